@@ -1,0 +1,1 @@
+"""Bone mapping, the reference pose, rotation transfer and mannequins. Needs numpy only."""

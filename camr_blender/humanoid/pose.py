@@ -1,0 +1,73 @@
+"""Forward kinematics, skinning and rotation transfer on the standard skeleton."""
+
+import numpy as np
+
+from .rotations import rotate, transposed
+from .skeleton import BODY_JOINTS, FINGERS, JOINT, PARENTS, SIDES, both, finger_joints
+from .types import Array, Character, Motion
+
+
+def to_world(local: Array) -> Array:
+    """[..., 52, 3, 3] rotations relative to parents, to rotations in standard space."""
+    world = local.copy()
+    for joint, parent in enumerate(PARENTS[1:], 1):
+        world[..., joint, :, :] = world[..., parent, :, :] @ local[..., joint, :, :]
+    return world
+
+
+def to_local(world: Array, present: Array) -> Array:
+    """The inverse of `to_world`. Absent joints get no rotation, and their children make up for it."""
+    world = world.copy()
+    for joint in np.flatnonzero(~present):
+        world[..., joint, :, :] = world[..., PARENTS[joint], :, :]
+    world[..., 1:, :, :] = transposed(world[..., PARENTS[1:], :, :]) @ world[..., 1:, :, :]
+    return world
+
+
+def forward_kinematics(joints: Array, motion: Motion) -> tuple[Array, Array]:
+    """Rotations [F, 52, 3, 3] and positions [F, 52, 3] in standard space."""
+    world = to_world(motion.rotations)
+    positions = np.repeat(motion.root[:, None], len(joints), axis=1)
+    for joint, parent in enumerate(PARENTS[1:], 1):
+        positions[:, joint] = positions[:, parent] + world[:, parent] @ (joints[joint] - joints[parent])
+    return world, positions
+
+
+def skinning_transforms(character: Character, motion: Motion) -> Array:
+    """[F, 52, 3, 4] from the bind pose to each frame's pose."""
+    world, positions = forward_kinematics(character.joints, motion)
+    transforms = world @ character.bind
+    transforms[..., 3] += positions - rotate(world, character.joints)
+    return transforms
+
+
+def blend_skin(vertices: Array, weights: Array, transforms: Array) -> Array:
+    """Linear blend skinning of [V, 3] vertices by one pose's [52, 3, 4] transforms."""
+    blended = (weights @ transforms.reshape(-1, 12).astype(weights.dtype)).reshape(-1, 3, 4)
+    return np.einsum("vij,vj->vi", blended[..., :3], vertices) + blended[..., 3]
+
+
+def copy_rotations(source: Character, motion: Motion, target: Character) -> Motion:
+    """Give every target joint its source joint's orientation, and scale travel by leg length."""
+    rotations = to_local(to_world(motion.rotations), target.present)
+    _fill_fingers(rotations, motion, source, target)
+    ratio = target.leg_length / source.leg_length
+    # Heights are measured from the ankles, so that the thickness of a sole is not scaled with the leg.
+    source_home, target_home = (np.array([0, 0, c.joints[both("foot"), 2].mean()]) for c in (source, target))
+    return Motion(rotations, target_home + ratio * (motion.root - source_home), motion.fps)
+
+
+def _fill_fingers(rotations: Array, motion: Motion, source: Character, target: Character) -> None:
+    """A finger that the source lacks follows its nearest neighbour, or else stays as the target was modelled."""
+    as_modelled = to_local(transposed(target.bind[:, :, :3]), target.present)
+    for side in SIDES:
+        chains = [[JOINT[name] for name in finger_joints(finger, side)] for finger in FINGERS]
+        donors = [finger for finger in range(1, len(FINGERS)) if source.present[chains[finger][0]]]
+        for finger, chain in enumerate(chains):
+            if source.present[chain[0]]:
+                continue
+            if finger and donors:
+                rotations[:, chain] = motion.rotations[:, chains[donors[np.abs(np.array(donors) - finger).argmin()]]]
+            else:
+                rotations[:, chain] = as_modelled[chain]
+    rotations[:, BODY_JOINTS + np.flatnonzero(~target.present[BODY_JOINTS:])] = np.eye(3)

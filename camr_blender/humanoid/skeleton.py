@@ -1,0 +1,63 @@
+"""The standard skeleton: the paper's 22 joints, then 30 finger joints.
+
+Standard space is in centimetres on a character 180 tall, with Z up, the floor at zero, the face towards -Y and the
+left hand towards +X. In the reference pose, a T with the palms down, every joint's rotation is the identity.
+"""
+
+import numpy as np
+
+HEIGHT = 180.0
+SIDES = ("l", "r")
+SIDE_SIGN = {"l": 1.0, "r": -1.0}
+SPINE = ("spine", "spine1", "spine2")
+ARM = ("shoulder", "upper_arm", "forearm", "hand")
+LEG = ("thigh", "shin", "foot", "toe")
+FINGERS = ("thumb", "index", "middle", "ring", "pinky")
+
+
+def finger_joints(finger: str, side: str) -> list[str]:
+    return [f"{finger}{segment}.{side}" for segment in (1, 2, 3)]
+
+
+def _parent_names() -> dict[str, str]:
+    chains = [["", "hips", *SPINE, "neck", "head"]]
+    chains += [["spine2", *(f"{joint}.{side}" for joint in ARM)] for side in SIDES]
+    chains += [["hips", *(f"{joint}.{side}" for joint in LEG)] for side in SIDES]
+    chains += [[f"hand.{side}", *finger_joints(finger, side)] for side in SIDES for finger in FINGERS]
+    return {child: parent for chain in chains for parent, child in zip(chain, chain[1:], strict=False)}
+
+
+JOINTS = tuple(_parent_names())
+JOINT = {name: index for index, name in enumerate(JOINTS)}
+PARENTS = tuple(JOINT.get(parent, -1) for parent in _parent_names().values())
+BODY_JOINTS = 22
+
+PARTS = (
+    "torso",
+    "head",
+    *(f"{part}.{side}" for side in SIDES for part in ("upper_arm", "forearm", "hand")),
+    *(f"{part}.{side}" for side in SIDES for part in ("thigh", "shin", "foot")),
+)
+PART = {name: index for index, name in enumerate(PARTS)}
+
+
+def both(joint: str) -> list[int]:
+    """Indices of the left and the right joint of this name."""
+    return [JOINT[f"{joint}.{side}"] for side in SIDES]
+
+
+def lineage(joint: int) -> list[int]:
+    """The joint and its ancestors, nearest first."""
+    return [] if joint < 0 else [joint, *lineage(PARENTS[joint])]
+
+
+def _part_of(joint: int) -> int:
+    names = ("head" if JOINTS[j] == "neck" else JOINTS[j] for j in lineage(joint))
+    return next((PART[name] for name in names if name in PART), PART["torso"])
+
+
+# Multiplying [..., 52] skin weights by these sums them per body part, or per body joint (fingers into the hand).
+TO_PARTS = np.eye(len(PARTS), dtype=np.float32)[[_part_of(j) for j in range(len(JOINTS))]]
+TO_BODY_JOINTS = np.eye(BODY_JOINTS, dtype=np.float32)[
+    [next(j for j in lineage(joint) if j < BODY_JOINTS) for joint in range(len(JOINTS))]
+]

@@ -1,0 +1,80 @@
+"""The arrays that pass between stages. F is frames, B bones, V vertices and T triangles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from .skeleton import both
+
+Array = npt.NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Rig:
+    """An armature at rest, in world space and the scene's units. Parents come before their children."""
+
+    name: str
+    bones: tuple[str, ...]
+    parents: tuple[int, ...]  # -1 for a root
+    rest: Array  # [B, 4, 4]
+
+    @property
+    def heads(self) -> Array:
+        return self.rest[:, :3, 3]
+
+    def lineage(self, bone: int) -> list[int]:
+        """The bone and its ancestors, nearest first."""
+        line = []
+        while bone >= 0:
+            line.append(bone)
+            bone = self.parents[bone]
+        return line
+
+    def children(self, bone: int) -> list[int]:
+        return [child for child, parent in enumerate(self.parents) if parent == bone]
+
+
+@dataclass(frozen=True)
+class Skin:
+    """All of a rig's meshes at rest, merged, in world space. Weights are a list of N non-zero entries."""
+
+    vertices: Array  # [V, 3]
+    triangles: Array  # [T, 3]
+    weight_vertices: Array  # [N]
+    weight_bones: Array  # [N]
+    weight_values: Array  # [N]
+
+
+@dataclass(frozen=True)
+class Character:
+    """A body on the standard skeleton, in standard space. The hips joint lies midway between the thighs."""
+
+    joints: Array  # [52, 3] in the reference pose
+    present: Array  # [52] bool; a joint that the rig lacks moves rigidly with its parent
+    bind: Array  # [52, 3, 4] takes a point from the pose that the mesh was bound in to the reference pose
+    vertices: Array  # [V, 3] as bound
+    triangles: Array  # [T, 3]
+    weights: Array  # [V, 52], rows sum to one
+    stand_in: bool = False  # the mesh is a mannequin fitted to a bare skeleton, so only roughly the real body
+
+    @property
+    def leg_length(self) -> float:
+        chain = self.joints[[both("thigh"), both("shin"), both("foot")]]
+        return float(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum() / 2)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Poses of the standard skeleton, in standard space."""
+
+    rotations: Array  # [F, 52, 3, 3], each relative to its parent
+    root: Array  # [F, 3] position of the hips joint
+    fps: float
+
+    def __len__(self) -> int:
+        return len(self.root)
+
+    def take(self, frames: slice | Array) -> "Motion":
+        return Motion(self.rotations[frames], self.root[frames], self.fps)

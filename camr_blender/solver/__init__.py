@@ -1,0 +1,1 @@
+"""Contacts, collision, energy, the network and its optimisation. Needs torch and scipy, never bpy."""

@@ -1,0 +1,97 @@
+"""Links that keep limbs out of the body, out of each other and above the floor."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..humanoid.skeleton import PART, SIDES
+from .contacts import TOUCHABLE
+from .links import Links, make_links
+from .proximity import FAR, boxes_near, clearance, part_boxes
+from .sampling import SLICES
+from .surface import PosedSurface, Surface, pose_surface, reference_pose
+from .tensors import concatenate, pick, ramp, unit
+
+LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
+STIFFNESS = 4.0
+GIVE = 1.5
+FLOOR_STIFFNESS = 4.0
+FLOOR_SLACK = 0.3
+SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
+
+# How many of a part's samples probe for collisions, and the depth in cm that flesh and cloth give way by.
+_PROBES = {"hand": (112, 0.2), "forearm": (56, 0.6), "upper_arm": (32, 3.0), "thigh": (48, 3.5), "shin": (40, 1.5), "foot": (32, 0.8)}
+
+
+@dataclass(frozen=True)
+class Limb:
+    parts: tuple[int, ...]
+    obstacles: tuple[int, ...]
+    probes: tuple[int, ...]  # sample indices
+    slack: tuple[float, ...]  # for each probe
+    links: int  # only this many of the deepest probes push back
+
+
+def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], links: int) -> Limb:
+    parts = tuple(PART[f"{name}.{side}"] for name in names)
+    probes = tuple(SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0]))
+    slack = tuple(_PROBES[name][1] for name in names for _ in range(_PROBES[name][0]))
+    return Limb(parts, obstacles, probes, slack, links)
+
+
+_LEG = ("thigh", "shin", "foot")
+ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 32) for i, side in enumerate(SIDES))
+LEGS = tuple(_limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 12) for side, other in (SIDES, SIDES[::-1]))
+
+
+def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
+    """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there."""
+    near = boxes_near(part_boxes(posed), LOOK_AHEAD)
+    results = []
+    for limb in limbs:
+        points = posed.points[:, limb.probes]
+        distance = points.new_full(points.shape[:2], FAR)
+        nearest = torch.zeros_like(distance, dtype=torch.long)
+        for part in limb.obstacles:
+            found = clearance(surface, posed, points, part, near[:, limb.parts, part].any(1))
+            if found is not None:
+                deeper = found.distance < distance[found.frames]
+                distance[found.frames] = found.distance.where(deeper, distance[found.frames])
+                nearest[found.frames] = found.nearest.where(deeper, nearest[found.frames])
+        results.append((distance, nearest))
+    return results
+
+
+def allowed_depth(surface: Surface) -> Tensor:
+    """[N] how deep each probe may sink: its slack, plus any overlap that the character has at rest."""
+    allowed = torch.zeros_like(surface.radius)
+    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
+    for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
+        allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
+    return allowed
+
+
+def collision_links(surface: Surface, allowed: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool) -> Links:
+    """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin."""
+    links = []
+    for limb, (distance, nearest) in zip(limbs, deepest(surface, posed, limbs), strict=True):
+        probes = nearest.new_tensor(limb.probes)
+        gap = distance + allowed[probes]
+        weight = ramp(surface.geodesic[surface.landmark[nearest], probes], *SKIN_FOLD) if geodesic else torch.ones_like(gap)
+        chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
+        own, other = probes[chosen], nearest.gather(1, chosen)
+        influence = surface.weights[own] - surface.weights[other]
+        stiffness = STIFFNESS * weight.gather(1, chosen)
+        normal = unit(pick(posed.normals, other))
+        links.append(make_links(pick(posed.points, own), normal, influence, gap.gather(1, chosen), stiffness, GIVE))
+    return concatenate(links, 1)
+
+
+def floor_links(surface: Surface, posed: PosedSurface, floor: Tensor, parts: tuple[int, ...]) -> Links:
+    """The three lowest samples of each part stay above the [F] floor."""
+    heights = posed.points[..., 2]
+    lowest = torch.cat([heights[:, SLICES[p]].topk(3, largest=False).indices + SLICES[p].start for p in parts], 1)
+    points = pick(posed.points, lowest)
+    gap = points[..., 2] - floor[:, None] + FLOOR_SLACK
+    return make_links(points, points.new_tensor([0, 0, 1]), surface.weights[lowest], gap, FLOOR_STIFFNESS, GIVE)

@@ -1,0 +1,65 @@
+"""The geometric energy that the network is trained on and that `full` minimises."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..humanoid.skeleton import PART
+from ..humanoid.types import Character
+from ..settings import Tuning
+from .attraction import contact_links
+from .collision import ARMS, LEGS, allowed_depth, collision_links, floor_links
+from .goals import Goals
+from .kinematics import Clip, Pose, corrected, full_pose
+from .limits import limit_links
+from .links import Links
+from .surface import Surface, make_surface, pose_surface
+from .tensors import concatenate
+
+_TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
+_ARM_PARTS = tuple(part for arm in ARMS for part in arm.parts)
+
+
+@dataclass(frozen=True)
+class Body:
+    """All that is prepared once for a character."""
+
+    surface: Surface
+    allowed: Tensor  # [N] cm that each sample may sink in
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the target is asked to do in each frame."""
+
+    copy: Clip
+    copied: Pose  # the copy's body joints
+    goals: Goals
+    hinges: Tensor  # [F, 4, 3]
+    floor: Tensor  # [F] cm
+
+
+def prepare_body(character: Character) -> Body:
+    surface = make_surface(character)
+    return Body(surface, allowed_depth(surface))
+
+
+def _scaled(links: Links, factor: float) -> Links:
+    return Links(**(vars(links) | {"stiffness": links.stiffness * factor}))
+
+
+@torch.no_grad()
+def find_links(
+    body: Body, task: Task, correction: Tensor, tuning: Tuning, *, arms: bool = True, legs: bool = True
+) -> tuple[Links, Pose]:
+    """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
+    surface = body.surface
+    pose = full_pose(surface.joints, corrected(task.copy, correction))
+    posed = pose_surface(surface, pose)
+    collisions = collision_links(surface, body.allowed, posed, ARMS * arms + LEGS * legs, tuning.geodesic_weights)
+    floor = floor_links(surface, posed, task.floor, _ARM_PARTS * arms + _TRUNK_AND_LEGS * legs)
+    links = [_scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration), limit_links(task.copy, task.hinges, pose)]
+    if arms:
+        links.append(_scaled(contact_links(surface, posed, task.goals), tuning.keep_contacts))
+    return concatenate(links, 1), pose

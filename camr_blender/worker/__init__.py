@@ -1,0 +1,1 @@
+"""Runs the solver in another process."""

@@ -1,0 +1,1 @@
+"""Trains the network: `python -m models.training FOLDER`."""

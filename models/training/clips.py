@@ -1,0 +1,82 @@
+"""Short excerpts of BVH files, with the contacts that a mannequin makes in them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from torch import Tensor
+
+from camr_blender.errors import RetargetError
+from camr_blender.humanoid.binding import Binding, bind, standard_motion
+from camr_blender.humanoid.bvh import read_bvh
+from camr_blender.humanoid.mapping import map_bones
+from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.skeleton import PARENTS, both
+from camr_blender.solver.contacts import Touches, detect_touches
+from camr_blender.solver.foot_contacts import detect_foot_contacts
+from camr_blender.solver.kinematics import Clip, forward_kinematics
+from camr_blender.solver.network import FPS
+from camr_blender.solver.surface import Surface, make_surface
+from camr_blender.solver.tensors import combine, concatenate, tensor
+
+FRAMES = 8
+MOST_PER_FILE = 20
+STRIDE = 16
+
+
+@dataclass(frozen=True)
+class Excerpts:
+    """E excerpts; every tensor starts with [E, FRAMES]."""
+
+    clip: Clip
+    joints: Tensor  # [52, 3] the performer's reference pose
+    touches: Touches
+    planted: Tensor  # [4]
+
+
+def load_excerpts(paths: list[Path], random: np.random.Generator) -> Excerpts:
+    performers: dict[str, tuple[Binding, Surface]] = {}
+    found = []
+    for path in paths:
+        try:
+            found += _from_file(path, performers, random)
+        except RetargetError as error:
+            print(f"skipped {path.name}: {error}", flush=True)
+    if not found:
+        raise RetargetError(f"No usable clips. Give a folder of humanoid BVH files of more than {FRAMES} frames.")
+    return concatenate(found)
+
+
+def _from_file(path: Path, performers: dict[str, tuple[Binding, Surface]], random: np.random.Generator) -> list[Excerpts]:
+    bvh = read_bvh(path)
+    if bvh.header not in performers:
+        rig = bvh.rig(path.name)
+        binding = bind(rig, map_bones(rig), None)
+        performers[bvh.header] = binding, make_surface(binding.character)
+    binding, surface = performers[bvh.header]
+    # Many libraries keep the rest pose in the first frame.
+    frames = np.arange(1, len(bvh.values) - 0.5, 1 / (FPS * bvh.frame_time)).round().astype(int)
+    starts = random.permutation(np.arange(0, len(frames) - FRAMES + 1, STRIDE))[:MOST_PER_FILE]
+    if not len(starts):
+        return []
+    chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
+    motion = standard_motion(binding, bvh.poses(chosen), FPS, find_floor=True)
+    clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
+    # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
+    touches = detect_touches(surface, clip, 1e-3, stand_in=True)
+    positions = forward_kinematics(surface.joints, clip).positions.unflatten(0, (-1, FRAMES)).numpy()
+    planted = np.concatenate([detect_foot_contacts(excerpt, binding.character.joints, FPS) for excerpt in positions])
+    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches, tensor(planted))
+    return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
+
+
+def sampling_odds(excerpts: Excerpts) -> Tensor:
+    """[E] favours touches of the head, the arms and the trunk, which are rarer than hands hanging by the thighs."""
+    by_part = excerpts.touches.strength.amax(2).mean(1)
+    rarity = (by_part.mean(0) + 0.02).rsqrt()
+    return 1 + 0.6 * (by_part * rarity).amax(1)
+
+
+def leg_lengths(joints: Tensor) -> Tensor:
+    lower = both("shin") + both("foot")
+    return (joints[..., lower, :] - joints[..., [PARENTS[joint] for joint in lower], :]).norm(dim=-1).sum(-1) / 2
