@@ -1,0 +1,59 @@
+"""The `network` and `full` methods."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from ..settings import Tuning
+from .energy import Body, Task
+from .eso import optimise_encodings
+from .foot_plan import plan_feet
+from .network import HIDDEN, Network, Trace, frame_features
+from .performance import Performance, track_feet
+from .polish import polish
+from .tensors import blur, take
+from .timeline import in_windows
+
+WARM_UP_FRAMES = 4
+STEADY_SECONDS = 0.04
+
+Progress = Callable[[float], None]
+
+
+@torch.no_grad()
+def run_network(network: Network, performance: Performance, body: Body, task: Task, fps: float) -> Trace:
+    """One pass. The first frame is repeated beforehand, so that the state has settled when the clip starts."""
+    features = frame_features(performance.clip, performance.pose, task.copied, task.goals, fps)
+    frames = torch.arange(-WARM_UP_FRAMES, len(task.floor), device=task.floor.device).clamp(min=0)
+    motion, pose, hips = (values[frames, None] for values in (*features, task.copy.rotations[:, 0]))
+    trace, _ = network(motion, pose, network.describe_bodies([body.surface]), hips, motion.new_zeros(4, 1, HIDDEN))
+    return take(trace, slice(WARM_UP_FRAMES, None))
+
+
+def solve_network(network: Network, performance: Performance, body: Body, task: Task, fps: float, progress: Progress) -> Tensor:
+    def solve(window: slice) -> Tensor:
+        progress(window.start / len(task.floor))
+        trace = run_network(network, take(performance, window), body, take(task, window), fps)
+        return blur(trace.correction[:, 0], STEADY_SECONDS * fps) * body.surface.movable
+
+    return in_windows(len(task.floor), solve)
+
+
+def solve_full(
+    network: Network, performance: Performance, body: Body, task: Task, fps: float, stand_in: bool, tuning: Tuning, progress: Progress
+) -> Tensor:
+    plan = plan_feet(performance.feet, track_feet(body.surface, task.copy), task.floor, fps, stand_in)
+
+    def solve(window: slice) -> Tensor:
+        def tick(share: float) -> None:
+            progress((window.start + share * (window.stop - window.start)) / len(task.floor))
+
+        part = take(task, window)
+        correction = part.floor.new_zeros(len(part.floor), len(body.surface.movable), 3)
+        if tuning.use_network:
+            trace = run_network(network, take(performance, window), body, part, fps)
+            correction = optimise_encodings(network, trace, body, part, tuning, lambda share: tick(0.25 * share))
+        return polish(body, part, take(plan, window), correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
+
+    return in_windows(len(task.floor), solve)

@@ -1,0 +1,44 @@
+"""Reads from the source's clip what the target has to reproduce."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..humanoid.skeleton import BODY_JOINTS
+from .contacts import FRAMES_AT_ONCE, Touches, detect_touches
+from .energy import Body, Task
+from .foot_contacts import FEET
+from .foot_plan import Feet
+from .goals import make_goals
+from .kinematics import Clip, Pose, forward_kinematics, full_pose
+from .limits import hinge_axes
+from .surface import Surface, sole_heights
+from .tensors import concatenate, ramp, take
+
+
+@dataclass(frozen=True)
+class Performance:
+    clip: Clip
+    pose: Pose
+    touches: Touches
+    feet: Feet
+    floor: Tensor  # [F] zero, or lower where the source itself is far below the floor
+
+
+def track_feet(surface: Surface, clip: Clip) -> Feet:
+    poses = (full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE))) for at in range(0, len(clip.root), FRAMES_AT_ONCE))
+    return concatenate([Feet(pose.positions[:, FEET], sole_heights(surface, pose)) for pose in poses])
+
+
+def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performance:
+    pose, feet = forward_kinematics(surface.joints, clip), track_feet(surface, clip)
+    lowest = torch.minimum(pose.positions[:, :BODY_JOINTS, 2].amin(1), feet.soles.amin(1))
+    # A clip that swims or climbs down has no floor at zero.
+    floor = 2 * lowest * ramp(lowest, -8.0, -20.0)
+    return Performance(clip, pose, detect_touches(surface, clip, fps, stand_in), feet, floor)
+
+
+def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
+    copied = forward_kinematics(target.surface.joints, copy)
+    return Task(copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor)
