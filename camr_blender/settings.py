@@ -16,4 +16,4 @@ class Tuning:
     geodesic_weights: bool = True
     use_network: bool = True
     encoder_steps: int = 24
-    polish_rounds: int = 6
+    polish_rounds: int = 4

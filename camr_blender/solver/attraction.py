@@ -14,8 +14,9 @@ from .surface import PosedSurface, Surface
 from .tensors import concatenate, dot, length, pick, unit
 
 PATCH_RADIUS = 6.0  # cm round the place within which any touch will do
-TOUCH_STIFFNESS, TOUCH_GIVE = 12.0, 1.0
-PLACE_STIFFNESS, PLACE_GIVE, PLACE_PLAY = 0.6, 3.0, 1.5
+TOUCH_STIFFNESS, TOUCH_GIVE = 30.0, 1.0
+PLACE_STIFFNESS, PLACE_GIVE, PLACE_PLAY = 1.2, 3.0, 1.5
+SIDE_STIFFNESS, SIDE_LIFT = 5.0, 3.0
 SPOT_PREFERENCE = 0.1  # how much further the hand's nearest point may be for each cm that it is closer to the spot
 
 
@@ -23,10 +24,10 @@ SPOT_PREFERENCE = 0.1  # how much further the hand's nearest point may be for ea
 class Approach:
     """How each slot's hand lies relative to its patch."""
 
-    point: Tensor  # [F, 4, 3] the hand's nearest point
-    offset: Tensor  # [F, 4, 3] from the patch to that point
-    influence: Tensor  # [F, 4, 22]
-    distance: Tensor  # [F, 4] zero where the hand is in the patch
+    point: Tensor  # [F, 6, 3] the hand's nearest point
+    offset: Tensor  # [F, 6, 3] from the patch to that point
+    influence: Tensor  # [F, 6, 22]
+    distance: Tensor  # [F, 6] zero where the hand is in the patch
 
 
 def _blend(values: Tensor, mix: Tensor) -> Tensor:
@@ -67,11 +68,15 @@ def _from_disc(offsets: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
     return (height - height.clamp(-1.0, 0.0))[..., None] * normals + beyond[..., None] * aside
 
 
-def contact_links(surface: Surface, posed: PosedSurface, goals: Goals) -> Links:
-    """E_j2j by patches: the hand comes as near as the source's did, and its touching spot seeks the place itself."""
+def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, standoff: float | None) -> Links:
+    """E_j2j by patches: the hand comes as near as the source's did, and its touching spot seeks the place itself.
+
+    With a `standoff`, a hand that was near a part must also stay that many centimetres above the matching place. That
+    leads it round to the right side of a head or of the other hand, where depth alone would push it to the nearest.
+    """
     near = approach(surface, posed, goals)
     touch = make_links(
-        near.point, -unit(near.offset), near.influence, goals.gap - near.distance, TOUCH_STIFFNESS * goals.strength, TOUCH_GIVE
+        near.point, -unit(near.offset), near.influence, goals.gap + (standoff or 0) - near.distance, TOUCH_STIFFNESS * goals.strength, TOUCH_GIVE
     )
     centre = goals.patch[..., :BLEND_SAMPLES]
     spot, place = _blend(pick(posed.points, goals.spot), goals.spot_mix), _blend(pick(posed.points, centre), goals.place_mix)
@@ -79,7 +84,14 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals) -> Links:
     influence = _blend(surface.weights[goals.spot], goals.spot_mix) - _blend(surface.weights[centre], goals.place_mix)
     height = dot(spot - place, normal)
     aside = spot - place - height[..., None] * normal
-    stiffness = PLACE_STIFFNESS * goals.strength
-    settle = make_links(spot, -normal, influence, goals.lift + PLACE_PLAY - height, stiffness, PLACE_GIVE)
+    # Hands that are close keep their relation between touches too, or long arms would cross them between two claps.
+    together = ((goals.part == HANDS[0]) | (goals.part == HANDS[1])) * goals.nearness
+    stiffness = PLACE_STIFFNESS * goals.strength.maximum(together)
+    excess = height - goals.lift - (standoff or 0)
+    settle = make_links(spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE)
     slide = make_links(spot, -unit(aside), influence, PLACE_PLAY - length(aside), stiffness, PLACE_GIVE)
-    return concatenate([touch, settle, slide], 1)
+    links = [touch, settle, slide]
+    if standoff is not None:
+        clear = height - goals.lift.clamp(max=SIDE_LIFT) - standoff
+        links.append(make_links(spot, normal, influence, clear, SIDE_STIFFNESS * goals.nearness, PLACE_GIVE))
+    return concatenate(links, 1)

@@ -1,6 +1,6 @@
 """Links that keep limbs out of the body, out of each other and above the floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -14,7 +14,6 @@ from .surface import PosedSurface, Surface, pose_surface, reference_pose
 from .tensors import concatenate, pick, ramp, unit
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
-STIFFNESS = 4.0
 GIVE = 1.5
 FLOOR_STIFFNESS = 4.0
 FLOOR_SLACK = 0.3
@@ -30,19 +29,22 @@ class Limb:
     obstacles: tuple[int, ...]
     probes: tuple[int, ...]  # sample indices
     slack: tuple[float, ...]  # for each probe
+    stiffness: float
     links: int  # only this many of the deepest probes push back
 
 
-def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], links: int) -> Limb:
+def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffness: float, links: int) -> Limb:
     parts = tuple(PART[f"{name}.{side}"] for name in names)
     probes = tuple(SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0]))
     slack = tuple(_PROBES[name][1] for name in names for _ in range(_PROBES[name][0]))
-    return Limb(parts, obstacles, probes, slack, links)
+    return Limb(parts, obstacles, probes, slack, stiffness, links)
 
 
 _LEG = ("thigh", "shin", "foot")
-ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 32) for i, side in enumerate(SIDES))
-LEGS = tuple(_limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 12) for side, other in (SIDES, SIDES[::-1]))
+ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 10.0, 32) for i, side in enumerate(SIDES))
+# The same arms, free to pass through each other while they untangle.
+LOOSE_ARMS = tuple(replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1]))
+LEGS = tuple(_limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1]))
 
 
 def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
@@ -82,7 +84,7 @@ def collision_links(surface: Surface, allowed: Tensor, posed: PosedSurface, limb
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)
         influence = surface.weights[own] - surface.weights[other]
-        stiffness = STIFFNESS * weight.gather(1, chosen)
+        stiffness = limb.stiffness * weight.gather(1, chosen)
         normal = unit(pick(posed.normals, other))
         links.append(make_links(pick(posed.points, own), normal, influence, gap.gather(1, chosen), stiffness, GIVE))
     return concatenate(links, 1)

@@ -1,6 +1,6 @@
 """Hand contacts as distances: which part each hand is near, how near, and where the two would meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -15,6 +15,7 @@ from .tensors import blur, concatenate, dot, pick, ramp, take
 
 TOUCHING = 1.2  # cm; a hand this near is in contact
 RELEASED = 5.0  # cm; a contact has faded out by this distance
+NEARBY = 14.0  # cm; a hand this near should at least keep to the same side of the part
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin
 PATCH_DEPTH = 0.8  # cm; hand points this much further away than the nearest still shape the contact
 STEADY_SECONDS = 0.05
@@ -33,6 +34,7 @@ class Touches:
     """For each frame, hand and part. Places are as `describe_places` gives them, so they fit any body."""
 
     strength: Tensor  # [F, 2, parts] from 0 to 1
+    nearness: Tensor  # [F, 2, parts] like strength, but fading out only at NEARBY
     gap: Tensor  # [F, 2, parts] cm between the nearest points
     lift: Tensor  # [F, 2, parts] cm from the place up to the spot
     place: Tensor  # [F, 2, parts, 6] on the touched part
@@ -44,14 +46,14 @@ def detect_touches(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> 
     error = STAND_IN_ERROR if stand_in else 0.0
     raw = concatenate([_measure(surface, take(clip, slice(at, at + FRAMES_AT_ONCE)), error) for at in starts])
     sigma = STEADY_SECONDS * fps
-    weight = raw.strength[..., None]
+    weight = (raw.strength + 0.05 * raw.nearness)[..., None]
     total = blur(weight, sigma).clamp(min=1e-6)
-    return Touches(raw.strength, raw.gap, raw.lift, *(blur(weight * value, sigma) / total for value in (raw.place, raw.spot)))
+    return replace(raw, place=blur(weight * raw.place, sigma) / total, spot=blur(weight * raw.spot, sigma) / total)
 
 
 def _measure(surface: Surface, clip: Clip, error: float) -> Touches:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
-    near = boxes_near(part_boxes(posed), RELEASED + error)
+    near = boxes_near(part_boxes(posed), NEARBY)
     places = describe_places(surface)
     shape = (len(clip.root), len(SIDES), len(PARTS))
     gap, lift, area = clip.root.new_full(shape, FAR), clip.root.new_zeros(shape), clip.root.new_zeros(shape)
@@ -71,5 +73,5 @@ def _measure(surface: Surface, clip: Clip, error: float) -> Touches:
             offsets = points[found.frames] - pick(posed.points[found.frames], found.nearest)
             lift[at] = ((share * dot(offsets, pick(posed.normals[found.frames], found.nearest))).sum(1) - error).clamp(min=0)
     # A hand that spans two parts belongs mostly to the one that more of it touches.
-    dominance = (area / area.amax(2, keepdim=True).clamp(min=1e-9)).sqrt()
-    return Touches(ramp(gap, RELEASED, TOUCHING) * dominance, gap, lift, place, spot)
+    dominance = ramp(area / area.amax(2, keepdim=True).clamp(min=1e-9), 0.2, 1.0)
+    return Touches(ramp(gap, RELEASED, TOUCHING) * dominance, ramp(gap + error, NEARBY, RELEASED), gap, lift, place, spot)

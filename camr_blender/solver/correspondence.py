@@ -10,8 +10,10 @@ from ..humanoid.skeleton import TO_BODY_JOINTS
 from ..humanoid.types import Array, Character
 from .sampling import SLICES
 from .surface import Surface
+from .tensors import tensor
 
 OFFSET_SCALE = 20.0  # cm of offset that count as much as a whole skin weight
+BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
 NORMAL_SCALE = 5.0  # cm that a unit difference of normals counts as
 
 
@@ -27,10 +29,14 @@ def match_vertices(source: Character, target: Character, vertices: Array) -> Arr
     return KDTree(vertex_features(target)).query(vertex_features(source)[vertices])[1]
 
 
-def _extent(points: Tensor) -> tuple[Tensor, Tensor]:
-    """A part's centre and size along each axis, by medians so that horns and pouches do not count."""
-    centre = points.quantile(0.5, dim=0)
-    return centre, (points - centre).abs().quantile(0.5, dim=0).clamp(min=0.3)
+def _extent(surface: Surface, part: slice) -> tuple[Array, Array]:
+    """The centre and half size of a part's bulk. Thin things such as ears, hair and pouches hardly count."""
+    points, thickness = surface.points[part].cpu().numpy(), surface.thickness[part].cpu().numpy()
+    bulk = np.minimum(thickness / np.percentile(thickness, 60), 1) ** 2
+    order = points.argsort(0)
+    shares = np.cumsum(bulk[order], axis=0) / bulk.sum()
+    low, high = np.array([np.interp(BULK_SHARES, shares[:, axis], points[order[:, axis], axis]) for axis in range(3)]).T
+    return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
 
 
 def describe_places(surface: Surface) -> Tensor:
@@ -40,15 +46,15 @@ def describe_places(surface: Surface) -> Tensor:
     """
     offsets = []
     for part in SLICES:
-        centre, size = _extent(surface.points[part].cpu())
-        offsets.append((surface.points[part].cpu() - centre) / size)
-    return torch.cat([torch.cat(offsets).to(surface.normals.device), surface.normals], 1)
+        centre, size = _extent(surface, part)
+        offsets.append((surface.points[part].cpu().numpy() - centre) / size)
+    return torch.cat([tensor(np.concatenate(offsets), surface.normals.device), surface.normals], 1)
 
 
 def find_places(surface: Surface, part: int, places: Array, count: int) -> tuple[Array, Array]:
     """For [M, 6] described places: the [M, count] nearest samples of a part, and their distances."""
-    points, normals = surface.points[SLICES[part]].cpu(), surface.normals[SLICES[part]].cpu().numpy()
-    centre, size = (value.numpy() for value in _extent(points))
-    tree = KDTree(np.column_stack([points.numpy(), NORMAL_SCALE * normals]))
+    points, normals = surface.points[SLICES[part]].cpu().numpy(), surface.normals[SLICES[part]].cpu().numpy()
+    centre, size = _extent(surface, SLICES[part])
+    tree = KDTree(np.column_stack([points, NORMAL_SCALE * normals]))
     distances, index = tree.query(np.column_stack([centre + size * places[:, :3], NORMAL_SCALE * places[:, 3:]]), count)
     return index + SLICES[part].start, distances

@@ -9,7 +9,7 @@ from ..humanoid.skeleton import PART
 from ..humanoid.types import Character
 from ..settings import Tuning
 from .attraction import contact_links
-from .collision import ARMS, LEGS, allowed_depth, collision_links, floor_links
+from .collision import ARMS, LEGS, LOOSE_ARMS, allowed_depth, collision_links, floor_links
 from .goals import Goals
 from .kinematics import Clip, Pose, corrected, full_pose
 from .limits import limit_links
@@ -17,6 +17,7 @@ from .links import Links
 from .surface import Surface, make_surface, pose_surface
 from .tensors import concatenate
 
+UNTANGLING_STANDOFF = 3.0  # cm
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 _ARM_PARTS = tuple(part for arm in ARMS for part in arm.parts)
 
@@ -51,15 +52,16 @@ def _scaled(links: Links, factor: float) -> Links:
 
 @torch.no_grad()
 def find_links(
-    body: Body, task: Task, correction: Tensor, tuning: Tuning, *, arms: bool = True, legs: bool = True
+    body: Body, task: Task, correction: Tensor, tuning: Tuning, *, standoff: float | None = 0.0, arms: bool = True, legs: bool = True
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
     surface = body.surface
     pose = full_pose(surface.joints, corrected(task.copy, correction))
     posed = pose_surface(surface, pose)
-    collisions = collision_links(surface, body.allowed, posed, ARMS * arms + LEGS * legs, tuning.geodesic_weights)
+    untangling = standoff is not None and standoff >= UNTANGLING_STANDOFF
+    collisions = collision_links(surface, body.allowed, posed, (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs, tuning.geodesic_weights)
     floor = floor_links(surface, posed, task.floor, _ARM_PARTS * arms + _TRUNK_AND_LEGS * legs)
     links = [_scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration), limit_links(task.copy, task.hinges, pose)]
     if arms:
-        links.append(_scaled(contact_links(surface, posed, task.goals), tuning.keep_contacts))
+        links.append(_scaled(contact_links(surface, posed, task.goals, standoff), tuning.keep_contacts))
     return concatenate(links, 1), pose

@@ -11,10 +11,10 @@ from .kinematics import corrected, forward_kinematics
 from .links import follow, link_cost
 from .network import HeldDecoder, Network, Trace
 from .posture import posture_cost, roughness_cost
-from .tensors import blur, take
+from .tensors import take
+from .timeline import knot_frames, through_knots
 
 LEARNING_RATE = 0.01
-KNOT_FRAMES = 3
 STEPS_PER_SEARCH = 4
 SMOOTHNESS = 0.5  # between knots
 
@@ -24,7 +24,7 @@ def optimise_encodings(
 ) -> Tensor:
     """Optimise the encodings of every third frame, and return a smooth [F, 23, 3] correction through them."""
     frames = len(task.floor)
-    knots = torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1, device=task.floor.device).round().long()
+    knots = knot_frames(frames, task.floor.device)
     trace, task = take(trace, knots), take(task, knots)
     decode = HeldDecoder(network, trace.context[:, 0], trace.before[:, 0], trace.hips[:, 0])
     encoding = trace.encoding[:, 0].clone().requires_grad_()
@@ -37,9 +37,7 @@ def optimise_encodings(
         pose = forward_kinematics(body.surface.joints, corrected(task.copy, correction))
         costs = link_cost(links, follow(links, anchor, pose)) + posture_cost(correction, pose, task.copied)
         optimiser.descend(costs.sum() + roughness_cost(correction, SMOOTHNESS).sum())
-    correction = decode(encoding.detach())[0] * body.surface.movable
-    spread = torch.nn.functional.interpolate(correction.permute(1, 2, 0), frames, mode="linear", align_corners=True)
-    return blur(spread.permute(2, 0, 1), KNOT_FRAMES / 2)
+    return through_knots(decode(encoding.detach())[0] * body.surface.movable, frames)
 
 
 class Adam:

@@ -51,8 +51,8 @@ def frame_features(source: Clip, source_pose: Pose, copied: Pose, goals: Goals, 
     rotations = source.rotations[:, :BODY_JOINTS] - torch.eye(3, device=source.root.device)
     # Of the hips' rotation only the direction of gravity matters, never the heading.
     gravity = source.rotations[:, 0, 2].repeat(1, 3)
-    touches = torch.cat([nn.functional.one_hot(goals.part, len(PARTS)), goals.described[..., :3] / 2], -1)
-    touches = (touches * goals.strength[..., None]).unflatten(1, (2, PER_HAND)).sum(2)
+    touches = torch.cat([nn.functional.one_hot(goals.part, len(PARTS)), goals.described[..., :3]], -1)
+    touches = (touches * (0.7 * goals.strength + 0.3 * goals.nearness)[..., None]).unflatten(1, (2, PER_HAND)).sum(2)
     motion = [gravity, rotations[:, 1:].flatten(1), _pose_features(source_pose, fps), touches.flatten(1)]
     return torch.cat(motion, 1), _pose_features(copied, fps)
 

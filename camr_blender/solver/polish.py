@@ -1,6 +1,7 @@
 """A short joint-space polish of the same energy: first the hips and legs, then all above them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -9,16 +10,23 @@ from ..humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
 from ..settings import Tuning
 from .energy import Body, Task, find_links
 from .foot_plan import FootPlan, pin_links
-from .kinematics import ROOT, corrected, forward_kinematics
-from .links import follow
+from .kinematics import ROOT, Pose, corrected, forward_kinematics, full_pose
+from .links import Links, follow
 from .newton import newton_step
-from .tensors import blur, concatenate
+from .tensors import blur, concatenate, ramp, take
+from .attraction import approach
+from .goals import PER_HAND
+from .surface import pose_surface
+from .timeline import KNOT_FRAMES, knot_frames, through_knots
 
 STEPS_PER_ROUND = 2
 LEG_ROUNDS = 3
+STANDOFFS = (4.0, 4.0, 3.0, 2.0, 1.0)  # cm, round by round
+OUT_OF_REACH = (5.0, 12.0)  # cm short of a contact, over which the effort falls to a gesture
+GESTURE = 0.08
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
 # cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
-ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (150.0, 4.0), (10.0, 1.0), 0.3
+ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (150.0, 4.0), (60.0, 2.0), 0.3
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
@@ -39,20 +47,51 @@ def smoothness_weights(task: Task, fps: float) -> Tensor:
     return weights * rate**4
 
 
+def _improve(
+    body: Body, task: Task, correction: Tensor, links: Links, anchor: Pose, rows: list[int], smoothness: Tensor
+) -> Tensor:
+    movable = body.surface.movable[:, 0].tolist()
+    for _ in range(STEPS_PER_ROUND):
+        pose = forward_kinematics(body.surface.joints, corrected(task.copy, correction))
+        gap = follow(links, anchor, pose)
+        correction = newton_step(task, correction, pose, links, gap, [row for row in rows if movable[row]], smoothness)
+    return correction
+
+
+def _give_up_unreachable(body: Body, task: Task, correction: Tensor) -> Tensor:
+    """[F, 2] how much of each hand's contact strength to keep: straining after a place far out of reach looks wrong."""
+    goals = task.goals
+    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(task.copy, correction)))
+    shortfall = (approach(body.surface, posed, goals).distance - goals.gap).clamp(min=0)
+    strength = goals.strength.unflatten(1, (2, -1))[..., 0]
+    typical = blur(strength * shortfall.unflatten(1, (2, -1))[..., 0], 2.0) / blur(strength, 2.0).clamp(min=1e-3)
+    return 1 - (1 - GESTURE) * ramp(typical, *OUT_OF_REACH)
+
+
 @torch.no_grad()
 def polish(
     body: Body, task: Task, plan: FootPlan, correction: Tensor, fps: float, tuning: Tuning, tick: Callable[[float], None]
 ) -> Tensor:
     smoothness = smoothness_weights(task, fps)
-    movable = body.surface.movable[:, 0].tolist()
-    rounds = [LOWER] * min(LEG_ROUNDS, tuning.polish_rounds) + [UPPER] * tuning.polish_rounds
-    for done, rows in enumerate(rounds):
-        tick(done / len(rounds))
-        links, anchor = find_links(body, task, correction, tuning, arms=rows is UPPER, legs=rows is LOWER)
-        if rows is LOWER:
-            links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
-        for _ in range(STEPS_PER_ROUND):
-            pose = forward_kinematics(body.surface.joints, corrected(task.copy, correction))
-            gap = follow(links, anchor, pose)
-            correction = newton_step(task, correction, pose, links, gap, [row for row in rows if movable[row]], smoothness)
+    for _ in range(LEG_ROUNDS):
+        links, anchor = find_links(body, task, correction, tuning, arms=False)
+        links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
+        correction = _improve(body, task, correction, links, anchor, LOWER, smoothness)
+    tick(0.25)
+
+    # The arms find their way on every third frame, closing in on their contacts from outside.
+    knots = knot_frames(len(correction), correction.device)
+    sparse_task, sparse = take(task, knots), correction[knots]
+    sparse_smoothness = smoothness[knots[1:-1] - 1] / KNOT_FRAMES**4
+    for standoff in [*STANDOFFS, *[None] * tuning.polish_rounds]:
+        links, anchor = find_links(body, sparse_task, sparse, tuning, standoff=standoff, legs=False)
+        sparse = _improve(body, sparse_task, sparse, links, anchor, UPPER, sparse_smoothness)
+    correction[:, UPPER] = through_knots(sparse, len(correction))[:, UPPER]
+    effort = through_knots(_give_up_unreachable(body, sparse_task, sparse), len(correction))
+    task = replace(task, goals=replace(task.goals, strength=task.goals.strength * effort.repeat_interleave(PER_HAND, 1)))
+
+    for done in range(tuning.polish_rounds):
+        tick(0.6 + 0.4 * done / tuning.polish_rounds)
+        links, anchor = find_links(body, task, correction, tuning, standoff=None, legs=False)
+        correction = _improve(body, task, correction, links, anchor, UPPER, smoothness)
     return correction

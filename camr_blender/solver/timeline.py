@@ -10,9 +10,10 @@ from torch import Tensor
 from ..humanoid.rotations import nearest_rotation
 from ..humanoid.types import Array, Motion
 from .network import FPS
-from .tensors import ramp
+from .tensors import blur, ramp
 
 WINDOW, OVERLAP = 480, 24
+KNOT_FRAMES = 3
 LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
 
 
@@ -30,6 +31,17 @@ def at_working_rate(motion: Motion) -> Motion:
         return motion
     fps = motion.fps * (count - 1) / (len(motion) - 1)
     return Motion(nearest_rotation(resample(motion.rotations, count)), resample(motion.root, count), fps)
+
+
+def knot_frames(frames: int, device: torch.device) -> Tensor:
+    """About every third frame, with the first and the last."""
+    return torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1, device=device).round().long()
+
+
+def through_knots(values: Tensor, frames: int) -> Tensor:
+    """A smooth curve over all frames from its values at the knots."""
+    lines = torch.nn.functional.interpolate(values.flatten(1).T[None], frames, mode="linear", align_corners=True)
+    return blur(lines[0].T, KNOT_FRAMES / 3).unflatten(1, values.shape[1:])
 
 
 def loops(motion: Motion) -> bool:
