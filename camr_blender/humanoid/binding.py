@@ -13,6 +13,7 @@ from .skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
 from .types import Array, Character, Motion, Rig, Skin
 
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
+BALL_OF_FOOT = 13.0  # cm ahead of the ankle
 ANKLE_SHARE = 0.11  # a typical ankle's height over the leg's length
 
 
@@ -34,7 +35,11 @@ def bind(rig: Rig, bone_map: BoneMap, skin: Skin | None) -> Binding:
         heads[joint] = heads[PARENTS[joint]]
 
     to_standard = _standard_space(heads, present, skin)
-    joints, moves = reference_pose(_moved(to_standard, heads), present)
+    heads = _moved(to_standard, heads)
+    for foot, toe in zip(both("foot"), both("toe"), strict=True):
+        if not present[toe]:  # a foot without toes still rolls over its ball
+            heads[toe] = heads[foot] * (1, 1, 0.25) + (0, -BALL_OF_FOOT, 0)
+    joints, moves = reference_pose(heads, present)
     if skin is None:
         return Binding(rig, bones, to_standard, fit_mannequin(joints, present, moves))
     weights = _joint_weights(rig, bones, skin)

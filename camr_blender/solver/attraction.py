@@ -14,9 +14,9 @@ from .surface import PosedSurface, Surface
 from .tensors import concatenate, dot, length, pick, unit
 
 PATCH_RADIUS = 6.0  # cm round the place within which any touch will do
-TOUCH_STIFFNESS, TOUCH_GIVE = 30.0, 1.0
-PLACE_STIFFNESS, PLACE_GIVE, PLACE_PLAY = 1.2, 3.0, 1.5
-SIDE_STIFFNESS, SIDE_LIFT = 5.0, 3.0
+TOUCH_STIFFNESS, TOUCH_GIVE = 50.0, 2.0
+PLACE_STIFFNESS, PLACE_GIVE, PLACE_PLAY = 2.5, 3.0, 1.5
+SIDE_STIFFNESS, SIDE_LIFT = 8.0, 3.0
 SPOT_PREFERENCE = 0.1  # how much further the hand's nearest point may be for each cm that it is closer to the spot
 
 

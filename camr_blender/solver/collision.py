@@ -41,7 +41,7 @@ def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffne
 
 
 _LEG = ("thigh", "shin", "foot")
-ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 10.0, 32) for i, side in enumerate(SIDES))
+ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 16.0, 32) for i, side in enumerate(SIDES))
 # The same arms, free to pass through each other while they untangle.
 LOOSE_ARMS = tuple(replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1]))
 LEGS = tuple(_limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1]))

@@ -30,9 +30,9 @@ def match_vertices(source: Character, target: Character, vertices: Array) -> Arr
 
 
 def _extent(surface: Surface, part: slice) -> tuple[Array, Array]:
-    """The centre and half size of a part's bulk. Thin things such as ears, hair and pouches hardly count."""
+    """The centre and half size of a part's bulk. Thin things such as ears, hair and pouches count for less."""
     points, thickness = surface.points[part].cpu().numpy(), surface.thickness[part].cpu().numpy()
-    bulk = np.minimum(thickness / np.percentile(thickness, 60), 1) ** 2
+    bulk = np.sqrt(np.minimum(thickness / np.percentile(thickness, 60), 1))
     order = points.argsort(0)
     shares = np.cumsum(bulk[order], axis=0) / bulk.sum()
     low, high = np.array([np.interp(BULK_SHARES, shares[:, axis], points[order[:, axis], axis]) for axis in range(3)]).T

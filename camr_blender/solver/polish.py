@@ -22,11 +22,11 @@ from .timeline import KNOT_FRAMES, knot_frames, through_knots
 STEPS_PER_ROUND = 2
 LEG_ROUNDS = 3
 STANDOFFS = (4.0, 4.0, 3.0, 2.0, 1.0)  # cm, round by round
-OUT_OF_REACH = (5.0, 12.0)  # cm short of a contact, over which the effort falls to a gesture
+OUT_OF_REACH = (9.0, 18.0)  # cm short of a contact, over which the effort falls to a gesture
 GESTURE = 0.08
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
 # cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
-ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (150.0, 4.0), (60.0, 2.0), 0.3
+ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]

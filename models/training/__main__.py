@@ -23,7 +23,7 @@ from .validation import validate
 BODIES_PER_STEP, EXCERPTS_PER_BODY = 8, 8
 PEAK_RATE, WARM_UP_STEPS = 1.2e-3, 60
 CHECKPOINT_STEPS = 250
-CALM_ENERGY = 100.0
+CALM_ENERGY = 200.0
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
