@@ -1,0 +1,42 @@
+"""camr: contact-aware motion retargeting for Blender. Importing this loads neither bpy nor torch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import RetargetError
+
+if TYPE_CHECKING:
+    from .api import clear_preview, detect_contacts, map_bones, retarget
+    from .bone_map import BoneMap
+    from .contact import Contact
+    from .run import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "BoneMap",
+    "Contact",
+    "Result",
+    "RetargetError",
+    "clear_preview",
+    "detect_contacts",
+    "map_bones",
+    "register",
+    "retarget",
+    "unregister",
+]
+
+_MODULES = {"BoneMap": "bone_map", "Contact": "contact", "Result": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES.get(name, 'api')}", __name__), name)
+
+
+def register() -> None:
+    import_module(".ui", __name__).register()
+
+
+def unregister() -> None:
+    import_module(".ui", __name__).unregister()

@@ -1,9 +1,15 @@
 """The choices that steer a solve."""
 
 from dataclasses import dataclass
+from numbers import Real
+
+from .errors import RetargetError
 
 METHODS = ("copy", "network", "paper", "full")
 DEVICES = ("auto", "cuda", "mps", "cpu")
+ROOT_MOTIONS = ("hips", "root", "in_place")
+STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
+MOST_STRENGTH = 10.0
 
 
 @dataclass(frozen=True)
@@ -17,3 +23,20 @@ class Tuning:
     use_network: bool = True
     encoder_steps: int = 24
     polish_rounds: int = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "full"
+    device: str = "auto"
+    root_motion: str = "hips"
+    tuning: Tuning = Tuning()
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):
+            if getattr(self, name) not in choices:
+                raise RetargetError(f"Unknown {name} {getattr(self, name)!r}. Choose one of: {', '.join(choices)}.")
+        for name in STRENGTHS:
+            value = getattr(self.tuning, name)
+            if not isinstance(value, Real) or not 0 <= float(value) <= MOST_STRENGTH:
+                raise RetargetError(f"{name} must be a number from 0 to {MOST_STRENGTH:g}, not {value!r}.")

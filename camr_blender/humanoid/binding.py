@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .anatomy import Anatomy, Flesh
 from .mannequin import estimate_stature, fit_mannequin
-from .mapping import BoneMap
-from .pose import forward_kinematics, skinning_transforms, to_local
+from .pose import blend_skin, forward_kinematics, skinning_transforms, to_local
 from .reference import reference_pose, upright_axes
 from .rotations import nearest_rotation, transposed
 from .skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
-from .types import Array, Character, Motion, Rig, Skin
+from .types import Array, Character, Motion
 
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
 BALL_OF_FOOT = 13.0  # cm ahead of the ankle
@@ -19,40 +19,60 @@ ANKLE_SHARE = 0.11  # a typical ankle's height over the leg's length
 
 @dataclass(frozen=True)
 class Binding:
-    rig: Rig
-    bones: Array  # [52] the bone of each standard joint, or -1
+    anatomy: Anatomy
     to_standard: Array  # [4, 4] from world space
     character: Character
 
+    @property
+    def bones(self) -> Array:
+        return self.anatomy.bones
 
-def bind(rig: Rig, bone_map: BoneMap, skin: Skin | None) -> Binding:
-    """Without a skin, the character gets a mannequin's body."""
-    bones = np.array([bone_map.get(name, -1) for name in JOINTS])
-    present = bones >= 0
-    heads = rig.heads[bones]
-    heads[0] = heads[both("thigh")].mean(0)
+
+def moved(matrix: Array, points: Array) -> Array:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def joint_heads(matrices: Array, present: Array) -> Array:
+    """[..., 52, 3] joint positions from the [..., 52, 4, 4] matrices of their bones."""
+    heads = matrices[..., :3, 3].astype(float)
+    heads[..., 0, :] = heads[..., both("thigh"), :].mean(-2)
     for joint in np.flatnonzero(~present):
-        heads[joint] = heads[PARENTS[joint]]
+        heads[..., joint, :] = heads[..., PARENTS[joint], :]
+    return heads
 
-    to_standard = _standard_space(heads, present, skin)
-    heads = _moved(to_standard, heads)
+
+def bind(anatomy: Anatomy) -> Binding:
+    """A rig without flesh gets a mannequin's body."""
+    flesh, present = anatomy.flesh, anatomy.bones >= 0
+    heads = joint_heads(anatomy.rig.rest[anatomy.bones], present)
+    axes, standing = upright_axes(heads, anatomy.rig.axes)
+    floor, height = _floor_and_height(heads @ axes, present, flesh, axes, standing)
+    to_standard = np.eye(4)
+    to_standard[:3] = HEIGHT / height * np.column_stack([axes.T, -np.array([*(heads[0] @ axes)[:2], floor])])
+
+    heads = moved(to_standard, heads)
     for foot, toe in zip(both("foot"), both("toe"), strict=True):
         if not present[toe]:  # a foot without toes still rolls over its ball
-            heads[toe] = heads[foot] * (1, 1, 0.25) + (0, -BALL_OF_FOOT, 0)
-    joints, moves = reference_pose(heads, present)
-    if skin is None:
-        return Binding(rig, bones, to_standard, fit_mannequin(joints, present, moves))
-    weights = _joint_weights(rig, bones, skin)
-    vertices = _moved(to_standard, skin.vertices).astype(np.float32)
-    return Binding(rig, bones, to_standard, Character(joints, present, moves, vertices, skin.triangles, weights))
+            heads[toe] = heads[foot] - (0, BALL_OF_FOOT, min(0.75 * heads[foot, 2], 0.6 * BALL_OF_FOOT))
+    joints, moves = reference_pose(heads, present, standing)
+    if flesh is None:
+        lift = 0.0 if standing else ANKLE_SHARE * np.ptp(joints[[0, JOINT["foot.l"]], 2]) - joints[JOINT["foot.l"], 2]
+    else:
+        vertices = moved(to_standard, flesh.vertices).astype(np.float32)
+        lift = 0.0 if standing else -blend_skin(vertices, flesh.weights, moves)[:, 2].min()
+    joints[:, 2] += lift
+    moves[:, 2, 3] += lift
+    if flesh is None:
+        return Binding(anatomy, to_standard, fit_mannequin(joints, present, moves))
+    return Binding(anatomy, to_standard, Character(joints, present, moves, vertices, flesh.triangles, flesh.weights, flesh.softness))
 
 
 def standard_motion(binding: Binding, poses: Array, fps: float, *, find_floor: bool) -> Motion:
-    """From [F, B, 4, 4] world matrices of the bones. With `find_floor`, the floor is where the clip's feet rest."""
+    """From the [F, 52, 4, 4] world matrices of the joints' bones. With `find_floor`, the floor is where the feet rest."""
     character, axes = binding.character, binding.to_standard[:3, :3]
-    change = poses[:, binding.bones, :3, :3] @ np.linalg.inv(binding.rig.rest[binding.bones, :3, :3])
+    change = poses[..., :3, :3] @ np.linalg.inv(binding.anatomy.rig.rest[binding.bones, :3, :3])
     world = nearest_rotation(axes @ change @ np.linalg.inv(axes)) @ transposed(character.bind[:, :, :3])
-    root = _moved(binding.to_standard, poses[..., :3, 3][:, binding.bones[both("thigh")]].mean(1))
+    root = moved(binding.to_standard, joint_heads(poses, character.present)[:, 0])
     if np.linalg.norm(root[0, :2]) > FAR_START:
         root[:, :2] -= root[0, :2].copy()
     motion = Motion(to_local(world, character.present), root, fps)
@@ -61,30 +81,24 @@ def standard_motion(binding: Binding, poses: Array, fps: float, *, find_floor: b
     return motion
 
 
-def bone_poses(binding: Binding, motion: Motion) -> dict[int, Array]:
-    """The [F, 4, 4] world matrices of each mapped bone."""
+def joint_moves(binding: Binding, motion: Motion) -> Array:
+    """[F, 52, 4, 4] the move in world space, from rest, of whatever rides on each joint."""
     moves = np.tile(np.eye(4), (len(motion), len(JOINTS), 1, 1))
     moves[:, :, :3] = skinning_transforms(binding.character, motion)
-    moves = np.linalg.inv(binding.to_standard) @ moves @ binding.to_standard
-    return {int(bone): moves[:, joint] @ binding.rig.rest[bone] for joint, bone in enumerate(binding.bones) if bone >= 0}
+    return np.linalg.inv(binding.to_standard) @ moves @ binding.to_standard
 
 
-def _moved(matrix: Array, points: Array) -> Array:
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
-
-
-def _standard_space(heads: Array, present: Array, skin: Skin | None) -> Array:
-    axes = upright_axes(heads)
-    upright = heads @ axes
-    if skin is None:
-        height = estimate_stature(upright)
-        floor = _floor_under(upright, present)
-    else:
-        levels = skin.vertices @ axes[:, 2]
-        floor, height = levels.min(), np.ptp(levels)
-    matrix = np.eye(4)
-    matrix[:3] = HEIGHT / height * np.column_stack([axes.T, -np.array([*upright[0, :2], floor])])
-    return matrix
+def _floor_and_height(heads: Array, present: Array, flesh: Flesh | None, axes: Array, standing: bool) -> tuple[float, float]:
+    """In the scene's units, from joint positions along the character's own axes."""
+    if flesh is None:
+        return _floor_under(heads, present), estimate_stature(heads)
+    vertices = flesh.vertices @ axes
+    floor = vertices[:, 2].min()
+    if standing:
+        return floor, np.ptp(vertices[:, 2])
+    height = np.ptp(blend_skin(vertices, flesh.weights, reference_pose(heads, present, standing)[1])[:, 2])
+    # A character that rests in mid-air lands on the level of the world's origin, if that is near.
+    return (0.0 if abs(floor) < 0.25 * height else floor), height
 
 
 def _floor_under(heads: Array, present: Array) -> float:
@@ -102,12 +116,3 @@ def _floor_level(character: Character, motion: Motion) -> float:
     feet = both("foot") + both("toe")
     heights = (forward_kinematics(character.joints, motion)[1][:, feet, 2] - character.joints[feet, 2]).min(1)
     return float(np.median(heights[heights <= np.percentile(heights, 10) + 4.0]))
-
-
-def _joint_weights(rig: Rig, bones: Array, skin: Skin) -> Array:
-    """An unmapped bone rides on its nearest mapped ancestor, so its weight goes there."""
-    joint_of = {int(bone): joint for joint, bone in enumerate(bones) if bone >= 0}
-    owners = np.array([next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))])
-    weights = np.zeros((len(skin.vertices), len(JOINTS)), np.float32)
-    np.add.at(weights, (skin.weight_vertices, owners[skin.weight_bones]), skin.weight_values)
-    return weights / weights.sum(1, keepdims=True)

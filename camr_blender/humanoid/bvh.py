@@ -25,7 +25,8 @@ class Bvh:
     frame_time: float  # seconds
 
     def rig(self, name: str) -> Rig:
-        return Rig(name, self.names, self.parents, self._world(self._unposed(1))[0])
+        rest = self._world(self._unposed(1))[0]
+        return Rig(name, self.names, self.parents, rest, rest[:, :3, 3], np.ones(len(rest), bool), np.eye(4))
 
     def poses(self, frames: slice | Array = slice(None)) -> Array:
         """[F, B, 4, 4] world matrices, Z up."""

@@ -1,114 +1,172 @@
 """Finds the bone that plays each standard joint.
 
-Names only locate the head, hands and feet. The hierarchy gives what lies between them, because names there mislead:
-one rig's "shoulder" is another's upper arm.
+Names only locate the head, hands and feet, and structure does where names fail. The hierarchy gives what lies
+between, because names there mislead: one rig's "shoulder" is another's upper arm.
 """
+
+from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from ..errors import RetargetError
-from .names import Meaning, meaning_of
-from .skeleton import FINGERS, SIDES, SPINE, finger_joints
-from .types import Rig
+from .names import Meaning
+from .skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
+from .structure import best_segments, find_fingers, find_head, find_limbs, fork_of
+from .types import Array, Rig
 
-BoneMap = dict[str, int]  # standard joint name to bone index
+Bones = dict[str, int]  # standard joint name to bone index
 
-_SIDE_NAMES = {"l": "left ", "r": "right ", "": ""}
+_LIMBS = (("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot"))
+_SEGMENTS = [(f"{a}.{side}", f"{b}.{side}") for limb in _LIMBS for a, b in pairwise(limb) for side in SIDES]
+REQUIRED = ("hips", "head", *(f"{joint}.{side}" for limb in _LIMBS for joint in limb for side in SIDES))
 
 
-def map_bones(rig: Rig) -> BoneMap:
-    meanings = [meaning_of(name) for name in rig.bones]
-    head = _extremity(rig, meanings, "head", "")
-    bones = {"head": head}
-    hands, feet = ([_extremity(rig, meanings, role, side) for side in SIDES] for role in ("hand", "foot"))
-    for side, hand, foot in zip(SIDES, hands, feet, strict=True):
-        arm = _limb(rig, meanings, hand, [*hands, head])
-        leg = _limb(rig, meanings, foot, [*feet, head])
-        bones |= {f"{joint}.{side}": bone for joint, bone in zip(("upper_arm", "forearm", "hand"), arm[-3:], strict=True)}
-        bones |= {f"{joint}.{side}": bone for joint, bone in zip(("thigh", "shin", "foot"), leg[-3:], strict=True)}
-        if len(arm) > 3:
-            bones[f"shoulder.{side}"] = arm[0]
-        toes = [bone for bone in _below(rig, foot) if meanings[bone].role == "toe" and not meanings[bone].helper]
-        if toes:
-            bones[f"toe.{side}"] = toes[0]
-        bones |= _fingers(rig, meanings, hand, side)
-    bones |= _trunk(rig, meanings, head, feet)
-    _check_lengths(rig, bones)
-    return bones
+def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
+    """The map of a body hierarchy, and the joints in doubt. `mass` is the skin's area on each bone.
+
+    `given` overrides the guess joint by joint, and an empty name leaves a joint out.
+    """
+    for joint, name in given.items():
+        if joint not in JOINT:
+            raise RetargetError(f"The bone map has an unknown joint '{joint}'. Use names such as {', '.join(REQUIRED[:4])}.")
+        if name and name not in rig.bones:
+            raise RetargetError(f"The bone map gives '{name}' as {joint}, but '{rig.name}' has no such bone. Correct the map.")
+    try:
+        bones, doubts = _guess(rig, meanings, mass)
+    except RetargetError:
+        if not all(given.get(joint) for joint in REQUIRED):
+            raise
+        bones, doubts = {}, []
+    bones = {joint: bone for joint, bone in bones.items() if joint not in given and rig.bones[bone] not in given.values()}
+    bones |= {joint: rig.bones.index(name) for joint, name in given.items() if name}
+    _check(rig, bones)
+    for left, right in zip(_SEGMENTS[::2], _SEGMENTS[1::2], strict=True):
+        lengths = [rig.distance(bones[upper], bones[lower]) for upper, lower in (left, right)]
+        if max(lengths) > 1.25 * min(lengths):
+            doubts += [*left, *right]
+    return bones, [joint for joint in JOINT if joint in doubts and joint not in given]
 
 
 def _not_humanoid(rig: Rig, reason: str) -> RetargetError:
     return RetargetError(
-        f"'{rig.name}' was not recognised as a humanoid: {reason}. Use a rig with a head, two arms and two legs in one "
-        "hierarchy, whose bones have names such as Head, LeftHand and RightFoot."
+        f"'{rig.name}' was not recognised as a humanoid: {reason}. Pick a rig with a head, two arms and two legs, "
+        "or give its bones in a bone map."
     )
 
 
-def _below(rig: Rig, top: int) -> list[int]:
-    found = {top}
-    for bone, parent in enumerate(rig.parents):
-        if parent in found:
-            found.add(bone)
-    return sorted(found - {top})
+def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[str]]:
+    hands, feet = ([_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot"))
+    doubts = []
+    if -1 in hands + feet:
+        found = find_limbs(rig, mass)
+        if found is None:
+            raise _not_humanoid(rig, "neither its names nor its shape show two arms and two legs")
+        hands, feet, facing_known = found
+        doubts += [f"{joint}.{side}" for limb in _LIMBS for joint in limb[2 * facing_known :] for side in SIDES]
+    head = _named(rig, meanings, mass, "head", "")
+    if head < 0:
+        if (shaped := find_head(rig, mass, hands, feet)) is None:
+            raise _not_humanoid(rig, "it has no head bone")
+        head = shaped
+        doubts.append("head")
+
+    bones = {"head": head}
+    for side, hand, foot in zip(SIDES, hands, feet, strict=True):
+        arm, leg = _limb(rig, meanings, hand, [*hands, head]), _limb(rig, meanings, foot, [*feet, head])
+        for joints, chain in zip(_LIMBS, (arm, leg), strict=True):
+            bones |= {f"{joint}.{side}": bone for joint, bone in zip(joints, chain[-3:], strict=True)}
+        if len(arm) > 3:
+            bones[f"shoulder.{side}"] = arm[0]
+        if (toe := _toe(rig, meanings, mass, leg[-2], foot)) >= 0:
+            bones[f"toe.{side}"] = toe
+        for finger, chain in (_named_fingers(rig, meanings, hand) or find_fingers(rig, hand)).items():
+            bones |= dict(zip(finger_joints(finger, side), chain, strict=False))
+    return bones | _trunk(rig, meanings, bones), doubts
 
 
-def _extremity(rig: Rig, meanings: list[Meaning], role: str, side: str) -> int:
-    matches = [bone for bone, m in enumerate(meanings) if (m.role, m.side) == (role, side) and not m.helper]
+def _named(rig: Rig, meanings: list[Meaning], mass: Array, role: str, side: str) -> int:
+    matches = [b for b, m in enumerate(meanings) if (m.role, m.side) == (role, side) and rig.deforms[b] and not m.helper]
     # A wrist with a hand below it is one joint, which starts at the upper of the two.
-    matches = [bone for bone in matches if rig.parents[bone] not in matches]
-    if not matches:
-        raise _not_humanoid(rig, f"no bone is named as its {_SIDE_NAMES[side]}{role}")
-    return max(matches, key=lambda bone: len(rig.lineage(bone)))
+    matches = [bone for bone in matches if rig.parents[bone] not in matches and (not side or len(rig.lineage(bone)) >= 3)]
+    return max(matches, key=lambda bone: (mass[[bone, *rig.below(bone)]].any(), len(rig.lineage(bone))), default=-1)
 
 
 def _limb(rig: Rig, meanings: list[Meaning], end: int, extremities: list[int]) -> list[int]:
-    """The bones from where a limb leaves the trunk to its end, without twist bones and repeated segments."""
+    """The bones before the limb's upper bone, then its upper bone, its lower bone and its end."""
     shared = {bone for other in extremities if other != end for bone in rig.lineage(other)}
     chain = [bone for bone in reversed(rig.lineage(end)) if bone not in shared]
-    joints = [
-        bone
-        for above, bone in zip([None, *chain], chain, strict=False)
-        if not meanings[bone].twist and (above is None or meanings[above].stem != meanings[bone].stem)
-    ]
     if len(chain) < 3:
         raise _not_humanoid(rig, f"'{rig.bones[end]}' does not hang from an upper and a lower limb bone")
-    return joints if len(joints) >= 3 else chain
+    distinct = [b for a, b in pairwise(chain[:-1]) if not meanings[b].twist and meanings[a].stem != meanings[b].stem]
+    joints = [chain[0], *distinct, end] if distinct and meanings[end].role else chain
+    _, upper, lower = best_segments(rig, joints)
+    return [*joints[: joints.index(upper)], upper, lower, end]
 
 
-def _trunk(rig: Rig, meanings: list[Meaning], head: int, feet: list[int]) -> BoneMap:
-    line = rig.lineage(head)
-    holding_legs = [bone for bone in line if all(bone in rig.lineage(foot) for foot in feet)]
-    if not holding_legs:
-        raise _not_humanoid(rig, "its head and its legs have no parent bone in common")
-    hips = next((bone for bone in holding_legs if meanings[bone].role == "hips"), holding_legs[0])
-    spine = line[1 : line.index(hips)][::-1]
-    bones = {"hips": hips}
-    if necks := [bone for bone in spine if meanings[bone].role == "neck"]:
-        bones["neck"] = necks[0]
+def _toe(rig: Rig, meanings: list[Meaning], mass: Array, shin: int, foot: int) -> int:
+    below = [bone for bone in rig.below(foot) if not meanings[bone].helper and not meanings[bone].twist]
+    below = [bone for bone in below if rig.distance(foot, bone) > 0.1 * rig.distance(shin, foot)]
+    named = [bone for bone in below if meanings[bone].role == "toe"]
+    if named:
+        siblings = [bone for bone in named if rig.parents[bone] == rig.parents[named[0]]]
+        return named[0] if len(siblings) == 1 else -1  # separate toes have no joint in common
+    children = [bone for bone in below if rig.parents[bone] == foot and (not mass.any() or mass[bone] > 0)]
+    return children[0] if len(children) == 1 and "heel" not in meanings[children[0]].stem else -1
+
+
+def _trunk(rig: Rig, meanings: list[Meaning], bones: Bones) -> Bones:
+    line = rig.lineage(bones["head"])
+    pelvis = fork_of(rig, bones["thigh.l"], bones["thigh.r"])
+    hips = _hips(rig, meanings, pelvis, bones) if pelvis in line else pelvis
+    if hips < 0:
+        hips = line[-1]
+    spine = [bone for bone in reversed(line[1:]) if bone not in rig.lineage(hips)]
+    found = {"hips": hips}
+    necks = [bone for bone in spine if meanings[bone].role == "neck"]
+    chest = fork_of(rig, bones["upper_arm.l"], bones["upper_arm.r"])
+    if not necks and chest in spine:
+        necks = spine[spine.index(chest) + 1 :]
+    if necks:
+        found["neck"] = necks[0]
         spine = spine[: spine.index(necks[0])]
     if len(spine) >= len(SPINE):
-        return bones | dict(zip(SPINE, (spine[0], spine[len(spine) // 2], spine[-1]), strict=True))
+        return found | dict(zip(SPINE, (spine[0], spine[len(spine) // 2], spine[-1]), strict=True))
     # The top bone is always the chest, which carries the arms.
-    return bones | dict(zip(("spine2", "spine"), reversed(spine), strict=False))
+    return found | dict(zip(("spine2", "spine"), reversed(spine), strict=False))
 
 
-def _fingers(rig: Rig, meanings: list[Meaning], hand: int, side: str) -> BoneMap:
-    bones: BoneMap = {}
-    usable = [bone for bone in _below(rig, hand) if not meanings[bone].helper]
+def _hips(rig: Rig, meanings: list[Meaning], pelvis: int, bones: Bones) -> int:
+    """Some rigs hang the thighs from the first spine bone; the hips are then the bone below it."""
+    above = rig.lineage(pelvis)
+    named = [bone for bone in above if meanings[bone].role == "hips"]
+    if named:
+        return named[0]
+    middle = rig.heads[[bones["thigh.l"], bones["thigh.r"]]].mean(0)
+    distances = np.linalg.norm(rig.heads[above[:2]] - middle, axis=1)
+    return above[1] if len(above) > 1 and distances[1] < 0.5 * distances[0] else pelvis
+
+
+def _named_fingers(rig: Rig, meanings: list[Meaning], hand: int) -> dict[str, list[int]]:
+    usable = [bone for bone in rig.below(hand) if not meanings[bone].helper]
+    chains = {}
     for finger in FINGERS:
         chain = [b for b in usable if meanings[b].finger == finger and (finger == "thumb" or not meanings[b].palm)]
-        chain = [bone for bone in chain if chain[0] in rig.lineage(bone)]
-        bones |= dict(zip(finger_joints(finger, side), chain, strict=False))
-    return bones
+        if chain:
+            chains[finger] = [bone for bone in chain if chain[0] in rig.lineage(bone)]
+    return chains
 
 
-def _check_lengths(rig: Rig, bones: BoneMap) -> None:
+def _check(rig: Rig, bones: Bones) -> None:
+    if missing := [joint for joint in REQUIRED if joint not in bones]:
+        raise RetargetError(f"The bone map of '{rig.name}' has no bone for {', '.join(missing)}. Give each a bone of its own.")
+    for bone in bones.values():
+        if len(joints := [joint for joint, other in bones.items() if other == bone]) > 1:
+            raise RetargetError(f"The bone map uses '{rig.bones[bone]}' for {' and '.join(joints)}. Give each its own bone.")
     size = np.ptp(rig.heads[list(bones.values())], axis=0).max()
-    segments = (("upper_arm", "forearm"), ("forearm", "hand"), ("thigh", "shin"), ("shin", "foot"))
-    pairs = [(f"{upper}.{side}", f"{lower}.{side}") for upper, lower in segments for side in SIDES]
-    for first, second in pairs:
-        if not np.linalg.norm(rig.heads[bones[first]] - rig.heads[bones[second]]) > 1e-3 * size:
+    for first, second in _SEGMENTS:
+        if not rig.distance(bones[first], bones[second]) > 1e-3 * size:
             raise RetargetError(
-                f"In '{rig.name}', bones '{rig.bones[bones[first]]}' and '{rig.bones[bones[second]]}' start at the same "
-                "point. Give the limb a length in Edit Mode, and check that the object's scale is not zero."
+                f"In '{rig.name}', the {first} has zero length: bones '{rig.bones[bones[first]]}' and "
+                f"'{rig.bones[bones[second]]}' start at the same point. Give it a length in Edit Mode."
             )

@@ -8,22 +8,31 @@ from .types import Array
 
 DOWN = np.array([0.0, 0.0, -1.0])
 FORWARD = np.array([0.0, -1.0, 0.0])
+FOOT_DIRECTION = np.array([0.0, -0.88, -0.47])  # from a typical ankle to the ball of the foot
+MOST_LEAN, CLEAR_BEND = np.cos(np.radians([25, 35]))
 THUMB_DIRECTION = unit(np.array([0.75, -0.6, -0.28]))  # of the left hand
 
 
-def upright_axes(heads: Array) -> Array:
-    """Columns: the skeleton's left, back and up in world space, from its [52, 3] joint positions."""
-    left = np.subtract(*heads[both("thigh")]) + np.subtract(*heads[both("upper_arm")])
-    tall = unit(heads[both("upper_arm")].mean(0) - heads[both("foot")].mean(0))
-    # Characters stand on a level floor even where their bones lean, so up is a world axis if one is near.
-    axis = np.abs(tall).argmax()
-    up = np.eye(3)[axis] * np.sign(tall[axis]) if abs(tall[axis]) > np.cos(np.radians(25)) else tall
-    return frame_of(up, left)[:, [1, 2, 0]]
+def _left(heads: Array) -> Array:
+    return np.subtract(*heads[both("thigh")]) + np.subtract(*heads[both("upper_arm")])
 
 
-def reference_pose(heads: Array, present: Array) -> tuple[Array, Array]:
+def upright_axes(heads: Array, object_axes: Array) -> tuple[Array, bool]:
+    """The skeleton's left, back and up as columns, from [52, 3] joint positions; and whether it stands on both feet."""
+    shoulders, feet = heads[both("upper_arm")].mean(0), heads[both("foot")]
+    tall = unit(shoulders - feet.mean(0))
+    # Characters stand on a level floor even where their bones lean, so up is an axis of the world or of the object.
+    axes = np.concatenate([np.eye(3), unit(object_axes.T)])
+    up = axes[np.abs(axes @ tall).argmax()]
+    up = up * np.sign(up @ tall) if abs(up @ tall) > MOST_LEAN else tall
+    leg = np.linalg.norm(heads[both("thigh")] - feet, axis=1).max()
+    standing = abs((feet[0] - feet[1]) @ up) < 0.06 * leg and unit(shoulders - heads[0]) @ up > MOST_LEAN
+    return frame_of(up, _left(heads))[:, [1, 2, 0]], bool(standing)
+
+
+def reference_pose(heads: Array, present: Array, standing: bool) -> tuple[Array, Array]:
     """From joint positions at rest in standard space: positions in the T pose, and the [52, 3, 4] moves there."""
-    turns = _turns(heads, present)
+    turns = _turns(heads, present, standing)
     joints = heads.copy()
     for joint, parent in enumerate(PARENTS[1:], 1):
         joints[joint] = joints[parent] + turns[parent] @ (heads[joint] - heads[parent])
@@ -50,19 +59,42 @@ def _aims() -> dict[int, tuple[int, Array]]:
     return aims
 
 
-def _turns(heads: Array, present: Array) -> Array:
+def _turns(heads: Array, present: Array, standing: bool) -> Array:
     turns = np.tile(np.eye(3), (len(JOINTS), 1, 1))
     aims = _aims()
+    if not standing:
+        turns[0] = _squared_up(heads, "thigh", heads[both("upper_arm")].mean(0) - heads[0])
     for joint, parent in enumerate(PARENTS[1:], 1):
-        if joint in both("foot"):
+        if standing and joint in both("foot"):
             continue  # a foot rests flat on the floor however its leg stands
         turns[joint] = turns[parent]
-        if joint in aims and present[aims[joint][0]]:
+        if joint in both("upper_arm") + both("thigh") and (hinged := _hinged(heads, joint, aims)) is not None:
+            turns[joint] = hinged
+        elif joint in both("foot") and present[joint + 1]:
+            pointing = turns[parent] @ (heads[joint + 1] - heads[joint])
+            turns[joint] = between(pointing, FOOT_DIRECTION) @ turns[parent]
+        elif joint == JOINT["spine2"] and present[joint] and not standing:
+            turns[joint] = _squared_up(heads, "upper_arm", heads[JOINT["head"]] - heads[joint])
+        elif joint in aims and present[aims[joint][0]]:
             child, direction = aims[joint]
             turns[joint] = between(turns[parent] @ (heads[child] - heads[joint]), direction) @ turns[parent]
         elif joint in both("hand"):
             turns[joint] = _palm_down(heads, present, JOINTS[joint][-1], turns[parent])
     return turns
+
+
+def _squared_up(heads: Array, pair: str, up: Array) -> Array:
+    """The turn that levels a pair of joints from left to right."""
+    return frame_of(np.array([1.0, 0, 0]), -DOWN) @ frame_of(np.subtract(*heads[both(pair)]), up).T
+
+
+def _hinged(heads: Array, joint: int, aims: dict[int, tuple[int, Array]]) -> Array | None:
+    """A clearly bent elbow or knee shows how the bone above it is rolled: elbows bend forwards, knees back."""
+    middle, direction = aims[joint]
+    upper, lower = heads[middle] - heads[joint], heads[aims[middle][0]] - heads[middle]
+    if unit(upper) @ unit(lower) > CLEAR_BEND:
+        return None
+    return frame_of(direction, -FORWARD if joint in both("thigh") else FORWARD) @ frame_of(upper, lower).T
 
 
 def _palm_down(heads: Array, present: Array, side: str, forearm_turn: Array) -> Array:

@@ -1,6 +1,7 @@
 """The arrays that pass between stages. F is frames, B bones, V vertices and T triangles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,23 @@ Array = npt.NDArray[Any]
 
 @dataclass(frozen=True)
 class Rig:
-    """An armature at rest, in world space and the scene's units. Parents come before their children."""
+    """An armature at rest, in world space and the scene's units."""
 
     name: str
     bones: tuple[str, ...]
     parents: tuple[int, ...]  # -1 for a root
     rest: Array  # [B, 4, 4]
+    tails: Array  # [B, 3]
+    deforms: Array  # [B] bool; false for controls and mechanisms
+    placement: Array  # [4, 4] from the armature's own space
 
     @property
     def heads(self) -> Array:
         return self.rest[:, :3, 3]
+
+    @property
+    def axes(self) -> Array:
+        return self.placement[:3, :3]
 
     def lineage(self, bone: int) -> list[int]:
         """The bone and its ancestors, nearest first."""
@@ -33,18 +41,39 @@ class Rig:
         return line
 
     def children(self, bone: int) -> list[int]:
-        return [child for child, parent in enumerate(self.parents) if parent == bone]
+        """Its deforming children."""
+        return self._children.get(bone, [])
+
+    def below(self, bone: int) -> list[int]:
+        """Its deforming descendants, nearest first."""
+        found = list(self.children(bone))
+        for descendant in found:
+            found.extend(self.children(descendant))
+        return found
+
+    def distance(self, first: int, second: int) -> float:
+        return float(np.linalg.norm(self.heads[first] - self.heads[second]))
+
+    @cached_property
+    def _children(self) -> dict[int, list[int]]:
+        children: dict[int, list[int]] = {}
+        for bone in np.flatnonzero(self.deforms).tolist():
+            children.setdefault(self.parents[bone], []).append(bone)
+        return children
 
 
 @dataclass(frozen=True)
 class Skin:
-    """All of a rig's meshes at rest, merged, in world space. Weights are a list of N non-zero entries."""
+    """One mesh at rest, in world space. Weights are a list of N non-zero entries."""
 
+    name: str
     vertices: Array  # [V, 3]
     triangles: Array  # [T, 3]
     weight_vertices: Array  # [N]
     weight_bones: Array  # [N]
     weight_values: Array  # [N]
+    softness: Array  # [V] from 0 to 1: how freely limbs may sink in
+    rigid: bool = False  # parented to a bone instead of skinned
 
 
 @dataclass(frozen=True)
@@ -57,6 +86,7 @@ class Character:
     vertices: Array  # [V, 3] as bound
     triangles: Array  # [T, 3]
     weights: Array  # [V, 52], rows sum to one
+    softness: Array = field(default_factory=lambda: np.zeros(0, np.float32))  # [V], or empty for a firm body
     stand_in: bool = False  # the mesh is a mannequin fitted to a bare skeleton, so only roughly the real body
 
     @property

@@ -1,33 +1,64 @@
 """Reads an armature's bones and evaluated poses."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import bpy
 import numpy as np
 
+from ..errors import RetargetError
+from ..humanoid.rotations import nearest_rotation
 from ..humanoid.types import Array, Rig
+from ..limits import MOST_BONES, check_size
+from .sandbox import Sandbox
 
 
-def ordered_bones(armature: bpy.types.Object) -> list[bpy.types.Bone]:
-    return sorted(armature.data.bones, key=lambda bone: len(bone.parent_recursive))
+def check_armature(thing: object, role: str) -> None:
+    try:
+        is_armature = isinstance(thing, bpy.types.Object) and thing.type == "ARMATURE"
+    except ReferenceError:
+        raise RetargetError(f"The {role} armature was deleted. Pick another.") from None
+    armature: bpy.types.Object = thing
+    if not is_armature:
+        raise RetargetError(f"The {role} must be an armature object, not {getattr(thing, 'name', thing)!r}. Pick its armature.")
+    if armature.mode == "EDIT":
+        raise RetargetError(f"'{armature.name}' is in Edit Mode. Switch to Object or Pose Mode.")
+    if not armature.data.bones:
+        raise RetargetError(f"'{armature.name}' has no bones, so it is not a humanoid. Pick the character's armature.")
+    check_size(armature.name, len(armature.data.bones), MOST_BONES, "bones", "Retarget a copy without its extra bones.")
 
 
-def read_rig(armature: bpy.types.Object) -> Rig:
-    bones = ordered_bones(armature)
+def placement(evaluated: bpy.types.Object) -> Array:
+    """The object's world matrix with its scale made uniform. Contacts found in that space hold in the stretched one."""
+    matrix = np.array(evaluated.matrix_world)
+    scale = np.cbrt(np.linalg.det(matrix[:3, :3])) if np.isfinite(matrix).all() else 0.0
+    if abs(scale) < 1e-9:
+        raise RetargetError(f"'{evaluated.name}' has a scale of zero or a transform that is not a number. Correct its transform.")
+    if np.abs(matrix[:3, :3].T @ matrix[:3, :3] / scale**2 - np.eye(3)).max() > 1e-5:
+        matrix[:3, :3] = scale * nearest_rotation(matrix[:3, :3] / scale)
+    return matrix
+
+
+def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
+    """Bones are in the order of `armature.pose.bones`, where parents come first."""
+    bones = [pose_bone.bone for pose_bone in armature.pose.bones]
     index = {bone.name: number for number, bone in enumerate(bones)}
-    parents = tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones)
-    rest = np.array(armature.matrix_world) @ np.array([bone.matrix_local for bone in bones]).reshape(-1, 4, 4)
-    return Rig(armature.name, tuple(index), parents, rest)
+    return Rig(
+        name=armature.name,
+        bones=tuple(index),
+        parents=tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones),
+        rest=world @ np.array([bone.matrix_local for bone in bones]),
+        tails=np.array([bone.tail_local for bone in bones]) @ world[:3, :3].T + world[:3, 3],
+        deforms=np.array([bone.use_deform for bone in bones]),
+        placement=world,
+    )
 
 
-def read_poses(armature: bpy.types.Object, rig: Rig, frames: Sequence[int]) -> Array:
-    scene = bpy.context.scene
-    order = [armature.pose.bones.find(name) for name in rig.bones]
-    flat = np.empty(16 * len(order), np.float32)
-    poses = np.empty((len(frames), len(order), 4, 4))
+def read_poses(box: Sandbox, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]) -> tuple[Array, Array]:
+    """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement."""
+    flat = np.empty(16 * len(armature.pose.bones), np.float32)
+    poses, worlds = np.empty((len(frames), len(bones), 4, 4), np.float32), np.empty((len(frames), 4, 4))
     for row, frame in enumerate(frames):
-        scene.frame_set(frame)
-        armature.pose.bones.foreach_get("matrix", flat)
-        poses[row] = np.array(armature.matrix_world) @ flat.reshape(-1, 4, 4)[order].transpose(0, 2, 1)
-    return poses
+        evaluated = armature.evaluated_get(box.evaluate(frame))
+        evaluated.pose.bones.foreach_get("matrix", flat)
+        poses[row], worlds[row] = flat.reshape(-1, 4, 4)[bones].transpose(0, 2, 1), placement(evaluated)
+    return poses, worlds

@@ -1,6 +1,6 @@
 """Links that bring each hand to the place that it touched in the source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -68,7 +68,7 @@ def _from_disc(offsets: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
     return (height - height.clamp(-1.0, 0.0))[..., None] * normals + beyond[..., None] * aside
 
 
-def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, standoff: float | None) -> Links:
+def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: Tensor, standoff: float | None) -> Links:
     """E_j2j by patches: the hand comes as near as the source's did, and its touching spot seeks the place itself.
 
     With a `standoff`, a hand that was near a part must also stay that many centimetres above the matching place. That
@@ -90,7 +90,8 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, standoff:
     excess = height - goals.lift - (standoff or 0)
     settle = make_links(spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE)
     slide = make_links(spot, -unit(aside), influence, PLACE_PLAY - length(aside), stiffness, PLACE_GIVE)
-    links = [touch, settle, slide]
+    pulls = concatenate([touch, settle, slide], 1)
+    links = [replace(pulls, gap=pulls.gap + leeway)]
     if standoff is not None:
         clear = height - goals.lift.clamp(max=SIDE_LIFT) - standoff
         links.append(make_links(spot, normal, influence, clear, SIDE_STIFFNESS * goals.nearness, PLACE_GIVE))

@@ -17,10 +17,13 @@ LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
 GIVE = 1.5
 FLOOR_STIFFNESS = 4.0
 FLOOR_SLACK = 0.3
+SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
 SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
 
 # How many of a part's samples probe for collisions, and the depth in cm that flesh and cloth give way by.
 _PROBES = {"hand": (112, 0.2), "forearm": (56, 0.6), "upper_arm": (32, 3.0), "thigh": (48, 3.5), "shin": (40, 1.5), "foot": (32, 0.8)}
+HAND_PROBES = _PROBES["hand"][0]
+HAND_AND_FOREARM_PROBES = HAND_PROBES + _PROBES["forearm"][0]
 
 
 @dataclass(frozen=True)
@@ -74,12 +77,16 @@ def allowed_depth(surface: Surface) -> Tensor:
     return allowed
 
 
-def collision_links(surface: Surface, allowed: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool) -> Links:
-    """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin."""
+def collision_links(surface: Surface, allowed: Tensor, leeway: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool) -> Links:
+    """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin.
+
+    `leeway` is [F, parts]: a depth that the limb which starts with each part may always reach.
+    """
     links = []
     for limb, (distance, nearest) in zip(limbs, deepest(surface, posed, limbs), strict=True):
         probes = nearest.new_tensor(limb.probes)
-        gap = distance + allowed[probes]
+        softness = surface.softness[nearest].maximum(surface.softness[probes])
+        gap = distance + allowed[probes].maximum(leeway[:, limb.parts[0], None]) + SOFT_DEPTH * softness
         weight = ramp(surface.geodesic[surface.landmark[nearest], probes], *SKIN_FOLD) if geodesic else torch.ones_like(gap)
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)

@@ -1,6 +1,6 @@
 """The geometric energy that the network is trained on and that `full` minimises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -39,6 +39,13 @@ class Task:
     goals: Goals
     hinges: Tensor  # [F, 4, 3]
     floor: Tensor  # [F] cm
+    depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
+    contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
+
+
+def plain_task(copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
+    """A task with no leeway."""
+    return Task(copy, copied, goals, hinges, floor, floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3))
 
 
 def prepare_body(character: Character) -> Body:
@@ -47,7 +54,7 @@ def prepare_body(character: Character) -> Body:
 
 
 def _scaled(links: Links, factor: float) -> Links:
-    return Links(**(vars(links) | {"stiffness": links.stiffness * factor}))
+    return replace(links, stiffness=links.stiffness * factor)
 
 
 @torch.no_grad()
@@ -59,9 +66,9 @@ def find_links(
     pose = full_pose(surface.joints, corrected(task.copy, correction))
     posed = pose_surface(surface, pose)
     untangling = standoff is not None and standoff >= UNTANGLING_STANDOFF
-    collisions = collision_links(surface, body.allowed, posed, (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs, tuning.geodesic_weights)
+    collisions = collision_links(surface, body.allowed, task.depth_leeway, posed, (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs, tuning.geodesic_weights)
     floor = floor_links(surface, posed, task.floor, _ARM_PARTS * arms + _TRUNK_AND_LEGS * legs)
     links = [_scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration), limit_links(task.copy, task.hinges, pose)]
     if arms:
-        links.append(_scaled(contact_links(surface, posed, task.goals, standoff), tuning.keep_contacts))
+        links.append(_scaled(contact_links(surface, posed, task.goals, task.contact_leeway, standoff), tuning.keep_contacts))
     return concatenate(links, 1), pose

@@ -27,7 +27,7 @@ def body_of(character: Character, device: torch.device) -> tuple[Body, bool]:
     """The prepared character, and whether it was prepared before."""
     digest = hashlib.sha256()
     for value in vars(character).values():
-        digest.update(np.ascontiguousarray(value))
+        digest.update(np.ascontiguousarray(value).data)
     key = digest.digest()
     known = key in _bodies
     _bodies[key] = _bodies.pop(key) if known else prepare_body(character)

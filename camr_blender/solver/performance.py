@@ -1,20 +1,24 @@
 """Reads from the source's clip what the target has to reproduce."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from ..humanoid.skeleton import BODY_JOINTS
 from .contacts import FRAMES_AT_ONCE, Touches, detect_touches
-from .energy import Body, Task
+from .energy import Body, Task, plain_task
+from .attraction import contact_links
+from .collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from .foot_contacts import FEET
 from .foot_plan import Feet
 from .goals import make_goals
 from .kinematics import Clip, Pose, forward_kinematics, full_pose
 from .limits import hinge_axes
-from .surface import Surface, sole_heights
+from .surface import Surface, pose_surface, sole_heights
 from .tensors import concatenate, ramp, take
+
+MOST_DEPTH_LEEWAY, MOST_CONTACT_LEEWAY = 1.0, 2.0  # cm
 
 
 @dataclass(frozen=True)
@@ -41,4 +45,22 @@ def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performan
 
 def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
     copied = forward_kinematics(target.surface.joints, copy)
-    return Task(copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor)
+    return plain_task(copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor)
+
+
+def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bool) -> Task:
+    """Ask no more of the target than the source achieves by the same measure, so that clean motion is left alone.
+
+    Only a little depth is granted: beyond it, the source's penetration is a fault and not flesh giving way.
+    """
+    if stand_in:
+        return task
+    depths, shortfalls = torch.zeros_like(task.depth_leeway), []
+    for at in range(0, len(task.floor), FRAMES_AT_ONCE):
+        span = slice(at, at + FRAMES_AT_ONCE)
+        posed = pose_surface(source.surface, full_pose(source.surface.joints, take(performance.clip, span)))
+        goals = make_goals(take(performance.touches, span), source.surface)
+        shortfalls.append(-contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap)
+        for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS), strict=True):
+            depths[span, arm.parts[0]] = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1)
+    return replace(task, depth_leeway=depths.clamp(0, MOST_DEPTH_LEEWAY), contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY))

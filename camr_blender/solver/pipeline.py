@@ -1,37 +1,132 @@
-"""The solver's entry point: a source's motion in, the target's motion and its figures out."""
+"""The solver's entry points: a source's motion in, the target's motion and its figures out."""
 
 import time
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
+from ..contact import HANDS, Contact
+from ..errors import RetargetError
 from ..humanoid.pose import copy_rotations
-from ..humanoid.types import Motion
-from ..jobs import Job, Solution
+from ..humanoid.skeleton import PART
+from ..humanoid.types import Array, Motion
+from ..jobs import Job, Sighting, Solution
+from .correspondence import find_places
+from .energy import Body, Task
+from .episodes import apply_edits, list_contacts, touching
 from .full import Progress, solve_full, solve_network
 from .kinematics import Clip, corrected
 from .library import body_of, network_on
-from .performance import make_task, study
-from .tensors import choose_device, tensor
-from .timeline import at_working_rate, close_loop, extend_loop, loops, resample
+from .metrics import contact_outcome, measure, summarise
+from .paper import solve_paper
+from .performance import Performance, make_task, study, with_leeway
+from .tensors import choose_device, take, tensor
+from .timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A job on the solver's own frames: resampled, and extended if it loops."""
+
+    source: Body
+    target: Body
+    reused: bool
+    motion: Motion
+    inner: slice  # the frames that are the clip's own
+    frames: list[int]  # the clip's frame for each of those
+    performance: Performance
+
+
+def _set_up(job: Job, device: torch.device) -> Setting:
+    (source, _), (target, reused) = body_of(job.source, device), body_of(job.target, device)
+    motion = at_working_rate(job.motion)
+    frames = np.linspace(0, len(job.motion) - 1, len(motion)).round().astype(int)
+    margin = OVERLAP if loops(motion) else 0
+    if margin:
+        motion = extend_loop(motion)
+    clip = Clip.of(motion, device)
+    performance = study(source.surface, clip, motion.fps, job.source.stand_in)
+
+    def on_own_frames(edit: Contact, cycle: int) -> Contact:
+        def own(frame: int) -> int:
+            return round(frame * motion.fps / job.motion.fps) + margin + cycle * (len(frames) - 1)
+
+        return replace(edit, first=own(edit.first), last=own(edit.last), detected=edit.detected and (own(edit.detected[0]), own(edit.detected[1])))
+
+    if job.edits:
+        edits = [on_own_frames(edit, cycle) for edit in job.edits for cycle in ((-1, 1, 0) if margin else (0,))]
+        touches = apply_edits(performance.touches, edits, source.surface, clip, target.surface, motion.fps)
+        performance = replace(performance, touches=touches)
+    return Setting(source, target, reused, motion, slice(margin, margin + len(frames)), frames.tolist(), performance)
+
+
+def _correction(job: Job, setting: Setting, task: Task, progress: Progress) -> Tensor:
+    network = network_on(task.floor.device, Path(job.weights))
+    performance, target, fps = setting.performance, setting.target, setting.motion.fps
+    if job.method == "network":
+        return solve_network(network, performance, target, task, fps, progress)
+    if job.method == "paper":
+        return solve_paper(network, performance, setting.source.surface, target, task, fps, job, progress)
+    task = with_leeway(task, performance, setting.source, job.source.stand_in)
+    return solve_full(network, performance, target, task, fps, job.source.stand_in, job.tuning, progress)
 
 
 def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
     device = choose_device(job.device)
-    (source, _), (target, reused) = body_of(job.source, device), body_of(job.target, device)
-    motion = at_working_rate(job.motion)
-    looping = loops(motion)
-    if looping:
-        motion = extend_loop(motion)
-    performance = study(source.surface, Clip.of(motion, device), motion.fps, job.source.stand_in)
-    task = make_task(performance, target, Clip.of(copy_rotations(job.source, motion, job.target), device))
-    network = network_on(device, Path(job.weights))
-    if job.method == "network":
-        correction = solve_network(network, performance, target, task, motion.fps, progress)
-    else:
-        correction = solve_full(network, performance, target, task, motion.fps, job.source.stand_in, job.tuning, progress)
-    values = correction.cpu().numpy()
-    values = resample(close_loop(values) if looping else values, len(job.motion))
-    result = corrected(Clip.of(copy_rotations(job.source, job.motion, job.target), "cpu"), tensor(values))
-    return Solution(Motion(result.rotations.double().numpy(), result.root.double().numpy(), job.motion.fps), {})
+    try:
+        return _solve_on(job, device, progress)
+    except RuntimeError as error:
+        if device.type == "cpu" or "out of memory" not in str(error).lower():
+            raise
+    solution = _solve_on(job, torch.device("cpu"), progress)
+    solution.figures["notes"].append(f"The {device.type.upper()} device ran out of memory, so the CPU was used.")
+    return solution
+
+
+def _solve_on(job: Job, device: torch.device, progress: Progress) -> Solution:
+    started = time.perf_counter()
+    setting = _set_up(job, device)
+    task = make_task(setting.performance, setting.target, Clip.of(copy_rotations(job.source, setting.motion, job.target), device))
+    prepared = time.perf_counter()
+    values = _correction(job, setting, task, progress).cpu().numpy()
+    if not np.isfinite(values).all():
+        raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
+    if setting.inner.start:
+        values = close_loop(values)
+    result = corrected(Clip.of(copy_rotations(job.source, job.motion, job.target), "cpu"), tensor(resample(values, len(job.motion))))
+    solved = time.perf_counter()
+
+    task, performance, fps = take(task, setting.inner), take(setting.performance, setting.inner), setting.motion.fps
+    before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * values, values))
+    outcomes = (contact_outcome(contact, task, before, after, setting.frames) for contact in list_contacts(performance.touches, fps))
+    figures = {
+        "device": device.type,
+        "target_reused": setting.reused,
+        "before": summarise(before, task, performance, setting.source.surface.joints, fps),
+        "after": summarise(after, task, performance, setting.source.surface.joints, fps),
+        "contacts": [outcome for outcome in outcomes if outcome],
+        "seconds": {"prepare": prepared - started, "solve": solved - prepared, "measure": time.perf_counter() - solved},
+        "notes": [],
+    }
+    return Solution(Motion(result.rotations.double().numpy(), result.root.double().numpy(), job.motion.fps), figures)
+
+
+def sight(job: Job, progress: Progress = lambda share: None) -> list[Sighting]:
+    """The source's contacts, and where they lie on both bodies."""
+    setting = _set_up(job, choose_device(job.device))
+    touches = take(setting.performance.touches, setting.inner)
+    held, sightings = touching(touches), []
+    for contact in list_contacts(touches, setting.motion.fps):
+        span, side, part = slice(contact.first, contact.last + 1), HANDS[contact.hand], PART[contact.part]
+        places = touches.place[span, side, part].cpu().numpy()[held[span, side, part]]
+        frames = setting.frames[contact.first], setting.frames[contact.last]
+        on_clip = replace(contact, first=frames[0], last=frames[1], detected=frames)
+        sightings.append(Sighting(on_clip, _points(setting.source, part, places), _points(setting.target, part, places)))
+    return sightings
+
+
+def _points(body: Body, part: int, places: Array) -> Array:
+    return body.surface.bound.cpu().numpy()[np.unique(find_places(body.surface, part, places, 1)[0])]

@@ -27,6 +27,7 @@ class Samples:
     points: Array  # [N, 3]
     normals: Array  # [N, 3] outwards
     weights: Array  # [N, 52]
+    softness: Array  # [N]
 
 
 def spread_directions(count: int) -> Array:
@@ -73,6 +74,7 @@ def sample_outside(character: Character) -> Samples:
             np.einsum("nk,nkd->nd", mix[chosen], bound),
             unit(_area_vectors(bound)) * sign[chosen, None],
             np.einsum("nk,nkj->nj", mix[chosen], character.weights[triangles]),
+            (mix[chosen] * character.softness[triangles]).sum(1) if len(character.softness) else np.zeros(count),
         ))  # fmt: skip
     return Samples(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
 
@@ -120,7 +122,7 @@ def _views(occluders: Array, pixel: float, probes: Array, normals: Array) -> Arr
     return views
 
 
-def _bare_bone(character: Character, part: int) -> tuple[Array, Array, Array]:
+def _bare_bone(character: Character, part: int) -> tuple[Array, ...]:
     """A small ball at the joint of a part that has no skin."""
     joint = JOINT.get(PARTS[part], 0)
     half = spread_directions(COUNTS[part] // 2)
@@ -128,4 +130,4 @@ def _bare_bone(character: Character, part: int) -> tuple[Array, Array, Array]:
     normals = normals[farthest_points(normals, len(normals))]
     turn, shift = character.bind[joint, :, :3], character.bind[joint, :, 3]
     points = character.joints[joint] + 2.0 * normals
-    return (points - shift) @ turn, normals @ turn, np.eye(len(JOINTS))[[joint] * len(normals)]
+    return (points - shift) @ turn, normals @ turn, np.eye(len(JOINTS))[[joint] * len(normals)], np.zeros(len(normals))

@@ -27,6 +27,7 @@ class Surface:
 
     joints: Tensor  # [52, 3] in the reference pose
     movable: Tensor  # [23, 1] one for each row of a correction that the rig can follow
+    bound: Tensor  # [N, 3] in the pose that the mesh was bound in
     points: Tensor  # [N, 3] in the reference pose
     normals: Tensor  # [N, 3] in the reference pose
     weights: Tensor  # [N, 22], with the fingers' weight on the hand
@@ -35,6 +36,7 @@ class Surface:
     sole_basis: Tensor  # [2 * SOLE_POINTS, 52, 4] the outermost vertices of the left foot, then of the right
     radius: Tensor  # [N] of the disc that a sample stands for
     thickness: Tensor  # [N] how far the body extends behind it
+    softness: Tensor  # [N] from 0 to 1
     landmark: Tensor  # [N] its nearest landmark along the skin
     geodesic: Tensor  # [LANDMARKS, N] distances along the skin
 
@@ -71,6 +73,7 @@ def make_surface(character: Character) -> Surface:
     return Surface(
         joints=joints,
         movable=tensor(np.append(character.present[:BODY_JOINTS], True)[:, None]).float(),
+        bound=tensor(samples.points),
         points=points,
         normals=normals,
         weights=tensor(samples.weights @ TO_BODY_JOINTS),
@@ -79,6 +82,7 @@ def make_surface(character: Character) -> Surface:
         sole_basis=torch.cat([_sole(character, PART[f"foot.{side}"], bases[0]) for side in SIDES]),
         radius=radius,
         thickness=_thickness(points, normals, radius),
+        softness=tensor(samples.softness),
         landmark=tensor(geodesic.argmin(0)),
         geodesic=tensor(geodesic),
     )

@@ -9,7 +9,7 @@ from torch import Tensor
 from camr_blender.errors import RetargetError
 from camr_blender.humanoid.binding import Binding, bind, standard_motion
 from camr_blender.humanoid.bvh import read_bvh
-from camr_blender.humanoid.mapping import map_bones
+from camr_blender.humanoid.anatomy import anatomy_of
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import PARENTS, both
 from camr_blender.solver.contacts import Touches, detect_touches
@@ -51,7 +51,7 @@ def _from_file(path: Path, performers: dict[str, tuple[Binding, Surface]], rando
     bvh = read_bvh(path)
     if bvh.header not in performers:
         rig = bvh.rig(path.name)
-        binding = bind(rig, map_bones(rig), None)
+        binding = bind(anatomy_of(rig, []))
         performers[bvh.header] = binding, make_surface(binding.character)
     binding, surface = performers[bvh.header]
     # Many libraries keep the rest pose in the first frame.
@@ -60,7 +60,7 @@ def _from_file(path: Path, performers: dict[str, tuple[Binding, Surface]], rando
     if not len(starts):
         return []
     chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
-    motion = standard_motion(binding, bvh.poses(chosen), FPS, find_floor=True)
+    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], FPS, find_floor=True)
     clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     touches = detect_touches(surface, clip, 1e-3, stand_in=True)

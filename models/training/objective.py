@@ -7,7 +7,7 @@ from torch import Tensor
 
 from camr_blender.humanoid.skeleton import both
 from camr_blender.settings import Tuning
-from camr_blender.solver.energy import Body, Task, find_links
+from camr_blender.solver.energy import Body, Task, find_links, plain_task
 from camr_blender.solver.foot_contacts import FEET
 from camr_blender.solver.goals import make_goals
 from camr_blender.solver.kinematics import ROOT, Clip, corrected, forward_kinematics
@@ -60,7 +60,7 @@ def make_batch(excerpts: Excerpts, bodies: list[Body]) -> Batch:
         frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), FPS) for rows in spans
     ]
     features = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
-    return Batch(bodies, Task(copy, copied, goals, hinges, floor), joints, source.positions, flat.planted, *features)
+    return Batch(bodies, plain_task(copy, copied, goals, hinges, floor), joints, source.positions, flat.planted, *features)
 
 
 def predict(network: Network, batch: Batch, state: Tensor) -> tuple[Trace, Tensor]:

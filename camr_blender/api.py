@@ -1,0 +1,131 @@
+"""What the buttons, the command line and scripts all call."""
+
+import os
+import time
+from collections.abc import Sequence
+
+import bpy
+
+from .bone_map import BoneMap, as_bone_map
+from .contact import Contact, check_contact
+from .errors import RetargetError
+from .run import Result, Run, make_job
+from .scene import preview
+from .scene.reading import Meshes, read_anatomy, read_take, read_target
+from .scene.rigs import check_armature
+from .scene.writing import check_writable
+from .settings import Options, Tuning
+from .worker.client import idle_solver
+
+BoneMapLike = BoneMap | str | os.PathLike[str] | None
+
+
+def _check_pair(source: bpy.types.Object, target: bpy.types.Object) -> None:
+    check_armature(source, "source")
+    check_armature(target, "target")
+    if source == target:
+        raise RetargetError(f"'{source.name}' is both the source and the target. Pick two different armatures.")
+
+
+def start(
+    source: bpy.types.Object,
+    target: bpy.types.Object,
+    options: Options,
+    *,
+    action: bpy.types.Action | None = None,
+    frame_range: tuple[float, float] | None = None,
+    bone_map: BoneMapLike = None,
+    source_meshes: Meshes = None,
+    target_meshes: Meshes = None,
+    contacts: Sequence[Contact] | None = None,
+) -> Run:
+    """Read the scene and set the solver going."""
+    started = time.perf_counter()
+    _check_pair(source, target)
+    check_writable(target)
+    bones = as_bone_map(bone_map)
+    for contact in contacts or ():
+        check_contact(contact)
+    if options.method != "copy":
+        idle_solver()
+    take = read_take(source, action, frame_range, source_meshes, bones.source)
+    binding = read_target(target, target_meshes, bones.target)
+    return Run(take, binding, options, preview.with_painted_places(contacts or (), target), started)
+
+
+def retarget(
+    source: bpy.types.Object,
+    target: bpy.types.Object,
+    *,
+    method: str = "full",
+    device: str = "auto",
+    action: bpy.types.Action | None = None,
+    frame_range: tuple[float, float] | None = None,
+    root_motion: str = "hips",
+    bone_map: BoneMapLike = None,
+    source_meshes: Meshes = None,
+    target_meshes: Meshes = None,
+    keep_contacts: float = 1.0,
+    avoid_penetration: float = 1.0,
+    plant_feet: float = 1.0,
+    contacts: Sequence[Contact] | None = None,
+) -> Result:
+    """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
+
+    Raises RetargetError for bad input, and leaves the scene as it was.
+    """
+    options = Options(method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet))
+    run = start(
+        source,
+        target,
+        options,
+        action=action,
+        frame_range=frame_range,
+        bone_map=bone_map,
+        source_meshes=source_meshes,
+        target_meshes=target_meshes,
+        contacts=contacts,
+    )
+    return run.finish(target)
+
+
+def map_bones(source: bpy.types.Object, target: bpy.types.Object) -> BoneMap:
+    """The map that `retarget` would use, to inspect, correct or save."""
+    _check_pair(source, target)
+    theirs, ours = read_anatomy(source), read_anatomy(target)
+    return BoneMap(theirs.bone_names, ours.bone_names, theirs.doubts, ours.doubts)
+
+
+def detect_contacts(
+    source: bpy.types.Object,
+    target: bpy.types.Object,
+    *,
+    device: str = "auto",
+    action: bpy.types.Action | None = None,
+    frame_range: tuple[float, float] | None = None,
+    bone_map: BoneMapLike = None,
+    source_meshes: Meshes = None,
+    target_meshes: Meshes = None,
+    contacts: Sequence[Contact] | None = None,
+) -> list[Contact]:
+    """List the source's hand contacts, and show them as vertex groups on both characters.
+
+    The edits in `contacts`, from an earlier call, are carried over to the new list.
+    """
+    _check_pair(source, target)
+    options, bones = Options(device=device), as_bone_map(bone_map)
+    for contact in contacts or ():
+        check_contact(contact)
+    worker = idle_solver()
+    take = read_take(source, action, frame_range, source_meshes, bones.source)
+    binding = read_target(target, target_meshes, bones.target)
+    worker.send("sight", make_job(take, binding, options))
+    return preview.show(source, take, target, binding, worker.receive(), preview.with_painted_places(contacts or (), target))
+
+
+def clear_preview(*armatures: bpy.types.Object) -> None:
+    """Remove what `detect_contacts` added to these armatures."""
+    for armature in armatures:
+        check_armature(armature, "previewed")
+    for armature in armatures:
+        preview.clear(armature)

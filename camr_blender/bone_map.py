@@ -1,0 +1,60 @@
+"""The bone map as users see, correct and store it."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .errors import RetargetError
+from .files import write_atomically
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class BoneMap:
+    """Bone names by joint. A joint that is not listed is found automatically; an empty name leaves it out."""
+
+    source: dict[str, str] = field(default_factory=dict)
+    target: dict[str, str] = field(default_factory=dict)
+    source_doubts: list[str] = field(default_factory=list)  # joints worth checking; not stored
+    target_doubts: list[str] = field(default_factory=list)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        stored = {"format_version": FORMAT_VERSION, "source": self.source, "target": self.target}
+        write_atomically(Path(path), json.dumps(stored, indent=2, ensure_ascii=False) + "\n")
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "BoneMap":
+        try:
+            stored = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
+        except OSError as error:
+            raise RetargetError(f"Cannot read the bone map '{path}': {error.strerror}. Check the path.") from error
+        except ValueError as error:
+            raise RetargetError(f"The bone map '{path}' is not valid JSON in UTF-8: {error}. Correct it or save it again.") from error
+        version = stored.get("format_version") if isinstance(stored, dict) else None
+        if not isinstance(version, int | float):
+            raise RetargetError(f"'{path}' is not a camr bone map: it has no format_version. Save one from the panel or with `camr map`.")
+        if version > FORMAT_VERSION:
+            raise RetargetError(f"The bone map '{path}' has format {version}, from a newer camr. Update camr.")
+        sides = [stored.get(side, {}) for side in ("source", "target")]
+        if not all(isinstance(side, dict) and all(isinstance(name, str | None) for name in side.values()) for side in sides):
+            raise RetargetError(f"In the bone map '{path}', 'source' and 'target' must each give a bone's name for a joint.")
+        source, target = ({joint: name or "" for joint, name in side.items()} for side in sides)
+        return BoneMap(source, target)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise ValueError(f"'{repeated[0]}' is given twice")
+    return dict(pairs)
+
+
+def as_bone_map(value: BoneMap | str | os.PathLike[str] | None) -> BoneMap:
+    if isinstance(value, str | os.PathLike):
+        return BoneMap.load(value)
+    if not isinstance(value, BoneMap | None):
+        raise RetargetError(f"bone_map must be a BoneMap or the path of a saved one, not {type(value).__name__}.")
+    return value or BoneMap()

@@ -1,0 +1,54 @@
+"""A contact as users see and edit it."""
+
+import math
+from dataclasses import dataclass
+
+from .errors import RetargetError
+from .humanoid.skeleton import PARTS
+
+HANDS = {"hand.l": 0, "hand.r": 1}
+
+
+@dataclass
+class Contact:
+    """One hand on one body part for a run of frames."""
+
+    hand: str  # "hand.l" or "hand.r"
+    part: str  # "torso", "head", or a limb part such as "thigh.l"
+    first: int
+    last: int
+    strength: float = 1.0
+    enabled: bool = True
+    place: tuple[float, float, float] | None = None  # where it lands: a point in the target armature's space, at rest
+    detected: tuple[int, int] | None = None  # the frames it was found on; None for a contact that was added
+    group: str = ""  # the vertex group that shows its place
+
+    @property
+    def label(self) -> str:
+        return f"{describe(self.hand, self.part)}, frames {self.first}\N{EN DASH}{self.last}"
+
+    @property
+    def edited(self) -> bool:
+        return not self.enabled or self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
+
+
+def part_name(part: str) -> str:
+    name, _, side = part.partition(".")
+    return {"l": "left ", "r": "right ", "": ""}[side] + name.replace("_", " ")
+
+
+def describe(hand: str, part: str) -> str:
+    return f"{part_name(hand).capitalize()} on {part_name(part)}"
+
+
+def check_contact(contact: Contact) -> None:
+    if not isinstance(contact, Contact):
+        raise RetargetError(f"contacts must be Contact objects, as detect_contacts returns them, not {type(contact).__name__}.")
+    if contact.hand not in HANDS or contact.part not in PARTS:
+        raise RetargetError(f"No contact joins '{contact.hand}' and '{contact.part}'. Use hand.l or hand.r, and one of {', '.join(PARTS)}.")
+    if contact.part in (f"{part}{contact.hand[-2:]}" for part in ("upper_arm", "forearm", "hand")):
+        raise RetargetError(f"'{contact.label}': a hand cannot touch its own arm. Choose another part.")
+    if contact.last < contact.first:
+        raise RetargetError(f"'{contact.label}' ends before it starts. Swap its frames.")
+    if not 0 <= contact.strength <= 10 or not all(math.isfinite(value) for value in contact.place or ()):
+        raise RetargetError(f"'{contact.label}' needs a strength from 0 to 10, and a place made of numbers.")

@@ -1,0 +1,39 @@
+"""Paths of the installed package, and writing files so that a crash never leaves half of one."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import RetargetError
+
+PACKAGE = Path(__file__).resolve().parent
+PARTIAL_PREFIX = ".camr-partial-"
+
+
+def weights_path() -> Path:
+    """Inside the package once installed, and beside it in a checkout."""
+    installed = PACKAGE / "models" / "camr.npz"
+    return installed if installed.exists() else PACKAGE.parent / "models" / "camr.npz"
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A place to write `path` and any files that go with it. They move into its folder only on success."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=path.parent))
+        try:
+            yield folder / path.name
+            for written in sorted(folder.iterdir(), key=lambda each: each.name == path.name):
+                written.replace(path.parent / written.name)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise RetargetError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from error
+
+
+def write_atomically(path: Path, text: str) -> None:
+    with staged(path) as partial:
+        partial.write_text(text, encoding="utf-8")

@@ -1,0 +1,94 @@
+"""One retargeting, from a take that has been read to keys on the target. The wait in between can be polled."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .contact import Contact
+from .errors import RetargetError
+from .files import weights_path
+from .humanoid.binding import Binding, moved
+from .humanoid.pose import copy_rotations
+from .humanoid.take import Take
+from .jobs import Job, Solution
+from .report import make_report
+from .scene.rigs import check_armature, read_rig
+from .scene.writing import check_writable, write_action
+from .settings import Options
+from .worker.client import idle_solver
+
+
+@dataclass(frozen=True)
+class Result:
+    action: bpy.types.Action
+    report: dict[str, Any]
+
+
+def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[Contact] = ()) -> Job:
+    start, to_standard = take.first_frame, target.to_standard @ target.anatomy.rig.placement
+    edits = [
+        replace(
+            contact,
+            first=contact.first - start,
+            last=contact.last - start,
+            detected=contact.detected and (contact.detected[0] - start, contact.detected[1] - start),
+            place=contact.place and tuple(moved(to_standard, np.array(contact.place))),
+        )
+        for contact in contacts
+        if contact.edited
+    ]
+    source = take.binding.character
+    return Job(source, take.motion, target.character, options.method, options.device, options.tuning, str(weights_path()), edits)
+
+
+class Run:
+    """Holds no Blender data, so it survives undo, deletion and loading another file."""
+
+    def __init__(self, take: Take, target: Binding, options: Options, contacts: Sequence[Contact] = (), started: float | None = None) -> None:
+        """Starts solving. `started` is the `perf_counter` time at which reading began."""
+        self.take, self.target, self._options = take, target, options
+        self._read = time.perf_counter()
+        self._started = started or self._read
+        self._worker = None if options.method == "copy" else idle_solver()
+        self._solution: Solution | None = None
+        if self._worker:
+            self._worker.send("solve", make_job(take, target, options, contacts))
+
+    def ready(self) -> bool:
+        return self._worker is None or self._worker.ready()
+
+    def progress(self) -> float:
+        return self._worker.progress() if self._worker else 1.0
+
+    def cancel(self) -> None:
+        if self._worker:
+            self._worker.stop()
+            self._worker = None
+
+    def solution(self) -> Solution:
+        """Waits for the solver."""
+        if self._worker:
+            worker, self._worker = self._worker, None
+            self._solution = worker.receive()
+        if self._solution is None:
+            self._solution = Solution(copy_rotations(self.take.binding.character, self.take.motion, self.target.character), {})
+        return self._solution
+
+    def finish(self, armature: bpy.types.Object, name: str | None = None) -> Result:
+        solution = self.solution()
+        solved = time.perf_counter()
+        check_armature(armature, "target")
+        check_writable(armature)
+        rig = self.target.anatomy.rig
+        now = read_rig(armature, rig.placement)
+        if now.bones != rig.bones or not np.allclose(now.tails, rig.tails):
+            raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
+        name = name or f"{self.take.name} on {armature.name}"
+        action, notes = write_action(armature, self.target, solution.motion, self.take.first_frame, name, self._options.root_motion)
+        ended = time.perf_counter()
+        seconds = {"read": self._read - self._started, "write": ended - solved, "total": ended - self._started}
+        return Result(action, make_report(self.take, self.target, self._options, solution.figures, action.name, seconds, notes))

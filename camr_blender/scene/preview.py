@@ -1,0 +1,127 @@
+"""Shows contacts as vertex groups, and reads back the groups that the user has repainted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from ..contact import Contact, describe, part_name
+from ..humanoid.binding import Binding, moved
+from ..humanoid.skeleton import PART, SIDES, TO_PARTS
+from ..humanoid.take import Take
+from ..humanoid.types import Array
+from ..jobs import Sighting
+from .groups import add_group, can_take_groups, painted_groups, remove_groups
+from .mannequins import add_skin
+from .sandbox import sandbox
+from .skins import PREVIEW_BODY, meshes_of, to_armature_rest, vertex_positions
+
+RADIUS = 5.0  # cm
+SOLE_HEIGHT = 3.0
+FEWEST_VERTICES = 4  # so that a coarse mesh shows something
+
+
+def mannequins_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
+    return [child for child in armature.children if PREVIEW_BODY in child]
+
+
+def previewed_meshes(armature: bpy.types.Object) -> list[bpy.types.Object]:
+    return [mesh for mesh in meshes_of(armature) + mannequins_of(armature) if can_take_groups(mesh)]
+
+
+def clear(armature: bpy.types.Object) -> None:
+    for mesh in previewed_meshes(armature):
+        remove_groups(mesh)
+    for mannequin in mannequins_of(armature):
+        bpy.data.meshes.remove(mannequin.data)
+
+
+def _rest_points(armature: bpy.types.Object, meshes: list[bpy.types.Object]) -> list[Array]:
+    """Each mesh's own vertices, in the armature's space at rest."""
+    with sandbox() as box:
+        for thing in (armature, *meshes):
+            box.add(thing)
+        graph = box.evaluate(box.home_frame)
+        return [moved(to_armature_rest(mesh, armature, graph), vertex_positions(mesh.data)) for mesh in meshes]
+
+
+def with_painted_places(contacts: Sequence[Contact], target: bpy.types.Object) -> list[Contact]:
+    """The contacts, each with its place at the centre of its group if that was repainted."""
+    meshes = previewed_meshes(target) if any(contact.group for contact in contacts) else []
+    painted = [painted_groups(mesh) for mesh in meshes]
+    changed = {name for groups in painted for name, (_, _, repainted) in groups.items() if repainted}
+    places = {}
+    points = _rest_points(target, meshes) if changed else []
+    for name in changed:
+        parts = [(rest[groups[name][0]], groups[name][1]) for rest, groups in zip(points, painted, strict=True) if name in groups]
+        positions, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+        if len(weights):
+            x, y, z = np.average(positions, axis=0, weights=weights**2).tolist()
+            places[name] = (x, y, z)
+    return [replace(contact, place=places.get(contact.group, contact.place)) for contact in contacts]
+
+
+def show(
+    source: bpy.types.Object, take: Take, target: bpy.types.Object, binding: Binding, sightings: list[Sighting], earlier: list[Contact]
+) -> list[Contact]:
+    """Replace any earlier preview. Returns the detected contacts with the `earlier` edits, then the added ones."""
+    nowhere = np.zeros((0, 3))
+    edits = [contact for contact in earlier if contact.edited]
+    shown = []
+    for sighting in sightings:
+        span = sighting.contact.first + take.first_frame, sighting.contact.last + take.first_frame
+        found = replace(sighting.contact, first=span[0], last=span[1], detected=span)
+        edit = next((edit for edit in edits if _same_contact(edit, found)), None)
+        if edit:
+            edits.remove(edit)
+        shown.append(replace(sighting, contact=replace(edit, detected=span) if edit else found))
+    shown += [Sighting(edit, nowhere, nowhere) for edit in edits]
+
+    contacts, on_source, on_target = [], {}, {}
+    for number, sighting in enumerate(shown, 1):
+        contact = replace(sighting.contact, group=f"camr {number} {describe(sighting.contact.hand, sighting.contact.part)}")
+        contacts.append(contact)
+        on_source[contact.group] = sighting.on_source
+        chosen = contact.place and moved(binding.to_standard @ binding.anatomy.rig.placement, np.array([contact.place]))
+        on_target[contact.group] = sighting.on_target if chosen is None else chosen
+    _paint(source, take.binding, on_source)
+    _paint(target, binding, on_target)
+    return contacts
+
+
+def _same_contact(edit: Contact, found: Contact) -> bool:
+    if edit.detected is None or (edit.hand, edit.part) != (found.hand, found.part):
+        return False
+    return edit.detected[0] <= found.last and found.first <= edit.detected[1]
+
+
+def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array]) -> None:
+    clear(armature)
+    character, flesh = binding.character, binding.anatomy.flesh
+    if flesh is None:
+        add_skin(armature, binding, f"{armature.name} mannequin")[PREVIEW_BODY] = True
+    meshes = [mesh for mesh in previewed_meshes(armature) if (mesh.name in flesh.meshes if flesh else PREVIEW_BODY in mesh)]
+    if not meshes:
+        return
+    rests = _rest_points(armature, meshes)
+    points = moved(binding.to_standard @ binding.anatomy.rig.placement, np.concatenate(rests))
+    soles = {}
+    for side in SIDES:
+        foot = character.vertices[character.weights @ TO_PARTS[:, PART[f"foot.{side}"]] > 0.5]
+        sole = foot[foot[:, 2] <= foot[:, 2].min(initial=np.inf) + SOLE_HEIGHT / 2]
+        soles[f"camr {part_name(f'foot.{side}').capitalize()} on floor"] = sole[:: 1 + len(sole) // 100]
+    for name, centres in (places | soles).items():
+        weights = _falloff(points, centres, SOLE_HEIGHT if name in soles else RADIUS)
+        for mesh, own in zip(meshes, np.split(weights, np.cumsum([len(rest) for rest in rests[:-1]], dtype=int)), strict=True):
+            add_group(mesh, name, own)
+
+
+def _falloff(points: Array, centres: Array, radius: float) -> Array:
+    distance = np.full(len(points), np.inf)
+    if not len(centres):
+        return np.zeros(len(points))
+    for centre in centres:
+        np.minimum(distance, np.linalg.norm(points - centre, axis=1), out=distance)
+    reach = max(radius, 1.2 * np.sort(distance)[:FEWEST_VERTICES][-1])
+    return (2 * (1 - distance / reach)).clip(0, 1)

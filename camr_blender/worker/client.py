@@ -1,0 +1,65 @@
+"""Chooses the solver's Python, and keeps its process warm between calls."""
+
+import atexit
+import importlib.util
+import json
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..files import PACKAGE
+from .process import Worker
+
+LAUNCHER = PACKAGE / "worker" / "launch.py"
+# Without these, glibc returns each large tensor to the system and page faults take a fifth of a solve.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    python: str = ""  # one that the user names; empty for the one that runs Blender
+    packages: Path | None = None  # the add-on's own folder of packages
+
+
+# The add-on replaces this with a function that reads its preferences.
+configured: Callable[[], Interpreter] = Interpreter
+_workers: list[Worker] = []
+
+
+def interpreter() -> Interpreter:
+    chosen = configured()
+    packages = chosen.packages if chosen.packages and chosen.packages.is_dir() else None
+    return Interpreter(os.environ.get("CAMR_PYTHON") or chosen.python, packages)
+
+
+def solver_available() -> bool:
+    """A quick guess that imports nothing."""
+    chosen = interpreter()
+    return bool(chosen.python or chosen.packages or all(importlib.util.find_spec(name) for name in ("torch", "scipy")))
+
+
+def _command() -> list[str]:
+    chosen = interpreter()
+    if chosen.python:
+        return [chosen.python, "-E", str(LAUNCHER), "worker.solving", "[[], []]"]
+    paths = [[str(chosen.packages)], []] if chosen.packages else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
+    return [sys.executable, str(LAUNCHER), "worker.solving", json.dumps(paths)]
+
+
+def idle_solver() -> Worker:
+    """A running solver with nothing to do. Starting one returns at once, and it loads while the caller works."""
+    command = _command()
+    for worker in [w for w in _workers if not w.busy and (not w.alive or w.command != command)]:
+        worker.stop()
+        _workers.remove(worker)
+    if all(worker.busy for worker in _workers):
+        _workers.append(Worker(command, _ALLOCATOR | dict(os.environ), "the solver"))
+    return next(worker for worker in _workers if not worker.busy)
+
+
+@atexit.register
+def stop_solvers() -> None:
+    while _workers:
+        _workers.pop().stop()

@@ -1,0 +1,31 @@
+"""Script that starts a child process: `launch.py KIND PATHS FOLDER`.
+
+It is run by its path, because inside Blender the package has a name that no other Python can import.
+"""
+
+import importlib
+import importlib.util
+import json
+import os
+import sys
+from pathlib import Path
+
+
+def main(kind: str, paths: str, folder: str) -> None:
+    package = Path(__file__).resolve().parents[1]
+    first, last = json.loads(paths)
+    own = [path for path in sys.path if Path(path).resolve() != package / "worker"]
+    sys.path[:] = dict.fromkeys([*first, *own, *last])
+    spec = importlib.util.spec_from_file_location("camr_blender", package / "__init__.py")
+    assert spec and spec.loader
+    sys.modules["camr_blender"] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    try:
+        importlib.import_module(f"camr_blender.{kind}").main(Path(folder))
+    except ImportError as error:
+        print(f"{error}. Install the solver in camr's preferences, or `pip install torch scipy` for {sys.executable}.", flush=True)
+        os._exit(3)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[-3:])

@@ -1,0 +1,46 @@
+"""Stores dataclasses of arrays as JSON plus raw arrays in one .npz file. Nothing is pickled."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..contact import Contact
+from ..humanoid.types import Array, Character, Motion
+from ..jobs import Job, Sighting, Solution
+from ..settings import Tuning
+
+_CLASSES = {kind.__name__: kind for kind in (Character, Contact, Job, Motion, Sighting, Solution, Tuning)}
+
+
+def write_message(path: Path, message: Any) -> None:
+    arrays: dict[str, Any] = {}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name := f"array{len(arrays)}"] = value
+            return {"$array": name}
+        if isinstance(value, np.generic):
+            return value.item()
+        if dataclasses.is_dataclass(value):
+            return {"$class": type(value).__name__, **vars(value)}
+        raise TypeError(f"{type(value).__name__} cannot be sent to a worker")
+
+    text = json.dumps(message, default=plain).encode()
+    partial = path.with_suffix(".partial")
+    with partial.open("wb") as file:
+        np.savez(file, json=np.frombuffer(text, np.uint8), **arrays)
+    partial.replace(path)
+
+
+def read_message(path: Path) -> Any:
+    with np.load(path, allow_pickle=False) as arrays:
+
+        def rich(value: dict[str, Any]) -> Array | Any:
+            if "$array" in value:
+                return arrays[value["$array"]]
+            return _CLASSES[value.pop("$class")](**value) if "$class" in value else value
+
+        return json.loads(arrays["json"].tobytes(), object_hook=rich)

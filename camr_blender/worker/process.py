@@ -1,0 +1,102 @@
+"""A child process that serves one request at a time.
+
+Requests and replies are files in a private folder, so the parent can poll without threads on every platform. The
+child's standard input only wakes it, and ends it when the parent is gone.
+"""
+
+import contextlib
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import RetargetError
+from .messages import read_message, write_message
+
+POLL_SECONDS = 0.004
+REQUEST, REPLY, PROGRESS, LOG = "request.npz", "reply.npz", "progress", "log"
+
+
+class Worker:
+    def __init__(self, command: Sequence[str], environment: Mapping[str, str], name: str) -> None:
+        """The folder's path is appended to `command`. `name` is what messages call the process."""
+        self.command, self._name = list(command), name
+        self._folder = Path(tempfile.mkdtemp(prefix="camr-"))
+        self.busy, self._progress = False, 0.0
+        try:
+            with (self._folder / LOG).open("wb") as log:
+                self.process = subprocess.Popen(
+                    [*command, str(self._folder)],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    env=environment,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+        except OSError as error:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise RetargetError(
+                f"Cannot start {name} with '{command[0]}': {error.strerror}. Correct the Python in camr's preferences or in CAMR_PYTHON."
+            ) from error
+
+    @property
+    def alive(self) -> bool:
+        return self.process.poll() is None
+
+    def send(self, task: str, argument: Any) -> None:
+        (self._folder / PROGRESS).write_text("0")
+        write_message(self._folder / REQUEST, {"task": task, "argument": argument})
+        self.busy, self._progress = True, 0.0
+        # If the child has died, `ready` finds out why.
+        with contextlib.suppress(OSError, ValueError):
+            if self.process.stdin:
+                self.process.stdin.write(b"\n")
+                self.process.stdin.flush()
+
+    def progress(self) -> float:
+        with contextlib.suppress(OSError, ValueError):  # caught in mid-write
+            self._progress = max(self._progress, float((self._folder / PROGRESS).read_text()))
+        return self._progress
+
+    def ready(self) -> bool:
+        return (self._folder / REPLY).exists() or not self.alive
+
+    def receive(self, timeout: float | None = None) -> Any:
+        """Wait for the reply. The child is stopped if the wait is interrupted or lasts beyond `timeout` seconds."""
+        started = time.monotonic()
+        try:
+            while not self.ready():
+                if timeout is not None and time.monotonic() - started > timeout:
+                    raise RetargetError(f"{self._name.capitalize()} gave no answer in {timeout:g} s and was stopped. Check the file, or raise the timeout.")
+                time.sleep(POLL_SECONDS)
+            if not (self._folder / REPLY).exists():
+                raise RetargetError(self._cause_of_death())
+        except BaseException:
+            self.stop()
+            raise
+        reply = read_message(self._folder / REPLY)
+        (self._folder / REPLY).unlink()
+        self.busy = False
+        if "error" in reply:
+            raise RetargetError(reply["error"])
+        return reply["result"]
+
+    def _cause_of_death(self) -> str:
+        log = self._folder / LOG
+        lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+        status = self.process.returncode
+        if status == -9:
+            return f"{self._name.capitalize()} was killed, most likely for lack of memory. Close other programs or shorten the frame range."
+        return f"{self._name.capitalize()} stopped unexpectedly (status {status}): {' '.join(lines[-2:])} Run `camr doctor` to check the installation."
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        with contextlib.suppress(OSError):
+            if self.process.stdin:
+                self.process.stdin.close()
+        self.busy = False
+        shutil.rmtree(self._folder, ignore_errors=True)
