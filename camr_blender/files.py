@@ -1,7 +1,7 @@
 """Paths of the installed package, and writing files so that a crash never leaves half of one."""
 
+import hashlib
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,8 +22,10 @@ def weights_path() -> Path:
 def staged(path: Path) -> Iterator[Path]:
     """A place to write `path` and any files that go with it. They move into its folder only on success."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=path.parent))
+        # Named after the file, so that writing it again clears away what a killed process left.
+        folder = path.parent / (PARTIAL_PREFIX + hashlib.sha256(path.name.encode()).hexdigest()[:12])
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
         try:
             yield folder / path.name
             for written in sorted(folder.iterdir(), key=lambda each: each.name == path.name):

@@ -34,8 +34,8 @@ class Build:
 
 SLIM = Build()
 BULKY = Build(
-    chest=1.55, belly=2.05, hips=1.6, head=1.3, head_width=1.1, neck_length=0.8, shoulders=1.4, stance=1.5,
-    arm_length=1.12, arm_girth=1.55, leg_length=0.85, leg_girth=1.5, hands=1.2, feet=1.15,
+    chest=1.65, belly=2.4, hips=1.95, head=1.55, head_width=1.15, neck_length=0.8, shoulders=1.45, stance=1.7,
+    arm_length=1.14, arm_girth=1.6, leg_length=0.8, leg_girth=1.7, hands=1.2, feet=1.15,
 )  # fmt: skip
 
 # Of the left hand: knuckle relative to the wrist, length, radius.

@@ -105,3 +105,14 @@ def _levelled(anatomy: Anatomy) -> Anatomy:
     move = _about(between(up, UP), heads[0], heads[0])
     rig = replace(rig, rest=move @ rig.rest, tails=moved(move, rig.tails), placement=move @ rig.placement)
     return replace(anatomy, rig=rig, flesh=flesh and replace(flesh, vertices=moved(move, flesh.vertices)))
+
+
+def at_frame_rate(take: Take, fps: float) -> Take:
+    """The same performance in real time, on other frames."""
+    motion = take.motion
+    if abs(fps - motion.fps) < 1e-3:
+        return take
+    times = (np.arange(round((len(motion) - 1) * fps / motion.fps) + 1) * motion.fps / fps).clip(max=len(motion) - 1)
+    before, after, share = motion.take(times.astype(int)), motion.take(np.ceil(times).astype(int)), times[:, None] % 1
+    rotations = nearest_rotation(before.rotations + share[..., None, None] * (after.rotations - before.rotations))
+    return replace(take, motion=Motion(rotations, before.root + share * (after.root - before.root), fps))

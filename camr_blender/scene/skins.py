@@ -97,6 +97,7 @@ def _read_skin(mesh: bpy.types.Object, copy: bpy.types.Object, armature: bpy.typ
     data = copy.evaluated_get(graph).data
     matrix = world @ to_armature_rest(copy, armature, graph)
     points = moved(matrix, vertex_positions(data))
+    data.calc_loop_triangles()
     triangles = np.empty((len(data.loop_triangles), 3), np.int32)
     data.loop_triangles.foreach_get("vertices", triangles.ravel())
     if np.linalg.det(matrix) < 0:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..files import PACKAGE
+from ..files import PACKAGE, weights_path
 from .process import Worker
 
 LAUNCHER = PACKAGE / "worker" / "launch.py"
@@ -57,6 +57,13 @@ def idle_solver() -> Worker:
     if all(worker.busy for worker in _workers):
         _workers.append(Worker(command, _ALLOCATOR | dict(os.environ), "the solver"))
     return next(worker for worker in _workers if not worker.busy)
+
+
+def describe_solver() -> dict[str, str]:
+    """Versions and the device. This also proves that the weights load."""
+    worker = idle_solver()
+    worker.send("describe", str(weights_path()))
+    return dict(worker.receive(timeout=300))
 
 
 @atexit.register

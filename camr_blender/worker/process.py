@@ -65,12 +65,14 @@ class Worker:
         return (self._folder / REPLY).exists() or not self.alive
 
     def receive(self, timeout: float | None = None) -> Any:
-        """Wait for the reply. The child is stopped if the wait is interrupted or lasts beyond `timeout` seconds."""
-        started = time.monotonic()
+        """Wait for the reply. The child is stopped if the wait is interrupted, or if `timeout` seconds bring no progress."""
+        started, progress = time.monotonic(), 0.0
         try:
             while not self.ready():
+                if timeout is not None and self.progress() > progress:
+                    started, progress = time.monotonic(), self.progress()
                 if timeout is not None and time.monotonic() - started > timeout:
-                    raise RetargetError(f"{self._name.capitalize()} gave no answer in {timeout:g} s and was stopped. Check the file, or raise the timeout.")
+                    raise RetargetError(f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. Check the file, or raise the timeout.")
                 time.sleep(POLL_SECONDS)
             if not (self._folder / REPLY).exists():
                 raise RetargetError(self._cause_of_death())

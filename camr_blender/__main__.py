@@ -1,0 +1,5 @@
+"""`python -m camr_blender`, the same as `camr`."""
+
+from .cli import console
+
+console()

@@ -1,0 +1,40 @@
+"""The `camr` command. `main` also serves `blender --command camr` and `blender --python`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from ..errors import RetargetError
+from ..worker.client import stop_solvers
+from .arguments import make_parser
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status."""
+    try:
+        arguments: argparse.Namespace = make_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        return int(import_module(f".{arguments.command}", __name__).run(arguments))
+    except RetargetError as error:
+        print(f"camr: {error}", file=sys.stderr)
+        return FAILED
+    except ImportError as error:
+        print(f"camr: {error}. The command needs bpy and the system libraries that docs/troubleshooting.md lists.", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def console() -> NoReturn:
+    status = main()
+    stop_solvers()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)  # the bpy module can hang or crash in its own clean-up, which would hide the status

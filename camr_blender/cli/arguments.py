@@ -1,0 +1,119 @@
+"""The command line's flags."""
+
+import argparse
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..bone_map import as_bone_map
+from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS, Options, Tuning
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The flags that `retarget` and `batch` share, as plain data that can be sent and fingerprinted."""
+
+    method: str = "full"
+    device: str = "auto"
+    root_motion: str = "hips"
+    keep_contacts: float = 1.0
+    avoid_penetration: float = 1.0
+    plant_feet: float = 1.0
+    action: list[str] = field(default_factory=list)
+    frame_range: list[float] | None = None
+    fps: float | None = None
+    source_armature: str | None = None
+    target_armature: str | None = None
+    source_mesh: list[str] | None = None
+    target_mesh: list[str] | None = None
+    source_bones: dict[str, str] = field(default_factory=dict)
+    target_bones: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def options(self) -> Options:
+        return Options(self.method, self.device, self.root_motion, Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet))
+
+    @staticmethod
+    def of(arguments: argparse.Namespace) -> "Recipe":
+        bones = as_bone_map(arguments.bone_map)
+        flags: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in asdict(Recipe()) and value is not None}
+        recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
+        _ = recipe.options  # refuse bad values before any file is opened
+        return recipe
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError("must be above zero")
+    return float(text)
+
+
+def _count(text: str) -> int:
+    _positive(text)
+    return int(text)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    index, _, count = text.partition("/")
+    if not (index.isdigit() and count.isdigit() and 1 <= int(index) <= int(count)):
+        raise argparse.ArgumentTypeError("must be I/N with I from 1 to N, such as 1/4")
+    return int(index), int(count)
+
+
+def _add_armature_flags(parser: argparse.ArgumentParser) -> None:
+    for side in ("source", "target"):
+        parser.add_argument(f"--{side}-armature", metavar="NAME", help=f"which armature, if the {side} file has several")
+
+
+def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", choices=METHODS, help="default: full")
+    parser.add_argument("--device", choices=DEVICES, help="default: auto")
+    parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
+    for name in STRENGTHS:
+        parser.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help="strength from 0 to 10 (default: 1)")
+    parser.add_argument("--action", action="append", metavar="NAME", help="an action of the source file; repeatable")
+    parser.add_argument("--frame-range", nargs=2, type=float, metavar=("FIRST", "LAST"), help="default: the whole action")
+    parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
+    parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
+    _add_armature_flags(parser)
+    for side in ("source", "target"):
+        parser.add_argument(f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="camr", description="Contact-aware motion retargeting.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"camr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    single, mapper = command("retarget", "move one clip onto one character"), command("map", "save the automatic bone map, to correct it")
+    for each in (single, mapper):
+        each.add_argument("source", type=Path, help=".blend, .fbx, .glb, .gltf or .bvh")
+        each.add_argument("target", type=Path)
+        each.add_argument("-o", "--output", type=Path, required=True)
+    _add_armature_flags(mapper)
+    single.add_argument("--report", type=Path, metavar="JSON", help="also save the report")
+    single.add_argument("--preview", nargs="?", const="", metavar="FILE", help="also render a .png or .mp4 (default: a .png beside the output)")
+    _add_recipe_flags(single)
+
+    batch = command("batch", "move many clips onto many characters")
+    batch.add_argument("clips", nargs="+", help="files, folders and globs")
+    batch.add_argument("--target", action="append", type=Path, required=True, metavar="CHARACTER", help="repeatable")
+    batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    batch.add_argument("--format", choices=("glb", "fbx", "blend", "bvh"), default="glb", help="default: glb")
+    batch.add_argument("--combine", action="store_true", help="one file for each character, with every clip as a named animation")
+    batch.add_argument("--pictures", action="store_true", help="put before-and-after pictures in the review page")
+    batch.add_argument("--jobs", type=_count, default=1, metavar="N", help="local processes (default: 1)")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster with shared storage")
+    batch.add_argument("--shard", type=_shard, metavar="I/N", help="do only the I-th of N equal shares, counting from 1")
+    batch.add_argument("--timeout", type=_positive, default=600, metavar="SECONDS", help="fail a clip after this long without progress (default: 600)")
+    _add_recipe_flags(batch)
+
+    demo = command("demo", "retarget a generated performance onto a bulky mannequin")
+    demo.add_argument("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+    command("doctor", "show versions and the device, and check the solver")
+    return parser

@@ -1,0 +1,46 @@
+"""`camr retarget`: one clip onto one character."""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+from ..errors import RetargetError
+from ..files import write_atomically
+from ..formats import format_of
+from ..report import summary
+from ..run import Run
+from ..scene.exporting import export
+from ..scene.importing import open_file
+from ..scene.pictures import check_preview_path
+from ..worker.client import idle_solver
+from .arguments import Recipe
+from .stages import binding_of, open_target, refuse_overwriting, render_preview, take_from
+
+
+def run(arguments: argparse.Namespace) -> int:
+    started, recipe = time.perf_counter(), Recipe.of(arguments)
+    for path in (arguments.source, arguments.target, arguments.output):
+        format_of(path)
+    preview = None if arguments.preview is None else Path(arguments.preview or arguments.output.with_suffix(".png"))
+    if preview:
+        check_preview_path(preview)
+    refuse_overwriting(arguments, arguments.output, arguments.report, preview)
+    if len(recipe.action) > 1:
+        raise RetargetError("`camr retarget` takes one --action. Use `camr batch` for several.")
+    if recipe.method != "copy":
+        idle_solver()
+
+    source = open_file(arguments.source, recipe.source_armature, for_motion=True)
+    take = take_from(source, next(iter(recipe.action), None), recipe)
+    target = open_target(arguments.target, recipe, take.motion.fps)
+    solving = Run(take, binding_of(target, recipe), recipe.options, started=started)
+    name = recipe.action[0] if recipe.action else arguments.source.stem
+    result = solving.finish(target, name)
+    export(arguments.output, target, {name: result.action})
+    if arguments.report:
+        write_atomically(arguments.report, json.dumps(result.report, indent=1) + "\n")
+    if preview:
+        render_preview(preview, solving)
+    print(summary(result.report))
+    return 0

@@ -1,0 +1,75 @@
+"""The steps from files to files that the commands share. Source and target are never open together, so no names clash."""
+
+import argparse
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ..errors import RetargetError
+from ..humanoid.binding import Binding
+from ..humanoid.pose import copy_rotations
+from ..humanoid.take import Take, at_frame_rate
+from ..run import Run
+from ..scene.actions import playing_actions
+from ..scene.importing import actions_of, open_file, set_frame_rate
+from ..scene.pictures import Performer, render_picture, render_video
+from ..scene.reading import Meshes, read_take, read_target
+from ..scene.skins import meshes_of
+from .arguments import Recipe
+
+PICTURE_COLUMNS = 5
+
+
+def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
+    inputs = [arguments.source, arguments.target, getattr(arguments, "bone_map", None)]
+    for output in outputs:
+        if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+            raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
+
+
+def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
+    known = {mesh.name: mesh for mesh in meshes_of(armature)}
+    if missing := [name for name in names or () if name not in known]:
+        raise RetargetError(f"'{armature.name}' has no mesh named '{missing[0]}'. Its meshes are: {', '.join(known) or 'none'}.")
+    return None if names is None else [known[name] for name in names]
+
+
+def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) -> Take:
+    """Of the open file. With no action named: whatever plays, or else the file's only action."""
+    known = {each.name: each for each in actions_of(armature)}
+    if action is None and not playing_actions(armature) and known:
+        action = next(iter(known)) if len(known) == 1 else ""
+    if action is not None and action not in known:
+        problem = f"has no action '{action}'" if action else "has several actions, and none is playing"
+        raise RetargetError(f"'{armature.name}' {problem}. Give --action one of: {', '.join(known) or 'none'}.")
+    span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
+    take = read_take(armature, known.get(action), span, _meshes(armature, recipe.source_mesh), recipe.source_bones)
+    return at_frame_rate(take, recipe.fps) if recipe.fps else take
+
+
+def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:
+    armature = open_file(path, recipe.target_armature, for_motion=False)
+    set_frame_rate(fps)
+    return armature
+
+
+def binding_of(armature: bpy.types.Object, recipe: Recipe) -> Binding:
+    return read_target(armature, _meshes(armature, recipe.target_mesh), recipe.target_bones)
+
+
+def render_preview(path: Path, run: Run, frames: list[int] | None = None) -> None:
+    source, target, solution = run.take.binding.character, run.target.character, run.solution()
+    performers = [
+        Performer("Source", source, run.take.motion),
+        Performer("Copied rotations", target, copy_rotations(source, run.take.motion, target)),
+        Performer("camr", target, solution.motion),
+    ]
+    if path.suffix.lower() == ".mp4":
+        render_video(path, performers)
+        return
+    # The middle of each contact says most; evenly spaced frames fill up the rest.
+    contacts = sorted(solution.figures.get("contacts", []), key=lambda c: (c["after"]["kept"], c["first"] - c["last"]))
+    telling = [(contact["first"] + contact["last"]) // 2 for contact in contacts[:3]]
+    even = np.linspace(0, len(solution.motion) - 1, PICTURE_COLUMNS + 2 - len(set(telling)))[1:-1].astype(int).tolist()
+    render_picture(path, performers, frames or sorted({*telling, *even}))
