@@ -38,4 +38,4 @@ def staged(path: Path) -> Iterator[Path]:
 
 def write_atomically(path: Path, text: str) -> None:
     with staged(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", errors="replace")

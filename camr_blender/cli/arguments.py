@@ -2,46 +2,29 @@
 
 import argparse
 import math
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
-from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS, Options, Tuning
+from ..errors import RetargetError
+from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """The flags that `retarget` and `batch` share, as plain data that can be sent and fingerprinted."""
+def recipe_of(arguments: argparse.Namespace) -> Recipe:
+    bones = as_bone_map(arguments.bone_map)
+    flags: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in vars(Recipe()) and value is not None}
+    recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
+    _ = recipe.options  # refuse bad values before any file is opened
+    return recipe
 
-    method: str = "full"
-    device: str = "auto"
-    root_motion: str = "hips"
-    keep_contacts: float = 1.0
-    avoid_penetration: float = 1.0
-    plant_feet: float = 1.0
-    action: list[str] = field(default_factory=list)
-    frame_range: list[float] | None = None
-    fps: float | None = None
-    source_armature: str | None = None
-    target_armature: str | None = None
-    source_mesh: list[str] | None = None
-    target_mesh: list[str] | None = None
-    source_bones: dict[str, str] = field(default_factory=dict)
-    target_bones: dict[str, str] = field(default_factory=dict)
 
-    @property
-    def options(self) -> Options:
-        return Options(self.method, self.device, self.root_motion, Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet))
-
-    @staticmethod
-    def of(arguments: argparse.Namespace) -> "Recipe":
-        bones = as_bone_map(arguments.bone_map)
-        flags: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in asdict(Recipe()) and value is not None}
-        recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
-        _ = recipe.options  # refuse bad values before any file is opened
-        return recipe
+def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
+    inputs = [arguments.source, arguments.target, getattr(arguments, "bone_map", None)]
+    for output in outputs:
+        if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+            raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
 
 
 def _positive(text: str) -> float:

@@ -14,7 +14,7 @@ from ..scene.mannequins import add_mannequin
 from ..scene.reading import read_target
 from ..scene.writing import write_action
 from ..settings import Options
-from .stages import render_preview
+from ..batch.stages import render_preview
 
 
 def run(arguments: argparse.Namespace) -> int:

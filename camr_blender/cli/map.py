@@ -5,7 +5,7 @@ import argparse
 from ..bone_map import BoneMap
 from ..scene.importing import open_file
 from ..scene.reading import read_anatomy
-from .stages import refuse_overwriting
+from .arguments import refuse_overwriting
 
 
 def run(arguments: argparse.Namespace) -> int:

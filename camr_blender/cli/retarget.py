@@ -14,12 +14,12 @@ from ..scene.exporting import export
 from ..scene.importing import open_file
 from ..scene.pictures import check_preview_path
 from ..worker.client import idle_solver
-from .arguments import Recipe
-from .stages import binding_of, open_target, refuse_overwriting, render_preview, take_from
+from .arguments import recipe_of, refuse_overwriting
+from ..batch.stages import binding_of, open_target, render_preview, take_from
 
 
 def run(arguments: argparse.Namespace) -> int:
-    started, recipe = time.perf_counter(), Recipe.of(arguments)
+    started, recipe = time.perf_counter(), recipe_of(arguments)
     for path in (arguments.source, arguments.target, arguments.output):
         format_of(path)
     preview = None if arguments.preview is None else Path(arguments.preview or arguments.output.with_suffix(".png"))

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import RetargetError
-from .names import Meaning
+from .names import Meaning, words_of
 from .skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
 from .structure import best_segments, find_fingers, find_head, find_limbs, fork_of
 from .types import Array, Rig
@@ -170,3 +170,15 @@ def _check(rig: Rig, bones: Bones) -> None:
                 f"In '{rig.name}', the {first} has zero length: bones '{rig.bones[bones[first]]}' and "
                 f"'{rig.bones[bones[second]]}' start at the same point. Give it a length in Edit Mode."
             )
+
+
+def mirror_bone(rig: Rig, name: str) -> str:
+    """The bone on the other side: by name, or else by its mirrored position. Empty if there is none."""
+    bone, swap = rig.bones.index(name), {"l": "r", "r": "l", "left": "right", "right": "left"}
+    flipped = [swap.get(word, word) for word in words_of(name)]
+    named = [other for other in rig.bones if other != name and words_of(other) == flipped]
+    if named:
+        return named[0]
+    apart = sum(np.linalg.norm(ends - ends[bone] * (-1, 1, 1), axis=1) for ends in (rig.heads, rig.tails))
+    nearest = int(np.argmin(apart))
+    return rig.bones[nearest] if nearest != bone and np.min(apart) < 0.02 * np.ptp(rig.heads, axis=0).max() else ""

@@ -107,12 +107,11 @@ def _levelled(anatomy: Anatomy) -> Anatomy:
     return replace(anatomy, rig=rig, flesh=flesh and replace(flesh, vertices=moved(move, flesh.vertices)))
 
 
-def at_frame_rate(take: Take, fps: float) -> Take:
-    """The same performance in real time, on other frames."""
-    motion = take.motion
+def motion_at_rate(motion: Motion, fps: float) -> Motion:
+    """The same motion in real time, on other frames."""
     if abs(fps - motion.fps) < 1e-3:
-        return take
+        return motion
     times = (np.arange(round((len(motion) - 1) * fps / motion.fps) + 1) * motion.fps / fps).clip(max=len(motion) - 1)
     before, after, share = motion.take(times.astype(int)), motion.take(np.ceil(times).astype(int)), times[:, None] % 1
     rotations = nearest_rotation(before.rotations + share[..., None, None] * (after.rotations - before.rotations))
-    return replace(take, motion=Motion(rotations, before.root + share * (after.root - before.root), fps))
+    return Motion(rotations, before.root + share * (after.root - before.root), fps)

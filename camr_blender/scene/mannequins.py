@@ -33,7 +33,7 @@ def add_mannequin(character: Character, name: str) -> bpy.types.Object:
         if parent >= 0:
             bone.parent = armature.data.edit_bones[bone_name(JOINTS[parent])]
     bpy.ops.object.mode_set(mode="OBJECT")
-    _add_mesh(armature, f"{name} body", character.vertices / 100, character, [bone_name(joint) for joint in JOINTS])
+    add_mesh(armature, f"{name} body", character.vertices / 100, character, [bone_name(joint) for joint in JOINTS])
     return armature
 
 
@@ -57,10 +57,10 @@ def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.typ
     rests = np.array([armature.pose.bones[int(bone)].bone.matrix_local for bone in bones])
     to_rest = rests @ np.linalg.inv(rig.rest[bones]) @ np.linalg.inv(binding.to_standard)
     vertices = sum(weight[:, None] * moved(matrix, character.vertices) for weight, matrix in zip(character.weights.T, to_rest, strict=True))
-    return _add_mesh(armature, name, np.asarray(vertices), character, [rig.bones[bone] for bone in bones])
+    return add_mesh(armature, name, np.asarray(vertices), character, [rig.bones[bone] for bone in bones])
 
 
-def _add_mesh(armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]) -> bpy.types.Object:
+def add_mesh(armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]) -> bpy.types.Object:
     data = bpy.data.meshes.new(name)
     data.from_pydata(vertices.tolist(), [], character.triangles.tolist())
     data.polygons.foreach_set("use_smooth", np.ones(len(data.polygons), bool))

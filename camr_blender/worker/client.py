@@ -23,8 +23,13 @@ class Interpreter:
     packages: Path | None = None  # the add-on's own folder of packages
 
 
+def _inherited() -> Interpreter:
+    packages = os.environ.get("CAMR_PACKAGES")
+    return Interpreter(packages=Path(packages) if packages else None)
+
+
 # The add-on replaces this with a function that reads its preferences.
-configured: Callable[[], Interpreter] = Interpreter
+configured: Callable[[], Interpreter] = _inherited
 _workers: list[Worker] = []
 
 
@@ -32,6 +37,12 @@ def interpreter() -> Interpreter:
     chosen = configured()
     packages = chosen.packages if chosen.packages and chosen.packages.is_dir() else None
     return Interpreter(os.environ.get("CAMR_PYTHON") or chosen.python, packages)
+
+
+def solver_environment() -> dict[str, str]:
+    """Variables that make a child process, which has no preferences, choose the same solver."""
+    chosen = interpreter()
+    return {"CAMR_PYTHON": chosen.python, "CAMR_PACKAGES": str(chosen.packages or "")}
 
 
 def solver_available() -> bool:

@@ -22,6 +22,8 @@ from .validation import validate
 
 BODIES_PER_STEP, EXCERPTS_PER_BODY = 8, 8
 PEAK_RATE, WARM_UP_STEPS = 1.2e-3, 60
+# After this, bodies are standardised by fixed statistics: those of eight bodies would blur how large each one is.
+SETTLING_STEPS = 1500
 CHECKPOINT_STEPS = 250
 CALM_ENERGY = 200.0
 
@@ -30,7 +32,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m models.training", description=__doc__)
     parser.add_argument("clips", type=Path, help="folder that is searched for BVH files")
     parser.add_argument("--run", type=Path, default=Path("out/training"), help="folder for data, checkpoint and weights")
-    parser.add_argument("--steps", type=int, default=7000)
+    parser.add_argument("--steps", type=int, default=5000)
     parser.add_argument("--bodies", type=int, default=192)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--device", choices=DEVICES, default="auto")
@@ -79,7 +81,8 @@ def train(arguments: argparse.Namespace) -> None:
         optimiser.param_groups[0]["lr"] = learning_rate(step, arguments.steps)
         # Half of the excerpts start from the state that others left, so that long clips hold no surprise.
         state[:, step % 2 :: 2] = 0
-        loss, state = train_step(network.train(), training, odds / odds.sum(), state, random)
+        network.train(step < SETTLING_STEPS)
+        loss, state = train_step(network, training, odds / odds.sum(), state, random)
         optimiser.zero_grad()
         loss.backward()
         if math.isfinite(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)):

@@ -1,6 +1,6 @@
 """The steps from files to files that the commands share. Source and target are never open together, so no names clash."""
 
-import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -9,23 +9,16 @@ import numpy as np
 from ..errors import RetargetError
 from ..humanoid.binding import Binding
 from ..humanoid.pose import copy_rotations
-from ..humanoid.take import Take, at_frame_rate
+from ..humanoid.take import Take, motion_at_rate
 from ..run import Run
 from ..scene.actions import playing_actions
 from ..scene.importing import actions_of, open_file, set_frame_rate
 from ..scene.pictures import Performer, render_picture, render_video
 from ..scene.reading import Meshes, read_take, read_target
 from ..scene.skins import meshes_of
-from .arguments import Recipe
+from .recipe import Recipe
 
 PICTURE_COLUMNS = 5
-
-
-def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
-    inputs = [arguments.source, arguments.target, getattr(arguments, "bone_map", None)]
-    for output in outputs:
-        if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
-            raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
 
 
 def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
@@ -45,7 +38,7 @@ def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) ->
         raise RetargetError(f"'{armature.name}' {problem}. Give --action one of: {', '.join(known) or 'none'}.")
     span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
     take = read_take(armature, known.get(action), span, _meshes(armature, recipe.source_mesh), recipe.source_bones)
-    return at_frame_rate(take, recipe.fps) if recipe.fps else take
+    return replace(take, motion=motion_at_rate(take.motion, recipe.fps)) if recipe.fps else take
 
 
 def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:

@@ -1,0 +1,160 @@
+"""Sets up an environment in .venv and runs the demo or the tests, or builds the add-on's zip."""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent
+SUPPORTED_PYTHONS = ("3.11", "3.13")  # the versions that bpy is built for
+# What the bpy module and its renderer load on Linux, and the Debian package that has each.
+LIBRARIES = {
+    "libX11.so.6": "libx11-6",
+    "libXext.so.6": "libxext6",
+    "libXfixes.so.3": "libxfixes3",
+    "libXi.so.6": "libxi6",
+    "libXrender.so.1": "libxrender1",
+    "libXxf86vm.so.1": "libxxf86vm1",
+    "libxkbcommon.so.0": "libxkbcommon0",
+    "libSM.so.6": "libsm6",
+    "libICE.so.6": "libice6",
+    "libgomp.so.1": "libgomp1",
+    "libGL.so.1": "libgl1 libgl1-mesa-dri",
+    "libEGL.so.1": "libegl1",
+    "libEGL_mesa.so.0": "libegl-mesa0 libgl1-mesa-dri",
+}
+
+
+def run(*command: str | Path) -> None:
+    if status := subprocess.run(command, cwd=ROOT, check=False).returncode:
+        sys.exit(status)
+
+
+def read_toml(name: str) -> dict[str, Any]:
+    import tomllib  # not at the top: an older Python must get far enough to find a supported one
+
+    return tomllib.loads((ROOT / name).read_text(encoding="utf-8"))
+
+
+def find_python(version: str) -> str | None:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for candidate in (shutil.which(f"python{version}"), *sorted(pyenv.glob(f"versions/{version}.*/bin/python"))):
+        if candidate and not subprocess.run([candidate, "-c", "import ensurepip"], capture_output=True, check=False).returncode:
+            return str(candidate)
+    return None
+
+
+def use_supported_python() -> None:
+    if f"{sys.version_info.major}.{sys.version_info.minor}" not in SUPPORTED_PYTHONS:
+        python = next(filter(None, map(find_python, SUPPORTED_PYTHONS)), None)
+        if python is None:
+            sys.exit("Blender's bpy module needs Python 3.11 or 3.13. Install one, and run this command with it.")
+        sys.exit(subprocess.run([python, *sys.argv], check=False).returncode)
+
+
+def install_system_libraries() -> None:
+    missing = []
+    for library, packages in LIBRARIES.items() if sys.platform == "linux" else ():
+        try:
+            ctypes.CDLL(library)
+        except OSError:
+            missing += packages.split()
+    if missing and not (shutil.which("apt-get") and os.geteuid() == 0):
+        sys.exit(f"Blender needs system libraries. On Debian or Ubuntu, run:\n  sudo apt-get install {' '.join(missing)}")
+    if missing:
+        run("apt-get", "update", "-qq")
+        run("apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing)
+
+
+def environment(folder: Path, requirements: list[str], base: str = sys.executable) -> Path:
+    """The Python of a virtual environment that has these packages."""
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp = folder / "camr-requirements.txt"
+    if not python.exists():
+        run(base, "-m", "venv", folder)
+    if not stamp.exists() or not set(requirements) <= set(stamp.read_text().splitlines()):
+        print(f"Installing packages into {folder}. The first time takes a few minutes.", flush=True)
+        run(python, "-m", "pip", "install", "--quiet", *requirements)
+        stamp.write_text("\n".join(requirements))
+    return python
+
+
+def project_python(*extras: str) -> Path:
+    install_system_libraries()
+    project = read_toml("pyproject.toml")["project"]
+    requirements = project["dependencies"] + [each for extra in extras for each in project["optional-dependencies"][extra]]
+    return environment(ROOT / ".venv", requirements)
+
+
+def test(bpy_version: str | None, pytest_arguments: list[str]) -> None:
+    python = project_python("dev", "cluster")
+    if bpy_version is None:
+        run(python, "-m", "pytest", *(pytest_arguments or ["-n", "2", "--dist", "loadfile"]))
+        return
+    wanted = "3.13" if tuple(map(int, bpy_version.split(".")[:2])) >= (5, 1) else "3.11"
+    base = find_python(wanted) or sys.exit(f"bpy {bpy_version} needs Python {wanted}. Install it.")
+    numpy = "numpy<2" if wanted == "3.11" else "numpy"
+    other = environment(ROOT / ".venv" / f"bpy-{bpy_version}", [f"bpy=={bpy_version}.*", numpy, "pytest"], base)
+    os.environ["CAMR_PYTHON"] = str(python)
+    run(other, "-m", "pytest", *(pytest_arguments or ["tests/scene", "tests/ui"]))
+
+
+def build_zip(folder: Path, offline: bool) -> Path:
+    """Blender wants the package's contents at the zip's root, beside the manifest."""
+    package = ROOT / "camr_blender"
+    files = {path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
+    files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/camr.npz", "models/README.md")}
+    suffix = f"-offline-{sysconfig.get_platform()}-py{sys.version_info.major}{sys.version_info.minor}" if offline else ""
+    archive = folder / f"camr-{read_toml('blender_manifest.toml')['version']}{suffix}.zip"
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as wheels:
+        if offline:
+            from camr_blender.installer import REQUIREMENTS
+
+            # Not listed in the manifest: Blender would put them ahead of its own numpy, for every add-on.
+            run(sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", "--dest", wheels, *REQUIREMENTS)
+            files |= {f"solver_wheels/{wheel.name}": wheel for wheel in Path(wheels).iterdir()}
+        with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:
+            for name, path in files.items():
+                zipped.write(path, name, zipfile.ZIP_STORED if path.suffix == ".whl" else zipfile.ZIP_DEFLATED)
+    return archive
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("demo", help="retarget a generated performance, and write out/demo.blend and out/demo.png")
+    commands.add_parser("lint", help="run ruff and mypy")
+    tests = commands.add_parser("test", help="run the tests; other arguments go to pytest")
+    tests.add_argument("--bpy", metavar="X.Y", help="run the scene and interface tests on this version of Blender")
+    zipping = commands.add_parser("zip", help="build the add-on in dist/")
+    zipping.add_argument("--offline", action="store_true", help="bundle the solver's wheels for this platform and Python")
+    zipping.add_argument("-o", "--output", type=Path, default=ROOT / "dist", metavar="DIR")
+    arguments, rest = parser.parse_known_args()
+    use_supported_python()
+    if arguments.command == "demo":
+        run(project_python(), "-m", "camr_blender", "demo", *rest)
+    elif arguments.command == "test":
+        test(arguments.bpy, rest)
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    elif arguments.command == "lint":
+        python = project_python("dev", "cluster")
+        run(python, "-m", "ruff", "check")
+        run(python, "-m", "ruff", "format", "--check")
+        run(python, "-m", "mypy")
+    else:
+        print(build_zip(arguments.output.resolve(), arguments.offline))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Many clips onto many characters: planning, running, resuming and the review page."""

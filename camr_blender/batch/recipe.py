@@ -1,0 +1,30 @@
+"""How to turn a clip's file and a character's file into a result."""
+
+from dataclasses import dataclass, field
+
+from ..settings import Options, Tuning
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The flags that `retarget` and `batch` share, as plain data that can be sent and fingerprinted."""
+
+    method: str = "full"
+    device: str = "auto"
+    root_motion: str = "hips"
+    keep_contacts: float = 1.0
+    avoid_penetration: float = 1.0
+    plant_feet: float = 1.0
+    action: list[str] = field(default_factory=list)
+    frame_range: list[float] | None = None
+    fps: float | None = None
+    source_armature: str | None = None
+    target_armature: str | None = None
+    source_mesh: list[str] | None = None
+    target_mesh: list[str] | None = None
+    source_bones: dict[str, str] = field(default_factory=dict)
+    target_bones: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def options(self) -> Options:
+        return Options(self.method, self.device, self.root_motion, Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet))

@@ -1,0 +1,17 @@
+"""Time left, in words."""
+
+import time
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+
+    def left(self, share: float) -> str:
+        """Empty until there is enough to go on."""
+        if share < 0.02:
+            return ""
+        seconds = round((time.monotonic() - self._started) * (1 - share) / share)
+        if seconds >= 3600:
+            return f"{seconds // 3600} h {seconds % 3600 // 60} min left"
+        return f"{round(seconds / 60)} min left" if seconds >= 100 else f"{seconds} s left"

@@ -1,0 +1,118 @@
+"""Translates between the panel's settings and the arguments of `api`."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, PropertyGroup
+
+from ..bone_map import BoneMap
+from ..contact import Contact
+from ..scene.actions import playing_actions
+from ..scene.skins import meshes_of
+from ..settings import Options, Tuning
+from ..worker.client import solver_available
+
+SIDES = ("source", "target")
+
+
+def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
+    """Of two selected characters, the animated one is the source; if that does not decide, the active one is the target."""
+    owners = {thing: thing if thing.type == "ARMATURE" else thing.find_armature() for thing in context.view_layer.objects.selected}
+    armatures = set(owners.values()) - {None}
+    if len(armatures) != 2:
+        return None
+    active = owners.get(context.view_layer.objects.active)
+    source, target = sorted(armatures, key=lambda each: (not playing_actions(each), each == active, each.name))
+    return source, target
+
+
+def pair(context: Context) -> tuple[bpy.types.Object | None, bpy.types.Object | None]:
+    settings = context.scene.camr
+    # The pickers keep a deleted object alive, but it is in no scene.
+    source, target = (thing if thing and thing.users_scene else None for thing in (settings.source, settings.target))
+    return (selected_pair(context) or (None, None)) if source is None and target is None else (source, target)
+
+
+def settle_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object]:
+    """Writes a pair that came from the selection into the pickers."""
+    settings, chosen = context.scene.camr, pair(context)
+    if (settings.source, settings.target) != chosen:
+        settings.source, settings.target = chosen
+    return settings.source, settings.target
+
+
+def obstacle(context: Context, *, needs_solver: bool) -> str:
+    """Why nothing can be run, or an empty string."""
+    source, target = pair(context)
+    if source is None or target is None:
+        return f"Pick a {'source' if source is None else 'target'} armature"
+    if source == target:
+        return "Pick two different armatures"
+    if context.mode.startswith("EDIT"):
+        return "Leave Edit Mode"
+    if needs_solver and not solver_available():
+        return "Install the solver first"
+    return ""
+
+
+def options(settings: PropertyGroup) -> Options:
+    tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
+    return Options(settings.method, settings.device, settings.root_motion, tuning)
+
+
+def bone_map(settings: PropertyGroup, *, corrections_only: bool) -> BoneMap:
+    source, target = (
+        {row.name: getattr(row, side) for row in settings.bones if getattr(row, side) != getattr(row, f"{side}_found") or not corrections_only}
+        for side in SIDES
+    )
+    return BoneMap(source, target)
+
+
+def reading_arguments(settings: PropertyGroup) -> dict[str, Any]:
+    arguments: dict[str, Any] = {
+        "frame_range": (settings.frame_start, settings.frame_end) if settings.use_frame_range else None,
+        "bone_map": bone_map(settings, corrections_only=True),
+    }
+    for side in SIDES if settings.use_meshes else ():
+        own = meshes_of(getattr(settings, side))
+        rows = [row for row in settings.meshes if row.mesh in own]
+        arguments[f"{side}_meshes"] = [row.mesh for row in rows if row.use] if rows else None
+    return arguments
+
+
+def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.types.Action | None:
+    """The action that a retarget of `action` reads."""
+    animation = settings.source.animation_data if settings.source else None
+    return action or (animation.action if animation else None)
+
+
+def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
+    """Edits apply only to the motion that they were made for."""
+    return row.source in (None, settings.source) and row.action in (None, played(settings, action))
+
+
+def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
+    same_target = row.target == settings.target
+    return Contact(
+        hand=row.hand,
+        part=row.part,
+        first=row.first,
+        last=row.last,
+        strength=row.strength,
+        enabled=row.enabled,
+        place=tuple(row.place) if row.moved and same_target else None,
+        detected=None if row.added else tuple(row.detected),
+        group=row.group if same_target else "",
+    )
+
+
+def contacts(settings: PropertyGroup, action: bpy.types.Action | None) -> list[Contact]:
+    return [contact_of(row, settings) for row in settings.contacts if belongs(row, settings, action)]
+
+
+def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup) -> None:
+    for name in ("hand", "part", "first", "last", "strength", "enabled", "group"):
+        setattr(row, name, getattr(contact, name))
+    row.added, row.detected = contact.detected is None, contact.detected or (0, 0)
+    row.moved, row.place = contact.place is not None, contact.place or (0, 0, 0)
+    row.source, row.target, row.action = settings.source, settings.target, played(settings, settings.action)

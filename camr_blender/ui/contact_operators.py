@@ -1,0 +1,129 @@
+"""Previewing and steering contacts."""
+
+from dataclasses import replace
+
+from bpy.types import Context, Operator, PropertyGroup
+
+from .. import api
+from ..contact import Contact
+from ..errors import RetargetError
+from ..scene.preview import previewed_meshes, with_painted_places
+from ..scene.skins import SOFT_GROUP
+from . import choices, showing
+from .base import Action
+
+ADDED_FRAMES = 20
+
+
+def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
+    """Rows without edits go. Those with edits stay, and remember their repainted places."""
+    showing.stop_painting(settings, context)
+    showing.remove_markers(settings)
+    armatures = {settings.source, settings.target, *(each for row in settings.contacts for each in (row.source, row.target))} - {None}
+    for target in armatures:
+        rows = [row for row in settings.contacts if row.target == target and row.group]
+        shown = [replace(choices.contact_of(row, settings), group=row.group, place=None) for row in rows]
+        for row, contact in zip(rows, with_painted_places(shown, target), strict=True):
+            if contact.place:
+                row.moved, row.place = True, contact.place
+    for index in reversed(range(len(settings.contacts))):
+        row = settings.contacts[index]
+        row.group = ""
+        if not (row.moved or choices.contact_of(row, settings).edited):
+            settings.contacts.remove(index)
+    api.clear_preview(*armatures)
+
+
+class CAMR_OT_preview_contacts(Action, Operator):
+    """Find the source's contacts, list them, and show them as vertex groups on both characters"""
+
+    bl_idname = "camr.preview_contacts"
+    bl_label = "Preview contacts"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        return choices.obstacle(context, needs_solver=True)
+
+    def act(self, context: Context) -> None:
+        settings = context.scene.camr
+        source, target = choices.settle_pair(context)
+        showing.stop_painting(settings, context)
+        if any(row.group and not (choices.belongs(row, settings, settings.action) and row.target == target) for row in settings.contacts):
+            _put_preview_away(settings, context)
+        earlier = choices.contacts(settings, settings.action)
+        found = api.detect_contacts(source, target, device=settings.device, action=settings.action, contacts=earlier, **choices.reading_arguments(settings))
+        for index in reversed(range(len(settings.contacts))):
+            if choices.belongs(settings.contacts[index], settings, settings.action):
+                settings.contacts.remove(index)
+        for contact in found:
+            choices.store_contact(settings.contacts.add(), contact, settings)
+        showing.update_markers(settings, context)
+        self.report({"INFO"}, f"Found {len(found)} contacts")
+
+
+class CAMR_OT_clear_preview(Action, Operator):
+    """Remove the preview's vertex groups, markers and mannequins. Edited contacts are kept"""
+
+    bl_idname = "camr.clear_preview"
+    bl_label = "Clear Preview"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        return "Leave Edit Mode" if context.mode.startswith("EDIT") else ""
+
+    def act(self, context: Context) -> None:
+        _put_preview_away(context.scene.camr, context)
+
+
+class CAMR_OT_add_contact(Action, Operator):
+    """Add a contact that was not detected, starting at the current frame"""
+
+    bl_idname = "camr.add_contact"
+    bl_label = "Add Contact"
+
+    def act(self, context: Context) -> None:
+        settings, frame = context.scene.camr, context.scene.frame_current
+        choices.settle_pair(context)
+        choices.store_contact(settings.contacts.add(), Contact("hand.r", "torso", frame, frame + ADDED_FRAMES), settings)
+        settings.contact_index = len(settings.contacts) - 1
+
+
+class CAMR_OT_remove_contact(Action, Operator):
+    """Remove an added contact, or drop the edits of a detected one"""
+
+    bl_idname = "camr.remove_contact"
+    bl_label = "Remove Edits"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        settings = context.scene.camr
+        return "" if 0 <= settings.contact_index < len(settings.contacts) else "Click a contact first"
+
+    def act(self, context: Context) -> None:
+        settings = context.scene.camr
+        row = settings.contacts[settings.contact_index]
+        if row.added:
+            settings.contacts.remove(settings.contact_index)
+        else:
+            row.first, row.last = row.detected
+            row.enabled, row.strength, row.moved, row.group = True, 1.0, False, ""
+
+
+class CAMR_OT_paint_soft(Action, Operator):
+    """Paint the vertex group "camr soft" on the target, where limbs may sink in, as into fur or loose clothes"""
+
+    bl_idname = "camr.paint_soft"
+    bl_label = "Paint Soft Areas"
+
+    def act(self, context: Context) -> None:
+        _, target = choices.settle_pair(context)
+        meshes = [mesh for mesh in previewed_meshes(target) if mesh.visible_get()]
+        if not meshes:
+            raise RetargetError(f"'{target.name}' has no visible, local mesh to paint. Show one, or make it local.")
+        mesh = context.object if context.object in meshes else max(meshes, key=lambda each: len(each.data.vertices))
+        group = mesh.vertex_groups.get(SOFT_GROUP) or mesh.vertex_groups.new(name=SOFT_GROUP)
+        mesh.vertex_groups.active_index = group.index
+        showing.paint(context.scene.camr, context, mesh)
+
+
+CLASSES = (CAMR_OT_preview_contacts, CAMR_OT_clear_preview, CAMR_OT_add_contact, CAMR_OT_remove_contact, CAMR_OT_paint_soft)

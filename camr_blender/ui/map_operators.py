@@ -1,0 +1,105 @@
+"""Inspecting, correcting and storing the bone map."""
+
+import bpy
+import numpy as np
+from bpy.types import Context, Operator, PropertyGroup
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..bone_map import BoneMap
+from ..errors import RetargetError
+from ..humanoid.mapping import mirror_bone
+from ..humanoid.skeleton import JOINTS
+from ..scene.reading import read_anatomy
+from ..scene.rigs import read_rig
+from . import choices
+from .base import Action
+
+
+def _fill(context: Context) -> list[str]:
+    """Fills the list with what is found automatically. Returns the problems: such a rig's column is left to the user."""
+    settings, problems = context.scene.camr, []
+    armatures = choices.settle_pair(context)
+    settings.bones.clear()
+    for joint in JOINTS:
+        settings.bones.add().name = joint
+    for side, armature in zip(choices.SIDES, armatures, strict=True):
+        try:
+            anatomy = read_anatomy(armature)
+        except RetargetError as error:
+            problems.append(str(error))
+            continue
+        for row in settings.bones:
+            for field in (side, f"{side}_found"):
+                setattr(row, field, anatomy.bone_names.get(row.name, ""))
+            setattr(row, f"{side}_doubtful", row.name in anatomy.doubts)
+    return problems
+
+
+class CAMR_OT_map_bones(Action, Operator):
+    """Fill the list with the bones that are found automatically, dropping any corrections"""
+
+    bl_idname = "camr.map_bones"
+    bl_label = "Find Bones"
+
+    def act(self, context: Context) -> None:
+        for problem in _fill(context):
+            self.report({"WARNING"}, problem)
+
+
+class CAMR_OT_mirror_bones(Action, Operator):
+    """Copy the corrections of one side of the body to the other"""
+
+    bl_idname = "camr.mirror_bones"
+    bl_label = "Mirror"
+
+    def act(self, context: Context) -> None:
+        settings = context.scene.camr
+        for side, armature in zip(choices.SIDES, choices.settle_pair(context), strict=True):
+            self._mirror(settings, side, armature)
+
+    def _mirror(self, settings: PropertyGroup, side: str, armature: bpy.types.Object) -> None:
+        rig = read_rig(armature, np.eye(4))
+        corrected = getattr(choices.bone_map(settings, corrections_only=True), side)
+        for joint, name in corrected.items():
+            other = joint[:-1] + {"l": "r", "r": "l"}.get(joint[-1], "")
+            if joint[-2] == "." and other not in corrected:
+                setattr(settings.bones[other], side, mirror_bone(rig, name) if name in rig.bones else "")
+
+
+class CAMR_OT_load_bone_map(Action, Operator, ImportHelper):
+    """Load a bone map from a JSON file"""
+
+    bl_idname = "camr.load_bone_map"
+    bl_label = "Load"
+    filename_ext = ".json"
+
+    filter_glob: bpy.props.StringProperty(default="*.json", description="The files to list", options={"HIDDEN"})
+
+    def act(self, context: Context) -> None:
+        loaded = BoneMap.load(self.filepath)
+        for side, armature in zip(choices.SIDES, choices.settle_pair(context), strict=True):
+            for joint, name in getattr(loaded, side).items():
+                if joint not in JOINTS or (name and name not in armature.data.bones):
+                    raise RetargetError(f"The map gives '{name}' as '{joint}', which does not fit '{armature.name}'. Load a map made for this rig.")
+        _fill(context)
+        for side in choices.SIDES:
+            for joint, name in getattr(loaded, side).items():
+                setattr(context.scene.camr.bones[joint], side, name)
+
+
+class CAMR_OT_save_bone_map(Action, Operator, ExportHelper):
+    """Save the bone map as a JSON file, for other scenes and for the command line"""
+
+    bl_idname = "camr.save_bone_map"
+    bl_label = "Save"
+    filename_ext = ".json"
+
+    filter_glob: bpy.props.StringProperty(default="*.json", description="The files to list", options={"HIDDEN"})
+
+    def act(self, context: Context) -> None:
+        if not context.scene.camr.bones:
+            _fill(context)
+        choices.bone_map(context.scene.camr, corrections_only=False).save(self.filepath)
+
+
+CLASSES = (CAMR_OT_map_bones, CAMR_OT_mirror_bones, CAMR_OT_load_bone_map, CAMR_OT_save_bone_map)

@@ -1,0 +1,166 @@
+"""The settings that a .blend file stores. Enums are saved by number, so their numbers never change."""
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    IntVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import Context, PropertyGroup
+
+from ..contact import part_name
+from ..humanoid.skeleton import PARTS
+from ..scene.actions import animates
+from ..settings import MOST_STRENGTH
+from . import showing
+
+_PARTS = [(part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number) for number, part in enumerate(PARTS)]
+
+
+def _is_armature(_: PropertyGroup, thing: bpy.types.Object) -> bool:
+    return thing.type == "ARMATURE" and bool(thing.users_scene)
+
+
+def _suits_source(settings: PropertyGroup, action: bpy.types.Action) -> bool:
+    return settings.source is not None and animates(action, settings.source)
+
+
+def _forget(settings: PropertyGroup, side: str) -> None:
+    """Corrections of the bone map belong to one rig, so they go when another is picked."""
+    armature = getattr(settings, side)
+    for row in settings.bones:
+        if not (armature and getattr(row, side) in armature.data.bones):
+            setattr(row, side, "")
+            setattr(row, f"{side}_found", "")
+            setattr(row, f"{side}_doubtful", False)
+    if side == "source" and settings.action and not _suits_source(settings, settings.action):
+        settings.action = None
+
+
+def _source_changed(settings: PropertyGroup, _: Context) -> None:
+    _forget(settings, "source")
+
+
+def _target_changed(settings: PropertyGroup, _: Context) -> None:
+    _forget(settings, "target")
+
+
+def _strength(name: str, description: str) -> object:
+    return FloatProperty(name=name, description=description, default=1, min=0, soft_max=2, max=MOST_STRENGTH, subtype="FACTOR")
+
+
+class CamrBone(PropertyGroup):
+    """Its `name` is the joint's."""
+
+    source: StringProperty(name="Source Bone", description="The source's bone for this joint. Leave empty if it has none")
+    target: StringProperty(name="Target Bone", description="The target's bone for this joint. Leave empty if it has none")
+    source_found: StringProperty(description="The source's bone as it was found automatically")
+    target_found: StringProperty(description="The target's bone as it was found automatically")
+    source_doubtful: BoolProperty(description="The source's bone was a guess")
+    target_doubtful: BoolProperty(description="The target's bone was a guess")
+
+
+class CamrMesh(PropertyGroup):
+    mesh: PointerProperty(type=bpy.types.Object, name="Mesh", description="A mesh that one of the armatures moves")
+    use: BoolProperty(name="Use", description="Count this mesh as body. Switch off props and capes")
+
+
+class CamrAction(PropertyGroup):
+    action: PointerProperty(type=bpy.types.Action, name="Action", description="One of the source's actions")
+    use: BoolProperty(name="Use", description="Retarget this action")
+
+
+class CamrContact(PropertyGroup):
+    enabled: BoolProperty(name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True)
+    hand: EnumProperty(
+        name="Hand",
+        description="The hand that touches",
+        items=[("hand.l", "Left hand", "The left hand touches", 0), ("hand.r", "Right hand", "The right hand touches", 1)],
+    )
+    part: EnumProperty(name="On", description="The body part that it touches", items=_PARTS)
+    first: IntProperty(name="First", description="The frame on which the contact starts")
+    last: IntProperty(name="Last", description="The frame on which the contact ends")
+    strength: _strength("Strength", "How hard the hand is pulled to its place")
+    added: BoolProperty(description="The contact was added, not detected", default=True)
+    detected: IntVectorProperty(description="The frames that the contact was detected on", size=2)
+    moved: BoolProperty(description="The contact's place was repainted")
+    place: FloatVectorProperty(description="The repainted place, in the target armature's space at rest")
+    group: StringProperty(description="The vertex group that shows the contact's place")
+    source: PointerProperty(type=bpy.types.Object, description="The armature whose motion has this contact")
+    action: PointerProperty(type=bpy.types.Action, description="The action that has this contact")
+    target: PointerProperty(type=bpy.types.Object, description="The armature that the place was painted on")
+
+
+class CamrSettings(PropertyGroup):
+    format_version: IntProperty(description="The version of these settings", default=1)
+    source: PointerProperty(type=bpy.types.Object, name="Source", description="The animated armature", poll=_is_armature, update=_source_changed)
+    target: PointerProperty(type=bpy.types.Object, name="Target", description="The armature that gets the motion", poll=_is_armature, update=_target_changed)
+
+    action: PointerProperty(type=bpy.types.Action, name="Action", description="The action to retarget. If empty, whatever the source plays", poll=_suits_source)
+    use_actions: BoolProperty(name="Several Actions", description="Retarget each of the ticked actions", update=showing.list_actions)
+    actions: CollectionProperty(type=CamrAction, description="The source's actions")
+    action_index: IntProperty(name="Action", description="The highlighted action")
+    use_frame_range: BoolProperty(name="Frame Range", description="Retarget only these frames instead of the whole action")
+    frame_start: IntProperty(name="First", description="The first frame to retarget", default=1)
+    frame_end: IntProperty(name="Last", description="The last frame to retarget", default=250)
+
+    method: EnumProperty(
+        name="Method",
+        description="How much work goes into the result",
+        default="full",
+        items=[
+            ("full", "Full", "Keep contacts, avoid penetration and plant feet", 0),
+            ("network", "Network", "A fast, rough preview by the network alone", 1),
+            ("copy", "Copy Rotations", "An instant draft that ignores the body's shape. Needs no solver", 2),
+            ("paper", "Paper", "The published method, for reference. Very slow", 3),
+        ],
+    )
+    device: EnumProperty(
+        name="Device",
+        description="Where the solver runs",
+        items=[
+            ("auto", "Automatic", "A GPU if there is one, or else the CPU", 0),
+            ("cuda", "CUDA", "An NVIDIA GPU", 1),
+            ("mps", "MPS", "An Apple GPU", 2),
+            ("cpu", "CPU", "The processor", 3),
+        ],
+    )
+    root_motion: EnumProperty(
+        name="Root Motion",
+        description="What carries the character's travel",
+        items=[
+            ("hips", "Hips", "The hips travel", 0),
+            ("root", "Root Bone", "The root bone travels over the ground, as game engines expect", 1),
+            ("in_place", "In Place", "The character does not travel", 2),
+        ],
+    )
+    keep_contacts: _strength("Keep Contacts", "How hard hands are pulled to the places that they touched")
+    avoid_penetration: _strength("Avoid Penetration", "How hard limbs are kept out of the body and the floor")
+    plant_feet: _strength("Plant Feet", "How firmly feet hold to the ground")
+    push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
+
+    bones: CollectionProperty(type=CamrBone, description="The bone map. While it is empty, bones are found automatically")
+    bone_index: IntProperty(name="Joint", description="The highlighted joint")
+    use_meshes: BoolProperty(name="Choose Meshes", description="Choose which meshes count as body, instead of leaving it to camr", update=showing.list_meshes)
+    meshes: CollectionProperty(type=CamrMesh, description="The meshes of both characters")
+    mesh_index: IntProperty(name="Mesh", description="The highlighted mesh")
+
+    contacts: CollectionProperty(type=CamrContact, description="The contacts of the last preview, and all edits")
+    contact_index: IntProperty(name="Contact", description="Click a contact to jump to it and see its place", update=showing.show_contact)
+    use_markers: BoolProperty(name="Timeline Markers", description="Mark the start of each contact in the timeline", update=showing.update_markers)
+    markers: StringProperty(description="The markers that the preview added, as JSON")
+    painted_from: StringProperty(description="The object that was active before a contact was shown")
+
+    report: StringProperty(description="The last report, as JSON")
+    result: PointerProperty(type=bpy.types.Action, description="The last result")
+    result_source: PointerProperty(type=bpy.types.Action, description="The action that the last result was made from")
+    copied: PointerProperty(type=bpy.types.Action, description="Copied rotations, while they are shown in the result's place")
+
+
+CLASSES = (CamrBone, CamrMesh, CamrAction, CamrContact, CamrSettings)

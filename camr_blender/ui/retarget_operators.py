@@ -1,0 +1,134 @@
+"""The Retarget button, and the operators of its report."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+
+import bpy
+from bpy.types import Context, Operator, PropertyGroup
+
+from .. import api
+from ..errors import RetargetError
+from ..run import Run
+from ..scene.actions import assign, push_to_nla
+from . import choices
+from .base import Action, LongAction, Steps
+
+
+def _identity(thing: bpy.types.ID) -> int | str:
+    """Survives undo, which invalidates references; and renaming too, where Blender is new enough."""
+    return getattr(thing, "session_uid", thing.name)
+
+
+def _find(identity: int | str, role: str) -> bpy.types.Object:
+    found = next((thing for thing in bpy.data.objects if _identity(thing) == identity and thing.users_scene), None)
+    if found is None:
+        raise RetargetError(f"The {role} armature was deleted while camr ran. Nothing was changed.")
+    return found
+
+
+def _chosen_actions(settings: PropertyGroup) -> list[str]:
+    """Names; an empty one stands for whatever the source plays."""
+    if not settings.use_actions:
+        return [settings.action.name if settings.action else ""]
+    names = [row.action.name for row in settings.actions if row.use and row.action]
+    if not names:
+        raise RetargetError("No action is ticked. Tick some under Motion, or switch off Several Actions.")
+    return names
+
+
+def _drop_copied(settings: PropertyGroup) -> None:
+    if settings.copied:
+        animation = settings.target.animation_data if settings.target else None
+        if animation and animation.action == settings.copied:
+            in_nla = any(strip.action == settings.result for track in animation.nla_tracks for strip in track.strips)
+            assign(settings.target, None if in_nla else settings.result)
+        bpy.data.actions.remove(settings.copied)
+
+
+def retarget_steps(announce: Callable[[str], None]) -> Steps:
+    # Blender's data may change between steps, so none of it is held across a yield.
+    source, target = map(_identity, choices.settle_pair(bpy.context))
+    names = _chosen_actions(bpy.context.scene.camr)
+    runs: list[Run] = []
+    try:
+        for done, name in enumerate(names):
+            runs.append(_start(_find(source, "source"), _find(target, "target"), name))
+            while not runs[-1].ready():
+                yield (done + runs[-1].progress()) / len(names), "Retargeting"
+            runs[-1].solution()
+    except BaseException:
+        for run in runs:
+            run.cancel()
+        raise
+    _finish(runs, _find(target, "target"), names[-1])
+    announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
+
+def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
+    settings, action = bpy.context.scene.camr, bpy.data.actions.get(name)
+    if name and action is None:
+        raise RetargetError(f"Action '{name}' was deleted or renamed while camr ran. Nothing was changed.")
+    contacts = choices.contacts(settings, action)
+    return api.start(source, target, choices.options(settings), action=action, contacts=contacts, **choices.reading_arguments(settings))
+
+def _finish(runs: list[Run], target: bpy.types.Object, last_name: str) -> None:
+    settings = bpy.context.scene.camr
+    _drop_copied(settings)
+    for run in runs:
+        result = run.finish(target)
+        if settings.push_to_nla:
+            push_to_nla(target)
+        settings.report, settings.result = json.dumps(result.report), result.action
+    settings.result_source = bpy.data.actions.get(last_name)
+
+
+
+class CAMR_OT_retarget(LongAction, Operator):
+    """Give the target a new action with the source's motion, keeping contacts and avoiding penetration"""
+
+    bl_idname = "camr.retarget"
+    bl_label = "Retarget with contacts"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        return choices.obstacle(context, needs_solver=context.scene.camr.method != "copy")
+
+    def steps(self) -> Steps:
+        return retarget_steps(lambda text: self.report({"INFO"}, text))
+
+
+class CAMR_OT_compare(Action, Operator):
+    """Switch the target between plain copied rotations and the result"""
+
+    bl_idname = "camr.compare"
+    bl_label = "Show Copied Rotations"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        return choices.obstacle(context, needs_solver=False) or ("" if context.scene.camr.result else "Retarget first")
+
+    def act(self, context: Context) -> None:
+        settings = context.scene.camr
+        if settings.copied:
+            _drop_copied(settings)
+            return
+        arguments = choices.reading_arguments(settings) | {"frame_range": tuple(json.loads(settings.report)["frames"])}
+        run = api.start(settings.source, settings.target, replace(choices.options(settings), method="copy"), action=settings.result_source, **arguments)
+        settings.copied = run.finish(settings.target, f"{settings.result.name} (copied rotations)").action
+
+
+class CAMR_OT_jump(Operator):
+    """Go to the first frame on which this contact is missed"""
+
+    bl_idname = "camr.jump"
+    bl_label = "Jump to Frame"
+    bl_options = {"INTERNAL"}
+
+    frame: bpy.props.IntProperty(name="Frame", description="The frame to go to")
+
+    def execute(self, context: Context) -> set[str]:
+        context.scene.frame_set(self.frame)
+        return {"FINISHED"}
+
+
+CLASSES = (CAMR_OT_retarget, CAMR_OT_compare, CAMR_OT_jump)

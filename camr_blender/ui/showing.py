@@ -1,0 +1,91 @@
+"""What the interface shows in the scene and in its lists when a setting changes."""
+
+import contextlib
+import json
+
+import bpy
+from bpy.types import Context, PropertyGroup
+
+from ..contact import describe
+from ..errors import RetargetError
+from ..scene.groups import painted_groups
+from ..scene.importing import actions_of
+from ..scene.preview import previewed_meshes
+from ..scene.reading import read_anatomy
+from ..scene.skins import meshes_of
+from . import choices
+
+
+def list_actions(settings: PropertyGroup, _: Context) -> None:
+    ticked = {row.action for row in settings.actions if row.use} or {choices.played(settings, settings.action)}
+    settings.actions.clear()
+    for action in actions_of(settings.source) if settings.source else ():
+        row = settings.actions.add()
+        row.name, row.action, row.use = action.name, action, action in ticked
+
+
+def list_meshes(settings: PropertyGroup, _: Context) -> None:
+    """New rows start from the automatic choice."""
+    earlier = {row.mesh: row.use for row in settings.meshes}
+    settings.meshes.clear()
+    for armature in filter(None, (settings.source, settings.target)):
+        meshes = meshes_of(armature)
+        counted = [mesh.name for mesh in meshes]
+        with contextlib.suppress(RetargetError):  # retargeting will say what is wrong with the rig
+            flesh = read_anatomy(armature).flesh
+            counted = list(flesh.meshes) if flesh else []
+        for mesh in meshes:
+            row = settings.meshes.add()
+            row.name, row.mesh, row.use = mesh.name, mesh, earlier.get(mesh, mesh.name in counted)
+
+
+def remove_markers(settings: PropertyGroup) -> None:
+    markers = settings.id_data.timeline_markers
+    for name in json.loads(settings.markers or "[]"):
+        if name in markers:
+            markers.remove(markers[name])
+    settings.markers = ""
+
+
+def update_markers(settings: PropertyGroup, _: Context) -> None:
+    remove_markers(settings)
+    if settings.use_markers:
+        markers = settings.id_data.timeline_markers
+        added = [markers.new(c.group or f"camr {describe(c.hand, c.part)}", frame=c.first) for c in choices.contacts(settings, settings.action)]
+        settings.markers = json.dumps([marker.name for marker in added])
+
+
+def show_contact(settings: PropertyGroup, context: Context) -> None:
+    if not 0 <= settings.contact_index < len(settings.contacts):
+        return
+    row = settings.contacts[settings.contact_index]
+    context.scene.frame_set(row.first)
+    amounts = {}
+    for armature in filter(None, (settings.source, settings.target)):
+        for mesh in previewed_meshes(armature):
+            if row.group in (groups := painted_groups(mesh)):
+                mesh.vertex_groups.active_index = mesh.vertex_groups[row.group].index
+                amounts[mesh] = armature == settings.target, groups[row.group][1].sum()
+    visible = [mesh for mesh in amounts if mesh.visible_get()]
+    if visible:
+        paint(settings, context, max(visible, key=amounts.__getitem__))
+
+
+def paint(settings: PropertyGroup, context: Context, mesh: bpy.types.Object) -> None:
+    """Weight Paint mode shows the mesh's active group in colours, ready to be repainted."""
+    objects = context.view_layer.objects
+    if objects.active == mesh and mesh.mode == "WEIGHT_PAINT":
+        return
+    if objects.active and objects.active.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    settings.painted_from = settings.painted_from or (objects.active or mesh).name
+    objects.active = mesh
+    bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
+
+
+def stop_painting(settings: PropertyGroup, context: Context) -> None:
+    objects = context.view_layer.objects
+    if settings.painted_from and objects.active and objects.active.mode == "WEIGHT_PAINT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+        objects.active = objects.get(settings.painted_from, objects.active)
+    settings.painted_from = ""

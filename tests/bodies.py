@@ -1,0 +1,115 @@
+"""Generated characters, motions and rigs that need no Blender."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from camr_blender.files import weights_path
+from camr_blender.humanoid.mannequin import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.pose import forward_kinematics
+from camr_blender.humanoid.rotations import from_rotation_vector
+from camr_blender.humanoid.routine import perform
+from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
+from camr_blender.humanoid.types import Motion, Rig
+from camr_blender.jobs import Job
+from camr_blender.settings import Tuning
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+# Stretches of the demo's routine.
+WALK, CLAP, HIPS, HEAD = slice(0, 40), slice(76, 100), slice(112, 136), slice(156, 180)
+
+
+@cache
+def body(build=SLIM):
+    return make_mannequin(build, cell=3.0)
+
+
+def bulky():
+    return body(BULKY)
+
+
+@cache
+def _routine():
+    return perform(body())
+
+
+def routine(frames=slice(None)):
+    return _routine().take(frames)
+
+
+def job(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):
+    motion = routine(frames) if motion is None else motion
+    return Job(body(), motion, target or bulky(), method, "cpu", Tuning(**tuning), str(weights_path()), list(edits))
+
+
+def random_motion(seed, frames=4, size=0.5):
+    random = np.random.default_rng(seed)
+    rotations = from_rotation_vector(random.normal(0, size, (frames, len(JOINTS), 3)))
+    return Motion(rotations, random.normal((0, 0, 90), 10, (frames, 3)), 30.0)
+
+
+def positions(character, motion, joint=None):
+    found = forward_kinematics(character.joints, motion)[1]
+    return found if joint is None else found[:, JOINT[joint]]
+
+
+def with_joint(motion, joint, turn):
+    rotations = motion.rotations.copy()
+    rotations[:, JOINT[joint]] = from_rotation_vector(np.array(turn, float)) @ rotations[:, JOINT[joint]]
+    return replace(motion, rotations=rotations)
+
+
+class Bones:
+    """An editable skeleton in metres, which starts as the mannequin's under its joints' names."""
+
+    def __init__(self, character=None):
+        self.heads = dict(zip(JOINTS, (character or body()).joints / 100, strict=True))
+        self.parents = {name: JOINTS[parent] if parent >= 0 else None for name, parent in zip(JOINTS, PARENTS, strict=True)}
+        self.moved_to = {}
+
+    def add(self, name, parent, head):
+        self.heads[name], self.parents[name] = np.array(head, float), parent
+        return self
+
+    def insert(self, name, above, share=0.5):
+        """A bone between `above` and its parent."""
+        parent = self.parents[above]
+        self.add(name, parent, self.heads[parent] + share * (self.heads[above] - self.heads[parent]))
+        self.parents[above] = name
+        return self
+
+    def remove(self, *prefixes):
+        for name in [name for name in self.heads if name.startswith(prefixes)]:
+            parent = self.moved_to[name] = self.parents.pop(name)
+            del self.heads[name]
+            self.parents = {child: parent if above == name else above for child, above in self.parents.items()}
+        return self
+
+    def reparent(self, parent, *names):
+        self.parents |= dict.fromkeys(names, parent)
+        return self
+
+    def owner(self, joint):
+        """The bone that carries a joint's skin."""
+        return joint if joint in self.heads else self.owner(self.moved_to[joint])
+
+    def tail(self, name):
+        joint = JOINT.get(name, -1)
+        natural = JOINTS[PARENTS.index(joint)] if joint >= 0 and joint in PARENTS else None
+        following = [child for child, parent in self.parents.items() if parent == name] + [natural] * (natural in self.heads)
+        tips = [self.heads[child] for child in following if np.linalg.norm(self.heads[child] - self.heads[name]) > 1e-3]
+        if name.startswith("shin") and natural in self.heads and self.parents[natural] != name:
+            return self.heads[natural]
+        ahead = (0, -0.08, -0.02) if name.startswith(("foot", "toe")) else (0, 0, 0.03)
+        return tips[0] if tips else self.heads[name] + ahead
+
+    def rig(self, rename=lambda name: name):
+        names = list(self.heads)
+        rest = np.tile(np.eye(4), (len(names), 1, 1))
+        rest[:, :3, 3] = list(self.heads.values())
+        parents = tuple(names.index(self.parents[name]) if self.parents[name] else -1 for name in names)
+        tails = np.array([self.tail(name) for name in names])
+        return Rig("rig", tuple(map(rename, names)), parents, rest, tails, np.ones(len(names), bool), np.eye(4))

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from camr_blender import RetargetError
+from camr_blender.humanoid.bvh import bvh_of, read_bvh
+from camr_blender.humanoid.pose import forward_kinematics
+from tests.bodies import Bones, body, random_motion
+
+
+@pytest.fixture(scope="module")
+def written():
+    world, places = forward_kinematics(body().joints, random_motion(1, size=1.2))
+    poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
+    poses[..., :3, :3], poses[..., :3, 3] = world, places / 100
+    return bvh_of(Bones().rig(), poses, 30).text(), places / 100
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        str.encode,
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace("Frames: 4", "Frames: 400").encode() + b"\n\n",
+        lambda text: text.replace("hips", "hüfte").encode("cp1252"),
+    ],
+)
+def test_files_as_people_save_them(written, save, tmp_path):
+    (path := tmp_path / "clip.bvh").write_bytes(save(written[0]))
+    bvh = read_bvh(path)
+    order = [bvh.names.index(name) if name in bvh.names else 0 for name in Bones().heads]
+    assert np.allclose(bvh.poses()[..., :3, 3][:, order], written[1], atol=1e-4)
+
+
+@pytest.mark.parametrize("keep", [0, 0.1, 0.97])
+def test_truncated_files_are_refused(written, keep, tmp_path):
+    (path := tmp_path / "clip.bvh").write_text(written[0][: int(keep * len(written[0]))])
+    with pytest.raises(RetargetError, match="not a complete BVH file"):
+        read_bvh(path)

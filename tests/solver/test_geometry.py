@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender.humanoid.mannequin import Build, make_mannequin
+from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
+from camr_blender.solver.contacts import detect_touches
+from camr_blender.solver.correspondence import describe_places, find_places, match_vertices
+from camr_blender.solver.episodes import list_contacts
+from camr_blender.solver.kinematics import Clip
+from camr_blender.solver.library import body_of
+from camr_blender.solver.paper_contacts import detect_vertex_contacts
+from camr_blender.solver.proximity import clearance
+from camr_blender.solver.sampling import SLICES
+from camr_blender.solver.surface import pose_surface, reference_pose
+from tests.bodies import body, bulky, routine
+
+CPU = torch.device("cpu")
+
+
+def surface_of(character):
+    return body_of(character, CPU)[0].surface
+
+
+def with_inner_shell(character):
+    trunk = (character.weights @ TO_PARTS)[:, PART["torso"]] > 0.9
+    inner = character.triangles[trunk[character.triangles].all(1)] + len(character.vertices)
+    vertices = np.concatenate([character.vertices, (character.vertices - (0, 0, 120)) * (0.6, 0.6, 0.8) + (0, 0, 120)])
+    return replace(character, vertices=vertices, triangles=np.concatenate([character.triangles, inner]), weights=np.tile(character.weights, (2, 1)))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda c: c, lambda c: replace(c, triangles=c.triangles[:, ::-1]), with_inner_shell, lambda c: replace(c, triangles=np.delete(c.triangles, slice(0, None, 60), 0))],
+    ids=["plain", "flipped normals", "inner shell", "holes"],
+)
+def test_depth_is_measured_from_the_outer_surface(damage):
+    surface = surface_of(damage(body()))
+    front = body().vertices[np.abs(body().vertices[:, [0, 2]] - (0, 120)).max(1) < 2, 1].min()
+    points = torch.tensor([[[0, front + depth, 120] for depth in (-5, -1, 2, 6)]], dtype=torch.float32)
+    found = clearance(surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"], torch.tensor([True]))
+    assert np.allclose(found.distance[0], (5, 1, -2, -6), atol=0.7)
+
+
+def test_geodesics_go_round_the_body():
+    surface = surface_of(body())
+    left, right = (SLICES[PART[f"foot.{side}"]].start for side in "lr")
+    assert surface.geodesic[surface.landmark[left], right] > 120 > 3 * (surface.points[left] - surface.points[right]).norm()
+
+
+def test_the_routines_contacts_are_found():
+    touches = detect_touches(surface_of(body()), Clip.of(routine(), CPU), 30, stand_in=False)
+    contacts = list_contacts(touches, 30)
+
+    def at(frame):
+        return {(c.hand, c.part) for c in contacts if c.first <= frame <= c.last}
+
+    assert at(84) == {("hand.l", "hand.r"), ("hand.r", "hand.l")}
+    assert at(174) >= {("hand.r", "head"), ("hand.l", "torso")}
+    assert at(76) == set()
+
+
+def test_the_papers_detection_gives_three_close_pairs():
+    character = body()
+    moving = replace(routine(np.array([76, 131, 132])), root=routine().root[:3] + np.arange(3)[:, None])
+    found = detect_vertex_contacts(character, surface_of(character).joints, Clip.of(moving, CPU))
+    assert len(found[0]) == 0 and len(found[2]) >= 6 and len(found[2]) % 3 == 0
+    assert set((character.weights @ TO_BODY_JOINTS)[found[2][:, 0]].argmax(1)) == {JOINT["hand.l"], JOINT["hand.r"]}
+
+
+def test_vertices_match_across_topologies():
+    other = make_mannequin(cell=2.3)
+    chosen = np.arange(0, len(body().vertices), 7)
+    errors = np.linalg.norm(other.vertices[match_vertices(body(), other, chosen)] - body().vertices[chosen], axis=1)
+    assert np.percentile(errors, 95) < 3
+
+
+@pytest.mark.parametrize(("part", "towards"), [("head", (1, -0.3, -0.3)), ("head", (0, 0, 1)), ("torso", (0, 1, 0))])
+@pytest.mark.parametrize("target", [bulky, lambda: body(Build(head=2.5))])
+def test_places_keep_their_side_of_a_part(part, towards, target):
+    slim, other, own = surface_of(body()), surface_of(target()), SLICES[PART[part]]
+    sample = (slim.points[own] @ torch.tensor(towards, dtype=torch.float32)).argmax() + own.start
+    match = find_places(other, PART[part], describe_places(slim)[sample][None].numpy(), 1)[0][0]
+    assert other.normals[match] @ slim.normals[sample] > 0.85

@@ -1,0 +1,159 @@
+"""Seeded property tests of the solver's building blocks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender.humanoid import pose as numpy_pose
+from camr_blender.humanoid.skeleton import JOINT
+from camr_blender.settings import Tuning
+from camr_blender.solver import paper_terms
+from camr_blender.solver.banded import SmoothSystem
+from camr_blender.solver.cone_field import cone_field, interpenetration_term
+from camr_blender.solver.energy import find_links
+from camr_blender.solver.foot_contacts import detect_foot_contacts
+from camr_blender.solver.kinematics import Clip, corrected, forward_kinematics, full_pose, to_matrix, to_vector
+from camr_blender.solver.library import body_of
+from camr_blender.solver.links import follow, link_cost
+from camr_blender.solver.newton import link_jacobian, turn_axes
+from camr_blender.solver.performance import make_task, study
+from camr_blender.solver.posture import roughness_cost
+from camr_blender.solver.proximity import nearest_of
+from camr_blender.solver.skinning import point_basis, skin
+from camr_blender.solver.tensors import tensor
+from camr_blender.solver.timeline import in_windows
+from camr_blender.solver.triangles import edges_cross
+from tests.bodies import body, bulky, random_motion, routine
+
+CPU = torch.device("cpu")
+seeds = pytest.mark.parametrize("seed", range(4))
+
+
+def noise(seed, *shape, scale=1.0):
+    return scale * torch.randn(shape, generator=torch.Generator().manual_seed(seed))
+
+
+@seeds
+def test_rotation_vectors_round_trip(seed):
+    vectors = torch.cat([noise(seed, 50, 3, scale=0.7), torch.zeros(1, 3)]).requires_grad_()
+    back = to_vector(to_matrix(vectors))
+    assert torch.allclose(back, vectors, atol=1e-4)
+    assert torch.allclose(torch.autograd.grad(back.sum(), vectors)[0], torch.ones(3), atol=1e-2)
+
+
+@seeds
+def test_the_skinning_layer_matches_plain_skinning(seed):
+    character, motion = body(), random_motion(seed)
+    expected = numpy_pose.blend_skin(character.vertices, character.weights, numpy_pose.skinning_transforms(character, motion)[2])
+    posed = full_pose(tensor(character.joints), Clip.of(motion, CPU))
+    assert np.allclose(skin(point_basis(character, character.vertices, character.weights), posed)[2], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 3, 8, 13])
+def test_cyclic_reduction_solves_the_banded_system(frames):
+    factors, weights, values = noise(0, frames, 4, 4), noise(1, max(frames - 2, 0), 4).abs(), noise(2, frames, 4)
+    blocks = factors @ factors.mT + torch.eye(4)
+    bend = torch.kron(torch.eye(frames)[2:] - 2 * torch.eye(frames)[1:-1] + torch.eye(frames)[:-2], torch.eye(4))
+    dense = torch.block_diag(*blocks) + bend.T @ (weights.reshape(-1, 1) * bend)
+    assert torch.allclose(dense @ SmoothSystem(blocks, weights).solve(values).flatten(), values.flatten(), atol=1e-4)
+
+
+@seeds
+def test_nearest_of_agrees_with_brute_force(seed):
+    points, candidates = noise(seed, 3, 40, 3, scale=20) + 5000, noise(seed + 9, 3, 640, 3, scale=20) + 5000
+    distances = (points[:, :, None] - candidates[:, None]).norm(dim=-1)
+    assert torch.allclose(distances.gather(2, nearest_of(points, candidates)[..., None])[..., 0], distances.amin(2), atol=0.01)
+
+
+@pytest.fixture(scope="module")
+def problem():
+    source, target = body_of(body(), CPU)[0], body_of(bulky(), CPU)[0]
+    motion = routine(np.array([84, 130, 172]))
+    copy = Clip.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
+    return target, make_task(study(source.surface, Clip.of(motion, CPU), 1.0, False), target, copy)
+
+
+@seeds
+def test_the_jacobian_agrees_with_automatic_differentiation(problem, seed):
+    target, task = problem
+    correction, direction = noise(seed, 3, 23, 3, scale=0.1), noise(seed + 9, 3, 23, 3)
+    links, anchor = find_links(target, task, correction, Tuning())
+
+    def gaps(value):
+        return follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, value)))
+
+    joints = list(range(22))
+    jacobian = link_jacobian(links, anchor, turn_axes(task, anchor, correction, joints), joints)
+    expected = torch.autograd.functional.jvp(gaps, correction, direction)[1]
+    assert torch.allclose((jacobian @ direction.flatten(1)[..., None])[..., 0], expected, atol=0.5, rtol=0.02)
+
+
+def test_a_step_down_the_gradient_lowers_the_measured_energy(problem):
+    target, task = problem
+    correction = torch.zeros(3, 23, 3, requires_grad=True)
+    links, anchor = find_links(target, task, correction, Tuning())
+    cost = link_cost(links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, correction))))
+    gradient = torch.autograd.grad(cost.sum(), correction)[0]
+    links, _ = find_links(target, task, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning())
+    assert (link_cost(links, links.gap) < cost).all()
+
+
+def test_a_steadily_changing_correction_is_not_rough():
+    assert roughness_cost(torch.arange(5.0)[:, None, None] * noise(0, 23, 3), 1.0).max() < 1e-6
+
+
+TRIANGLE = torch.tensor([[[0.02, 0, 0], [-0.01, 0.0173205, 0], [-0.01, -0.0173205, 0]]])
+
+
+def test_the_cone_field_has_its_published_values():
+    points = torch.tensor([[[0, 0, 0], [0.01, 0, 0], [0.03, 0, 0], [0, 0, -0.1], [0, 0, -0.6], [0, 0, 0.6]]])
+    assert torch.allclose(cone_field(TRIANGLE, points)[0], torch.tensor([0.25, 0.0625, 0, 0.36, 1.21, 0]), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("term", "shapes"),
+    [
+        (paper_terms.self_contact_term, [(3, 3), (3, 3)]),
+        (paper_terms.foot_term, [(22, 3), (22, 3), (4,), (4,)]),
+        (paper_terms.rotation_term, [(2, 3, 3), (2, 3, 3)]),
+        (paper_terms.root_velocity_term, [(3,), (3,)]),
+        (paper_terms.end_effector_term, [(22, 3), (22, 3)]),
+        (lambda a, b: interpenetration_term(TRIANGLE + 0.002 * a, 0.4 * TRIANGLE + 0.002 * b, torch.ones(1)), [(1, 3, 3)] * 2),
+    ],
+)
+def test_gradients_of_the_papers_terms(term, shapes):
+    inputs = [noise(seed, *shape).double().requires_grad_() for seed, shape in enumerate(shapes)]
+    assert term(*inputs) != 0 and torch.autograd.gradcheck(term, inputs)
+
+
+def test_triangle_intersection():
+    upright = torch.tensor([[[0, 0, -0.01], [0, 0.005, 0.01], [0, -0.005, 0.01]]])
+    assert edges_cross(upright, TRIANGLE).item()
+    assert not edges_cross(upright + torch.tensor([0, 0, 0.011]), TRIANGLE).item()
+
+
+@pytest.mark.parametrize("fps", [24, 30, 120])
+def test_foot_contacts_follow_real_speed_and_fill_gaps(fps):
+    places = np.tile(body().joints, (fps, 1, 1))
+    places[:, JOINT["foot.r"], 0] += np.arange(fps) * 35 / fps
+    places[:, JOINT["toe.l"], 0] += np.arange(fps) * 25 / fps
+    places[:, JOINT["toe.r"], 2] += 3.5
+    places[fps // 2 :, JOINT["foot.l"], 0] += 5
+    down = detect_foot_contacts(places, body().joints, fps)
+    assert (down == [True, False, True, False]).all()
+
+
+@pytest.mark.parametrize("frames", [1, 25, 480, 481, 3000])
+def test_windows_cover_every_frame_once(frames):
+    whole, sizes = noise(0, frames, 23, 3), []
+    assert torch.allclose(in_windows(frames, lambda span: sizes.append(len(whole[span])) or whole[span]), whole)
+    assert max(sizes) <= 480
+
+
+def test_rest_overlap_is_no_fault():
+    character = body()
+    vertices = character.vertices.copy()
+    vertices[:, 0] -= 6 * np.sign(vertices[:, 0]) * character.weights[:, [JOINT["shin.l"], JOINT["shin.r"]]].sum(1)
+    assert body_of(replace(character, vertices=vertices), CPU)[0].allowed.max() > body_of(character, CPU)[0].allowed.max()

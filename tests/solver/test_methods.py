@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender import RetargetError
+from camr_blender.files import weights_path
+from camr_blender.humanoid.mannequin import Build
+from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
+from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
+from camr_blender.humanoid.take import motion_at_rate
+from camr_blender.solver import pipeline
+from camr_blender.solver.network import HIDDEN, HeldDecoder, load_network
+from camr_blender.solver.pipeline import solve
+from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
+
+
+def vertices(character, motion, frame):
+    return blend_skin(character.vertices, character.weights, skinning_transforms(character, motion)[frame])
+
+
+@pytest.mark.parametrize("frames", [CLAP, HIPS, HEAD], ids=["clap", "hips", "head"])
+def test_full_keeps_contacts_on_a_bulky_body(frames):
+    solution = solve(job(frames))
+    before, after = solution.figures["before"], solution.figures["after"]
+    assert before["contacts_kept_pct"] < 50 and after["contacts_kept_pct"] >= 90
+    assert before["buried_pct"] > 3 and after["buried_pct"] < 0.3
+    copied = copy_rotations(body(), routine(frames), bulky())
+    jerks = [np.sqrt(np.square(np.diff(positions(bulky(), m), 3, axis=0)).mean()) for m in (solution.motion, copied)]
+    assert jerks[0] < 1.3 * jerks[1] + 0.02
+
+
+def test_elbows_stay_hinged_and_wrists_within_range():
+    rotations = solve(job(HIPS)).motion.rotations
+    forearm, hand = rotations[:, JOINT["forearm.l"], :, 0], rotations[:, JOINT["hand.l"], :, 0]
+    assert forearm[:, 1].max() < 0 and np.abs(forearm[:, 2]).max() < 0.1
+    assert hand[:, 0].min() > min(np.cos(np.radians(65)), routine(HIPS).rotations[:, JOINT["hand.l"], 0, 0].min() - 0.05)
+
+
+def test_the_network_alone_halves_penetration():
+    figures = solve(job(slice(70, 140), method="network")).figures
+    assert figures["after"]["buried_pct"] < 0.5 * figures["before"]["buried_pct"]
+
+
+def test_the_papers_method_improves_on_copying():
+    figures = solve(job(slice(128, 132), method="paper")).figures
+    assert figures["after"]["buried_pct"] < 0.7 * figures["before"]["buried_pct"]
+
+
+def test_a_character_keeps_its_own_motion():
+    motion = routine(slice(60, 136))
+    moved = np.linalg.norm(positions(body(), solve(job(motion=motion, target=body())).motion) - positions(body(), motion), axis=-1)
+    assert moved[:, :BODY_JOINTS].mean() < 0.3 and moved[:, :BODY_JOINTS].max() < 3
+
+
+def test_feet_stay_planted_on_other_legs():
+    # A target with a long shin and a short thigh slides under copied rotations.
+    joints = body().joints.copy()
+    joints[both("shin"), 2] += 12
+    target = replace(body(), joints=joints)
+    solution = solve(job(WALK, target=target))
+    assert solution.figures["before"]["foot_slide_cm_s"] > 1 and solution.figures["after"]["foot_slide_cm_s"] < 0.2
+    assert max(abs(vertices(target, solution.motion, frame)[:, 2].min()) for frame in range(0, 40, 5)) < 0.3
+
+
+def test_a_body_lying_down_does_not_sink_into_the_floor():
+    prone = with_joint(routine(slice(0, 1)), "hips", (np.pi / 2, 0, 0)).take(np.zeros(3, int))
+    prone = replace(prone, root=prone.root * (1, 1, 0) + (0, 0, 19))
+    assert vertices(bulky(), copy_rotations(body(), prone, bulky()), 1)[:, 2].min() < -10
+    assert vertices(bulky(), solve(job(motion=prone)).motion, 1)[:, 2].min() > -2.5
+
+
+def test_a_loop_still_loops():
+    there = np.arange(112, 130)
+    result = solve(job(np.concatenate([there, there[-2::-1]]))).motion
+    assert np.allclose(result.rotations[0], result.rotations[-1], atol=1e-4) and np.allclose(result.root[0], result.root[-1], atol=1e-3)
+
+
+def test_the_frame_rate_does_not_change_the_result():
+    results = [solve(job(motion=motion_at_rate(routine(slice(112, 133)), fps))).motion for fps in (30, 24, 120)]
+    hands = [positions(bulky(), motion, "hand.l")[:: (len(motion) - 1) // 4] for motion in results]
+    assert np.abs(hands[2] - hands[0]).max() < 0.3 and np.abs(hands[1] - hands[0]).max() < 2.5
+
+
+def test_a_contact_out_of_reach_is_reported_and_not_strained_after():
+    target = body(Build(arm_length=0.45, head=2.6, neck_length=1.5))
+    solution = solve(job(slice(168, 180), target=target))
+    missed = [c for c in solution.figures["contacts"] if c["part"] == "head" and not c["after"]["kept"]]
+    assert missed and missed[0]["after"]["missed_frames"]
+    assert solution.motion.rotations[:, 1:4, 2, 2].min() > np.cos(np.radians(12))
+
+
+@pytest.mark.parametrize("frames", [slice(130, 131), slice(130, 132)])
+@pytest.mark.parametrize("method", ["network", "full"])
+def test_one_and_two_frames(frames, method):
+    solution = solve(job(frames, method=method))
+    assert len(solution.motion) == frames.stop - frames.start
+    assert solution.figures["after"]["buried_pct"] < solution.figures["before"]["buried_pct"]
+
+
+def test_a_second_clip_reuses_the_character():
+    target = body(Build(belly=1.31))
+    assert [solve(job(slice(n, n + 1), target, "network")).figures["target_reused"] for n in (0, 9)] == [False, True]
+
+
+@pytest.mark.parametrize("method", ["network", "paper", "full"])
+def test_no_tensor_is_made_on_the_default_device(method):
+    """With another default, a tensor that does not follow the chosen device clashes as it would on a GPU."""
+    task = job(slice(130, 132 if method == "paper" else 137), method=method)
+    expected = solve(task).motion.rotations
+    with torch.device("meta"):
+        assert np.allclose(solve(task).motion.rotations, expected, atol=1e-4)
+
+
+def test_a_gpu_that_runs_out_of_memory_falls_back(monkeypatch):
+    real = pipeline._solve_on
+
+    def fail_on_gpu(task, device, progress):
+        if device.type == "cuda":
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return real(task, device, progress)
+
+    monkeypatch.setattr(pipeline, "choose_device", lambda name: torch.device("cuda"))
+    monkeypatch.setattr(pipeline, "_solve_on", fail_on_gpu)
+    figures = solve(job(slice(0, 2), method="network")).figures
+    assert figures["device"] == "cpu" and "ran out of memory" in figures["notes"][0]
+
+
+def test_the_network_has_the_papers_size_and_its_encoding_moves_each_limb_alone():
+    network = load_network(weights_path())
+    assert 6.5e6 < sum(parameter.numel() for parameter in network.parameters()) < 6.8e6
+    decode = HeldDecoder(network, torch.zeros(3 * HIDDEN), torch.zeros(2, HIDDEN), torch.eye(3))
+    jacobian = torch.autograd.functional.jacobian(lambda code: decode(code)[0].flatten(), torch.zeros(HIDDEN)).double()
+    for joint in both("upper_arm") + both("forearm") + both("thigh"):
+        wanted = torch.eye(69, dtype=torch.float64)[3 * joint + 2]
+        assert torch.allclose(jacobian @ torch.linalg.pinv(jacobian, rtol=1e-4) @ wanted, wanted, atol=0.05)
+
+
+def test_damaged_weights_are_explained(tmp_path):
+    (path := tmp_path / "camr.npz").write_bytes(weights_path().read_bytes()[:100_000])
+    with pytest.raises(RetargetError, match="missing or damaged"):
+        load_network(path)

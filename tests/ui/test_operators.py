@@ -1,0 +1,92 @@
+import json
+
+import bpy
+import pytest
+
+from camr_blender import ui
+from camr_blender.scene.actions import assign
+from tests.bodies import CLAP, routine
+from tests.staging import animate, keys_of, limb_angles, tracks
+
+
+def test_retarget_reports_and_compares(settings):
+    source, target = settings.source, settings.target
+    assert bpy.ops.camr.retarget() == {"FINISHED"}
+    result = target.animation_data.action
+    assert json.loads(settings.report)["action"] == result.name
+    assert limb_angles(tracks(source, [20]), tracks(target, [20])).max() > 3
+    bpy.ops.camr.compare()
+    assert limb_angles(tracks(source, [20]), tracks(target, [20])).max() < 0.1
+    bpy.ops.camr.compare()
+    assert target.animation_data.action == result and len(bpy.data.actions) == 2
+
+
+def test_a_disabled_button_says_why(settings):
+    settings.target = None
+    with pytest.raises(RuntimeError, match="Pick a target armature"):
+        bpy.ops.camr.retarget()
+
+
+def test_the_selection_fills_empty_pickers(settings):
+    source, target = settings.source, settings.target
+    settings.source = settings.target = None
+    settings.method = "copy"
+    source.select_set(True)
+    target.children[0].select_set(True)
+    bpy.ops.camr.retarget()
+    assert (settings.source, settings.target) == (source, target)
+
+
+def test_several_actions_go_to_nla_tracks(settings):
+    first = settings.source.animation_data.action
+    animate(settings.source, routine(CLAP), name="Clap")
+    assign(settings.source, first)
+    settings.method, settings.use_actions, settings.push_to_nla = "copy", True, True
+    for row in settings.actions:
+        row.use = True
+    bpy.ops.camr.retarget()
+    strips = [track.strips[0] for track in settings.target.animation_data.nla_tracks]
+    assert sorted(strip.action.name for strip in strips) == ["Clap on Target", "Routine on Target"]
+    assert keys_of(strips[0].action) != keys_of(strips[1].action)
+
+
+def test_the_bone_list_is_mirrored_saved_loaded_and_obeyed(settings, tmp_path):
+    path = str(tmp_path / "map.json")
+    bpy.ops.camr.map_bones()
+    assert settings.bones["toe.r"].target == "RightToeBase"
+    settings.bones["toe.l"].target = ""
+    bpy.ops.camr.mirror_bones()
+    bpy.ops.camr.save_bone_map(filepath=path)
+    bpy.ops.camr.map_bones()
+    bpy.ops.camr.load_bone_map(filepath=path)
+    settings.method = "copy"
+    bpy.ops.camr.retarget()
+    assert not any("Toe" in path for path, _ in keys_of(settings.result))
+
+
+def test_unticked_meshes_do_not_count(settings):
+    settings.method, settings.use_meshes = "copy", True
+    assert [row.use for row in settings.meshes] == [True, True]
+    settings.meshes["Target body"].use = False
+    bpy.ops.camr.retarget()
+    assert "'Target' has no skinned body" in json.loads(settings.report)["notes"][0]
+
+
+def test_deleting_the_target_in_mid_run_is_safe(settings):
+    from camr_blender import RetargetError
+    from camr_blender.ui.retarget_operators import retarget_steps
+
+    steps = retarget_steps(lambda text: None)
+    next(steps)
+    bpy.data.objects.remove(settings.target)
+    with pytest.raises(RetargetError, match="was deleted"):
+        list(steps)
+    assert len(bpy.data.actions) == 1
+
+
+def test_everything_has_a_tooltip(settings):
+    for kind in ui._CLASSES:
+        if issubclass(kind, bpy.types.Operator):
+            assert kind.__doc__, kind
+        elif issubclass(kind, bpy.types.PropertyGroup):
+            assert all(each.description for each in kind.bl_rna.properties if each.is_runtime), kind
