@@ -37,7 +37,9 @@ def _routine():
 
 
 def routine(frames=slice(None)):
-    return _routine().take(frames)
+    """A stretch of the demo's performance, which starts over the origin."""
+    motion = _routine().take(frames)
+    return replace(motion, root=motion.root - motion.root[0] * (1, 1, 0))
 
 
 def job(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):

@@ -120,13 +120,13 @@ def _joint_weights(skin: Skin, owners: Array, loose: Array) -> Array:
 
 def _without_props(rig: Rig, bones: Array, pieces: list[tuple[Skin, Array]]) -> list[tuple[Skin, Array]]:
     hands = [PART["hand.l"], PART["hand.r"]]
-    forearm = rig.distance(bones[JOINT["forearm.l"]], bones[JOINT["hand.l"]])
+    upper_arm = rig.distance(bones[JOINT["upper_arm.l"]], bones[JOINT["forearm.l"]])
     covered = [(weight.sum(0) @ TO_PARTS) > 0 for _, weight in pieces]
     skinned_hands = any(parts[hands].any() and parts.sum() > 1 for parts in covered)
 
     def is_prop(skin: Skin, parts: Array) -> bool:
         if parts.sum() == 1 and parts[hands].any():
-            return (skin.rigid and skinned_hands) or np.ptp(skin.vertices, axis=0).max() > 1.5 * forearm
+            return (skin.rigid and skinned_hands) or np.ptp(skin.vertices, axis=0).max() > 1.4 * upper_arm
         return is_accessory(skin.name) and not parts[hands].all()
 
     return [piece for piece, parts in zip(pieces, covered, strict=True) if not is_prop(piece[0], parts)]

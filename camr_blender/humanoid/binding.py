@@ -1,19 +1,20 @@
 """Converts between a rig in the scene and a character in standard space, in both directions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .anatomy import Anatomy, Flesh
 from .mannequin import estimate_stature, fit_mannequin
 from .pose import blend_skin, forward_kinematics, skinning_transforms, to_local
-from .reference import reference_pose, upright_axes
-from .rotations import nearest_rotation, transposed
+from .reference import lay_soles_flat, reference_pose, upright_axes
+from .rotations import nearest_rotation, transposed, unit
 from .skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
 from .types import Array, Character, Motion
 
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
 BALL_OF_FOOT = 13.0  # cm ahead of the ankle
+FOREARM_SHARE = 0.9  # a typical forearm's length over the upper arm's
 ANKLE_SHARE = 0.11  # a typical ankle's height over the leg's length
 
 
@@ -45,8 +46,12 @@ def bind(anatomy: Anatomy) -> Binding:
     """A rig without flesh gets a mannequin's body."""
     flesh, present = anatomy.flesh, anatomy.bones >= 0
     heads = joint_heads(anatomy.rig.rest[anatomy.bones], present)
+    placed = present.copy()
+    for hand in (hand for hand in both("hand") if not present[hand]):
+        heads[hand], placed[hand] = _wrist(anatomy, heads, hand), True
+        flesh = flesh and _with_hand(flesh, heads, hand)
     axes, standing = upright_axes(heads, anatomy.rig.axes)
-    floor, height = _floor_and_height(heads @ axes, present, flesh, axes, standing)
+    floor, height = _floor_and_height(heads @ axes, placed, flesh, axes, standing)
     to_standard = np.eye(4)
     to_standard[:3] = HEIGHT / height * np.column_stack([axes.T, -np.array([*(heads[0] @ axes)[:2], floor])])
 
@@ -54,17 +59,33 @@ def bind(anatomy: Anatomy) -> Binding:
     for foot, toe in zip(both("foot"), both("toe"), strict=True):
         if not present[toe]:  # a foot without toes still rolls over its ball
             heads[toe] = heads[foot] - (0, BALL_OF_FOOT, min(0.75 * heads[foot, 2], 0.6 * BALL_OF_FOOT))
-    joints, moves = reference_pose(heads, present, standing)
+    joints, moves = reference_pose(heads, placed, standing)
     if flesh is None:
         lift = 0.0 if standing else ANKLE_SHARE * np.ptp(joints[[0, JOINT["foot.l"]], 2]) - joints[JOINT["foot.l"], 2]
     else:
         vertices = moved(to_standard, flesh.vertices).astype(np.float32)
+        if not standing:
+            lay_soles_flat(joints, moves, vertices, flesh.weights)
         lift = 0.0 if standing else -blend_skin(vertices, flesh.weights, moves)[:, 2].min()
     joints[:, 2] += lift
     moves[:, 2, 3] += lift
     if flesh is None:
         return Binding(anatomy, to_standard, fit_mannequin(joints, present, moves))
     return Binding(anatomy, to_standard, Character(joints, present, moves, vertices, flesh.triangles, flesh.weights, flesh.softness))
+
+
+def _wrist(anatomy: Anatomy, heads: Array, hand: int) -> Array:
+    """Where the wrist of an arm without a hand bone would be."""
+    elbow = heads[hand - 1]
+    return elbow + FOREARM_SHARE * np.linalg.norm(elbow - heads[hand - 2]) * unit(anatomy.rig.tails[anatomy.bones[hand - 1]] - elbow)
+
+
+def _with_hand(flesh: Flesh, heads: Array, hand: int) -> Flesh:
+    """The forearm's skin beyond that wrist becomes the hand, which moves the same but can touch."""
+    beyond = (flesh.vertices - heads[hand]) @ (heads[hand] - heads[hand - 1]) > 0
+    weights = flesh.weights.copy()
+    weights[beyond, hand], weights[beyond, hand - 1] = flesh.weights[beyond, hand - 1], 0
+    return replace(flesh, weights=weights)
 
 
 def standard_motion(binding: Binding, poses: Array, fps: float, *, find_floor: bool) -> Motion:

@@ -19,7 +19,7 @@ Bones = dict[str, int]  # standard joint name to bone index
 
 _LIMBS = (("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot"))
 _SEGMENTS = [(f"{a}.{side}", f"{b}.{side}") for limb in _LIMBS for a, b in pairwise(limb) for side in SIDES]
-REQUIRED = ("hips", "head", *(f"{joint}.{side}" for limb in _LIMBS for joint in limb for side in SIDES))
+REQUIRED = ("hips", "head", *(f"{joint}.{side}" for limb in _LIMBS for joint in limb if joint != "hand" for side in SIDES))
 
 
 def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
@@ -42,8 +42,8 @@ def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str
     bones |= {joint: rig.bones.index(name) for joint, name in given.items() if name}
     _check(rig, bones)
     for left, right in zip(_SEGMENTS[::2], _SEGMENTS[1::2], strict=True):
-        lengths = [rig.distance(bones[upper], bones[lower]) for upper, lower in (left, right)]
-        if max(lengths) > 1.25 * min(lengths):
+        lengths = [rig.distance(bones[upper], bones[lower]) for upper, lower in (left, right) if lower in bones]
+        if lengths and max(lengths) > 1.25 * min(lengths):
             doubts += [*left, *right]
     return bones, [joint for joint in JOINT if joint in doubts and joint not in given]
 
@@ -58,6 +58,10 @@ def _not_humanoid(rig: Rig, reason: str) -> RetargetError:
 def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[str]]:
     hands, feet = ([_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot"))
     doubts = []
+    forearms = [_named(rig, meanings, mass, "forearm", side) for side in SIDES]
+    handless = hands == [-1, -1] and -1 not in forearms + feet and all(meanings[b].twist for arm in forearms for b in rig.below(arm))
+    if handless:
+        hands = forearms
     if -1 in hands + feet:
         found = find_limbs(rig, mass)
         if found is None:
@@ -73,9 +77,10 @@ def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[
 
     bones = {"head": head}
     for side, hand, foot in zip(SIDES, hands, feet, strict=True):
-        arm, leg = _limb(rig, meanings, hand, [*hands, head]), _limb(rig, meanings, foot, [*feet, head])
+        arm = [*_branch(rig, hand, [*hands, head]), -1] if handless else _limb(rig, meanings, hand, [*hands, head])
+        leg = _limb(rig, meanings, foot, [*feet, head])
         for joints, chain in zip(_LIMBS, (arm, leg), strict=True):
-            bones |= {f"{joint}.{side}": bone for joint, bone in zip(joints, chain[-3:], strict=True)}
+            bones |= {f"{joint}.{side}": bone for joint, bone in zip(joints, chain[-3:], strict=False) if bone >= 0}
         if len(arm) > 3:
             bones[f"shoulder.{side}"] = arm[0]
         if (toe := _toe(rig, meanings, mass, leg[-2], foot)) >= 0:
@@ -92,10 +97,15 @@ def _named(rig: Rig, meanings: list[Meaning], mass: Array, role: str, side: str)
     return max(matches, key=lambda bone: (mass[[bone, *rig.below(bone)]].any(), len(rig.lineage(bone))), default=-1)
 
 
+def _branch(rig: Rig, end: int, extremities: list[int]) -> list[int]:
+    """The bones from where a limb leaves the trunk to `end`."""
+    shared = {bone for other in extremities if other != end for bone in rig.lineage(other)}
+    return [bone for bone in reversed(rig.lineage(end)) if bone not in shared]
+
+
 def _limb(rig: Rig, meanings: list[Meaning], end: int, extremities: list[int]) -> list[int]:
     """The bones before the limb's upper bone, then its upper bone, its lower bone and its end."""
-    shared = {bone for other in extremities if other != end for bone in rig.lineage(other)}
-    chain = [bone for bone in reversed(rig.lineage(end)) if bone not in shared]
+    chain = _branch(rig, end, extremities)
     if len(chain) < 3:
         raise _not_humanoid(rig, f"'{rig.bones[end]}' does not hang from an upper and a lower limb bone")
     distinct = [b for a, b in pairwise(chain[:-1]) if not meanings[b].twist and meanings[a].stem != meanings[b].stem]
@@ -165,7 +175,7 @@ def _check(rig: Rig, bones: Bones) -> None:
             raise RetargetError(f"The bone map uses '{rig.bones[bone]}' for {' and '.join(joints)}. Give each its own bone.")
     size = np.ptp(rig.heads[list(bones.values())], axis=0).max()
     for first, second in _SEGMENTS:
-        if not rig.distance(bones[first], bones[second]) > 1e-3 * size:
+        if second in bones and not rig.distance(bones[first], bones[second]) > 1e-3 * size:
             raise RetargetError(
                 f"In '{rig.name}', the {first} has zero length: bones '{rig.bones[bones[first]]}' and "
                 f"'{rig.bones[bones[second]]}' start at the same point. Give it a length in Edit Mode."

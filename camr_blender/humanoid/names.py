@@ -21,6 +21,7 @@ _ROLE_WORDS = {
     "hips": ("hips", "hip", "pelvis"),
     "neck": ("neck", "necktwist", "necklower"),
     "head": ("head",),
+    "forearm": ("forearm", "lowerarm", "elbow"),
     "hand": ("hand", "wrist"),
     "shin": ("shin", "calf", "knee", "lowerleg", "leg"),
     "foot": ("foot", "ankle"),

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .rotations import between, frame_of, unit
+from .pose import blend_skin
+from .rotations import between, frame_of, from_rotation_vector, unit
 from .skeleton import FINGERS, JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, both, finger_joints
 from .types import Array
 
@@ -24,9 +25,9 @@ def upright_axes(heads: Array, object_axes: Array) -> tuple[Array, bool]:
     # Characters stand on a level floor even where their bones lean, so up is an axis of the world or of the object.
     axes = np.concatenate([np.eye(3), unit(object_axes.T)])
     up = axes[np.abs(axes @ tall).argmax()]
-    up = up * np.sign(up @ tall) if abs(up @ tall) > MOST_LEAN else tall
+    up = up * np.sign(up @ tall)
     leg = np.linalg.norm(heads[both("thigh")] - feet, axis=1).max()
-    standing = abs((feet[0] - feet[1]) @ up) < 0.06 * leg and unit(shoulders - heads[0]) @ up > MOST_LEAN
+    standing = abs((feet[0] - feet[1]) @ up) < 0.06 * leg and min(tall @ up, unit(shoulders - heads[0]) @ up) > MOST_LEAN
     return frame_of(up, _left(heads))[:, [1, 2, 0]], bool(standing)
 
 
@@ -40,6 +41,19 @@ def reference_pose(heads: Array, present: Array, standing: bool) -> tuple[Array,
     joints[:, 2] += (heads - joints)[both("foot"), 2].mean()
     shifts = joints - np.einsum("jab,jb->ja", turns, heads)
     return joints, np.concatenate([turns, shifts[..., None]], axis=-1)
+
+
+def lay_soles_flat(joints: Array, moves: Array, vertices: Array, weights: Array) -> None:
+    """Tip each foot of a reference pose, in place, the way that it would settle on a floor: with its centre lowest."""
+    tilts = from_rotation_vector(np.radians([(pitch, roll, 0) for pitch in range(-30, 31, 2) for roll in range(-16, 17, 2)]))
+    for foot, toe in zip(both("foot"), both("toe"), strict=True):
+        own = np.flatnonzero(weights[:, foot] + weights[:, toe] > 0.7)
+        if len(own):
+            points = blend_skin(vertices[own], weights[own], moves)[:: 1 + len(own) // 2000]
+            tilt = tilts[((points - points.mean(0)) @ tilts[:, 2].T).min(0).argmax()]
+            moves[[foot, toe]] = tilt @ moves[[foot, toe]]
+            moves[[foot, toe], :, 3] += joints[foot] - tilt @ joints[foot]
+            joints[toe] = joints[foot] + tilt @ (joints[toe] - joints[foot])
 
 
 def _aims() -> dict[int, tuple[int, Array]]:

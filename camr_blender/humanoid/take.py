@@ -12,7 +12,7 @@ from .skeleton import BODY_JOINTS, JOINT, both
 from .types import Array, Motion
 
 UP = np.array([0.0, 0.0, 1.0])
-CALIBRATION_JUMP = 0.12  # of the body's size, between the first two frames
+CALIBRATION_SPEED = 3.5  # body sizes a second; nobody starts a move from a T pose that fast
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ def make_take(name: str, anatomy: Anatomy, poses: Array, fps: float, first_frame
     """`poses` are the [F, 52, 4, 4] world matrices of the joints' bones."""
     present, notes = anatomy.bones >= 0, []
     heads = joint_heads(poses, present)
-    calibrated = _starts_with_calibration(heads)
+    calibrated = _calibration_frames(heads, fps)
     if calibrated:
-        notes.append("The first frame is a calibration T pose. It was replaced by the second.")
+        notes.append("The clip starts with a calibration pose, which was replaced by the first frame of motion.")
         if anatomy.flesh is None:
             anatomy = _resting_in(anatomy, poses[0])
-        poses, heads = np.concatenate([poses[1:2], poses[1:]]), np.concatenate([heads[1:2], heads[1:]])
+        held = np.arange(len(poses)).clip(min=calibrated)
+        poses, heads = poses[held], heads[held]
     if anatomy.flesh is None and not is_pose(anatomy):
         notes.append("The rest pose is not a body's pose. The clip's most upright frame was used in its place.")
         anatomy = _resting_in(anatomy, _most_upright(poses, heads))
@@ -55,16 +56,16 @@ def is_pose(anatomy: Anatomy) -> bool:
     return bool(legs.max() < -0.2 and across @ shoulders > 0.5 and (arms @ up).max() < 0.9 and (arms @ across * (1, -1)).min() > -0.7)
 
 
-def _starts_with_calibration(heads: Array) -> bool:
-    if len(heads) < 3:
-        return False
-    body = heads[:12, :BODY_JOINTS] - heads[:12, :1]
-    steps = np.linalg.norm(np.diff(body, axis=0), axis=-1).max(1)
+def _calibration_frames(heads: Array, fps: float) -> int:
+    """How many first frames are a T or an A pose and the snap out of it, which resampling may have spread."""
+    body = heads[: 3 + round(0.4 * fps), :BODY_JOINTS] - heads[: 3 + round(0.4 * fps), :1]
     up = unit(body[0, JOINT["head"]])
-    # Out to the sides in a T or an A, and the same on both.
     arms = unit(body[0, both("hand")] - body[0, both("upper_arm")])
-    spread = arms[0] @ arms[1] < 0.4 and abs(np.subtract(*arms @ up)) < 0.1 and (arms @ up).max() < 0.2
-    return bool(spread and steps[0] > CALIBRATION_JUMP * np.ptp(body[0], axis=0).max() and steps[0] > 4 * steps[1:].max())
+    spread = arms[0] @ arms[1] < 0.4 and abs(np.subtract(*arms @ up)) < 0.05 and (arms @ up).max() < 0.2
+    speeds = np.linalg.norm(np.diff(body, axis=0), axis=-1).max(1) * fps / np.ptp(body[0], axis=0).max()
+    if len(speeds) < 2 or not spread or speeds[0] < max(CALIBRATION_SPEED, 2.5 * np.median(speeds[1:])):
+        return 0
+    return int(np.argmin(speeds > max(CALIBRATION_SPEED, 0.4 * speeds[0]))) or 1
 
 
 def _resting_in(anatomy: Anatomy, pose: Array) -> Anatomy:

@@ -5,7 +5,7 @@ import re
 import bpy
 import numpy as np
 
-from ..humanoid.rotations import unit
+from ..humanoid.rotations import frame_of, transposed, unit
 from ..humanoid.types import Array
 
 Moves = dict[str, Array]  # by bone name: [F, 4, 4] moves from rest, in armature space
@@ -65,7 +65,21 @@ def _rigify_controls(armature: bpy.types.Object, moves: Moves, carried: dict[str
         else:
             continue
         controls |= {control: moves[rider] for control in names if control in bones}
+    for upper, lower in (("upper_arm", "forearm"), ("thigh", "shin")):
+        for side in "LR":
+            if (name := f"{upper}_ik.{side}") in controls and (below := f"DEF-{lower}.{side}") in moves:
+                controls[name] = _rolled_into_plane(bones[name].bone, controls[name], bones[below].bone, moves[below])
     return controls
+
+
+def _rolled_into_plane(upper: bpy.types.Bone, upper_move: Array, lower: bpy.types.Bone, lower_move: Array) -> Array:
+    """Rigify's IK bends only about the lower bone's X axis, so the upper bone is rolled until that fits the pose."""
+    upper_rest, lower_rest = np.array(upper.matrix_local), np.array(lower.matrix_local)
+    posed = upper_move @ upper_rest
+    along, hinge = posed[:, :3, 1], upper_move[:, :3, :3] @ lower_rest[:3, 0]
+    normal = np.cross(along, lower_move[:, :3, :3] @ lower_rest[:3, 1]) + 0.05 * hinge
+    posed[:, :3, :3] = frame_of(along, normal) @ transposed(frame_of(along, hinge)) @ posed[:, :3, :3]
+    return posed @ np.linalg.inv(upper_rest)
 
 
 def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:

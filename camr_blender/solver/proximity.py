@@ -55,12 +55,13 @@ def nearest_of(points: Tensor, candidates: Tensor) -> Tensor:
     return (torch.cat(lowest) & 1023).long()
 
 
-def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: Tensor) -> Tensor:
-    """Signed distance of points at `offsets` from their nearest samples."""
+def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: Tensor, boxed: Tensor) -> Tensor:
+    """Signed distance of points at `offsets` from their nearest samples. Only `boxed` points can be inside."""
     height = dot(offsets, normals) * dot(normals, normals).rsqrt()
     aside = ((dot(offsets, offsets) - height.square()).clamp(min=0).sqrt() - surface.radius[samples]).clamp(min=0)
-    # A point far to the side of its nearest disc lies beyond the part's open end, not inside the part.
-    inside = (aside <= -0.8 * height) & (-height < surface.thickness[samples])
+    # A point far to the side of its nearest disc lies beyond the part's open end, not inside the part. And one much
+    # past the middle of the body would be nearer to the other side, if it were inside.
+    inside = boxed & (aside <= -0.8 * height) & (-height < 0.65 * surface.thickness[samples] + 1)
     return torch.where(inside, height, height.hypot(aside))
 
 
@@ -74,4 +75,7 @@ def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int, 
     index = nearest_of(points, candidates)
     nearest = index + own.start
     normals = posed.normals.flatten(0, 1)[frames[:, None] * posed.normals.shape[1] + nearest]
-    return Clearance(frames, disc_distance(surface, points - pick(candidates, index), normals, nearest), nearest)
+    low, high = candidates.mT.contiguous().aminmax(dim=2)
+    beyond = ((points - (low + high)[:, None] / 2).abs() - (high - low)[:, None] / 2).clamp(min=0)
+    distance = disc_distance(surface, points - pick(candidates, index), normals, nearest, dot(beyond, beyond) < 1)
+    return Clearance(frames, distance, nearest)

@@ -88,9 +88,8 @@ def renamer(convention, style=str):
 
 
 def meaningless(seed=0):
-    numbers = iter(np.random.default_rng(seed).permutation(500))
-    names = {}
-    return lambda name: names.setdefault(name, f"Node_{next(numbers)}")
+    numbers, names = np.random.default_rng(seed).permutation(500), {}
+    return lambda name: names.setdefault(name, f"Node_{numbers[len(names)]}")
 
 
 def assert_mapped(bones, rename, joints=None):
@@ -139,8 +138,7 @@ def test_other_hierarchies(change, rename):
 def test_the_top_spine_bone_is_the_chest(count):
     bones = Bones().remove(*[name for name in ("spine1",) if count < 3])
     if count == 1:
-        bones.reparent("hips", "spine2")
-        del bones.heads["spine"]
+        del bones.reparent("hips", "spine2").heads["spine"], bones.parents["spine"]
     for extra in range(count - 3):
         bones.insert(f"extra{extra}", "spine2", 0.3)
     assert_mapped(bones, renamer("mixamo"), ["hips", "spine2", *JOINTS[4:BODY_JOINTS]])

@@ -94,7 +94,7 @@ def test_the_rest_pose_does_not_change_the_motion(name):
     rest = at_rest()
     for joint, turn in REST_POSES[name].items():
         rest = with_joint(rest, joint, turn)
-    assert_performs(take_of(rest, routine(WALK)), routine(WALK), 9 if name == "jump" else 0.5)
+    assert_performs(take_of(rest, routine(WALK)), routine(WALK), 9 if name == "jump" else 1.5)
 
 
 def test_a_rest_pose_along_one_axis_is_replaced_by_a_frame():

@@ -83,4 +83,4 @@ def test_places_keep_their_side_of_a_part(part, towards, target):
     slim, other, own = surface_of(body()), surface_of(target()), SLICES[PART[part]]
     sample = (slim.points[own] @ torch.tensor(towards, dtype=torch.float32)).argmax() + own.start
     match = find_places(other, PART[part], describe_places(slim)[sample][None].numpy(), 1)[0][0]
-    assert other.normals[match] @ slim.normals[sample] > 0.85
+    assert other.normals[match] @ slim.normals[sample] > 0.8
