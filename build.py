@@ -48,7 +48,10 @@ def read_toml(name: str) -> dict[str, Any]:
 def find_python(version: str) -> str | None:
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
     for candidate in (shutil.which(f"python{version}"), *sorted(pyenv.glob(f"versions/{version}.*/bin/python"))):
-        if candidate and not subprocess.run([candidate, "-c", "import ensurepip"], capture_output=True, check=False).returncode:
+        if (
+            candidate
+            and not subprocess.run([candidate, "-c", "import ensurepip"], capture_output=True, check=False).returncode
+        ):
             return str(candidate)
     return None
 
@@ -69,7 +72,9 @@ def install_system_libraries() -> None:
         except OSError:
             missing += packages.split()
     if missing and not (shutil.which("apt-get") and os.geteuid() == 0):
-        sys.exit(f"Blender needs system libraries. On Debian or Ubuntu, run:\n  sudo apt-get install {' '.join(missing)}")
+        sys.exit(
+            f"Blender needs system libraries. On Debian or Ubuntu, run:\n  sudo apt-get install {' '.join(missing)}"
+        )
     if missing:
         run("apt-get", "update", "-qq")
         run("apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing)
@@ -91,7 +96,9 @@ def environment(folder: Path, requirements: list[str], base: str = sys.executabl
 def project_python(*extras: str) -> Path:
     install_system_libraries()
     project = read_toml("pyproject.toml")["project"]
-    requirements = project["dependencies"] + [each for extra in extras for each in project["optional-dependencies"][extra]]
+    requirements = project["dependencies"] + [
+        each for extra in extras for each in project["optional-dependencies"][extra]
+    ]
     return environment(ROOT / ".venv", requirements)
 
 
@@ -113,7 +120,9 @@ def build_zip(folder: Path, offline: bool) -> Path:
     package = ROOT / "camr_blender"
     files = {path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
     files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/camr.npz", "models/README.md")}
-    suffix = f"-offline-{sysconfig.get_platform()}-py{sys.version_info.major}{sys.version_info.minor}" if offline else ""
+    suffix = (
+        f"-offline-{sysconfig.get_platform()}-py{sys.version_info.major}{sys.version_info.minor}" if offline else ""
+    )
     archive = folder / f"camr-{read_toml('blender_manifest.toml')['version']}{suffix}.zip"
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as wheels:
@@ -121,7 +130,17 @@ def build_zip(folder: Path, offline: bool) -> Path:
             from camr_blender.installer import REQUIREMENTS
 
             # Not listed in the manifest: Blender would put them ahead of its own numpy, for every add-on.
-            run(sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", "--dest", wheels, *REQUIREMENTS)
+            run(
+                sys.executable,
+                "-m",
+                "pip",
+                "download",
+                "--quiet",
+                "--only-binary=:all:",
+                "--dest",
+                wheels,
+                *REQUIREMENTS,
+            )
             files |= {f"solver_wheels/{wheel.name}": wheel for wheel in Path(wheels).iterdir()}
         with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:
             for name, path in files.items():
@@ -137,7 +156,9 @@ def main() -> None:
     tests = commands.add_parser("test", help="run the tests; other arguments go to pytest")
     tests.add_argument("--bpy", metavar="X.Y", help="run the scene and interface tests on this version of Blender")
     zipping = commands.add_parser("zip", help="build the add-on in dist/")
-    zipping.add_argument("--offline", action="store_true", help="bundle the solver's wheels for this platform and Python")
+    zipping.add_argument(
+        "--offline", action="store_true", help="bundle the solver's wheels for this platform and Python"
+    )
     zipping.add_argument("-o", "--output", type=Path, default=ROOT / "dist", metavar="DIR")
     arguments, rest = parser.parse_known_args()
     use_supported_python()

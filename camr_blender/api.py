@@ -120,7 +120,9 @@ def detect_contacts(
     take = read_take(source, action, frame_range, source_meshes, bones.source)
     binding = read_target(target, target_meshes, bones.target)
     worker.send("sight", make_job(take, binding, options))
-    return preview.show(source, take, target, binding, worker.receive(), preview.with_painted_places(contacts or (), target))
+    return preview.show(
+        source, take, target, binding, worker.receive(), preview.with_painted_places(contacts or (), target)
+    )
 
 
 def clear_preview(*armatures: bpy.types.Object) -> None:

@@ -32,15 +32,24 @@ class BoneMap:
         except OSError as error:
             raise RetargetError(f"Cannot read the bone map '{path}': {error.strerror}. Check the path.") from error
         except ValueError as error:
-            raise RetargetError(f"The bone map '{path}' is not valid JSON in UTF-8: {error}. Correct it or save it again.") from error
+            raise RetargetError(
+                f"The bone map '{path}' is not valid JSON in UTF-8: {error}. Correct it or save it again."
+            ) from error
         version = stored.get("format_version") if isinstance(stored, dict) else None
         if not isinstance(version, int | float):
-            raise RetargetError(f"'{path}' is not a camr bone map: it has no format_version. Save one from the panel or with `camr map`.")
+            raise RetargetError(
+                f"'{path}' is not a camr bone map: it has no format_version. "
+                "Save one from the panel or with `camr map`."
+            )
         if version > FORMAT_VERSION:
             raise RetargetError(f"The bone map '{path}' has format {version}, from a newer camr. Update camr.")
         sides = [stored.get(side, {}) for side in ("source", "target")]
-        if not all(isinstance(side, dict) and all(isinstance(name, str | None) for name in side.values()) for side in sides):
-            raise RetargetError(f"In the bone map '{path}', 'source' and 'target' must each give a bone's name for a joint.")
+        if not all(
+            isinstance(side, dict) and all(isinstance(name, str | None) for name in side.values()) for side in sides
+        ):
+            raise RetargetError(
+                f"In the bone map '{path}', 'source' and 'target' must each give a bone's name for a joint."
+            )
         source, target = ({joint: name or "" for joint, name in side.items()} for side in sides)
         return BoneMap(source, target)
 

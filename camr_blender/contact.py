@@ -29,7 +29,9 @@ class Contact:
 
     @property
     def edited(self) -> bool:
-        return not self.enabled or self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
+        return (
+            not self.enabled or self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
+        )
 
 
 def part_name(part: str) -> str:
@@ -43,9 +45,14 @@ def describe(hand: str, part: str) -> str:
 
 def check_contact(contact: Contact) -> None:
     if not isinstance(contact, Contact):
-        raise RetargetError(f"contacts must be Contact objects, as detect_contacts returns them, not {type(contact).__name__}.")
+        raise RetargetError(
+            f"contacts must be Contact objects, as detect_contacts returns them, not {type(contact).__name__}."
+        )
     if contact.hand not in HANDS or contact.part not in PARTS:
-        raise RetargetError(f"No contact joins '{contact.hand}' and '{contact.part}'. Use hand.l or hand.r, and one of {', '.join(PARTS)}.")
+        raise RetargetError(
+            f"No contact joins '{contact.hand}' and '{contact.part}'. "
+            f"Use hand.l or hand.r, and one of {', '.join(PARTS)}."
+        )
     if contact.part in (f"{part}{contact.hand[-2:]}" for part in ("upper_arm", "forearm", "hand")):
         raise RetargetError(f"'{contact.label}': a hand cannot touch its own arm. Choose another part.")
     if contact.last < contact.first:

@@ -17,13 +17,20 @@ FIGURES = {
 
 
 def make_report(
-    take: Take, target: Binding, options: Options, figures: dict[str, Any], action: str, seconds: dict[str, float], notes: list[str]
+    take: Take,
+    target: Binding,
+    options: Options,
+    figures: dict[str, Any],
+    action: str,
+    seconds: dict[str, float],
+    notes: list[str],
 ) -> dict[str, Any]:
     start = take.first_frame
 
     def on_scene_frames(contact: dict[str, Any]) -> dict[str, Any]:
         states = {
-            state: contact[state] | {"missed_frames": [[start + a, start + b] for a, b in contact[state]["missed_frames"]]}
+            state: contact[state]
+            | {"missed_frames": [[start + a, start + b] for a, b in contact[state]["missed_frames"]]}
             for state in ("before", "after")
         }
         return contact | states | {"first": start + contact["first"], "last": start + contact["last"]}
@@ -68,11 +75,18 @@ def missed_contacts(report: dict[str, Any]) -> list[tuple[str, int]]:
 def figure_lines(report: dict[str, Any]) -> list[str]:
     """Copied rotations against the result."""
     before, after = report["before"], report["after"] or {}
-    return [f"{label}: {before[key]:g} to {after[key]:g}{unit}" for key, (label, unit) in FIGURES.items() if after.get(key) is not None]
+    return [
+        f"{label}: {before[key]:g} to {after[key]:g}{unit}"
+        for key, (label, unit) in FIGURES.items()
+        if after.get(key) is not None
+    ]
 
 
 def summary(report: dict[str, Any]) -> str:
     first, last = report["frames"]
-    head = f"{report['action']}: frames {first} to {last}, {report['method']} on {report['device']}, {report['seconds']['total']:.1f} s"
+    head = (
+        f"{report['action']}: "
+        f"frames {first} to {last}, {report['method']} on {report['device']}, {report['seconds']['total']:.1f} s"
+    )
     details = [*figure_lines(report), *(f"Missed: {text}" for text, _ in missed_contacts(report)), *report["notes"]]
     return "\n  ".join([head, *details])

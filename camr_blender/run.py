@@ -42,13 +42,29 @@ def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[C
         if contact.edited
     ]
     source = take.binding.character
-    return Job(source, take.motion, target.character, options.method, options.device, options.tuning, str(weights_path()), edits)
+    return Job(
+        source,
+        take.motion,
+        target.character,
+        options.method,
+        options.device,
+        options.tuning,
+        str(weights_path()),
+        edits,
+    )
 
 
 class Run:
     """Holds no Blender data, so it survives undo, deletion and loading another file."""
 
-    def __init__(self, take: Take, target: Binding, options: Options, contacts: Sequence[Contact] = (), started: float | None = None) -> None:
+    def __init__(
+        self,
+        take: Take,
+        target: Binding,
+        options: Options,
+        contacts: Sequence[Contact] = (),
+        started: float | None = None,
+    ) -> None:
         """Starts solving. `started` is the `perf_counter` time at which reading began."""
         self.take, self.target, self._options = take, target, options
         self._read = time.perf_counter()
@@ -75,7 +91,9 @@ class Run:
             worker, self._worker = self._worker, None
             self._solution = worker.receive()
         if self._solution is None:
-            self._solution = Solution(copy_rotations(self.take.binding.character, self.take.motion, self.target.character), {})
+            self._solution = Solution(
+                copy_rotations(self.take.binding.character, self.take.motion, self.target.character), {}
+            )
         return self._solution
 
     def finish(self, armature: bpy.types.Object, name: str | None = None) -> Result:
@@ -88,7 +106,11 @@ class Run:
         if now.bones != rig.bones or not np.allclose(now.tails, rig.tails):
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
         name = name or f"{self.take.name} on {armature.name}"
-        action, notes = write_action(armature, self.target, solution.motion, self.take.first_frame, name, self._options.root_motion)
+        action, notes = write_action(
+            armature, self.target, solution.motion, self.take.first_frame, name, self._options.root_motion
+        )
         ended = time.perf_counter()
         seconds = {"read": self._read - self._started, "write": ended - solved, "total": ended - self._started}
-        return Result(action, make_report(self.take, self.target, self._options, solution.figures, action.name, seconds, notes))
+        return Result(
+            action, make_report(self.take, self.target, self._options, solution.figures, action.name, seconds, notes)
+        )

@@ -7,7 +7,9 @@ import bpy
 SOURCE, TARGET = "Source", "camr"  # as in the demo's .blend file
 
 # An installed extension's module is named after its repository, such as bl_ext.user_default.camr.
-package = next((addon.module for addon in bpy.context.preferences.addons if addon.module.endswith(".camr")), "camr_blender")
+package = next(
+    (addon.module for addon in bpy.context.preferences.addons if addon.module.endswith(".camr")), "camr_blender"
+)
 camr = importlib.import_module(package)
 
 try:

@@ -69,7 +69,9 @@ class Bones:
 
     def __init__(self, character=None):
         self.heads = dict(zip(JOINTS, (character or body()).joints / 100, strict=True))
-        self.parents = {name: JOINTS[parent] if parent >= 0 else None for name, parent in zip(JOINTS, PARENTS, strict=True)}
+        self.parents = {
+            name: JOINTS[parent] if parent >= 0 else None for name, parent in zip(JOINTS, PARENTS, strict=True)
+        }
         self.moved_to = {}
 
     def add(self, name, parent, head):
@@ -101,7 +103,9 @@ class Bones:
     def tail(self, name):
         joint = JOINT.get(name, -1)
         natural = JOINTS[PARENTS.index(joint)] if joint >= 0 and joint in PARENTS else None
-        following = [child for child, parent in self.parents.items() if parent == name] + [natural] * (natural in self.heads)
+        following = [child for child, parent in self.parents.items() if parent == name] + [natural] * (
+            natural in self.heads
+        )
         tips = [self.heads[child] for child in following if np.linalg.norm(self.heads[child] - self.heads[name]) > 1e-3]
         if name.startswith("shin") and natural in self.heads and self.parents[natural] != name:
             return self.heads[natural]
@@ -115,3 +119,11 @@ class Bones:
         parents = tuple(names.index(self.parents[name]) if self.parents[name] else -1 for name in names)
         tails = np.array([self.tail(name) for name in names])
         return Rig("rig", tuple(map(rename, names)), parents, rest, tails, np.ones(len(names), bool), np.eye(4))
+
+
+def lend_numpy(folder):
+    """A folder for PYTHONPATH with numpy alone. A distribution's Blender has none, and must not see the bpy module."""
+    (lent := folder / "lent").mkdir()
+    for path in Path(np.__file__).parents[1].glob("numpy*"):
+        (lent / path.name).symlink_to(path)
+    return lent

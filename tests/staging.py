@@ -12,7 +12,9 @@ from camr_blender.scene.skins import meshes_of, vertex_positions
 from camr_blender.scene.writing import write_action
 from tests.bodies import HIPS, body, bulky, routine
 
-LIMB_JOINTS = [f"{joint}.{side}" for joint in ("upper_arm", "forearm", "hand", "thigh", "shin", "foot") for side in "lr"]
+LIMB_JOINTS = [
+    f"{joint}.{side}" for joint in ("upper_arm", "forearm", "hand", "thigh", "shin", "foot") for side in "lr"
+]
 
 
 def animate(armature, motion, first=1, name="Routine"):
@@ -47,7 +49,9 @@ def build(bones, character=None, rename=named, rolls=None, space=None, name="Bui
     bpy.ops.object.mode_set(mode="EDIT")
     made = {bone: armature.data.edit_bones.new(rename(bone)) for bone in bones.heads}
     for bone, edit in made.items():
-        edit.head, edit.tail = (Vector(inverse[:3, :3] @ point + inverse[:3, 3]) for point in (bones.heads[bone], bones.tail(bone)))
+        edit.head, edit.tail = (
+            Vector(inverse[:3, :3] @ point + inverse[:3, 3]) for point in (bones.heads[bone], bones.tail(bone))
+        )
         edit.roll = rolls.uniform(-3, 3) if rolls else 0
         edit.parent = made.get(bones.parents[bone])
     bpy.ops.object.mode_set(mode="OBJECT")
@@ -93,9 +97,16 @@ def snapshot(ignore=()):
     context = bpy.context
     context.view_layer.update()
     state = {
-        "frame": (context.scene.name, context.scene.frame_current, context.scene.frame_subframe, context.scene.frame_end),
+        "frame": (
+            context.scene.name,
+            context.scene.frame_current,
+            context.scene.frame_subframe,
+            context.scene.frame_end,
+        ),
         "mode": (context.mode, context.view_layer.objects.active),
-        "data": [sorted(each.keys()) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.armatures)],
+        "data": [
+            sorted(each.keys()) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.armatures)
+        ],
         "actions": {action.name: repr(keys_of(action)) for action in bpy.data.actions},
         "markers": context.scene.timeline_markers.keys(),
     }
@@ -103,10 +114,18 @@ def snapshot(ignore=()):
         animation = thing.animation_data
         state[thing.name] = [
             np.array(thing.matrix_basis).tolist(),
-            (thing.hide_viewport, thing.select_get(), thing.vertex_groups.keys(), thing.data and list(thing.data.keys())),
+            (
+                thing.hide_viewport,
+                thing.select_get(),
+                thing.vertex_groups.keys(),
+                thing.data and list(thing.data.keys()),
+            ),
             [(modifier.name, modifier.show_viewport) for modifier in thing.modifiers],
             thing.pose and (thing.data.pose_position, [bone.rotation_mode for bone in thing.pose.bones]),
         ]
         if thing not in ignore:
-            state[thing.name] += [animation and animation.action, thing.pose and repr([b.matrix_basis.copy() for b in thing.pose.bones])]
+            state[thing.name] += [
+                animation and animation.action,
+                thing.pose and repr([b.matrix_basis.copy() for b in thing.pose.bones]),
+            ]
     return state

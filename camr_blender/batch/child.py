@@ -36,7 +36,9 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
 def _output(order: Order, name: str) -> Path:
     path = Path(order.folder, f"{name}.{order.format}")
     if path.exists() and any(path.samefile(other) for other in order.inputs_in_folder):
-        raise RetargetError(f"'{path}' is one of the inputs, which are never overwritten. Choose another output folder.")
+        raise RetargetError(
+            f"'{path}' is one of the inputs, which are never overwritten. Choose another output folder."
+        )
     return path
 
 
@@ -105,7 +107,9 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
                 entry = make_entry(order, action, name, error=explain(error))
             seconds = {}
         entries.append(entry)
-        save_record(order, list((finished | {each["name"]: each for each in entries}).values()), len(entries) == len(actions))
+        save_record(
+            order, list((finished | {each["name"]: each for each in entries}).values()), len(entries) == len(actions)
+        )
     return entries
 
 
@@ -118,7 +122,9 @@ def combine(order: Order, parts: list[Entry], progress: Progress) -> list[Entry]
     for done, part in enumerate(parts):
         progress(done / len(parts))
         motion, first = read_message(Path(part["output"]))
-        actions[part["name"]] = write_action(target, binding, motion_at_rate(motion, fps), first, part["name"], order.recipe.root_motion)[0]
+        actions[part["name"]] = write_action(
+            target, binding, motion_at_rate(motion, fps), first, part["name"], order.recipe.root_motion
+        )[0]
     export(output, target, actions)
     entries = [make_entry(order, None, name, status="done", output=str(output))]
     save_record(order, entries, True)

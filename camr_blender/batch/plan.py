@@ -54,7 +54,10 @@ def _digest(text: str) -> str:
 
 def unique_names(wanted: dict[str, str]) -> dict[str, str]:
     """Safe file names by key. Names that would clash on any file system get a suffix made from their key."""
-    safe = {key: re.sub(r'[\x00-\x1f<>:"/\\|?*@]|^\.|[. ]$', "_", unicodedata.normalize("NFC", name)) for key, name in wanted.items()}
+    safe = {
+        key: re.sub(r'[\x00-\x1f<>:"/\\|?*@]|^\.|[. ]$', "_", unicodedata.normalize("NFC", name))
+        for key, name in wanted.items()
+    }
     safe = {key: name.encode(errors="replace")[:MOST_NAME_BYTES].decode(errors="ignore") for key, name in safe.items()}
     counts = Counter(name.casefold() for name in safe.values())
     return {key: name if counts[name.casefold()] == 1 else f"{name}-{_digest(key)[:8]}" for key, name in safe.items()}
@@ -64,7 +67,9 @@ def _names(paths: Sequence[Path]) -> list[str]:
     # Keys are relative, so that names stay the same wherever the library is mounted.
     same_drive = len({path.anchor for path in paths}) == 1
     root = os.path.commonpath([path.parent for path in paths]) if same_drive else None
-    return list(unique_names({(path.relative_to(root) if root else path).as_posix(): path.stem for path in paths}).values())
+    return list(
+        unique_names({(path.relative_to(root) if root else path).as_posix(): path.stem for path in paths}).values()
+    )
 
 
 def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequence[Path]) -> list[Path]:
@@ -77,9 +82,17 @@ def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequen
             continue
         start = Path(pattern) if Path(pattern).is_dir() else Path(re.split(r"[*?[]", pattern)[0] + "_").parent
         matches = [Path(pattern)] if Path(pattern).is_dir() else map(Path, glob.glob(pattern, recursive=True))
-        files = (file for match in matches for file in (glob.glob(f"{glob.escape(str(match))}/**", recursive=True) if match.is_dir() else [match]))
+        files = (
+            file
+            for match in matches
+            for file in (glob.glob(f"{glob.escape(str(match))}/**", recursive=True) if match.is_dir() else [match])
+        )
         passed_over = [folder for folder in outputs if not start.resolve().is_relative_to(folder)]
-        found = {path for file in files if is_supported(path := Path(file).resolve()) and path.is_file() and path not in targets}
+        found = {
+            path
+            for file in files
+            if is_supported(path := Path(file).resolve()) and path.is_file() and path not in targets
+        }
         found = {path for path in found if not any(path.is_relative_to(folder) for folder in passed_over)}
         if not found:
             raise RetargetError(f"'{pattern}' is no file, and no folder or glob with clips in it. Check the path.")
@@ -93,14 +106,26 @@ def _content(path: Path) -> str:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         if path.suffix.lower() == ".gltf":  # its data may lie in other files
             uris = (buffer.get("uri", "data:") for buffer in json.loads(path.read_bytes()).get("buffers", []))
-            digest += "".join(_content(path.parent / unquote(uri)) for uri in uris if not uri.startswith("data:") and not uri.endswith(".gltf"))
+            digest += "".join(
+                _content(path.parent / unquote(uri))
+                for uri in uris
+                if not uri.startswith("data:") and not uri.endswith(".gltf")
+            )
     except (OSError, ValueError, AttributeError):
         return "unreadable"  # it will fail alone, with its reason, when its turn comes
     return digest
 
 
 def make_orders(
-    patterns: Sequence[str], targets: Sequence[Path], output: Path, file_format: str, recipe: Recipe, *, combine: bool, pictures: bool, shard: tuple[int, int]
+    patterns: Sequence[str],
+    targets: Sequence[Path],
+    output: Path,
+    file_format: str,
+    recipe: Recipe,
+    *,
+    combine: bool,
+    pictures: bool,
+    shard: tuple[int, int],
 ) -> list[Order]:
     """Character by character, so that a process prepares each only once."""
     targets = list(dict.fromkeys(target.resolve() for target in targets))

@@ -27,4 +27,9 @@ class Recipe:
 
     @property
     def options(self) -> Options:
-        return Options(self.method, self.device, self.root_motion, Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet))
+        return Options(
+            self.method,
+            self.device,
+            self.root_motion,
+            Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet),
+        )

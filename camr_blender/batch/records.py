@@ -12,7 +12,7 @@ Entry = dict[str, Any]  # one clip in the batch's report; docs/reference.md list
 
 
 def make_entry(order: Order, action: str | None, name: str, **fields: Any) -> Entry:
-    blank = {"status": "failed", "error": None, "output": None, "picture": None, "seconds": {}, "report": None}
+    blank: Entry = {"status": "failed", "error": None, "output": None, "picture": None, "seconds": {}, "report": None}
     return {"clip": order.clip, "action": action, "target": order.target, "name": name} | blank | fields
 
 
@@ -23,7 +23,12 @@ def _stamp(path: str) -> list[int] | None:
 
 def save_record(order: Order, entries: list[Entry], complete: bool) -> None:
     kept = [{"entry": entry, "stamp": _stamp(entry["output"])} for entry in entries if entry["status"] != "failed"]
-    record = {"format_version": FORMAT_VERSION, "fingerprint": order.fingerprint, "complete": complete and len(kept) == len(entries), "outputs": kept}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": order.fingerprint,
+        "complete": complete and len(kept) == len(entries),
+        "outputs": kept,
+    }
     write_atomically(order.record, json.dumps(record))
 
 
@@ -33,7 +38,11 @@ def load_record(order: Order) -> tuple[list[Entry], bool]:
         record = json.loads(order.record.read_bytes())
         if record["format_version"] != FORMAT_VERSION or record["fingerprint"] != order.fingerprint:
             return [], False
-        valid = [each["entry"] for each in record["outputs"] if each["stamp"] and _stamp(each["entry"]["output"]) == each["stamp"]]
+        valid = [
+            each["entry"]
+            for each in record["outputs"]
+            if each["stamp"] and _stamp(each["entry"]["output"]) == each["stamp"]
+        ]
         valid = [entry | {"status": "skipped"} for entry in valid if Path(entry["output"]).is_relative_to(order.folder)]
         return valid, record["complete"] and len(valid) == len(record["outputs"])
     except (OSError, ValueError, KeyError, TypeError):

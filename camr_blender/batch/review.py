@@ -24,13 +24,20 @@ def badness(entry: Entry) -> float:
         return float("inf")
     after = (entry["report"] or {}).get("after") or {}
     kept = after.get("contacts_kept_pct")
-    return float((0 if kept is None else (100 - kept) / 10) + (after.get("buried_pct") or 0) + (after.get("foot_slide_cm_s") or 0))
+    return float(
+        (0 if kept is None else (100 - kept) / 10)
+        + (after.get("buried_pct") or 0)
+        + (after.get("foot_slide_cm_s") or 0)
+    )
 
 
 def _row(entry: Entry) -> str:
     report = entry["report"] or {}
     before, after = report.get("before") or {}, report.get("after") or {}
-    figures = ["" if after.get(key) is None else f"<small>{before[key]:g} \N{RIGHTWARDS ARROW}</small> {after[key]:g}" for key in FIGURES]
+    figures = [
+        "" if after.get(key) is None else f"<small>{before[key]:g} \N{RIGHTWARDS ARROW}</small> {after[key]:g}"
+        for key in FIGURES
+    ]
     lines = [entry["error"]] if entry["error"] else []
     if report:
         lines += [*(f"Missed: {text}" for text, _ in missed_contacts(report)), *report["notes"]]
@@ -44,7 +51,13 @@ def _row(entry: Entry) -> str:
 
 
 def review_page(entries: list[Entry], headline: str) -> str:
-    headings = ["Clip", "Character", "Status", *(f"{label} ({unit.strip()})" for label, unit in FIGURES.values()), "Remarks"]
+    headings = [
+        "Clip",
+        "Character",
+        "Status",
+        *(f"{label} ({unit.strip()})" for label, unit in FIGURES.values()),
+        "Remarks",
+    ]
     return "\n".join([
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>camr batch</title>',
         f"<style>{_STYLE}</style><h1>camr batch</h1>",

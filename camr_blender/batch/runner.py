@@ -29,11 +29,21 @@ class Errand:
 def _start_child(sharers: int) -> Worker:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = str(max(1, cores // sharers))
-    limits = {name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
+    limits = {
+        name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+    }
     launch = [str(LAUNCHER), "batch.child", json.dumps([[], []])]
     blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
     if blender and blender != sys.executable:
-        command = [blender, "--background", "--factory-startup", "-noaudio", "--threads", threads, "--python-use-system-env"]
+        command = [
+            blender,
+            "--background",
+            "--factory-startup",
+            "-noaudio",
+            "--threads",
+            threads,
+            "--python-use-system-env",
+        ]
         command += ["--python-exit-code", "1", "--python", launch[0], "--", *launch[1:]]
     else:
         command = [sys.executable, *launch]
@@ -97,12 +107,22 @@ def run_on_cluster(errands: Sequence[Errand], address: str) -> Iterator[tuple[in
     except (OSError, ValueError) as error:
         raise RetargetError(f"Cannot reach a Dask scheduler at '{address}' ({error}). Check the address.") from error
     with client:
-        futures = [client.submit(_run_on_dask_worker, errand, pure=False, priority=-number) for number, errand in enumerate(errands)]
+        futures = [
+            client.submit(_run_on_dask_worker, errand, pure=False, priority=-number)
+            for number, errand in enumerate(errands)
+        ]
         numbers = {future.key: number for number, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=client.loop):
             order = errands[numbers[future.key]].order
             try:
                 entries = future.result()
             except Exception as error:
-                entries = [make_entry(order, None, order.name, error=f"The cluster could not run it ({error!r}). Is camr installed on every worker?")]
+                entries = [
+                    make_entry(
+                        order,
+                        None,
+                        order.name,
+                        error=f"The cluster could not run it ({error!r}). Is camr installed on every worker?",
+                    )
+                ]
             yield numbers[future.key], entries

@@ -1,4 +1,7 @@
-"""The steps from files to files that the commands share. Source and target are never open together, so no names clash."""
+"""The steps from files to files that the commands share.
+
+Source and target are never open together, so no names clash.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +27,9 @@ PICTURE_COLUMNS = 5
 def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
     known = {mesh.name: mesh for mesh in meshes_of(armature)}
     if missing := [name for name in names or () if name not in known]:
-        raise RetargetError(f"'{armature.name}' has no mesh named '{missing[0]}'. Its meshes are: {', '.join(known) or 'none'}.")
+        raise RetargetError(
+            f"'{armature.name}' has no mesh named '{missing[0]}'. Its meshes are: {', '.join(known) or 'none'}."
+        )
     return None if names is None else [known[name] for name in names]
 
 

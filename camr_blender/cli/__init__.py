@@ -26,7 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"camr: {error}", file=sys.stderr)
         return FAILED
     except ImportError as error:
-        print(f"camr: {error}. The command needs bpy and the system libraries that docs/troubleshooting.md lists.", file=sys.stderr)
+        print(
+            f"camr: {error}. The command needs bpy and the system libraries that docs/troubleshooting.md lists.",
+            file=sys.stderr,
+        )
         return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED

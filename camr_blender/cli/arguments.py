@@ -14,7 +14,9 @@ from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
 
 def recipe_of(arguments: argparse.Namespace) -> Recipe:
     bones = as_bone_map(arguments.bone_map)
-    flags: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in vars(Recipe()) and value is not None}
+    flags: dict[str, Any] = {
+        name: value for name, value in vars(arguments).items() if name in vars(Recipe()) and value is not None
+    }
     recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
     _ = recipe.options  # refuse bad values before any file is opened
     return recipe
@@ -47,7 +49,9 @@ def _shard(text: str) -> tuple[int, int]:
 
 def _add_armature_flags(parser: argparse.ArgumentParser) -> None:
     for side in ("source", "target"):
-        parser.add_argument(f"--{side}-armature", metavar="NAME", help=f"which armature, if the {side} file has several")
+        parser.add_argument(
+            f"--{side}-armature", metavar="NAME", help=f"which armature, if the {side} file has several"
+        )
 
 
 def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
@@ -55,14 +59,20 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", choices=DEVICES, help="default: auto")
     parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
     for name in STRENGTHS:
-        parser.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help="strength from 0 to 10 (default: 1)")
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", type=float, metavar="X", help="strength from 0 to 10 (default: 1)"
+        )
     parser.add_argument("--action", action="append", metavar="NAME", help="an action of the source file; repeatable")
-    parser.add_argument("--frame-range", nargs=2, type=float, metavar=("FIRST", "LAST"), help="default: the whole action")
+    parser.add_argument(
+        "--frame-range", nargs=2, type=float, metavar=("FIRST", "LAST"), help="default: the whole action"
+    )
     parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
     _add_armature_flags(parser)
     for side in ("source", "target"):
-        parser.add_argument(f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable")
+        parser.add_argument(
+            f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable"
+        )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -73,14 +83,23 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    single, mapper = command("retarget", "move one clip onto one character"), command("map", "save the automatic bone map, to correct it")
+    single, mapper = (
+        command("retarget", "move one clip onto one character"),
+        command("map", "save the automatic bone map, to correct it"),
+    )
     for each in (single, mapper):
         each.add_argument("source", type=Path, help=".blend, .fbx, .glb, .gltf or .bvh")
         each.add_argument("target", type=Path)
         each.add_argument("-o", "--output", type=Path, required=True)
     _add_armature_flags(mapper)
     single.add_argument("--report", type=Path, metavar="JSON", help="also save the report")
-    single.add_argument("--preview", nargs="?", const="", metavar="FILE", help="also render a .png or .mp4 (default: a .png beside the output)")
+    single.add_argument(
+        "--preview",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="also render a .png or .mp4 (default: a .png beside the output)",
+    )
     _add_recipe_flags(single)
 
     batch = command("batch", "move many clips onto many characters")
@@ -88,12 +107,22 @@ def make_parser() -> argparse.ArgumentParser:
     batch.add_argument("--target", action="append", type=Path, required=True, metavar="CHARACTER", help="repeatable")
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     batch.add_argument("--format", choices=("glb", "fbx", "blend", "bvh"), default="glb", help="default: glb")
-    batch.add_argument("--combine", action="store_true", help="one file for each character, with every clip as a named animation")
+    batch.add_argument(
+        "--combine", action="store_true", help="one file for each character, with every clip as a named animation"
+    )
     batch.add_argument("--pictures", action="store_true", help="put before-and-after pictures in the review page")
     batch.add_argument("--jobs", type=_count, default=1, metavar="N", help="local processes (default: 1)")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster with shared storage")
-    batch.add_argument("--shard", type=_shard, metavar="I/N", help="do only the I-th of N equal shares, counting from 1")
-    batch.add_argument("--timeout", type=_positive, default=600, metavar="SECONDS", help="fail a clip after this long without progress (default: 600)")
+    batch.add_argument(
+        "--shard", type=_shard, metavar="I/N", help="do only the I-th of N equal shares, counting from 1"
+    )
+    batch.add_argument(
+        "--timeout",
+        type=_positive,
+        default=600,
+        metavar="SECONDS",
+        help="fail a clip after this long without progress (default: 600)",
+    )
     _add_recipe_flags(batch)
 
     demo = command("demo", "retarget a generated performance onto a bulky mannequin")

@@ -29,7 +29,10 @@ def _show(entries: list[Entry], done: int, total: int, clock: Clock) -> None:
     for entry in entries:
         if entry["error"] or not terminal:
             reason = f": {entry['error']}" if entry["error"] else ""
-            print(f"{wipe}[{done}/{total}] {entry['status']} {entry['name']} on {Path(entry['target']).name}{reason}", flush=True)
+            print(
+                f"{wipe}[{done}/{total}] {entry['status']} {entry['name']} on {Path(entry['target']).name}{reason}",
+                flush=True,
+            )
     if terminal:
         bar = ("#" * (BAR_WIDTH * done // total)).ljust(BAR_WIDTH)
         print(f"{wipe}[{bar}] {done}/{total} {clock.left(done / total)}", end="\n" if done == total else "", flush=True)
@@ -43,7 +46,9 @@ def _carry_out(errands: list[Errand], arguments: argparse.Namespace) -> list[lis
     if waiting:
         todo, clock = [errands[number] for number in waiting], Clock()
         _show([], 0, len(todo), clock)
-        finishing = run_on_cluster(todo, arguments.scheduler) if arguments.scheduler else run_locally(todo, arguments.jobs)
+        finishing = (
+            run_on_cluster(todo, arguments.scheduler) if arguments.scheduler else run_locally(todo, arguments.jobs)
+        )
         for done, (number, entries) in enumerate(finishing, 1):
             results[waiting[number]] = entries
             _show(entries, done, len(todo), clock)
@@ -59,7 +64,9 @@ def _combine(orders: list[Order], results: list[list[Entry]], arguments: argpars
             errands.append(Errand(combining_order(own, parts), arguments.timeout, parts))
     for errand, outcome in zip(errands, _carry_out(errands, arguments), strict=True):
         for part in errand.parts or ():
-            part |= {"output": outcome[-1]["output"]} | ({"status": "failed", "error": outcome[-1]["error"]} if outcome[-1]["error"] else {})
+            part |= {"output": outcome[-1]["output"]} | (
+                {"status": "failed", "error": outcome[-1]["error"]} if outcome[-1]["error"] else {}
+            )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -67,7 +74,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise RetargetError("A BVH file holds one animation, so --combine needs --format glb, fbx or blend.")
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
     orders = make_orders(
-        arguments.clips, arguments.target, arguments.output, arguments.format, recipe, combine=arguments.combine, pictures=arguments.pictures, shard=shard
+        arguments.clips,
+        arguments.target,
+        arguments.output,
+        arguments.format,
+        recipe,
+        combine=arguments.combine,
+        pictures=arguments.pictures,
+        shard=shard,
     )
     results = _carry_out([Errand(order, arguments.timeout) for order in orders], arguments)
     if arguments.combine and shard[1] == 1:
@@ -78,7 +92,13 @@ def run(arguments: argparse.Namespace) -> int:
     entries = [entry for each in results for entry in each]
     counts = {"done": 0, "skipped": 0, "failed": 0} | Counter(entry["status"] for entry in entries)
     headline = ", ".join(f"{count} {status}" for status, count in counts.items())
-    report = {"format_version": FORMAT_VERSION, "camr": __version__, "options": asdict(recipe), "counts": counts, "clips": entries}
+    report = {
+        "format_version": FORMAT_VERSION,
+        "camr": __version__,
+        "options": asdict(recipe),
+        "counts": counts,
+        "clips": entries,
+    }
     stem = "report" if shard[1] == 1 else f"report-{shard[0]}-of-{shard[1]}"
     write_atomically(arguments.output / f"{stem}.json", json.dumps(report, indent=1) + "\n")
     write_atomically(arguments.output / f"{stem}.html", review_page(entries, headline))

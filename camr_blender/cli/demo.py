@@ -5,6 +5,7 @@ import argparse
 import bpy
 
 from ..api import start
+from ..batch.stages import render_preview
 from ..humanoid.mannequin import BULKY, SLIM, make_mannequin
 from ..humanoid.routine import FPS, MOMENTS, perform
 from ..report import summary
@@ -14,13 +15,16 @@ from ..scene.mannequins import add_mannequin
 from ..scene.reading import read_target
 from ..scene.writing import write_action
 from ..settings import Options
-from ..batch.stages import render_preview
 
 
 def run(arguments: argparse.Namespace) -> int:
     empty_scene(FPS)
     slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY)
-    source, copied, target = add_mannequin(slim, "Source"), add_mannequin(bulky, "Copied rotations"), add_mannequin(bulky, "camr")
+    source, copied, target = (
+        add_mannequin(slim, "Source"),
+        add_mannequin(bulky, "Copied rotations"),
+        add_mannequin(bulky, "camr"),
+    )
     source.location.x, target.location.x = -1.6, 1.6
     bpy.context.view_layer.update()
     write_action(source, read_target(source), perform(slim), 1, "Routine", "hips")

@@ -5,6 +5,7 @@ import json
 import time
 from pathlib import Path
 
+from ..batch.stages import binding_of, open_target, render_preview, take_from
 from ..errors import RetargetError
 from ..files import write_atomically
 from ..formats import format_of
@@ -15,7 +16,6 @@ from ..scene.importing import open_file
 from ..scene.pictures import check_preview_path
 from ..worker.client import idle_solver
 from .arguments import recipe_of, refuse_overwriting
-from ..batch.stages import binding_of, open_target, render_preview, take_from
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -13,7 +13,9 @@ from .skeleton import JOINT, JOINTS, PART, TO_PARTS, both
 from .structure import fork_of
 from .types import Array, Rig, Skin
 
-_MIRRORED = np.array([JOINT[name[:-1] + {"l": "r", "r": "l"}[name[-1]]] if name[-2] == "." else JOINT[name] for name in JOINTS])
+_MIRRORED = np.array(
+    [JOINT[name[:-1] + {"l": "r", "r": "l"}[name[-1]]] if name[-2] == "." else JOINT[name] for name in JOINTS]
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = No
     if mirrored != _feet_point_back(as_built, bones):
         bones = bones[_MIRRORED]
     joint_of = {int(bone): joint for joint, bone in enumerate(bones) if bone >= 0}
-    owners = np.array([next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))])
+    owners = np.array(
+        [next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))]
+    )
     names = {joint: rig.bones[mapped[joint]] for joint in JOINTS if joint in mapped}
     return Anatomy(rig, meanings, names, doubts, bones, owners, _merge(rig, bones, owners, skins, chosen))
 
@@ -82,13 +86,18 @@ def _area_by_bone(skin: Skin, bones: int) -> Array:
 
 def _merge(rig: Rig, bones: Array, owners: Array, skins: list[Skin], chosen: bool) -> Flesh | None:
     named = [is_accessory(name) for name in rig.bones]
-    loose = np.array([any(named[b] for b in rig.lineage(bone) if b not in bones and owners[b] == owners[bone]) for bone in range(len(named))])
+    loose = np.array(
+        [
+            any(named[b] for b in rig.lineage(bone) if b not in bones and owners[b] == owners[bone])
+            for bone in range(len(named))
+        ]
+    )
     loose[[b for bone in bones[bones >= 0] for b in rig.lineage(bone)]] = False
     weights = [_joint_weights(skin, owners, loose & (not chosen)) for skin in skins]
     pieces = list(zip(skins, weights, strict=True))
     if not chosen:
         pieces = _without_props(rig, bones, pieces)
-    kept = []
+    kept: list[tuple[Array, Array, Array, Array, list[str]]] = []
     for skin, weight in pieces:
         # Blender leaves unweighted vertices behind, so they are no part of the moving body.
         triangles = skin.triangles[weight.any(1)[skin.triangles].all(1)]
@@ -110,10 +119,14 @@ def _merge(rig: Rig, bones: Array, owners: Array, skins: list[Skin], chosen: boo
 def _joint_weights(skin: Skin, owners: Array, loose: Array) -> Array:
     """[V, 52]. An unmapped bone rides on its nearest mapped ancestor, so its weight goes there."""
     if not np.isfinite(skin.vertices).all() or not np.isfinite(skin.weight_values).all():
-        raise RetargetError(f"Mesh '{skin.name}' has damaged vertices or weights (not a number). Repair it or leave it out.")
+        raise RetargetError(
+            f"Mesh '{skin.name}' has damaged vertices or weights (not a number). Repair it or leave it out."
+        )
     weights = np.zeros((len(skin.vertices), len(JOINTS)), np.float32)
     np.add.at(weights, (skin.weight_vertices, owners[skin.weight_bones]), skin.weight_values)
-    trailing = np.bincount(skin.weight_vertices, skin.weight_values * np.where(loose[skin.weight_bones], 1, -1), len(weights))
+    trailing = np.bincount(
+        skin.weight_vertices, skin.weight_values * np.where(loose[skin.weight_bones], 1, -1), len(weights)
+    )
     weights[trailing > 0] = 0
     return weights
 

@@ -71,13 +71,19 @@ def bind(anatomy: Anatomy) -> Binding:
     moves[:, 2, 3] += lift
     if flesh is None:
         return Binding(anatomy, to_standard, fit_mannequin(joints, present, moves))
-    return Binding(anatomy, to_standard, Character(joints, present, moves, vertices, flesh.triangles, flesh.weights, flesh.softness))
+    return Binding(
+        anatomy,
+        to_standard,
+        Character(joints, present, moves, vertices, flesh.triangles, flesh.weights, flesh.softness),
+    )
 
 
 def _wrist(anatomy: Anatomy, heads: Array, hand: int) -> Array:
     """Where the wrist of an arm without a hand bone would be."""
     elbow = heads[hand - 1]
-    return elbow + FOREARM_SHARE * np.linalg.norm(elbow - heads[hand - 2]) * unit(anatomy.rig.tails[anatomy.bones[hand - 1]] - elbow)
+    return elbow + FOREARM_SHARE * np.linalg.norm(elbow - heads[hand - 2]) * unit(
+        anatomy.rig.tails[anatomy.bones[hand - 1]] - elbow
+    )
 
 
 def _with_hand(flesh: Flesh, heads: Array, hand: int) -> Flesh:
@@ -89,7 +95,10 @@ def _with_hand(flesh: Flesh, heads: Array, hand: int) -> Flesh:
 
 
 def standard_motion(binding: Binding, poses: Array, fps: float, *, find_floor: bool) -> Motion:
-    """From the [F, 52, 4, 4] world matrices of the joints' bones. With `find_floor`, the floor is where the feet rest."""
+    """From the [F, 52, 4, 4] world matrices of the joints' bones.
+
+    With `find_floor`, the floor is where the feet rest.
+    """
     character, axes = binding.character, binding.to_standard[:3, :3]
     change = poses[..., :3, :3] @ np.linalg.inv(binding.anatomy.rig.rest[binding.bones, :3, :3])
     world = nearest_rotation(axes @ change @ np.linalg.inv(axes)) @ transposed(character.bind[:, :, :3])
@@ -109,7 +118,9 @@ def joint_moves(binding: Binding, motion: Motion) -> Array:
     return np.linalg.inv(binding.to_standard) @ moves @ binding.to_standard
 
 
-def _floor_and_height(heads: Array, present: Array, flesh: Flesh | None, axes: Array, standing: bool) -> tuple[float, float]:
+def _floor_and_height(
+    heads: Array, present: Array, flesh: Flesh | None, axes: Array, standing: bool
+) -> tuple[float, float]:
     """In the scene's units, from joint positions along the character's own axes."""
     if flesh is None:
         return _floor_under(heads, present), estimate_stature(heads)

@@ -42,7 +42,11 @@ def _twist_moves(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
     for joint in both("upper_arm") + both("forearm") + both("thigh") + both("shin"):
         own, end = (int(anatomy.bones[j]) for j in (joint, joint + 1))
         start, span = rig.heads[own], rig.heads[end] - rig.heads[own]
-        twists = [b for b in rig.below(own) if anatomy.owners[b] == joint and anatomy.meanings[b].twist and not anatomy.meanings[b].helper]
+        twists = [
+            b
+            for b in rig.below(own)
+            if anatomy.owners[b] == joint and anatomy.meanings[b].twist and not anatomy.meanings[b].helper
+        ]
         if not twists or end < 0:
             continue
         # A lower limb rolls on towards its hand or foot. An upper limb holds back towards the trunk.

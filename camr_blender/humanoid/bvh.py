@@ -28,7 +28,9 @@ class Bvh:
     def text(self) -> str:
         """The file, in the plain form that every importer reads."""
         rows = (" ".join(f"{value:.6f}" for value in row) for row in self.values.tolist())
-        return "\n".join([self.header, "MOTION", f"Frames: {len(self.values)}", f"Frame Time: {self.frame_time:.8f}", *rows, ""])
+        return "\n".join(
+            [self.header, "MOTION", f"Frames: {len(self.values)}", f"Frame Time: {self.frame_time:.8f}", *rows, ""]
+        )
 
     def rig(self, name: str) -> Rig:
         rest = self._world(self._unposed(1))[0]
@@ -95,7 +97,11 @@ def _parse(name: str, lines: list[str]) -> Bvh:
             offsets.append([float(word) for word in words])
         elif keyword == "CHANNELS":
             channels += [(open_joints[-1], word.lower()) for word in words[1:]]
-    if np.shape(offsets) != (len(names), 3) or open_joints != [-1] or not {channel for _, channel in channels} <= _CHANNELS:
+    if (
+        np.shape(offsets) != (len(names), 3)
+        or open_joints != [-1]
+        or not {channel for _, channel in channels} <= _CHANNELS
+    ):
         raise ValueError("its hierarchy is broken")
     frame_time = float(lines[motion + 2].partition(":")[2])
     if not 0 < frame_time < np.inf:
@@ -106,7 +112,9 @@ def _parse(name: str, lines: list[str]) -> Bvh:
         if len(numbers := line.split()) != len(channels):
             raise ValueError(f"frame {frame + 1} has {len(numbers)} values instead of {len(channels)}")
         values[frame] = numbers
-    return Bvh("\n".join(lines[:motion]), tuple(names), tuple(parents), np.array(offsets), tuple(channels), values, frame_time)
+    return Bvh(
+        "\n".join(lines[:motion]), tuple(names), tuple(parents), np.array(offsets), tuple(channels), values, frame_time
+    )
 
 
 def bvh_of(rig: Rig, poses: Array, fps: float) -> Bvh:
@@ -117,7 +125,10 @@ def bvh_of(rig: Rig, poses: Array, fps: float) -> Bvh:
     names, parents = ["_".join(name.split()) for name in rig.bones], list(rig.parents)
     if parents.count(-1) > 1:
         names, parents = [*names, "camr_root"], [*(len(parents) if parent < 0 else parent for parent in parents), -1]
-        heads, moves = np.vstack([heads, np.zeros(3)]), np.concatenate([moves, np.tile(np.eye(4), (len(moves), 1, 1, 1))], axis=1)
+        heads, moves = (
+            np.vstack([heads, np.zeros(3)]),
+            np.concatenate([moves, np.tile(np.eye(4), (len(moves), 1, 1, 1))], axis=1),
+        )
     lines, columns = ["HIERARCHY"], []
 
     def add(bone: int, indent: str) -> None:
@@ -128,17 +139,33 @@ def bvh_of(rig: Rig, poses: Array, fps: float) -> Bvh:
         travels = parent < 0 or np.abs(position - (heads[bone] - origin)).max() > 1e-4 * np.ptp(heads, axis=0).max()
         columns.extend([position] * bool(travels) + [_zxy_degrees(nearest_rotation(relative[:, :3, :3]))])
         channels = "6 Xposition Yposition Zposition" if travels else "3"
-        lines.extend([f"{indent}{'JOINT' if parent >= 0 else 'ROOT'} {names[bone]}", indent + "{", _offset(indent, heads[bone] - origin)])
+        lines.extend(
+            [
+                f"{indent}{'JOINT' if parent >= 0 else 'ROOT'} {names[bone]}",
+                indent + "{",
+                _offset(indent, heads[bone] - origin),
+            ]
+        )
         lines.append(f"{indent}\tCHANNELS {channels} Zrotation Xrotation Yrotation")
         for child in (child for child, above in enumerate(parents) if above == bone):
             add(child, indent + "\t")
         if bone not in parents:
-            lines.extend([f"{indent}\tEnd Site", indent + "\t{", _offset(indent + "\t", tails[bone] - heads[bone]), indent + "\t}"])
+            lines.extend(
+                [
+                    f"{indent}\tEnd Site",
+                    indent + "\t{",
+                    _offset(indent + "\t", tails[bone] - heads[bone]),
+                    indent + "\t}",
+                ]
+            )
         lines.append(indent + "}")
 
     add(parents.index(-1), "")
     values = np.concatenate(columns, axis=1)
-    skeleton = _parse(rig.name, [*(line.strip() for line in lines), "MOTION", "Frames: 1", f"Frame Time: {1 / fps}", "0 " * values.shape[1]])
+    skeleton = _parse(
+        rig.name,
+        [*(line.strip() for line in lines), "MOTION", "Frames: 1", f"Frame Time: {1 / fps}", "0 " * values.shape[1]],
+    )
     return replace(skeleton, header="\n".join(lines), values=values)
 
 
@@ -148,6 +175,8 @@ def _offset(indent: str, offset: Array) -> str:
 
 def _zxy_degrees(m: Array) -> Array:
     z = np.arctan2(-m[:, 0, 1], m[:, 1, 1])
-    rest = from_rotation_vector(-z[:, None] * np.array([0, 0, 1])) @ m  # exact even where z is arbitrary, in gimbal lock
+    rest = (
+        from_rotation_vector(-z[:, None] * np.array([0, 0, 1])) @ m
+    )  # exact even where z is arbitrary, in gimbal lock
     angles = np.column_stack([z, np.arctan2(rest[:, 2, 1], rest[:, 1, 1]), np.arctan2(rest[:, 0, 2], rest[:, 0, 0])])
     return np.degrees(np.unwrap(angles, axis=0))

@@ -20,7 +20,11 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
         ancestors = (stand_ins[ancestor] for ancestor in rig.lineage(bone)[1:])
         body = _reparented(body, bone, next((a for a in ancestors if a >= 0 and bone not in body.lineage(a)), -1))
     for bone in np.flatnonzero(deforms).tolist():
-        if len(body.lineage(bone)) <= 3 and not meanings[bone].helper and (limb := _limb_ending_at(body, meanings, bone)) >= 0:
+        if (
+            len(body.lineage(bone)) <= 3
+            and not meanings[bone].helper
+            and (limb := _limb_ending_at(body, meanings, bone)) >= 0
+        ):
             body = _reparented(body, bone, limb)
     return body
 
@@ -45,7 +49,9 @@ def _limb_ending_at(rig: Rig, meanings: list[Meaning], bone: int) -> int:
             continue
         length = rig.distance(lower, bone)
         similar = 0.5 * length < rig.distance(line[1], lower) < 2 * length
-        continued = any(rig.distance(child, bone) < 0.2 * length and not meanings[child].helper for child in rig.children(lower))
+        continued = any(
+            rig.distance(child, bone) < 0.2 * length and not meanings[child].helper for child in rig.children(lower)
+        )
         named = own.role == "foot" and (meanings[lower].role, meanings[lower].side) == ("shin", own.side)
         reaches = np.linalg.norm(rig.tails[lower] - rig.heads[bone]) < 0.03 * length
         if similar and not continued and (reaches or named) and lower not in rig.lineage(bone):

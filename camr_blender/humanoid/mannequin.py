@@ -81,7 +81,7 @@ def fit_mannequin(joints: Array, present: Array, bind: Array) -> Character:
 
 def _joints(build: Build) -> Array:
     ankle, thigh, shin = 8.5 * build.feet, 43 * build.leg_length, 41.5 * build.leg_length
-    offsets = {
+    offsets: dict[str, tuple[float, ...]] = {
         "hips": (0, 0, ankle + shin + thigh),
         "spine": (0, 1, 11),
         "spine1": (0, 0.5, 13),
@@ -90,7 +90,7 @@ def _joints(build: Build) -> Array:
         "head": (0, -1.5, 10 * build.neck_length),
     }
     for side in SIDES:
-        limbs = {
+        limbs: dict[str, tuple[float, ...]] = {
             "shoulder": (3, 0, 15),
             "upper_arm": (19 * build.shoulders - 3, 0.5, -1),
             "forearm": (29 * build.arm_length, 0, 0),
@@ -124,7 +124,11 @@ def _flesh(joints: Array, build: Build, cell: float) -> tuple[Array, Array, Arra
         triangles.append(faces + count)
         weights.append(_skin_weights(points, blobs, joints, softness))
         count += len(points)
-    return np.concatenate(vertices).astype(np.float32), np.concatenate(triangles).astype(np.int32), np.concatenate(weights)
+    return (
+        np.concatenate(vertices).astype(np.float32),
+        np.concatenate(triangles).astype(np.int32),
+        np.concatenate(weights),
+    )
 
 
 def _skin_weights(points: Array, blobs: list[Blob], joints: Array, softness: float) -> Array:
@@ -206,7 +210,15 @@ def _leg(joints: Array, build: Build, side: str) -> list[Blob]:
         _cone(f"shin.{side}", calf, ankle + np.array([0, 0, 2]), 5.7 * girth, 3.3 * girth**0.7, 0.3, branch),
         _cone(f"foot.{side}", heel, ball, 3.8 * size, np.array([4.6, 3.5, 2.6]) * size, 4, branch),
         _cone(f"foot.{side}", ankle, ball, 3.3 * size, 2.2 * size, 3, branch),
-        _cone(f"toe.{side}", (ball + tip) / 2, tip, np.array([4.4, 3, 2.3]) * size, np.array([3.7, 3, 2.1]) * size, 1, branch),
+        _cone(
+            f"toe.{side}",
+            (ball + tip) / 2,
+            tip,
+            np.array([4.4, 3, 2.3]) * size,
+            np.array([3.7, 3, 2.1]) * size,
+            1,
+            branch,
+        ),
     ]
 
 
@@ -219,8 +231,12 @@ def _hand(joints: Array, build: Build, side: str) -> list[Blob]:
         points = joints[[JOINT[name] for name in names]]
         points = np.vstack([points, points[2] + 0.65 * (points[2] - points[1])])
         radii = _FINGER_SHAPES[finger][2] * size * np.array([1.5 if finger == "thumb" else 1.08, 1.0, 0.92, 0.82])
-        blobs.append(_cone(hand, wrist + (points[0] - wrist) * (0.25, 0.5, 0.5), points[0], 1.7 * size, 1.2 * size, 1.5))
+        blobs.append(
+            _cone(hand, wrist + (points[0] - wrist) * (0.25, 0.5, 0.5), points[0], 1.7 * size, 1.2 * size, 1.5)
+        )
         for segment, name in enumerate(names):
             blend = 0.1 if segment else 1.0
-            blobs.append(_cone(name, points[segment], points[segment + 1], radii[segment], radii[segment + 1], blend, finger))
+            blobs.append(
+                _cone(name, points[segment], points[segment + 1], radii[segment], radii[segment + 1], blend, finger)
+            )
     return blobs

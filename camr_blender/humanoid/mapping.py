@@ -19,7 +19,11 @@ Bones = dict[str, int]  # standard joint name to bone index
 
 _LIMBS = (("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot"))
 _SEGMENTS = [(f"{a}.{side}", f"{b}.{side}") for limb in _LIMBS for a, b in pairwise(limb) for side in SIDES]
-REQUIRED = ("hips", "head", *(f"{joint}.{side}" for limb in _LIMBS for joint in limb if joint != "hand" for side in SIDES))
+REQUIRED = (
+    "hips",
+    "head",
+    *(f"{joint}.{side}" for limb in _LIMBS for joint in limb if joint != "hand" for side in SIDES),
+)
 
 
 def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
@@ -29,16 +33,22 @@ def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str
     """
     for joint, name in given.items():
         if joint not in JOINT:
-            raise RetargetError(f"The bone map has an unknown joint '{joint}'. Use names such as {', '.join(REQUIRED[:4])}.")
+            raise RetargetError(
+                f"The bone map has an unknown joint '{joint}'. Use names such as {', '.join(REQUIRED[:4])}."
+            )
         if name and name not in rig.bones:
-            raise RetargetError(f"The bone map gives '{name}' as {joint}, but '{rig.name}' has no such bone. Correct the map.")
+            raise RetargetError(
+                f"The bone map gives '{name}' as {joint}, but '{rig.name}' has no such bone. Correct the map."
+            )
     try:
         bones, doubts = _guess(rig, meanings, mass)
     except RetargetError:
         if not all(given.get(joint) for joint in REQUIRED):
             raise
         bones, doubts = {}, []
-    bones = {joint: bone for joint, bone in bones.items() if joint not in given and rig.bones[bone] not in given.values()}
+    bones = {
+        joint: bone for joint, bone in bones.items() if joint not in given and rig.bones[bone] not in given.values()
+    }
     bones |= {joint: rig.bones.index(name) for joint, name in given.items() if name}
     _check(rig, bones)
     for left, right in zip(_SEGMENTS[::2], _SEGMENTS[1::2], strict=True):
@@ -59,7 +69,11 @@ def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[
     hands, feet = ([_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot"))
     doubts = []
     forearms = [_named(rig, meanings, mass, "forearm", side) for side in SIDES]
-    handless = hands == [-1, -1] and -1 not in forearms + feet and all(meanings[b].twist for arm in forearms for b in rig.below(arm))
+    handless = (
+        hands == [-1, -1]
+        and -1 not in forearms + feet
+        and all(meanings[b].twist for arm in forearms for b in rig.below(arm))
+    )
     if handless:
         hands = forearms
     if -1 in hands + feet:
@@ -91,9 +105,13 @@ def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[
 
 
 def _named(rig: Rig, meanings: list[Meaning], mass: Array, role: str, side: str) -> int:
-    matches = [b for b, m in enumerate(meanings) if (m.role, m.side) == (role, side) and rig.deforms[b] and not m.helper]
+    matches = [
+        b for b, m in enumerate(meanings) if (m.role, m.side) == (role, side) and rig.deforms[b] and not m.helper
+    ]
     # A wrist with a hand below it is one joint, which starts at the upper of the two.
-    matches = [bone for bone in matches if rig.parents[bone] not in matches and (not side or len(rig.lineage(bone)) >= 3)]
+    matches = [
+        bone for bone in matches if rig.parents[bone] not in matches and (not side or len(rig.lineage(bone)) >= 3)
+    ]
     return max(matches, key=lambda bone: (mass[[bone, *rig.below(bone)]].any(), len(rig.lineage(bone))), default=-1)
 
 
@@ -169,10 +187,14 @@ def _named_fingers(rig: Rig, meanings: list[Meaning], hand: int) -> dict[str, li
 
 def _check(rig: Rig, bones: Bones) -> None:
     if missing := [joint for joint in REQUIRED if joint not in bones]:
-        raise RetargetError(f"The bone map of '{rig.name}' has no bone for {', '.join(missing)}. Give each a bone of its own.")
+        raise RetargetError(
+            f"The bone map of '{rig.name}' has no bone for {', '.join(missing)}. Give each a bone of its own."
+        )
     for bone in bones.values():
         if len(joints := [joint for joint, other in bones.items() if other == bone]) > 1:
-            raise RetargetError(f"The bone map uses '{rig.bones[bone]}' for {' and '.join(joints)}. Give each its own bone.")
+            raise RetargetError(
+                f"The bone map uses '{rig.bones[bone]}' for {' and '.join(joints)}. Give each its own bone."
+            )
     size = np.ptp(rig.heads[list(bones.values())], axis=0).max()
     for first, second in _SEGMENTS:
         if second in bones and not rig.distance(bones[first], bones[second]) > 1e-3 * size:

@@ -28,7 +28,13 @@ _ROLE_WORDS = {
     "toe": ("toe", "toes", "toebase", "ball"),
 }
 # Later fingers first: "RingPinky" is a pinky.
-_FINGER_WORDS = {"pinky": ("pinky", "little"), "ring": ("ring",), "middle": ("mid",), "index": ("index",), "thumb": ("thumb",)}
+_FINGER_WORDS = {
+    "pinky": ("pinky", "little"),
+    "ring": ("ring",),
+    "middle": ("mid",),
+    "index": ("index",),
+    "thumb": ("thumb",),
+}
 _NUMBERED_FINGERS = ("thumb", "index", "middle", "ring", "pinky")
 _RIGIFY_SPINE = {"spine.004": "neck", "spine.006": "head"}
 

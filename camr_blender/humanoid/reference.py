@@ -27,7 +27,9 @@ def upright_axes(heads: Array, object_axes: Array) -> tuple[Array, bool]:
     up = axes[np.abs(axes @ tall).argmax()]
     up = up * np.sign(up @ tall)
     leg = np.linalg.norm(heads[both("thigh")] - feet, axis=1).max()
-    standing = abs((feet[0] - feet[1]) @ up) < 0.06 * leg and min(tall @ up, unit(shoulders - heads[0]) @ up) > MOST_LEAN
+    standing = (
+        abs((feet[0] - feet[1]) @ up) < 0.06 * leg and min(tall @ up, unit(shoulders - heads[0]) @ up) > MOST_LEAN
+    )
     return frame_of(up, _left(heads))[:, [1, 2, 0]], bool(standing)
 
 
@@ -45,7 +47,9 @@ def reference_pose(heads: Array, present: Array, standing: bool) -> tuple[Array,
 
 def lay_soles_flat(joints: Array, moves: Array, vertices: Array, weights: Array) -> None:
     """Tip each foot of a reference pose, in place, the way that it would settle on a floor: with its centre lowest."""
-    tilts = from_rotation_vector(np.radians([(pitch, roll, 0) for pitch in range(-30, 31, 2) for roll in range(-16, 17, 2)]))
+    tilts = from_rotation_vector(
+        np.radians([(pitch, roll, 0) for pitch in range(-30, 31, 2) for roll in range(-16, 17, 2)])
+    )
     for foot, toe in zip(both("foot"), both("toe"), strict=True):
         own = np.flatnonzero(weights[:, foot] + weights[:, toe] > 0.7)
         if len(own):
@@ -58,7 +62,7 @@ def lay_soles_flat(joints: Array, moves: Array, vertices: Array, weights: Array)
 
 def _aims() -> dict[int, tuple[int, Array]]:
     """For each joint that is straightened: the child that shows its direction, and where that should point."""
-    aims = {}
+    aims: dict[int, tuple[int, Array]] = {}
     for side in SIDES:
         mirror = np.array([SIDE_SIGN[side], 1, 1])
         outwards = mirror * (1, 0, 0)

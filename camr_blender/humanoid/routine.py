@@ -4,7 +4,7 @@ import numpy as np
 
 from .pose import forward_kinematics, to_local
 from .rotations import frame_of, from_rotation_vector, nearest_rotation, unit
-from .skeleton import JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, TO_PARTS, PART, both, finger_joints, FINGERS
+from .skeleton import FINGERS, JOINT, JOINTS, PARENTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both, finger_joints
 from .types import Array, Character, Motion
 
 FPS = 30.0
@@ -14,7 +14,9 @@ MOMENTS = {"step": 0.85, "clap": 2.8, "hips": 4.4, "head": 5.8}  # seconds
 SHOULDER_DROOP = 0.17  # radians
 PALM = np.array([6.0, 0.0, -2.1])  # the middle of the left palm, from the wrist
 
-HandPose = tuple[Array, Array, Array, Array]  # of the left hand: palm, where the fingers point, where it faces, where the elbow points
+HandPose = tuple[
+    Array, Array, Array, Array
+]  # of the left hand: palm, where the fingers point, where it faces, where the elbow points
 
 
 def _ease(share: Array) -> Array:
@@ -41,7 +43,17 @@ def _hand_keys(character: Character, side: str) -> list[tuple[float, HandPose]]:
     on_hip = pose(hip + np.array([0.6, 0, 0]), (-0.22, -0.6, -0.8), (-0.9, 0.35, -0.1), (1, 0.6, 0))
     raised = pose((34, -26, 146), (0, -0.4, 1), (-1, -0.1, 0), (1, -0.2, -0.7))
     on_head = pose(crown + np.array([0.4, 0, 0]), (-0.45, 0.3, 0.85), (-0.87, 0.1, -0.48), (1, -0.4, 0))
-    keys = [(0.0, hanging), (2.1, hanging), (2.6, apart), (2.8, clap), (3.0, apart), (3.2, clap), (3.3, clap), (3.75, beside), (4.1, on_hip)]
+    keys = [
+        (0.0, hanging),
+        (2.1, hanging),
+        (2.6, apart),
+        (2.8, clap),
+        (3.0, apart),
+        (3.2, clap),
+        (3.3, clap),
+        (3.75, beside),
+        (4.1, on_hip),
+    ]
     if side == "l":
         return [*keys, (6.3, on_hip), (SECONDS, hanging)]
     return [*keys, (4.7, on_hip), (5.15, raised), (5.55, on_head), (6.1, on_head), (6.5, raised), (SECONDS, hanging)]
@@ -87,7 +99,9 @@ def perform(character: Character) -> Motion:
         position = np.interp(times, moments, np.arange(len(moments)))
         index = np.minimum(position.astype(int), len(moments) - 2)
         table = np.array(poses) * mirror
-        palm, fingers, facing, elbow = np.moveaxis(table[index] + _ease(position - index)[:, None, None] * np.diff(table, axis=0)[index], 1, 0)
+        palm, fingers, facing, elbow = np.moveaxis(
+            table[index] + _ease(position - index)[:, None, None] * np.diff(table, axis=0)[index], 1, 0
+        )
         palm += root - joints[0] + np.outer(-13 * lead * SIDE_SIGN[side], back)
         hand = frame_of(fingers, facing) @ frame_of(mirror * (1, 0, 0), np.array([0.0, 0.0, -1.0])).T
         _reach(world, joints, arm, starts[:, arm], palm - hand @ (PALM * mirror), unit(elbow), back)
@@ -95,6 +109,8 @@ def perform(character: Character) -> Motion:
         for finger in FINGERS:
             turn = (0, -0.3, 0.25) if finger == "thumb" else (0, 0.03, 0)
             for joint in (JOINT[name] for name in finger_joints(finger, side)):
-                opening = from_rotation_vector(np.array(turn) * (1, mirror[0], mirror[0]) * (finger != "thumb" or PARENTS[joint] == arm + 2))
+                opening = from_rotation_vector(
+                    np.array(turn) * (1, mirror[0], mirror[0]) * (finger != "thumb" or PARENTS[joint] == arm + 2)
+                )
                 world[:, joint] = world[:, PARENTS[joint]] @ opening
     return Motion(to_local(nearest_rotation(world), character.present), root, FPS)

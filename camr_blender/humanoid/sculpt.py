@@ -45,7 +45,10 @@ def sculpt(blobs: Sequence[Blob], cell: float, floor: float = -np.inf) -> tuple[
         field = field.copy()
         for blob, low, high in zip(blobs, lows, highs, strict=True):
             if blob.branch == branch:
-                box = tuple(slice(int(a), int(b) + 1) for a, b in zip((low - origin) / cell, (high - origin) / cell, strict=True))
+                box = tuple(
+                    slice(int(a), int(b) + 1)
+                    for a, b in zip((low - origin) / cell, (high - origin) / cell, strict=True)
+                )
                 field[box] = _smooth_minimum(field[box], blob.distance(points[box]), blob.blend)
         return field
 
@@ -69,7 +72,9 @@ def surface_nets(field: Array) -> tuple[Array, Array]:
         near, far = field[tuple(starts.T)], field[tuple((starts + steps[axis]).T)]
         crossings.append(starts + steps[axis] * (near / (near - far))[:, None])
         u, v = steps[(axis + 1) % 3], steps[(axis + 2) % 3]
-        cells = np.stack([np.ravel_multi_index((starts - back).T, field.shape) for back in (u + v, v, 0 * u, u)], axis=1)
+        cells = np.stack(
+            [np.ravel_multi_index((starts - back).T, field.shape) for back in (u + v, v, 0 * u, u)], axis=1
+        )
         corners.append(np.where((near < 0)[:, None], cells, cells[:, ::-1]))
     _, index, counts = np.unique(np.concatenate(corners).ravel(), return_inverse=True, return_counts=True)
     vertices = np.column_stack([np.bincount(index, np.repeat(column, 4)) for column in np.concatenate(crossings).T])

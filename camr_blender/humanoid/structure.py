@@ -64,7 +64,9 @@ def _limb_pairs(rig: Rig, mass: Array) -> list[LimbPair]:
             score, upper, _ = best_segments(rig, chains[0])
             # Controls carry no skin, and hair or wings carry no hand or foot.
             skinned = not mass.any() or carried[upper] > 0.005 * mass.sum()
-            pairs.append(LimbPair(ends, fork, score * (1 if skinned else 0.2) * (1 + 0.1 * min(len(rig.children(ends[0])), 3))))
+            pairs.append(
+                LimbPair(ends, fork, score * (1 if skinned else 0.2) * (1 + 0.1 * min(len(rig.children(ends[0])), 3)))
+            )
     return sorted(pairs, key=lambda pair: -pair.score)
 
 
@@ -137,6 +139,10 @@ def find_fingers(rig: Rig, hand: int) -> dict[str, list[int]]:
         return {}
     thumb = min(chains, key=lambda chain: rig.distance(hand, chain[1]))
     # A first bone much longer than the next is a metacarpal, inside the palm.
-    others = [c[1:] if len(c) > 3 and rig.distance(*c[:2]) > 1.25 * rig.distance(*c[1:3]) else c for c in chains if c is not thumb]
+    others = [
+        c[1:] if len(c) > 3 and rig.distance(*c[:2]) > 1.25 * rig.distance(*c[1:3]) else c
+        for c in chains
+        if c is not thumb
+    ]
     others.sort(key=lambda chain: rig.distance(thumb[1], chain[0]))
     return dict(zip(FINGERS, [thumb, *others], strict=False))

@@ -53,7 +53,12 @@ def is_pose(anatomy: Anatomy) -> bool:
     arms = unit(heads[both("forearm")] - heads[both("upper_arm")])
     across = unit(np.subtract(*heads[both("thigh")]))
     shoulders = unit(np.subtract(*heads[both("upper_arm")]))
-    return bool(legs.max() < -0.2 and across @ shoulders > 0.5 and (arms @ up).max() < 0.9 and (arms @ across * (1, -1)).min() > -0.7)
+    return bool(
+        legs.max() < -0.2
+        and across @ shoulders > 0.5
+        and (arms @ up).max() < 0.9
+        and (arms @ across * (1, -1)).min() > -0.7
+    )
 
 
 def _calibration_frames(heads: Array, fps: float) -> int:
@@ -86,7 +91,9 @@ def _most_upright(poses: Array, heads: Array) -> Array:
     relative = transposed(nearest_rotation(poses[:, :1, :3, :3])) @ nearest_rotation(poses[:, joints, :3, :3])
     unusual = np.linalg.norm(relative - np.median(relative, axis=0), axis=(2, 3)).mean(1)
     size = np.linalg.norm(tall, axis=1).max()
-    best = ((tall @ up - 3 * np.abs(feet[:, 0] - feet[:, 1]) - (feet.min(1) - feet.min())) / size - 0.2 * unusual).argmax()
+    best = (
+        (tall @ up - 3 * np.abs(feet[:, 0] - feet[:, 1]) - (feet.min(1) - feet.min())) / size - 0.2 * unusual
+    ).argmax()
     first, chosen = (frame_of(up, np.subtract(*heads[frame, both("thigh")])) for frame in (0, best))
     return _about(first @ chosen.T, heads[best, 0], heads[0, 0]) @ poses[best]
 

@@ -47,7 +47,9 @@ def playing_strips(thing: bpy.types.Object) -> list[bpy.types.NlaStrip]:
     return [strip for track in tracks for strip in track.strips if not strip.mute]
 
 
-def set_keys(thing: bpy.types.Object, path: str, group: str, frames: Sequence[int], values: Array, index: int | None = None) -> None:
+def set_keys(
+    thing: bpy.types.Object, path: str, group: str, frames: Sequence[int], values: Array, index: int | None = None
+) -> None:
     """Replace the keys of a property in the object's action by [F, components] values, all at once."""
     action = thing.animation_data.action
     for component, column in enumerate(values.T):

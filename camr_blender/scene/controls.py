@@ -60,7 +60,11 @@ def _rigify_controls(armature: bpy.types.Object, moves: Moves, carried: dict[str
         elif spine:
             names = [f"spine_fk{spine[1] or ''}", f"tweak_spine{spine[1] or ''}"]
             names = names if names[0] in bones else []
-            names += [c for c in ("neck", "head") if c in bones and (bones[c].bone.head_local - bones[name].bone.head_local).length < 1e-4]
+            names += [
+                c
+                for c in ("neck", "head")
+                if c in bones and (bones[c].bone.head_local - bones[name].bone.head_local).length < 1e-4
+            ]
             names += ["torso"] * (spine[1] == ".001")
         else:
             continue
@@ -87,7 +91,9 @@ def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
     bones, controls = armature.pose.bones, {}
     for name, move in moves.items():
         seen = {name}
-        while leaders := [t for c in bones[name].constraints if c.type in _COPYING and c.enabled and (t := _own_target(armature, c))]:
+        while leaders := [
+            t for c in bones[name].constraints if c.type in _COPYING and c.enabled and (t := _own_target(armature, c))
+        ]:
             if leaders[-1] in seen:
                 break
             name = leaders[-1]
@@ -102,7 +108,11 @@ def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
         for constraint in bones[name].constraints:
             if constraint.type == "IK" and (goal := _own_target(armature, constraint)):
                 tip = bones[name].bone.tail_local if constraint.use_tail else bones[name].bone.head_local
-                ends = (m for other, m in moves.items() if (bones[other].bone.head_local - tip).length < 0.02 * bones[name].bone.length)
+                ends = (
+                    m
+                    for other, m in moves.items()
+                    if (bones[other].bone.head_local - tip).length < 0.02 * bones[name].bone.length
+                )
                 controls.setdefault(goal, next(ends, move))
     return controls
 

@@ -16,7 +16,10 @@ from .sandbox import sandbox
 
 
 def export(path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.Action]) -> None:
-    """`actions` are by the names that the file gives them. A .blend keeps its other actions; other formats drop them."""
+    """`actions` are by the names that the file gives them.
+
+    A .blend keeps its other actions; other formats drop them.
+    """
     kind, scene = format_of(path), bpy.context.scene
     first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)

@@ -60,7 +60,8 @@ def open_file(path: Path, armature: str | None = None, *, for_motion: bool) -> b
     except RuntimeError as error:
         lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location")]
         raise RetargetError(
-            f"Blender cannot read '{path.name}' ({' '.join(lines[-1:]).strip()}). It may be truncated or damaged: export or copy it again."
+            f"Blender cannot read '{path.name}' ({' '.join(lines[-1:]).strip()}). "
+            "It may be truncated or damaged: export or copy it again."
         ) from error
     if bpy.context.object and bpy.context.object.mode == "EDIT":
         bpy.ops.object.mode_set(mode="OBJECT")
@@ -68,7 +69,10 @@ def open_file(path: Path, armature: str | None = None, *, for_motion: bool) -> b
     if not armatures:
         raise RetargetError(f"'{path.name}' has no armature. Use a file with a rigged character.")
     if armature is None:
-        return max(armatures.values(), key=lambda a: (for_motion and bool(playing_actions(a)), bool(meshes_of(a)), len(a.data.bones)))
+        return max(
+            armatures.values(),
+            key=lambda a: (for_motion and bool(playing_actions(a)), bool(meshes_of(a)), len(a.data.bones)),
+        )
     if armature not in armatures:
         raise RetargetError(f"'{path.name}' has no armature named '{armature}'. Choose one of: {', '.join(armatures)}.")
     return armatures[armature]
@@ -118,7 +122,11 @@ def _load_fbx(path: Path) -> None:
 
 
 def _key_rate() -> int:
-    longest = max((c for action in bpy.data.actions for c in curves_of(action)), key=lambda c: len(c.keyframe_points), default=None)
+    longest = max(
+        (c for action in bpy.data.actions for c in curves_of(action)),
+        key=lambda c: len(c.keyframe_points),
+        default=None,
+    )
     if longest is None or len(longest.keyframe_points) < 3:
         return USUAL_FPS
     fps = round(USUAL_FPS / np.median(np.diff([key.co.x for key in longest.keyframe_points])))

@@ -33,14 +33,22 @@ def convert(bone: bpy.types.Bone, matrices: Array, parent: Array | None, *, to_b
         return np.linalg.inv(carried) @ matrices if to_basis else carried @ matrices
     converted = []
     for frame, matrix in enumerate(matrices):
-        above = {} if parent is None else {"parent_matrix": Matrix(parent[frame]), "parent_matrix_local": bone.parent.matrix_local}
+        above = (
+            {}
+            if parent is None
+            else {"parent_matrix": Matrix(parent[frame]), "parent_matrix_local": bone.parent.matrix_local}
+        )
         converted.append(bone.convert_local_to_pose(Matrix(matrix), bone.matrix_local, invert=to_basis, **above))
     return np.array(converted)
 
 
-def key_basis(armature: bpy.types.Object, bone: bpy.types.PoseBone, frames: Sequence[int], basis: Array, still: float) -> None:
+def key_basis(
+    armature: bpy.types.Object, bone: bpy.types.PoseBone, frames: Sequence[int], basis: Array, still: float
+) -> None:
     """Key the rotation, and the location if it is ever further than `still` from rest."""
-    set_keys(armature, bone.path_from_id(rotation_channel(bone)), bone.name, frames, _rotations(bone.rotation_mode, basis))
+    set_keys(
+        armature, bone.path_from_id(rotation_channel(bone)), bone.name, frames, _rotations(bone.rotation_mode, basis)
+    )
     if np.abs(basis[:, :3, 3]).max() > still:
         set_keys(armature, bone.path_from_id("location"), bone.name, frames, basis[:, :3, 3])
 

@@ -56,11 +56,16 @@ def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.typ
     # The rig's true rest pose may not be the one that the mannequin was bound in.
     rests = np.array([armature.pose.bones[int(bone)].bone.matrix_local for bone in bones])
     to_rest = rests @ np.linalg.inv(rig.rest[bones]) @ np.linalg.inv(binding.to_standard)
-    vertices = sum(weight[:, None] * moved(matrix, character.vertices) for weight, matrix in zip(character.weights.T, to_rest, strict=True))
+    vertices = sum(
+        weight[:, None] * moved(matrix, character.vertices)
+        for weight, matrix in zip(character.weights.T, to_rest, strict=True)
+    )
     return add_mesh(armature, name, np.asarray(vertices), character, [rig.bones[bone] for bone in bones])
 
 
-def add_mesh(armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]) -> bpy.types.Object:
+def add_mesh(
+    armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]
+) -> bpy.types.Object:
     data = bpy.data.meshes.new(name)
     data.from_pydata(vertices.tolist(), [], character.triangles.tolist())
     data.polygons.foreach_set("use_smooth", np.ones(len(data.polygons), bool))

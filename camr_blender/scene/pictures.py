@@ -57,7 +57,10 @@ def render_video(path: Path, performers: Sequence[Performer]) -> None:
     motion = performers[0].motion
     step = max(1, round(motion.fps / 30))
     with _studio(len(performers), 1.08) as scene, staged(path) as partial, quiet():
-        bodies = [_add_body(scene, p, 0, ((column + 0.5) * CELL[0], 8), _COLOURS[column]) for column, p in enumerate(performers)]
+        bodies = [
+            _add_body(scene, p, 0, ((column + 0.5) * CELL[0], 8), _COLOURS[column])
+            for column, p in enumerate(performers)
+        ]
         for column, performer in enumerate(performers):
             _add_label(scene, performer.label, ((column + 0.5) * CELL[0], CELL[1]))
 
@@ -70,7 +73,11 @@ def render_video(path: Path, performers: Sequence[Performer]) -> None:
         scene.frame_current, scene.render.fps = 0, round(motion.fps / step)
         if hasattr(scene.render.image_settings, "media_type"):
             scene.render.image_settings.media_type = "VIDEO"
-        scene.render.image_settings.file_format, scene.render.ffmpeg.format, scene.render.ffmpeg.codec = "FFMPEG", "MPEG4", "H264"
+        scene.render.image_settings.file_format, scene.render.ffmpeg.format, scene.render.ffmpeg.codec = (
+            "FFMPEG",
+            "MPEG4",
+            "H264",
+        )
         scene.render.filepath, scene.render.use_file_extension = str(partial), False
         bpy.app.handlers.frame_change_pre.append(pose)
         try:
@@ -90,17 +97,25 @@ def _studio(columns: float, rows: float) -> Iterator[bpy.types.Scene]:
     scene.camera.location, scene.camera.rotation_euler = (width / 2, -600, height / 2), (np.pi / 2, 0, 0)
     camera = scene.camera.data
     camera.type, camera.ortho_scale, camera.clip_start, camera.clip_end = "ORTHO", max(width, height), 100, 1200
-    scene.render.engine, scene.display.render_aa, scene.view_settings.view_transform = "BLENDER_WORKBENCH", "FXAA", "Standard"
+    scene.render.engine, scene.display.render_aa, scene.view_settings.view_transform = (
+        "BLENDER_WORKBENCH",
+        "FXAA",
+        "Standard",
+    )
     scene.view_settings.exposure, scene.render.dither_intensity = 0.7, 0
     scene.display.shading.color_type, scene.display.shading.show_object_outline = "OBJECT", True
-    scene.render.resolution_x, scene.render.resolution_y = (2 * round(size * PIXELS_PER_CM / 2) for size in (width, height))
+    scene.render.resolution_x, scene.render.resolution_y = (
+        2 * round(size * PIXELS_PER_CM / 2) for size in (width, height)
+    )
     try:
         yield scene
     finally:
         bpy.data.batch_remove([scene, scene.world, *scene.objects, *(thing.data for thing in scene.objects)])
 
 
-def _add_body(scene: bpy.types.Scene, performer: Performer, frame: int, at: tuple[float, float], colour: Sequence[float]) -> bpy.types.Object:
+def _add_body(
+    scene: bpy.types.Scene, performer: Performer, frame: int, at: tuple[float, float], colour: Sequence[float]
+) -> bpy.types.Object:
     data = bpy.data.meshes.new(performer.label)
     data.from_pydata(performer.vertices(frame).tolist(), [], performer.character.triangles.tolist())
     data.polygons.foreach_set("use_smooth", np.ones(len(data.polygons), bool))

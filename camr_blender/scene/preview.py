@@ -54,7 +54,11 @@ def with_painted_places(contacts: Sequence[Contact], target: bpy.types.Object) -
     places = {}
     points = _rest_points(target, meshes) if changed else []
     for name in changed:
-        parts = [(rest[groups[name][0]], groups[name][1]) for rest, groups in zip(points, painted, strict=True) if name in groups]
+        parts = [
+            (rest[groups[name][0]], groups[name][1])
+            for rest, groups in zip(points, painted, strict=True)
+            if name in groups
+        ]
         positions, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
         if len(weights):
             x, y, z = np.average(positions, axis=0, weights=weights**2).tolist()
@@ -63,7 +67,12 @@ def with_painted_places(contacts: Sequence[Contact], target: bpy.types.Object) -
 
 
 def show(
-    source: bpy.types.Object, take: Take, target: bpy.types.Object, binding: Binding, sightings: list[Sighting], earlier: list[Contact]
+    source: bpy.types.Object,
+    take: Take,
+    target: bpy.types.Object,
+    binding: Binding,
+    sightings: list[Sighting],
+    earlier: list[Contact],
 ) -> list[Contact]:
     """Replace any earlier preview. Returns the detected contacts with the `earlier` edits, then the added ones."""
     nowhere = np.zeros((0, 3))
@@ -80,7 +89,9 @@ def show(
 
     contacts, on_source, on_target = [], {}, {}
     for number, sighting in enumerate(shown, 1):
-        contact = replace(sighting.contact, group=f"camr {number} {describe(sighting.contact.hand, sighting.contact.part)}")
+        contact = replace(
+            sighting.contact, group=f"camr {number} {describe(sighting.contact.hand, sighting.contact.part)}"
+        )
         contacts.append(contact)
         on_source[contact.group] = sighting.on_source
         chosen = contact.place and moved(binding.to_standard @ binding.anatomy.rig.placement, np.array([contact.place]))
@@ -101,7 +112,9 @@ def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array
     character, flesh = binding.character, binding.anatomy.flesh
     if flesh is None:
         add_skin(armature, binding, f"{armature.name} mannequin")[PREVIEW_BODY] = True
-    meshes = [mesh for mesh in previewed_meshes(armature) if (mesh.name in flesh.meshes if flesh else PREVIEW_BODY in mesh)]
+    meshes = [
+        mesh for mesh in previewed_meshes(armature) if (mesh.name in flesh.meshes if flesh else PREVIEW_BODY in mesh)
+    ]
     if not meshes:
         return
     rests = _rest_points(armature, meshes)
@@ -113,7 +126,9 @@ def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array
         soles[f"camr {part_name(f'foot.{side}').capitalize()} on floor"] = sole[:: 1 + len(sole) // 100]
     for name, centres in (places | soles).items():
         weights = _falloff(points, centres, SOLE_HEIGHT if name in soles else RADIUS)
-        for mesh, own in zip(meshes, np.split(weights, np.cumsum([len(rest) for rest in rests[:-1]], dtype=int)), strict=True):
+        for mesh, own in zip(
+            meshes, np.split(weights, np.cumsum([len(rest) for rest in rests[:-1]], dtype=int)), strict=True
+        ):
             add_group(mesh, name, own)
 
 

@@ -18,9 +18,13 @@ from .skins import meshes_of, read_skins, usual_meshes
 Meshes = Sequence[bpy.types.Object] | None
 
 
-def _anatomy(box: Sandbox, armature: bpy.types.Object, frame: float, meshes: Meshes, given: Mapping[str, str]) -> Anatomy:
+def _anatomy(
+    box: Sandbox, armature: bpy.types.Object, frame: float, meshes: Meshes, given: Mapping[str, str]
+) -> Anatomy:
     if meshes is not None and (strangers := [mesh for mesh in meshes if mesh not in meshes_of(armature)]):
-        raise RetargetError(f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out.")
+        raise RetargetError(
+            f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out."
+        )
     world = placement(box.add(armature).evaluated_get(box.evaluate(frame)))
     skins = read_skins(box, armature, usual_meshes(armature) if meshes is None else meshes, world, frame)
     return anatomy_of(read_rig(armature, world), skins, given, chosen=meshes is not None)
@@ -36,7 +40,8 @@ def read_target(armature: bpy.types.Object, meshes: Meshes = None, given: Mappin
     if anatomy.flesh is None and not is_pose(anatomy):
         if not playing_actions(armature):
             raise RetargetError(
-                f"The rest pose of '{armature.name}' is not a body's pose. Pose it standing and apply that as its rest pose."
+                f"The rest pose of '{armature.name}' is not a body's pose. "
+                "Pose it standing and apply that as its rest pose."
             )
         return read_take(armature, meshes=meshes, given=given).binding
     return bind(anatomy)
@@ -51,8 +56,13 @@ def read_take(
 ) -> Take:
     """What the armature does in the scene, or would do if it played `action`."""
     own = armature.animation_data.action if armature.animation_data else None
-    if action is not None and not (isinstance(action, bpy.types.Action) and (action == own or animates(action, armature))):
-        raise RetargetError(f"{getattr(action, 'name', action)!r} is not an action for the bones of '{armature.name}'. Pick one of its own.")
+    if action is not None and not (
+        isinstance(action, bpy.types.Action) and (action == own or animates(action, armature))
+    ):
+        raise RetargetError(
+            f"{getattr(action, 'name', action)!r} is not an action for the bones of '{armature.name}'. "
+            "Pick one of its own."
+        )
     frames = _frames(armature, action, frame_range)
     for each in [action] if action else playing_actions(armature):
         _check_keys(each)
@@ -63,7 +73,9 @@ def read_take(
         poses, worlds = read_poses(box, performer, anatomy.bones, frames)
     if not np.isfinite(poses).all():
         frame = frames[int(np.isfinite(poses).all((1, 2, 3)).argmin())]
-        raise RetargetError(f"The pose of '{armature.name}' is not a number (NaN) at frame {frame}. Repair its keys or drivers.")
+        raise RetargetError(
+            f"The pose of '{armature.name}' is not a number (NaN) at frame {frame}. Repair its keys or drivers."
+        )
     object_moves = bool(np.ptp(worlds, axis=0).max() > 1e-5 * np.abs(worlds).max())
     name = (action or own or armature).name
     return make_take(name, anatomy, worlds[:, None] @ poses, render.fps / render.fps_base, frames[0], object_moves)
@@ -80,7 +92,9 @@ def _understudy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Acti
     return copy
 
 
-def _frames(armature: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None) -> range:
+def _frames(
+    armature: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None
+) -> range:
     span = tuple(action.frame_range) if action else _animated_span(armature, set())
     if span is None:
         raise RetargetError(
@@ -90,7 +104,9 @@ def _frames(armature: bpy.types.Object, action: bpy.types.Action | None, frame_r
     try:
         first, last = (round(frame) for frame in (span if frame_range is None else frame_range))
     except (TypeError, ValueError, OverflowError):
-        raise RetargetError(f"The frame range must be two numbers, the first and the last frame, not {frame_range!r}.") from None
+        raise RetargetError(
+            f"The frame range must be two numbers, the first and the last frame, not {frame_range!r}."
+        ) from None
     if last < first:
         raise RetargetError(f"The frame range ends ({last}) before it starts ({first}). Swap the two.")
     check_size(armature.name, last - first + 1, MOST_FRAMES, "frames", "Retarget it in parts by giving a frame range.")
@@ -105,14 +121,21 @@ def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tupl
         return animation.action.frame_range[0], animation.action.frame_range[1]
     spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing)]
     if not spans:
-        constraints = [*thing.constraints, *(c for bone in (thing.pose.bones if thing.pose else ()) for c in bone.constraints)]
+        constraints = [
+            *thing.constraints,
+            *(c for bone in (thing.pose.bones if thing.pose else ()) for c in bone.constraints),
+        ]
         leaders = {thing.parent, *(getattr(constraint, "target", None) for constraint in constraints)} - {None}
         spans = [span for leader in leaders if leader not in seen and (span := _animated_span(leader, seen))]
     if spans:
         return min(span[0] for span in spans), max(span[1] for span in spans)
     # A control rig's drivers switch constraints; only drivers on transforms make motion.
     channels = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
-    if animation and "rig_id" not in (thing.data or {}) and any(driver.data_path.endswith(channels) for driver in animation.drivers):
+    if (
+        animation
+        and "rig_id" not in (thing.data or {})
+        and any(driver.data_path.endswith(channels) for driver in animation.drivers)
+    ):
         return bpy.context.scene.frame_start, bpy.context.scene.frame_end
     return None
 
@@ -124,5 +147,6 @@ def _check_keys(action: bpy.types.Action) -> None:
         if not np.isfinite(keys).all():
             frame = keys[np.isfinite(keys).argmin() // 2 * 2]
             raise RetargetError(
-                f"Action '{action.name}' has a key that is not a number (NaN) on {curve.data_path} at frame {frame:g}. Delete that key."
+                f"Action '{action.name}' has a key that is not a number (NaN) on {curve.data_path} at frame "
+                f"{frame:g}. Delete that key."
             )

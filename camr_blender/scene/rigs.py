@@ -19,7 +19,9 @@ def check_armature(thing: object, role: str) -> None:
         raise RetargetError(f"The {role} armature was deleted. Pick another.") from None
     armature: bpy.types.Object = thing
     if not is_armature:
-        raise RetargetError(f"The {role} must be an armature object, not {getattr(thing, 'name', thing)!r}. Pick its armature.")
+        raise RetargetError(
+            f"The {role} must be an armature object, not {getattr(thing, 'name', thing)!r}. Pick its armature."
+        )
     if armature.mode == "EDIT":
         raise RetargetError(f"'{armature.name}' is in Edit Mode. Switch to Object or Pose Mode.")
     if not armature.data.bones:
@@ -32,7 +34,9 @@ def placement(evaluated: bpy.types.Object) -> Array:
     matrix = np.array(evaluated.matrix_world)
     scale = np.cbrt(np.linalg.det(matrix[:3, :3])) if np.isfinite(matrix).all() else 0.0
     if abs(scale) < 1e-9:
-        raise RetargetError(f"'{evaluated.name}' has a scale of zero or a transform that is not a number. Correct its transform.")
+        raise RetargetError(
+            f"'{evaluated.name}' has a scale of zero or a transform that is not a number. Correct its transform."
+        )
     if np.abs(matrix[:3, :3].T @ matrix[:3, :3] / scale**2 - np.eye(3)).max() > 1e-5:
         matrix[:3, :3] = scale * nearest_rotation(matrix[:3, :3] / scale)
     return matrix
@@ -53,7 +57,9 @@ def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
     )
 
 
-def read_poses(box: Sandbox, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]) -> tuple[Array, Array]:
+def read_poses(
+    box: Sandbox, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]
+) -> tuple[Array, Array]:
     """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement."""
     flat = np.empty(16 * len(armature.pose.bones), np.float32)
     poses, worlds = np.empty((len(frames), len(bones), 4, 4), np.float32), np.empty((len(frames), 4, 4))

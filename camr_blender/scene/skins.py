@@ -15,7 +15,15 @@ from .sandbox import Sandbox
 SOFT_GROUP = "camr soft"
 PREVIEW_BODY = "camr_mannequin"  # marks the mannequin that a preview shows on a bare skeleton
 # These depend on the pose or on time, so they have no place in a rest shape.
-_MOVING_MODIFIERS = {"ARMATURE", "CLOTH", "SOFT_BODY", "PARTICLE_SYSTEM", "CORRECTIVE_SMOOTH", "SURFACE_DEFORM", "MESH_DEFORM"}
+_MOVING_MODIFIERS = {
+    "ARMATURE",
+    "CLOTH",
+    "SOFT_BODY",
+    "PARTICLE_SYSTEM",
+    "CORRECTIVE_SMOOTH",
+    "SURFACE_DEFORM",
+    "MESH_DEFORM",
+}
 
 
 def _is_skinned(mesh: bpy.types.Object, armature: bpy.types.Object) -> bool:
@@ -27,13 +35,21 @@ def parent_bone(thing: bpy.types.Object, armature: bpy.types.Object) -> str:
     """The bone that an object hangs from, directly or through other objects; or an empty string."""
     while thing.parent and thing.parent != armature:
         thing = thing.parent
-    return thing.parent_bone if thing.parent and thing.parent_type == "BONE" and thing.parent_bone in armature.data.bones else ""
+    return (
+        thing.parent_bone
+        if thing.parent and thing.parent_type == "BONE" and thing.parent_bone in armature.data.bones
+        else ""
+    )
 
 
 def meshes_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
     """Every mesh that the armature moves."""
-    meshes = (thing for thing in bpy.data.objects if thing.type == "MESH" and thing.users_scene and PREVIEW_BODY not in thing)
-    return sorted((m for m in meshes if _is_skinned(m, armature) or parent_bone(m, armature)), key=lambda mesh: mesh.name)
+    meshes = (
+        thing for thing in bpy.data.objects if thing.type == "MESH" and thing.users_scene and PREVIEW_BODY not in thing
+    )
+    return sorted(
+        (m for m in meshes if _is_skinned(m, armature) or parent_bone(m, armature)), key=lambda mesh: mesh.name
+    )
 
 
 def usual_meshes(armature: bpy.types.Object) -> list[bpy.types.Object]:
@@ -49,7 +65,11 @@ def to_armature_rest(mesh: bpy.types.Object, armature: bpy.types.Object, graph: 
     evaluated = armature.evaluated_get(graph)
     matrix = np.linalg.inv(np.array(evaluated.matrix_world)) @ np.array(mesh.evaluated_get(graph).matrix_world)
     if bone := parent_bone(mesh, armature):
-        matrix = np.array(armature.data.bones[bone].matrix_local) @ np.linalg.pinv(np.array(evaluated.pose.bones[bone].matrix)) @ matrix
+        matrix = (
+            np.array(armature.data.bones[bone].matrix_local)
+            @ np.linalg.pinv(np.array(evaluated.pose.bones[bone].matrix))
+            @ matrix
+        )
     return matrix
 
 
@@ -61,12 +81,19 @@ def vertex_positions(data: bpy.types.Mesh) -> Array:
 
 def group_weights(data: bpy.types.Mesh) -> tuple[Array, Array, Array]:
     """Vertex, group and weight of every entry. Blender has no bulk access to these."""
-    entries = [value for number, vertex in enumerate(data.vertices) for e in vertex.groups for value in (number, e.group, e.weight)]
+    entries = [
+        value
+        for number, vertex in enumerate(data.vertices)
+        for e in vertex.groups
+        for value in (number, e.group, e.weight)
+    ]
     table = np.array(entries).reshape(-1, 3)
     return table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2].astype(np.float32)
 
 
-def read_skins(box: Sandbox, armature: bpy.types.Object, meshes: Sequence[bpy.types.Object], world: Array, frame: float) -> list[Skin]:
+def read_skins(
+    box: Sandbox, armature: bpy.types.Object, meshes: Sequence[bpy.types.Object], world: Array, frame: float
+) -> list[Skin]:
     """The meshes with their shape keys and modifiers, but not their armature's deformation."""
     fix = "Leave out some meshes, or lower their subdivision."
     check_size(armature.name, sum(_expected_vertices(mesh) for mesh in meshes), MOST_VERTICES, "vertices", fix)
@@ -81,7 +108,9 @@ def read_skins(box: Sandbox, armature: bpy.types.Object, meshes: Sequence[bpy.ty
             copy.parent_type = "OBJECT"
         copies.append(copy)
     graph = box.evaluate(frame)
-    check_size(armature.name, sum(len(c.evaluated_get(graph).data.vertices) for c in copies), MOST_VERTICES, "vertices", fix)
+    check_size(
+        armature.name, sum(len(c.evaluated_get(graph).data.vertices) for c in copies), MOST_VERTICES, "vertices", fix
+    )
     skins = [_read_skin(mesh, copy, armature, world, graph) for mesh, copy in zip(meshes, copies, strict=True)]
     for copy in copies:
         box.scene.collection.objects.unlink(copy)
@@ -93,7 +122,9 @@ def _expected_vertices(mesh: bpy.types.Object) -> int:
     return int(len(mesh.data.vertices) * 4**levels)
 
 
-def _read_skin(mesh: bpy.types.Object, copy: bpy.types.Object, armature: bpy.types.Object, world: Array, graph: bpy.types.Depsgraph) -> Skin:
+def _read_skin(
+    mesh: bpy.types.Object, copy: bpy.types.Object, armature: bpy.types.Object, world: Array, graph: bpy.types.Depsgraph
+) -> Skin:
     data = copy.evaluated_get(graph).data
     matrix = world @ to_armature_rest(copy, armature, graph)
     points = moved(matrix, vertex_positions(data))
@@ -113,8 +144,12 @@ def _read_skin(mesh: bpy.types.Object, copy: bpy.types.Object, armature: bpy.typ
     if not _is_skinned(mesh, armature):
         everything = np.arange(len(points))
         bone = np.full(len(points), bones.find(parent_bone(mesh, armature)))
-        return Skin(mesh.name, points, triangles, everything, bone, np.ones(len(points), np.float32), softness, rigid=True)
-    bone_of_group = np.array([bones.find(name) if name in bones and bones[name].bone.use_deform else -1 for name in names] + [-1])
+        return Skin(
+            mesh.name, points, triangles, everything, bone, np.ones(len(points), np.float32), softness, rigid=True
+        )
+    bone_of_group = np.array(
+        [bones.find(name) if name in bones and bones[name].bone.use_deform else -1 for name in names] + [-1]
+    )
     bone = bone_of_group[groups.clip(max=len(names))]
     keep = (bone >= 0) & ~(values <= 0)
     return Skin(mesh.name, points, triangles, vertices[keep], bone[keep], values[keep], softness)

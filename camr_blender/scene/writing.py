@@ -30,7 +30,9 @@ def check_writable(armature: bpy.types.Object) -> None:
             "(Object > Library Override > Make) and pick that."
         )
     if armature.animation_data and armature.animation_data.use_tweak_mode:
-        raise RetargetError(f"An NLA strip of '{armature.name}' is being tweaked. Leave tweak mode (Tab in the NLA editor).")
+        raise RetargetError(
+            f"An NLA strip of '{armature.name}' is being tweaked. Leave tweak mode (Tab in the NLA editor)."
+        )
 
 
 def write_action(
@@ -52,7 +54,11 @@ def write_action(
     moves = {rig.bones[b]: from_world @ move @ rig.rest[b] @ np.linalg.inv(rests[b]) for b, move in in_world.items()}
     centimetre = np.cbrt(abs(np.linalg.det(from_world) / np.linalg.det(binding.to_standard)))
 
-    carried = {rig.bones[b]: rig.bones[binding.bones[joint]] for b, joint in enumerate(binding.anatomy.owners) if rig.deforms[b]}
+    carried = {
+        rig.bones[b]: rig.bones[binding.bones[joint]]
+        for b, joint in enumerate(binding.anatomy.owners)
+        if rig.deforms[b]
+    }
     controls = _with_free_parents(armature, control_moves(armature, moves, carried))
     involved = influences_on(armature, list(moves)) | set(controls)
     animated = {curve.data_path for action in playing_actions(armature) for curve in curves_of(action)}
@@ -109,8 +115,13 @@ def _with_free_parents(armature: bpy.types.Object, controls: Moves) -> Moves:
     return controls
 
 
-def _key_controls(box: Sandbox, armature: bpy.types.Object, controls: Moves, involved: set[str], frames: range, still: float) -> None:
-    """A control's keys depend on its parent's pose. Where constraints give that pose, evaluate and key until it settles."""
+def _key_controls(
+    box: Sandbox, armature: bpy.types.Object, controls: Moves, involved: set[str], frames: range, still: float
+) -> None:
+    """A control's keys depend on its parent's pose.
+
+    Where constraints give that pose, evaluate and key until it settles.
+    """
     bones = [bone for bone in armature.pose.bones if bone.name in involved]
     driven = [bone for bone in bones if bone.constraints and bone.name not in controls]
     driven = [bone for bone in driven if any(child.name in controls for child in bone.children_recursive)]
@@ -123,7 +134,9 @@ def _key_controls(box: Sandbox, armature: bpy.types.Object, controls: Moves, inv
             parent = poses[bone.parent.name] if bone.parent else None
             basis = np.tile(np.eye(4), (len(frames), 1, 1))
             if bone.name in controls:
-                basis = convert(bone.bone, controls[bone.name] @ np.array(bone.bone.matrix_local), parent, to_basis=True)
+                basis = convert(
+                    bone.bone, controls[bone.name] @ np.array(bone.bone.matrix_local), parent, to_basis=True
+                )
                 if bone.bone.use_connect:
                     basis[:, :3, 3] = 0
                 earlier = keyed.get(bone.name)
@@ -131,14 +144,18 @@ def _key_controls(box: Sandbox, armature: bpy.types.Object, controls: Moves, inv
                     moved_before = earlier is not None and np.abs(earlier[:, :3, 3]).max() > still
                     key_basis(armature, bone, frames, basis, -1.0 if moved_before else still)
                     keyed[bone.name], changed = basis, True
-            poses[bone.name] = evaluated[bone.name] if bone.name in evaluated else convert(bone.bone, basis, parent, to_basis=False)
+            poses[bone.name] = (
+                evaluated[bone.name] if bone.name in evaluated else convert(bone.bone, basis, parent, to_basis=False)
+            )
         if not (changed and driven):
             return
         matrices, _ = read_poses(box, armature, [armature.pose.bones.find(bone.name) for bone in driven], frames)
         evaluated = {bone.name: matrices[:, column].astype(float) for column, bone in enumerate(driven)}
 
 
-def _verify(box: Sandbox, armature: bpy.types.Object, binding: Binding, moves: Moves, frames: range, centimetre: float) -> list[str]:
+def _verify(
+    box: Sandbox, armature: bpy.types.Object, binding: Binding, moves: Moves, frames: range, centimetre: float
+) -> list[str]:
     joints = np.flatnonzero(binding.character.present)
     bones = [armature.pose.bones[int(bone)].bone for bone in binding.bones[joints]]
     shown, _ = read_poses(box, armature, binding.bones[joints], frames)
@@ -151,12 +168,21 @@ def _verify(box: Sandbox, armature: bpy.types.Object, binding: Binding, moves: M
     if errors.max() <= NOTICEABLE:
         return []
     column = int((errors.max(0) > min(OVERRIDDEN, 0.99 * errors.max())).argmax())
-    problem = f"bone '{bones[column].name}' is {errors[:, column].max():.1f} cm from the solved pose at frame {frames[errors[:, column].argmax()]}"
+    problem = (
+        f"bone '{bones[column].name}' is {errors[:, column].max():.1f} cm from the solved pose at frame "
+        f"{frames[errors[:, column].argmax()]}"
+    )
     if errors.max() <= OVERRIDDEN:
         return [f"The rig does not follow its keys exactly: {problem}."]
     names = influences_on(armature, [bones[column].name])
-    culprits = [f"'{c.name}' on '{b.name}'" for b in armature.pose.bones if b.name in names for c in b.constraints if c.enabled]
-    fix = f"Mute or remove the constraints that hold it ({', '.join(culprits[-3:])})" if culprits else "Remove the drivers on it"
+    culprits = [
+        f"'{c.name}' on '{b.name}'" for b in armature.pose.bones if b.name in names for c in b.constraints if c.enabled
+    ]
+    fix = (
+        f"Mute or remove the constraints that hold it ({', '.join(culprits[-3:])})"
+        if culprits
+        else "Remove the drivers on it"
+    )
     raise RetargetError(
         f"'{armature.name}' overrides the new keys: {problem}. {fix}, and check that no NLA track is soloed and that "
         "the action blends by Replace at full influence."

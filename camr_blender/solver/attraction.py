@@ -53,7 +53,9 @@ def approach(surface: Surface, posed: PosedSurface, goals: Goals) -> Approach:
         index = nearest_of(points, centres)
         nearest = samples.gather(1, index)
         offsets = _from_disc(points - pick(centres, index), pick(unit(normals), index), surface.radius[nearest])
-        best = (length(offsets) + SPOT_PREFERENCE * length(points - spot.flatten(0, 1)[live, None])).argmin(1, keepdim=True)
+        best = (length(offsets) + SPOT_PREFERENCE * length(points - spot.flatten(0, 1)[live, None])).argmin(
+            1, keepdim=True
+        )
         own[live] += best[:, 0]
         other[live], offset[live] = nearest.gather(1, best)[:, 0], pick(offsets, best)[:, 0]
     own, other, offset = own.view(frames, slots), other.view(frames, slots), offset.view(frames, slots, 3)
@@ -76,10 +78,18 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: T
     """
     near = approach(surface, posed, goals)
     touch = make_links(
-        near.point, -unit(near.offset), near.influence, goals.gap + (standoff or 0) - near.distance, TOUCH_STIFFNESS * goals.strength, TOUCH_GIVE
+        near.point,
+        -unit(near.offset),
+        near.influence,
+        goals.gap + (standoff or 0) - near.distance,
+        TOUCH_STIFFNESS * goals.strength,
+        TOUCH_GIVE,
     )
     centre = goals.patch[..., :BLEND_SAMPLES]
-    spot, place = _blend(pick(posed.points, goals.spot), goals.spot_mix), _blend(pick(posed.points, centre), goals.place_mix)
+    spot, place = (
+        _blend(pick(posed.points, goals.spot), goals.spot_mix),
+        _blend(pick(posed.points, centre), goals.place_mix),
+    )
     normal = unit(_blend(pick(posed.normals, centre), goals.place_mix))
     influence = _blend(surface.weights[goals.spot], goals.spot_mix) - _blend(surface.weights[centre], goals.place_mix)
     height = dot(spot - place, normal)
@@ -88,7 +98,9 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: T
     together = ((goals.part == HANDS[0]) | (goals.part == HANDS[1])) * goals.nearness
     stiffness = PLACE_STIFFNESS * goals.strength.maximum(together)
     excess = height - goals.lift - (standoff or 0)
-    settle = make_links(spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE)
+    settle = make_links(
+        spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE
+    )
     slide = make_links(spot, -unit(aside), influence, PLACE_PLAY - length(aside), stiffness, PLACE_GIVE)
     pulls = concatenate([touch, settle, slide], 1)
     links = [replace(pulls, gap=pulls.gap + leeway)]

@@ -21,7 +21,14 @@ SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
 SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
 
 # How many of a part's samples probe for collisions, and the depth in cm that flesh and cloth give way by.
-_PROBES = {"hand": (112, 0.2), "forearm": (56, 0.6), "upper_arm": (32, 3.0), "thigh": (48, 3.5), "shin": (40, 1.5), "foot": (32, 0.8)}
+_PROBES = {
+    "hand": (112, 0.2),
+    "forearm": (56, 0.6),
+    "upper_arm": (32, 3.0),
+    "thigh": (48, 3.5),
+    "shin": (40, 1.5),
+    "foot": (32, 0.8),
+}
 HAND_PROBES = _PROBES["hand"][0]
 HAND_AND_FOREARM_PROBES = HAND_PROBES + _PROBES["forearm"][0]
 
@@ -38,7 +45,9 @@ class Limb:
 
 def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffness: float, links: int) -> Limb:
     parts = tuple(PART[f"{name}.{side}"] for name in names)
-    probes = tuple(SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0]))
+    probes = tuple(
+        SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0])
+    )
     slack = tuple(_PROBES[name][1] for name in names for _ in range(_PROBES[name][0]))
     return Limb(parts, obstacles, probes, slack, stiffness, links)
 
@@ -46,8 +55,12 @@ def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffne
 _LEG = ("thigh", "shin", "foot")
 ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 16.0, 32) for i, side in enumerate(SIDES))
 # The same arms, free to pass through each other while they untangle.
-LOOSE_ARMS = tuple(replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1]))
-LEGS = tuple(_limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1]))
+LOOSE_ARMS = tuple(
+    replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1])
+)
+LEGS = tuple(
+    _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
+)
 
 
 def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
@@ -77,7 +90,9 @@ def allowed_depth(surface: Surface) -> Tensor:
     return allowed
 
 
-def collision_links(surface: Surface, allowed: Tensor, leeway: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool) -> Links:
+def collision_links(
+    surface: Surface, allowed: Tensor, leeway: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool
+) -> Links:
     """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin.
 
     `leeway` is [F, parts]: a depth that the limb which starts with each part may always reach.
@@ -87,7 +102,9 @@ def collision_links(surface: Surface, allowed: Tensor, leeway: Tensor, posed: Po
         probes = nearest.new_tensor(limb.probes)
         softness = surface.softness[nearest].maximum(surface.softness[probes])
         gap = distance + allowed[probes].maximum(leeway[:, limb.parts[0], None]) + SOFT_DEPTH * softness
-        weight = ramp(surface.geodesic[surface.landmark[nearest], probes], *SKIN_FOLD) if geodesic else torch.ones_like(gap)
+        weight = (
+            ramp(surface.geodesic[surface.landmark[nearest], probes], *SKIN_FOLD) if geodesic else torch.ones_like(gap)
+        )
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)
         influence = surface.weights[own] - surface.weights[other]

@@ -13,7 +13,10 @@ def cone_field(triangles: Tensor, points: Tensor) -> Tensor:
     """Ψ of [P, 3, 3] triangles at [P, K, 3] points: positive in a cone behind each triangle, zero elsewhere."""
     a, b = triangles[:, 0] - triangles[:, 2], triangles[:, 1] - triangles[:, 2]
     normal = torch.linalg.cross(a, b)
-    to_centre = torch.linalg.cross(dot(a, a)[:, None] * b - dot(b, b)[:, None] * a, normal) / (2 * dot(normal, normal) + 1e-14)[:, None]
+    to_centre = (
+        torch.linalg.cross(dot(a, a)[:, None] * b - dot(b, b)[:, None] * a, normal)
+        / (2 * dot(normal, normal) + 1e-14)[:, None]
+    )
     radius = length(to_centre).clamp(1e-4, WIDEST)[:, None]
     offsets, normal = points - (triangles[:, 2] + unit(to_centre) * radius)[:, None], unit(normal)[:, None]
     height = dot(offsets, normal)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import torch
 from torch import Tensor
 
 from ..humanoid.skeleton import PART, PARTS, SIDES
@@ -71,7 +70,11 @@ def _measure(surface: Surface, clip: Clip, error: float) -> Touches:
             gap[at], area[at] = distance.amin(1), (-distance / PATCH_DEPTH).exp().sum(1)
             place[at], spot[at] = (share[..., None] * places[found.nearest]).sum(1), share @ places[SLICES[hand]]
             offsets = points[found.frames] - pick(posed.points[found.frames], found.nearest)
-            lift[at] = ((share * dot(offsets, pick(posed.normals[found.frames], found.nearest))).sum(1) - error).clamp(min=0)
+            lift[at] = ((share * dot(offsets, pick(posed.normals[found.frames], found.nearest))).sum(1) - error).clamp(
+                min=0
+            )
     # A hand that spans two parts belongs mostly to the one that more of it touches.
     dominance = ramp(area / area.amax(2, keepdim=True).clamp(min=1e-9), 0.2, 1.0)
-    return Touches(ramp(gap, RELEASED, TOUCHING) * dominance, ramp(gap + error, NEARBY, RELEASED), gap, lift, place, spot)
+    return Touches(
+        ramp(gap, RELEASED, TOUCHING) * dominance, ramp(gap + error, NEARBY, RELEASED), gap, lift, place, spot
+    )

@@ -45,7 +45,9 @@ class Task:
 
 def plain_task(copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
     """A task with no leeway."""
-    return Task(copy, copied, goals, hinges, floor, floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3))
+    return Task(
+        copy, copied, goals, hinges, floor, floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
+    )
 
 
 def prepare_body(character: Character) -> Body:
@@ -59,16 +61,35 @@ def _scaled(links: Links, factor: float) -> Links:
 
 @torch.no_grad()
 def find_links(
-    body: Body, task: Task, correction: Tensor, tuning: Tuning, *, standoff: float | None = 0.0, arms: bool = True, legs: bool = True
+    body: Body,
+    task: Task,
+    correction: Tensor,
+    tuning: Tuning,
+    *,
+    standoff: float | None = 0.0,
+    arms: bool = True,
+    legs: bool = True,
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
     surface = body.surface
     pose = full_pose(surface.joints, corrected(task.copy, correction))
     posed = pose_surface(surface, pose)
     untangling = standoff is not None and standoff >= UNTANGLING_STANDOFF
-    collisions = collision_links(surface, body.allowed, task.depth_leeway, posed, (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs, tuning.geodesic_weights)
+    collisions = collision_links(
+        surface,
+        body.allowed,
+        task.depth_leeway,
+        posed,
+        (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs,
+        tuning.geodesic_weights,
+    )
     floor = floor_links(surface, posed, task.floor, _ARM_PARTS * arms + _TRUNK_AND_LEGS * legs)
-    links = [_scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration), limit_links(task.copy, task.hinges, pose)]
+    links = [
+        _scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration),
+        limit_links(task.copy, task.hinges, pose),
+    ]
     if arms:
-        links.append(_scaled(contact_links(surface, posed, task.goals, task.contact_leeway, standoff), tuning.keep_contacts))
+        links.append(
+            _scaled(contact_links(surface, posed, task.goals, task.contact_leeway, standoff), tuning.keep_contacts)
+        )
     return concatenate(links, 1), pose

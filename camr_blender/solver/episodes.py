@@ -37,12 +37,16 @@ def list_contacts(touches: Touches, fps: float) -> list[Contact]:
     return sorted(contacts, key=lambda contact: (contact.first, contact.hand))
 
 
-def apply_edits(touches: Touches, edits: list[Contact], source: Surface, clip: Clip, target: Surface, fps: float) -> Touches:
+def apply_edits(
+    touches: Touches, edits: list[Contact], source: Surface, clip: Clip, target: Surface, fps: float
+) -> Touches:
     """Frames of `edits` are those of `touches`."""
     original, touches = touches, combine(torch.clone, touches)
     # Two hands that touch are one contact, which is listed from both sides.
     mirrored = [replace(e, hand=e.part, part=e.hand, place=None) for e in edits if e.part in HANDS]
-    edits = edits + [m for m in mirrored if not any((e.hand, e.part) == (m.hand, m.part) and _overlap(e, m) for e in edits)]
+    edits = edits + [
+        m for m in mirrored if not any((e.hand, e.part) == (m.hand, m.part) and _overlap(e, m) for e in edits)
+    ]
     for edit in edits:
         if edit.detected:
             _release(touches, edit, fps)
@@ -68,7 +72,16 @@ def _release(touches: Touches, edit: Contact, fps: float) -> None:
         values[frames, side, PART[edit.part]] = 0
 
 
-def _hold(touches: Touches, original: Touches, edit: Contact, frames: Array, source: Surface, clip: Clip, target: Surface, fps: float) -> None:
+def _hold(
+    touches: Touches,
+    original: Touches,
+    edit: Contact,
+    frames: Array,
+    source: Surface,
+    clip: Clip,
+    target: Surface,
+    fps: float,
+) -> None:
     side, part, device = HANDS[edit.hand], PART[edit.part], clip.root.device
     fade = max(1, round(FADE_SECONDS * fps))
     span = np.arange(max(frames[0] - fade, 0), min(frames[-1] + fade + 1, len(clip.root)))

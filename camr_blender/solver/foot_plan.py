@@ -70,7 +70,9 @@ def _smooth_fit(value_weight: Array, values: Array, step_weight: Array, weighted
     identity = sparse.identity(len(values), format="csr")
     step = identity[1:] - identity[:-1]
     bend = step[1:] - step[:-1]
-    system = sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
+    system = (
+        sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
+    )
     return spsolve(system.tocsc(), value_weight[:, None] * values + step.T @ weighted_steps).reshape(values.shape)
 
 
@@ -80,4 +82,6 @@ def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:
     axes, identity = (torch.eye(size, device=plan.hold.device) for size in (3, BODY_JOINTS))
     gap = (pose.positions[:, both("foot")] - plan.ankles).flatten(1)
     stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold.repeat_interleave(3, 1)
-    return make_links(pose.positions[:, joints], axes.repeat(2, 1), identity[joints], gap, stiffness, PIN_GIVE, both_ways=True)
+    return make_links(
+        pose.positions[:, joints], axes.repeat(2, 1), identity[joints], gap, stiffness, PIN_GIVE, both_ways=True
+    )

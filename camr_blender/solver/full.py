@@ -31,7 +31,9 @@ def run_network(network: Network, performance: Performance, body: Body, task: Ta
     return take(trace, slice(WARM_UP_FRAMES, None))
 
 
-def solve_network(network: Network, performance: Performance, body: Body, task: Task, fps: float, progress: Progress) -> Tensor:
+def solve_network(
+    network: Network, performance: Performance, body: Body, task: Task, fps: float, progress: Progress
+) -> Tensor:
     def solve(window: slice) -> Tensor:
         progress(window.start / len(task.floor))
         trace = run_network(network, take(performance, window), body, take(task, window), fps)
@@ -41,7 +43,14 @@ def solve_network(network: Network, performance: Performance, body: Body, task: 
 
 
 def solve_full(
-    network: Network, performance: Performance, body: Body, task: Task, fps: float, stand_in: bool, tuning: Tuning, progress: Progress
+    network: Network,
+    performance: Performance,
+    body: Body,
+    task: Task,
+    fps: float,
+    stand_in: bool,
+    tuning: Tuning,
+    progress: Progress,
 ) -> Tensor:
     plan = plan_feet(performance.feet, track_feet(body.surface, task.copy), task.floor, fps, stand_in)
 
@@ -54,6 +63,8 @@ def solve_full(
         if tuning.use_network:
             trace = run_network(network, take(performance, window), body, part, fps)
             correction = optimise_encodings(network, trace, body, part, tuning, lambda share: tick(0.25 * share))
+        if not tuning.polish_rounds:
+            return correction
         return polish(body, part, take(plan, window), correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
 
     return in_windows(len(task.floor), solve)

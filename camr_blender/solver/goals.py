@@ -35,11 +35,18 @@ class Goals:
 
 def make_goals(touches: Touches, target: Surface) -> Goals:
     strongest = (touches.strength - touches.gap / NEARBY).topk(PER_HAND, dim=2).indices
-    slots = combine(lambda value: pick(value.flatten(0, 1), strongest.flatten(0, 1)).view(len(value), len(SLOT_HANDS), *value.shape[3:]), touches)
+    slots = combine(
+        lambda value: pick(value.flatten(0, 1), strongest.flatten(0, 1)).view(
+            len(value), len(SLOT_HANDS), *value.shape[3:]
+        ),
+        touches,
+    )
     parts = strongest.flatten(1)
     active = slots.nearness.cpu().numpy() > 0
     patch, place_mix = _locate(target, parts.cpu().numpy(), slots.place.cpu().numpy(), active, PATCH_SAMPLES)
-    spot, spot_mix = _locate(target, np.broadcast_to(SLOT_HANDS, active.shape), slots.spot.cpu().numpy(), active, BLEND_SAMPLES)
+    spot, spot_mix = _locate(
+        target, np.broadcast_to(SLOT_HANDS, active.shape), slots.spot.cpu().numpy(), active, BLEND_SAMPLES
+    )
     located = (tensor(array, parts.device) for array in (patch, place_mix, spot, spot_mix))
     return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *located)
 

@@ -60,7 +60,9 @@ def to_matrix(vectors: Tensor) -> Tensor:
     angle = length(vectors)[..., None, None]
     cross = cross_matrix(vectors)
     half = torch.sinc(angle / (2 * torch.pi))
-    return torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + half * half / 2 * (cross @ cross)
+    return (
+        torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + half * half / 2 * (cross @ cross)
+    )
 
 
 def to_vector(matrices: Tensor) -> Tensor:

@@ -35,7 +35,9 @@ def _limit(copy: Clip, pose: Pose, joints: list[int], along: Tensor, axis: Tenso
     gap = LEVER * (dot(bone, direction) - (copied if least is None else copied.clamp(max=least)))
     identity = torch.eye(BODY_JOINTS, device=gap.device)
     point = pose.positions[:, joints] + LEVER * bone
-    return make_links(point, direction, identity[joints] - identity[parents], gap, STIFFNESS, GIVE, both_ways=least is None)
+    return make_links(
+        point, direction, identity[joints] - identity[parents], gap, STIFFNESS, GIVE, both_ways=least is None
+    )
 
 
 def limit_links(copy: Clip, axes: Tensor, pose: Pose) -> Links:

@@ -41,7 +41,9 @@ def measure(body: Body, task: Task, correction: Tensor) -> Measured:
 
 def _measure(body: Body, task: Task, correction: Tensor) -> Measured:
     posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(task.copy, correction)))
-    depth = torch.stack([-distance[:, :HAND_AND_FOREARM_PROBES] for distance, _ in deepest(body.surface, posed, ARMS)], 1).clamp(min=0)
+    depth = torch.stack(
+        [-distance[:, :HAND_AND_FOREARM_PROBES] for distance, _ in deepest(body.surface, posed, ARMS)], 1
+    ).clamp(min=0)
     sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
     gap = approach(body.surface, posed, task.goals).distance
     return Measured(gap, (gap <= KEPT_GAP) & ~sunk, depth, posed.pose.positions[:, FEET])
@@ -51,10 +53,14 @@ def _wanted(task: Task) -> Tensor:
     return (task.goals.gap <= TOUCHING) & (task.goals.strength > 0.5)
 
 
-def summarise(measured: Measured, task: Task, performance: Performance, source_joints: Tensor, fps: float) -> dict[str, float | None]:
+def summarise(
+    measured: Measured, task: Task, performance: Performance, source_joints: Tensor, fps: float
+) -> dict[str, float | None]:
     wanted = _wanted(task)
     planted = detect_foot_contacts(performance.pose.positions.cpu().numpy(), source_joints.cpu().numpy(), fps)[1:]
-    ours, theirs = (fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy() for feet in (measured.feet, performance.feet.joints))
+    ours, theirs = (
+        fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy() for feet in (measured.feet, performance.feet.joints)
+    )
     return {
         "contacts_kept_pct": round(100 * measured.kept[wanted].float().mean().item(), 1) if wanted.any() else None,
         "buried_pct": round(100 * (measured.depth > BURIED_DEPTH).float().mean().item(), 2),
@@ -63,14 +69,21 @@ def summarise(measured: Measured, task: Task, performance: Performance, source_j
     }
 
 
-def contact_outcome(contact: Contact, task: Task, before: Measured, after: Measured, frames: list[int]) -> dict[str, Any] | None:
+def contact_outcome(
+    contact: Contact, task: Task, before: Measured, after: Measured, frames: list[int]
+) -> dict[str, Any] | None:
     """How one contact fared. `frames` gives the clip's frame for each of the task's."""
     slots = slice(HANDS[contact.hand] * PER_HAND, (HANDS[contact.hand] + 1) * PER_HAND)
     span = slice(contact.first, contact.last + 1)
     rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[span, slots]
     if not rows.any():
         return None
-    outcome: dict[str, Any] = {"hand": contact.hand, "part": contact.part, "first": frames[contact.first], "last": frames[contact.last]}
+    outcome: dict[str, Any] = {
+        "hand": contact.hand,
+        "part": contact.part,
+        "first": frames[contact.first],
+        "last": frames[contact.last],
+    }
     for name, measured in (("before", before), ("after", after)):
         kept = measured.kept[span, slots]
         missed = (rows & ~kept).any(1).nonzero()[:, 0].cpu().numpy() + contact.first

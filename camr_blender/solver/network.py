@@ -109,7 +109,10 @@ class Network(nn.Module):
         return self.body_norm(torch.stack(features))
 
     def forward(self, motion: Tensor, pose: Tensor, body: Tensor, hips: Tensor, state: Tensor) -> tuple[Trace, Tensor]:
-        """Inputs are [F, B, ...], `body` is [B, 322] and `state` [4, B, 512]. Also returns the state after the clips."""
+        """Inputs are [F, B, ...], `body` is [B, 322] and `state` [4, B, 512].
+
+        Also returns the state after the clips.
+        """
         low = self.encoder_low(self.encoder_low.inputs(motion), state[0])
         encoding = self.encoder_high(self.encoder_high.inputs(low), state[1])
         context = self.pose_gates(pose) + 0.3 * self.body_gates(body)
@@ -121,7 +124,9 @@ class Network(nn.Module):
 
     def read_out(self, decoded: Tensor, hips: Tensor) -> Tensor:
         """Each rotation is predicted as two axes, a form with no discontinuity, that start from the identity."""
-        axes = 0.15 * self.rotation_head(decoded).unflatten(-1, (BODY_JOINTS, 2, 3)) + torch.eye(2, 3, device=hips.device)
+        axes = 0.15 * self.rotation_head(decoded).unflatten(-1, (BODY_JOINTS, 2, 3)) + torch.eye(
+            2, 3, device=hips.device
+        )
         x, y = axes.unbind(-2)
         x = unit(x)
         y = unit(y - dot(x, y)[..., None] * x)
@@ -135,7 +140,10 @@ class HeldDecoder:
     def __init__(self, network: Network, context: Tensor, before: Tensor, hips: Tensor) -> None:
         self._network, self._context, self._hips = network, context, hips
         self._low, self._high = before.unbind(-2)
-        self._low_gates, self._high_gates = network.decoder_low.recurrent(self._low), network.decoder_high.recurrent(self._high)
+        self._low_gates, self._high_gates = (
+            network.decoder_low.recurrent(self._low),
+            network.decoder_high.recurrent(self._high),
+        )
 
     def __call__(self, encoding: Tensor) -> tuple[Tensor, Tensor]:
         """The correction, and the [..., 2, 512] state that the next frame would start from."""

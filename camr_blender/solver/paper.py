@@ -44,7 +44,10 @@ class Mesh:
         rest = skin(self.basis, reference_pose(surface.joints))[0]
         self._at_rest = self._keys(intersecting(self._groups, rest))
         samples = torch.cdist(rest, surface.points).argmin(1)
-        self._landmarks, self._geodesic = surface.landmark[samples], surface.geodesic[:, samples] / surface.geodesic.max()
+        self._landmarks, self._geodesic = (
+            surface.landmark[samples],
+            surface.geodesic[:, samples] / surface.geodesic.max(),
+        )
         if not geodesic_weights:
             self._geodesic = torch.ones_like(self._geodesic)
 
@@ -69,7 +72,9 @@ class Contacts:
 
     def cost(self, vertices: Tensor, pose: Pose) -> Tensor:
         hands = vertices[self.pairs[:, 0]]
-        moving = STAY * self_contact_term(hands, self.hands_at) + (1 - STAY) * self_contact_term(hands, vertices[self.pairs[:, 1]])
+        moving = STAY * self_contact_term(hands, self.hands_at) + (1 - STAY) * self_contact_term(
+            hands, vertices[self.pairs[:, 1]]
+        )
         return moving + self_contact_term(pose.positions[0, self.touched], self.touched_at)
 
 
@@ -80,13 +85,26 @@ def _within_reach(pairs: Tensor, mesh: Mesh, pose: Pose) -> Contacts:
     return Contacts(pairs, vertices[pairs[:, 0]], touched, pose.positions[0, touched])
 
 
-def solve_paper(network: Network, performance: Performance, source: Surface, body: Body, task: Task, fps: float, job: Job, progress: Progress) -> Tensor:
+def solve_paper(
+    network: Network,
+    performance: Performance,
+    source: Surface,
+    body: Body,
+    task: Task,
+    fps: float,
+    job: Job,
+    progress: Progress,
+) -> Tensor:
     surface, tuning, device = body.surface, job.tuning, task.floor.device
     source_mesh, target_mesh = thinned(job.source, SOURCE_VERTICES), thinned(job.target, TARGET_VERTICES)
     mesh = Mesh(target_mesh, surface, tuning.geodesic_weights)
     found = detect_vertex_contacts(source_mesh, source.joints, performance.clip)
-    matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), device).split([len(f) for f in found])
-    planted = tensor(detect_foot_contacts(performance.pose.positions.cpu().numpy(), source.joints.cpu().numpy(), fps), device)
+    matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), device).split(
+        [len(f) for f in found]
+    )
+    planted = tensor(
+        detect_foot_contacts(performance.pose.positions.cpu().numpy(), source.joints.cpu().numpy(), fps), device
+    )
     trace = run_network(network, performance, body, task, fps)
 
     corrections: list[Tensor] = []
@@ -117,7 +135,8 @@ def solve_paper(network: Network, performance: Performance, source: Surface, bod
                 + tuning.plant_feet * FOOT * foot_term(positions, moves, surface.joints[FEET, 2], planted[frame])
                 + ROTATION * rotation_term(clip.rotations[0, :BODY_JOINTS], copy.rotations[0, :BODY_JOINTS])
                 + root_velocity_term(moves[0], task.copy.root[frame] - task.copy.root[before])
-                + END_EFFECTOR * end_effector_term(moves, performance.pose.positions[frame] - performance.pose.positions[before])
+                + END_EFFECTOR
+                * end_effector_term(moves, performance.pose.positions[frame] - performance.pose.positions[before])
             )
         corrections.append(correction.detach())
         state, previous = after.detach(), pose.positions[0, :BODY_JOINTS].detach()

@@ -20,7 +20,9 @@ def self_contact_term(first: Tensor, second: Tensor) -> Tensor:
 
 
 def foot_term(positions: Tensor, velocities: Tensor, rest_heights: Tensor, planted: Tensor) -> Tensor:
-    """E_foot = Σ (‖ġ_j‖² + height_j²) / h over planted heels and toes, from [..., 22, 3] joints and [..., 4] contacts."""
+    """E_foot = Σ (‖ġ_j‖² + height_j²) / h over planted heels and toes, from [..., 22, 3] joints and [..., 4]
+    contacts.
+    """
     heights = positions[..., FEET, 2] - rest_heights
     return (planted * (velocities[..., FEET, :].square().sum(-1) + heights.square())).sum(-1) / METRE**2 / STATURE
 

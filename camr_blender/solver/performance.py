@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from ..humanoid.skeleton import BODY_JOINTS
-from .contacts import FRAMES_AT_ONCE, Touches, detect_touches
-from .energy import Body, Task, plain_task
 from .attraction import contact_links
 from .collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
+from .contacts import FRAMES_AT_ONCE, Touches, detect_touches
+from .energy import Body, Task, plain_task
 from .foot_contacts import FEET
 from .foot_plan import Feet
 from .goals import make_goals
@@ -31,7 +31,10 @@ class Performance:
 
 
 def track_feet(surface: Surface, clip: Clip) -> Feet:
-    poses = (full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE))) for at in range(0, len(clip.root), FRAMES_AT_ONCE))
+    poses = (
+        full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE)))
+        for at in range(0, len(clip.root), FRAMES_AT_ONCE)
+    )
     return concatenate([Feet(pose.positions[:, FEET], sole_heights(surface, pose)) for pose in poses])
 
 
@@ -45,7 +48,9 @@ def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performan
 
 def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
     copied = forward_kinematics(target.surface.joints, copy)
-    return plain_task(copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor)
+    return plain_task(
+        copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor
+    )
 
 
 def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bool) -> Task:
@@ -63,4 +68,8 @@ def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bo
         shortfalls.append(-contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap)
         for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS), strict=True):
             depths[span, arm.parts[0]] = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1)
-    return replace(task, depth_leeway=depths.clamp(0, MOST_DEPTH_LEEWAY), contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY))
+    return replace(
+        task,
+        depth_leeway=depths.clamp(0, MOST_DEPTH_LEEWAY),
+        contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY),
+    )

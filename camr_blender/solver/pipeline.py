@@ -54,7 +54,12 @@ def _set_up(job: Job, device: torch.device) -> Setting:
         def own(frame: int) -> int:
             return round(frame * motion.fps / job.motion.fps) + margin + cycle * (len(frames) - 1)
 
-        return replace(edit, first=own(edit.first), last=own(edit.last), detected=edit.detected and (own(edit.detected[0]), own(edit.detected[1])))
+        return replace(
+            edit,
+            first=own(edit.first),
+            last=own(edit.last),
+            detected=edit.detected and (own(edit.detected[0]), own(edit.detected[1])),
+        )
 
     if job.edits:
         edits = [on_own_frames(edit, cycle) for edit in job.edits for cycle in ((-1, 1, 0) if margin else (0,))]
@@ -89,19 +94,26 @@ def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
 def _solve_on(job: Job, device: torch.device, progress: Progress) -> Solution:
     started = time.perf_counter()
     setting = _set_up(job, device)
-    task = make_task(setting.performance, setting.target, Clip.of(copy_rotations(job.source, setting.motion, job.target), device))
+    task = make_task(
+        setting.performance, setting.target, Clip.of(copy_rotations(job.source, setting.motion, job.target), device)
+    )
     prepared = time.perf_counter()
     values = _correction(job, setting, task, progress).cpu().numpy()
     if not np.isfinite(values).all():
         raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
     if setting.inner.start:
         values = close_loop(values)
-    result = corrected(Clip.of(copy_rotations(job.source, job.motion, job.target), "cpu"), tensor(resample(values, len(job.motion))))
+    result = corrected(
+        Clip.of(copy_rotations(job.source, job.motion, job.target), "cpu"), tensor(resample(values, len(job.motion)))
+    )
     solved = time.perf_counter()
 
     task, performance, fps = take(task, setting.inner), take(setting.performance, setting.inner), setting.motion.fps
     before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * values, values))
-    outcomes = (contact_outcome(contact, task, before, after, setting.frames) for contact in list_contacts(performance.touches, fps))
+    outcomes = (
+        contact_outcome(contact, task, before, after, setting.frames)
+        for contact in list_contacts(performance.touches, fps)
+    )
     figures = {
         "device": device.type,
         "target_reused": setting.reused,
@@ -124,7 +136,9 @@ def sight(job: Job, progress: Progress = lambda share: None) -> list[Sighting]:
         places = touches.place[span, side, part].cpu().numpy()[held[span, side, part]]
         frames = setting.frames[contact.first], setting.frames[contact.last]
         on_clip = replace(contact, first=frames[0], last=frames[1], detected=frames)
-        sightings.append(Sighting(on_clip, _points(setting.source, part, places), _points(setting.target, part, places)))
+        sightings.append(
+            Sighting(on_clip, _points(setting.source, part, places), _points(setting.target, part, places))
+        )
     return sightings
 
 

@@ -8,15 +8,15 @@ from torch import Tensor
 
 from ..humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
 from ..settings import Tuning
+from .attraction import approach
 from .energy import Body, Task, find_links
 from .foot_plan import FootPlan, pin_links
+from .goals import PER_HAND
 from .kinematics import ROOT, Pose, corrected, forward_kinematics, full_pose
 from .links import Links, follow
 from .newton import newton_step
-from .tensors import blur, concatenate, ramp, take
-from .attraction import approach
-from .goals import PER_HAND
 from .surface import pose_surface
+from .tensors import blur, concatenate, ramp, take
 from .timeline import KNOT_FRAMES, knot_frames, through_knots
 
 STEPS_PER_ROUND = 2
@@ -70,7 +70,13 @@ def _give_up_unreachable(body: Body, task: Task, correction: Tensor) -> Tensor:
 
 @torch.no_grad()
 def polish(
-    body: Body, task: Task, plan: FootPlan, correction: Tensor, fps: float, tuning: Tuning, tick: Callable[[float], None]
+    body: Body,
+    task: Task,
+    plan: FootPlan,
+    correction: Tensor,
+    fps: float,
+    tuning: Tuning,
+    tick: Callable[[float], None],
 ) -> Tensor:
     smoothness = smoothness_weights(task, fps)
     for _ in range(LEG_ROUNDS):
@@ -88,7 +94,9 @@ def polish(
         sparse = _improve(body, sparse_task, sparse, links, anchor, UPPER, sparse_smoothness)
     correction[:, UPPER] = through_knots(sparse, len(correction))[:, UPPER]
     effort = through_knots(_give_up_unreachable(body, sparse_task, sparse), len(correction))
-    task = replace(task, goals=replace(task.goals, strength=task.goals.strength * effort.repeat_interleave(PER_HAND, 1)))
+    task = replace(
+        task, goals=replace(task.goals, strength=task.goals.strength * effort.repeat_interleave(PER_HAND, 1))
+    )
 
     for done in range(tuning.polish_rounds):
         tick(0.6 + 0.4 * done / tuning.polish_rounds)

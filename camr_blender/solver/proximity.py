@@ -43,7 +43,9 @@ def nearest_of(points: Tensor, candidates: Tensor) -> Tensor:
     points, candidates = points - centre, candidates - centre
     ones, candidate_ones = torch.ones_like(points[..., :1]), torch.ones_like(candidates[..., :1])
     left = torch.cat([-2 * points, dot(points, points)[..., None] + 0.01, ones], -1)
-    right = torch.cat([candidates, candidate_ones, dot(candidates, candidates)[..., None]], -1).transpose(1, 2).contiguous()
+    right = (
+        torch.cat([candidates, candidate_ones, dot(candidates, candidates)[..., None]], -1).transpose(1, 2).contiguous()
+    )
     index = torch.arange(candidates.shape[1], dtype=torch.int32, device=points.device)
     step = max(1, _PAIRS_AT_ONCE // (points.shape[1] * len(index))) if points.is_cpu else len(points)
     # Positive floats sort like their bits. With the index in the low bits, a plain minimum does the work of argmin,

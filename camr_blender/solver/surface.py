@@ -64,7 +64,10 @@ def reference_pose(joints: Tensor) -> Pose:
 def make_surface(character: Character) -> Surface:
     samples = sample_outside(character)
     joints = tensor(character.joints)
-    bases = point_basis(character, samples.points, samples.weights), direction_basis(character, samples.normals, samples.weights)
+    bases = (
+        point_basis(character, samples.points, samples.weights),
+        direction_basis(character, samples.normals, samples.weights),
+    )
     points, normals = (skin(basis, reference_pose(joints))[0] for basis in bases)
     normals = unit(normals)
     spacing = [np.median(KDTree(points[part].numpy()).query(points[part].numpy(), 2)[0][:, 1]) for part in SLICES]
@@ -117,7 +120,9 @@ def _geodesics(points: Array) -> Array:
     lengths, ends = KDTree(points).query(points, 14)
     starts = np.broadcast_to(np.arange(len(points))[:, None], ends.shape)
     keep = joined[PART_OF_SAMPLE[starts], PART_OF_SAMPLE[ends]]
-    graph = csr_array((lengths[keep] + 1e-6, (starts[keep].astype(np.int32), ends[keep].astype(np.int32))), (len(points),) * 2)
+    graph = csr_array(
+        (lengths[keep] + 1e-6, (starts[keep].astype(np.int32), ends[keep].astype(np.int32))), (len(points),) * 2
+    )
     landmarks = farthest_points(points, LANDMARKS)
     distances = dijkstra(graph, directed=False, indices=landmarks)
     straight = np.linalg.norm(points[landmarks, None] - points, axis=-1)

@@ -52,7 +52,9 @@ def loops(motion: Motion) -> bool:
 def extend_loop(motion: Motion) -> Motion:
     """OVERLAP frames of the cycles before and after, so that both ends are solved in their true context."""
     cycle, frame = np.divmod(np.arange(-OVERLAP, len(motion) + OVERLAP), len(motion) - 1)
-    return Motion(motion.rotations[frame], motion.root[frame] + np.outer(cycle, motion.root[-1] - motion.root[0]), motion.fps)
+    return Motion(
+        motion.rotations[frame], motion.root[frame] + np.outer(cycle, motion.root[-1] - motion.root[0]), motion.fps
+    )
 
 
 def close_loop(correction: Array) -> Array:

@@ -43,7 +43,10 @@ def group_triangles(character: Character, device: torch.device, *, everything: b
     joints = weights.sum(1).argmax(1)
     if not everything:
         joints[(weights >= 0.5).all(1)[np.arange(len(joints)), joints] == 0] = -1
-    members = {int(joint): torch.from_numpy(np.flatnonzero(joints == joint)).to(device) for joint in np.unique(joints[joints >= 0])}
+    members = {
+        int(joint): torch.from_numpy(np.flatnonzero(joints == joint)).to(device)
+        for joint in np.unique(joints[joints >= 0])
+    }
     return Groups(torch.from_numpy(character.triangles.astype(np.int64)).to(device), members)
 
 
@@ -61,8 +64,13 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
         start, end = np.maximum(*(bounds[j][0] for j in pair)), np.minimum(*(bounds[j][1] for j in pair))
         if (start > end).any() or (among and not set(pair) & set(among)):
             continue
-        first, second = (groups.members[j][((boxes[j][0] <= low.new_tensor(end)) & (boxes[j][1] >= low.new_tensor(start))).all(1)] for j in pair)
-        overlap = (low[first].T[:, :, None] <= high[second].T[:, None]) & (high[first].T[:, :, None] >= low[second].T[:, None])
+        first, second = (
+            groups.members[j][((boxes[j][0] <= low.new_tensor(end)) & (boxes[j][1] >= low.new_tensor(start))).all(1)]
+            for j in pair
+        )
+        overlap = (low[first].T[:, :, None] <= high[second].T[:, None]) & (
+            high[first].T[:, :, None] >= low[second].T[:, None]
+        )
         rows, columns = (overlap[0] & overlap[1] & overlap[2]).nonzero().unbind(1)
         candidates.append(torch.stack([first[rows], second[columns]], 1))
     pairs = torch.cat(candidates)

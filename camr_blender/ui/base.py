@@ -48,7 +48,10 @@ class Action:
 
 
 class LongAction(Action):
-    """Modal when clicked, and blocking when called from a script. Subclasses write `steps`, which must clean up when closed."""
+    """Modal when clicked, and blocking when called from a script.
+
+    Subclasses write `steps`, which must clean up when closed.
+    """
 
     def act(self: bpy.types.Operator, context: Context) -> None:
         steps = self.steps()

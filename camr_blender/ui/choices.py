@@ -16,8 +16,13 @@ SIDES = ("source", "target")
 
 
 def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
-    """Of two selected characters, the animated one is the source; if that does not decide, the active one is the target."""
-    owners = {thing: thing if thing.type == "ARMATURE" else thing.find_armature() for thing in context.view_layer.objects.selected}
+    """Of two selected characters, the animated one is the source; if that does not decide, the active one is the
+    target.
+    """
+    owners = {
+        thing: thing if thing.type == "ARMATURE" else thing.find_armature()
+        for thing in context.view_layer.objects.selected
+    }
     armatures = set(owners.values()) - {None}
     if len(armatures) != 2:
         return None
@@ -62,7 +67,11 @@ def options(settings: PropertyGroup) -> Options:
 
 def bone_map(settings: PropertyGroup, *, corrections_only: bool) -> BoneMap:
     source, target = (
-        {row.name: getattr(row, side) for row in settings.bones if getattr(row, side) != getattr(row, f"{side}_found") or not corrections_only}
+        {
+            row.name: getattr(row, side)
+            for row in settings.bones
+            if getattr(row, side) != getattr(row, f"{side}_found") or not corrections_only
+        }
         for side in SIDES
     )
     return BoneMap(source, target)

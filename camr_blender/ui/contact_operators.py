@@ -19,7 +19,11 @@ def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
     """Rows without edits go. Those with edits stay, and remember their repainted places."""
     showing.stop_painting(settings, context)
     showing.remove_markers(settings)
-    armatures = {settings.source, settings.target, *(each for row in settings.contacts for each in (row.source, row.target))} - {None}
+    armatures = {
+        settings.source,
+        settings.target,
+        *(each for row in settings.contacts for each in (row.source, row.target)),
+    } - {None}
     for target in armatures:
         rows = [row for row in settings.contacts if row.target == target and row.group]
         shown = [replace(choices.contact_of(row, settings), group=row.group, place=None) for row in rows]
@@ -48,10 +52,20 @@ class CAMR_OT_preview_contacts(Action, Operator):
         settings = context.scene.camr
         source, target = choices.settle_pair(context)
         showing.stop_painting(settings, context)
-        if any(row.group and not (choices.belongs(row, settings, settings.action) and row.target == target) for row in settings.contacts):
+        if any(
+            row.group and not (choices.belongs(row, settings, settings.action) and row.target == target)
+            for row in settings.contacts
+        ):
             _put_preview_away(settings, context)
         earlier = choices.contacts(settings, settings.action)
-        found = api.detect_contacts(source, target, device=settings.device, action=settings.action, contacts=earlier, **choices.reading_arguments(settings))
+        found = api.detect_contacts(
+            source,
+            target,
+            device=settings.device,
+            action=settings.action,
+            contacts=earlier,
+            **choices.reading_arguments(settings),
+        )
         for index in reversed(range(len(settings.contacts))):
             if choices.belongs(settings.contacts[index], settings, settings.action):
                 settings.contacts.remove(index)
@@ -84,7 +98,9 @@ class CAMR_OT_add_contact(Action, Operator):
     def act(self, context: Context) -> None:
         settings, frame = context.scene.camr, context.scene.frame_current
         choices.settle_pair(context)
-        choices.store_contact(settings.contacts.add(), Contact("hand.r", "torso", frame, frame + ADDED_FRAMES), settings)
+        choices.store_contact(
+            settings.contacts.add(), Contact("hand.r", "torso", frame, frame + ADDED_FRAMES), settings
+        )
         settings.contact_index = len(settings.contacts) - 1
 
 
@@ -126,4 +142,10 @@ class CAMR_OT_paint_soft(Action, Operator):
         showing.paint(context.scene.camr, context, mesh)
 
 
-CLASSES = (CAMR_OT_preview_contacts, CAMR_OT_clear_preview, CAMR_OT_add_contact, CAMR_OT_remove_contact, CAMR_OT_paint_soft)
+CLASSES = (
+    CAMR_OT_preview_contacts,
+    CAMR_OT_clear_preview,
+    CAMR_OT_add_contact,
+    CAMR_OT_remove_contact,
+    CAMR_OT_paint_soft,
+)

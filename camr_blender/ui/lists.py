@@ -7,8 +7,20 @@ from . import choices
 
 
 class CAMR_UL_bones(UIList):
-    def draw_item(self, context: Context, layout: UILayout, settings: PropertyGroup, item: PropertyGroup, icon: int, active: object, name: str) -> None:
-        doubtful = any(getattr(item, f"{side}_doubtful") and getattr(item, side) == getattr(item, f"{side}_found") for side in choices.SIDES)
+    def draw_item(
+        self,
+        context: Context,
+        layout: UILayout,
+        settings: PropertyGroup,
+        item: PropertyGroup,
+        icon: int,
+        active: object,
+        name: str,
+    ) -> None:
+        doubtful = any(
+            getattr(item, f"{side}_doubtful") and getattr(item, side) == getattr(item, f"{side}_found")
+            for side in choices.SIDES
+        )
         row = layout.row(align=True)
         row.label(text=part_name(item.name).capitalize(), icon="ERROR" if doubtful else "NONE")
         for side in choices.SIDES:
@@ -17,18 +29,38 @@ class CAMR_UL_bones(UIList):
 
 
 class CAMR_UL_contacts(UIList):
-    def draw_item(self, context: Context, layout: UILayout, settings: PropertyGroup, item: PropertyGroup, icon: int, active: object, name: str) -> None:
+    def draw_item(
+        self,
+        context: Context,
+        layout: UILayout,
+        settings: PropertyGroup,
+        item: PropertyGroup,
+        icon: int,
+        active: object,
+        name: str,
+    ) -> None:
         row = layout.row(align=True)
         row.prop(item, "enabled", text="")
         row.label(text=choices.contact_of(item, settings).label)
 
     def filter_items(self, context: Context, settings: PropertyGroup, name: str) -> tuple[list[int], list[int]]:
         """Edits of other motions stay stored, but out of sight."""
-        return [self.bitflag_filter_item * choices.belongs(row, settings, settings.action) for row in settings.contacts], []
+        return [
+            self.bitflag_filter_item * choices.belongs(row, settings, settings.action) for row in settings.contacts
+        ], []
 
 
 class CAMR_UL_ticks(UIList):
-    def draw_item(self, context: Context, layout: UILayout, settings: PropertyGroup, item: PropertyGroup, icon: int, active: object, name: str) -> None:
+    def draw_item(
+        self,
+        context: Context,
+        layout: UILayout,
+        settings: PropertyGroup,
+        item: PropertyGroup,
+        icon: int,
+        active: object,
+        name: str,
+    ) -> None:
         layout.prop(item, "use", text=item.name)
 
 

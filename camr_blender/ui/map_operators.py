@@ -16,7 +16,10 @@ from .base import Action
 
 
 def _fill(context: Context) -> list[str]:
-    """Fills the list with what is found automatically. Returns the problems: such a rig's column is left to the user."""
+    """Fills the list with what is found automatically.
+
+    Returns the problems: such a rig's column is left to the user.
+    """
     settings, problems = context.scene.camr, []
     armatures = choices.settle_pair(context)
     settings.bones.clear()
@@ -80,7 +83,10 @@ class CAMR_OT_load_bone_map(Action, Operator, ImportHelper):
         for side, armature in zip(choices.SIDES, choices.settle_pair(context), strict=True):
             for joint, name in getattr(loaded, side).items():
                 if joint not in JOINTS or (name and name not in armature.data.bones):
-                    raise RetargetError(f"The map gives '{name}' as '{joint}', which does not fit '{armature.name}'. Load a map made for this rig.")
+                    raise RetargetError(
+                        f"The map gives '{name}' as '{joint}', which does not fit '{armature.name}'. "
+                        "Load a map made for this rig."
+                    )
         _fill(context)
         for side in choices.SIDES:
             for joint, name in getattr(loaded, side).items():

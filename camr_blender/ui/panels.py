@@ -23,7 +23,9 @@ def prefill() -> None:
 
 
 def _paragraph(layout: UILayout, context: Context, text: str, icon: str) -> None:
-    letters = max(20, int(context.region.width / (6.6 * context.preferences.system.ui_scale)) - 8) if context.region else 40
+    letters = (
+        max(20, int(context.region.width / (6.6 * context.preferences.system.ui_scale)) - 8) if context.region else 40
+    )
     column = layout.column(align=True)
     for number, line in enumerate(textwrap.wrap(text, letters)):
         column.label(text=line, icon="BLANK1" if number else icon)
@@ -48,11 +50,20 @@ class CAMR_PT_main(_Sidebar, Panel):
     bl_label = "Retarget"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        if not (settings.source or settings.target) and choices.selected_pair(context) and not bpy.app.timers.is_registered(prefill):
+        if (
+            not (settings.source or settings.target)
+            and choices.selected_pair(context)
+            and not bpy.app.timers.is_registered(prefill)
+        ):
             bpy.app.timers.register(prefill)
         if not solver_available():
             box = layout.box()
-            _paragraph(box, context, CAMR_OT_install_solver.obstacle(context) or "The solver needs torch, scipy and numpy", "INFO")
+            _paragraph(
+                box,
+                context,
+                CAMR_OT_install_solver.obstacle(context) or "The solver needs torch, scipy and numpy",
+                "INFO",
+            )
             box.operator("camr.install_solver", icon="IMPORT")
         layout.prop(settings, "source", icon="ARMATURE_DATA")
         layout.prop(settings, "target", icon="ARMATURE_DATA")
@@ -160,4 +171,12 @@ class CAMR_PT_meshes(_Detail, Panel):
             layout.template_list("CAMR_UL_ticks", "meshes", settings, "meshes", settings, "mesh_index")
 
 
-CLASSES = (CAMR_PT_main, CAMR_PT_report, CAMR_PT_contacts, CAMR_PT_motion, CAMR_PT_solver, CAMR_PT_bones, CAMR_PT_meshes)
+CLASSES = (
+    CAMR_PT_main,
+    CAMR_PT_report,
+    CAMR_PT_contacts,
+    CAMR_PT_motion,
+    CAMR_PT_solver,
+    CAMR_PT_bones,
+    CAMR_PT_meshes,
+)

@@ -86,12 +86,20 @@ class CamrPreferences(AddonPreferences):
     build: EnumProperty(
         name="Build",
         description="Which build of torch to install",
-        items=[("cpu", "CPU", "For any computer, Apple GPUs included. About 1 GB", 0), ("cuda", "CUDA", "For NVIDIA GPUs. Several GB", 1)],
+        items=[
+            ("cpu", "CPU", "For any computer, Apple GPUs included. About 1 GB", 0),
+            ("cuda", "CUDA", "For NVIDIA GPUs. Several GB", 1),
+        ],
     )
-    wheels: StringProperty(name="Wheels", description="Install from this folder of wheels instead of downloading", subtype="DIR_PATH")
+    wheels: StringProperty(
+        name="Wheels", description="Install from this folder of wheels instead of downloading", subtype="DIR_PATH"
+    )
     python: StringProperty(
         name="Python",
-        description="Run the solver with this Python, which has torch and scipy, instead of installing them. CAMR_PYTHON overrides it",
+        description=(
+            "Run the solver with this Python, which has torch and scipy, instead of installing them. "
+            "CAMR_PYTHON overrides it"
+        ),
         subtype="FILE_PATH",
     )
 
@@ -102,7 +110,11 @@ class CamrPreferences(AddonPreferences):
         layout.prop(self, "wheels")
         layout.prop(self, "python")
         row = layout.row()
-        row.operator("camr.install_solver", text="Reinstall Solver" if packages_folder().is_dir() else "Install Solver", icon="IMPORT")
+        row.operator(
+            "camr.install_solver",
+            text="Reinstall Solver" if packages_folder().is_dir() else "Install Solver",
+            icon="IMPORT",
+        )
         row.operator("camr.check_solver", icon="CHECKMARK")
         column = layout.column(align=True)
         column.label(text=Status.text or f"camr {__version__}, Blender {bpy.app.version_string}")

@@ -20,7 +20,10 @@ from ..scene.actions import animates
 from ..settings import MOST_STRENGTH
 from . import showing
 
-_PARTS = [(part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number) for number, part in enumerate(PARTS)]
+_PARTS = [
+    (part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number)
+    for number, part in enumerate(PARTS)
+]
 
 
 def _is_armature(_: PropertyGroup, thing: bpy.types.Object) -> bool:
@@ -52,14 +55,20 @@ def _target_changed(settings: PropertyGroup, _: Context) -> None:
 
 
 def _strength(name: str, description: str) -> object:
-    return FloatProperty(name=name, description=description, default=1, min=0, soft_max=2, max=MOST_STRENGTH, subtype="FACTOR")
+    return FloatProperty(
+        name=name, description=description, default=1, min=0, soft_max=2, max=MOST_STRENGTH, subtype="FACTOR"
+    )
 
 
 class CamrBone(PropertyGroup):
     """Its `name` is the joint's."""
 
-    source: StringProperty(name="Source Bone", description="The source's bone for this joint. Leave empty if it has none")
-    target: StringProperty(name="Target Bone", description="The target's bone for this joint. Leave empty if it has none")
+    source: StringProperty(
+        name="Source Bone", description="The source's bone for this joint. Leave empty if it has none"
+    )
+    target: StringProperty(
+        name="Target Bone", description="The target's bone for this joint. Leave empty if it has none"
+    )
     source_found: StringProperty(description="The source's bone as it was found automatically")
     target_found: StringProperty(description="The target's bone as it was found automatically")
     source_doubtful: BoolProperty(description="The source's bone was a guess")
@@ -77,11 +86,16 @@ class CamrAction(PropertyGroup):
 
 
 class CamrContact(PropertyGroup):
-    enabled: BoolProperty(name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True)
+    enabled: BoolProperty(
+        name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True
+    )
     hand: EnumProperty(
         name="Hand",
         description="The hand that touches",
-        items=[("hand.l", "Left hand", "The left hand touches", 0), ("hand.r", "Right hand", "The right hand touches", 1)],
+        items=[
+            ("hand.l", "Left hand", "The left hand touches", 0),
+            ("hand.r", "Right hand", "The right hand touches", 1),
+        ],
     )
     part: EnumProperty(name="On", description="The body part that it touches", items=_PARTS)
     first: IntProperty(name="First", description="The frame on which the contact starts")
@@ -99,14 +113,35 @@ class CamrContact(PropertyGroup):
 
 class CamrSettings(PropertyGroup):
     format_version: IntProperty(description="The version of these settings", default=1)
-    source: PointerProperty(type=bpy.types.Object, name="Source", description="The animated armature", poll=_is_armature, update=_source_changed)
-    target: PointerProperty(type=bpy.types.Object, name="Target", description="The armature that gets the motion", poll=_is_armature, update=_target_changed)
+    source: PointerProperty(
+        type=bpy.types.Object,
+        name="Source",
+        description="The animated armature",
+        poll=_is_armature,
+        update=_source_changed,
+    )
+    target: PointerProperty(
+        type=bpy.types.Object,
+        name="Target",
+        description="The armature that gets the motion",
+        poll=_is_armature,
+        update=_target_changed,
+    )
 
-    action: PointerProperty(type=bpy.types.Action, name="Action", description="The action to retarget. If empty, whatever the source plays", poll=_suits_source)
-    use_actions: BoolProperty(name="Several Actions", description="Retarget each of the ticked actions", update=showing.list_actions)
+    action: PointerProperty(
+        type=bpy.types.Action,
+        name="Action",
+        description="The action to retarget. If empty, whatever the source plays",
+        poll=_suits_source,
+    )
+    use_actions: BoolProperty(
+        name="Several Actions", description="Retarget each of the ticked actions", update=showing.list_actions
+    )
     actions: CollectionProperty(type=CamrAction, description="The source's actions")
     action_index: IntProperty(name="Action", description="The highlighted action")
-    use_frame_range: BoolProperty(name="Frame Range", description="Retarget only these frames instead of the whole action")
+    use_frame_range: BoolProperty(
+        name="Frame Range", description="Retarget only these frames instead of the whole action"
+    )
     frame_start: IntProperty(name="First", description="The first frame to retarget", default=1)
     frame_end: IntProperty(name="Last", description="The last frame to retarget", default=250)
 
@@ -145,22 +180,36 @@ class CamrSettings(PropertyGroup):
     plant_feet: _strength("Plant Feet", "How firmly feet hold to the ground")
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
 
-    bones: CollectionProperty(type=CamrBone, description="The bone map. While it is empty, bones are found automatically")
+    bones: CollectionProperty(
+        type=CamrBone, description="The bone map. While it is empty, bones are found automatically"
+    )
     bone_index: IntProperty(name="Joint", description="The highlighted joint")
-    use_meshes: BoolProperty(name="Choose Meshes", description="Choose which meshes count as body, instead of leaving it to camr", update=showing.list_meshes)
+    use_meshes: BoolProperty(
+        name="Choose Meshes",
+        description="Choose which meshes count as body, instead of leaving it to camr",
+        update=showing.list_meshes,
+    )
     meshes: CollectionProperty(type=CamrMesh, description="The meshes of both characters")
     mesh_index: IntProperty(name="Mesh", description="The highlighted mesh")
 
     contacts: CollectionProperty(type=CamrContact, description="The contacts of the last preview, and all edits")
-    contact_index: IntProperty(name="Contact", description="Click a contact to jump to it and see its place", update=showing.show_contact)
-    use_markers: BoolProperty(name="Timeline Markers", description="Mark the start of each contact in the timeline", update=showing.update_markers)
+    contact_index: IntProperty(
+        name="Contact", description="Click a contact to jump to it and see its place", update=showing.show_contact
+    )
+    use_markers: BoolProperty(
+        name="Timeline Markers",
+        description="Mark the start of each contact in the timeline",
+        update=showing.update_markers,
+    )
     markers: StringProperty(description="The markers that the preview added, as JSON")
     painted_from: StringProperty(description="The object that was active before a contact was shown")
 
     report: StringProperty(description="The last report, as JSON")
     result: PointerProperty(type=bpy.types.Action, description="The last result")
     result_source: PointerProperty(type=bpy.types.Action, description="The action that the last result was made from")
-    copied: PointerProperty(type=bpy.types.Action, description="Copied rotations, while they are shown in the result's place")
+    copied: PointerProperty(
+        type=bpy.types.Action, description="Copied rotations, while they are shown in the result's place"
+    )
 
 
 CLASSES = (CamrBone, CamrMesh, CamrAction, CamrContact, CamrSettings)

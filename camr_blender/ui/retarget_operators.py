@@ -64,12 +64,21 @@ def retarget_steps(announce: Callable[[str], None]) -> Steps:
     _finish(runs, _find(target, "target"), names[-1])
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
 
+
 def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
     settings, action = bpy.context.scene.camr, bpy.data.actions.get(name)
     if name and action is None:
         raise RetargetError(f"Action '{name}' was deleted or renamed while camr ran. Nothing was changed.")
     contacts = choices.contacts(settings, action)
-    return api.start(source, target, choices.options(settings), action=action, contacts=contacts, **choices.reading_arguments(settings))
+    return api.start(
+        source,
+        target,
+        choices.options(settings),
+        action=action,
+        contacts=contacts,
+        **choices.reading_arguments(settings),
+    )
+
 
 def _finish(runs: list[Run], target: bpy.types.Object, last_name: str) -> None:
     settings = bpy.context.scene.camr
@@ -80,7 +89,6 @@ def _finish(runs: list[Run], target: bpy.types.Object, last_name: str) -> None:
             push_to_nla(target)
         settings.report, settings.result = json.dumps(result.report), result.action
     settings.result_source = bpy.data.actions.get(last_name)
-
 
 
 class CAMR_OT_retarget(LongAction, Operator):
@@ -113,7 +121,13 @@ class CAMR_OT_compare(Action, Operator):
             _drop_copied(settings)
             return
         arguments = choices.reading_arguments(settings) | {"frame_range": tuple(json.loads(settings.report)["frames"])}
-        run = api.start(settings.source, settings.target, replace(choices.options(settings), method="copy"), action=settings.result_source, **arguments)
+        run = api.start(
+            settings.source,
+            settings.target,
+            replace(choices.options(settings), method="copy"),
+            action=settings.result_source,
+            **arguments,
+        )
         settings.copied = run.finish(settings.target, f"{settings.result.name} (copied rotations)").action
 
 

@@ -51,7 +51,10 @@ def update_markers(settings: PropertyGroup, _: Context) -> None:
     remove_markers(settings)
     if settings.use_markers:
         markers = settings.id_data.timeline_markers
-        added = [markers.new(c.group or f"camr {describe(c.hand, c.part)}", frame=c.first) for c in choices.contacts(settings, settings.action)]
+        added = [
+            markers.new(c.group or f"camr {describe(c.hand, c.part)}", frame=c.first)
+            for c in choices.contacts(settings, settings.action)
+        ]
         settings.markers = json.dumps([marker.name for marker in added])
 
 

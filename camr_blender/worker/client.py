@@ -55,7 +55,11 @@ def _command() -> list[str]:
     chosen = interpreter()
     if chosen.python:
         return [chosen.python, "-E", str(LAUNCHER), "worker.solving", "[[], []]"]
-    paths = [[str(chosen.packages)], []] if chosen.packages else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
+    paths = (
+        [[str(chosen.packages)], []]
+        if chosen.packages
+        else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
+    )
     return [sys.executable, str(LAUNCHER), "worker.solving", json.dumps(paths)]
 
 

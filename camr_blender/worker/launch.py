@@ -23,7 +23,10 @@ def main(kind: str, paths: str, folder: str) -> None:
     try:
         importlib.import_module(f"camr_blender.{kind}").main(Path(folder))
     except ImportError as error:
-        print(f"{error}. Install the solver in camr's preferences, or `pip install torch scipy` for {sys.executable}.", flush=True)
+        print(
+            f"{error}. Install the solver in camr's preferences, or `pip install torch scipy` for {sys.executable}.",
+            flush=True,
+        )
         os._exit(3)
 
 

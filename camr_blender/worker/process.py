@@ -39,7 +39,8 @@ class Worker:
         except OSError as error:
             shutil.rmtree(self._folder, ignore_errors=True)
             raise RetargetError(
-                f"Cannot start {name} with '{command[0]}': {error.strerror}. Correct the Python in camr's preferences or in CAMR_PYTHON."
+                f"Cannot start {name} with '{command[0]}': {error.strerror}. "
+                "Correct the Python in camr's preferences or in CAMR_PYTHON."
             ) from error
 
     @property
@@ -65,14 +66,20 @@ class Worker:
         return (self._folder / REPLY).exists() or not self.alive
 
     def receive(self, timeout: float | None = None) -> Any:
-        """Wait for the reply. The child is stopped if the wait is interrupted, or if `timeout` seconds bring no progress."""
+        """Wait for the reply.
+
+        The child is stopped if the wait is interrupted, or if `timeout` seconds bring no progress.
+        """
         started, progress = time.monotonic(), 0.0
         try:
             while not self.ready():
                 if timeout is not None and self.progress() > progress:
                     started, progress = time.monotonic(), self.progress()
                 if timeout is not None and time.monotonic() - started > timeout:
-                    raise RetargetError(f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. Check the file, or raise the timeout.")
+                    raise RetargetError(
+                        f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. "
+                        "Check the file, or raise the timeout."
+                    )
                 time.sleep(POLL_SECONDS)
             if not (self._folder / REPLY).exists():
                 raise RetargetError(self._cause_of_death())
@@ -91,8 +98,14 @@ class Worker:
         lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
         status = self.process.returncode
         if status == -9:
-            return f"{self._name.capitalize()} was killed, most likely for lack of memory. Close other programs or shorten the frame range."
-        return f"{self._name.capitalize()} stopped unexpectedly (status {status}): {' '.join(lines[-2:])} Run `camr doctor` to check the installation."
+            return (
+                f"{self._name.capitalize()} was killed, most likely for lack of memory. "
+                "Close other programs or shorten the frame range."
+            )
+        return (
+            f"{self._name.capitalize()} stopped unexpectedly (status {status}): "
+            f"{' '.join(lines[-2:])} Run `camr doctor` to check the installation."
+        )
 
     def stop(self) -> None:
         self.process.kill()

@@ -49,4 +49,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, MemoryError) or "can't allocate memory" in str(error):
         return "The solver ran out of memory. Close other programs or shorten the frame range."
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"camr failed with {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno}). Please report this."
+    return (
+        f"camr failed with {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno}). "
+        "Please report this."
+    )

@@ -24,7 +24,9 @@ def describe(weights: str) -> dict[str, str]:
         "torch": torch.__version__,
         "scipy": scipy.__version__,
         "numpy": np.__version__,
-        "Device": torch.cuda.get_device_name() if device.type == "cuda" else f"{device.type}, {torch.get_num_threads()} threads",
+        "Device": torch.cuda.get_device_name()
+        if device.type == "cuda"
+        else f"{device.type}, {torch.get_num_threads()} threads",
     }
 
 

@@ -31,7 +31,9 @@ CALM_ENERGY = 200.0
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m models.training", description=__doc__)
     parser.add_argument("clips", type=Path, help="folder that is searched for BVH files")
-    parser.add_argument("--run", type=Path, default=Path("out/training"), help="folder for data, checkpoint and weights")
+    parser.add_argument(
+        "--run", type=Path, default=Path("out/training"), help="folder for data, checkpoint and weights"
+    )
     parser.add_argument("--steps", type=int, default=4500)
     parser.add_argument("--bodies", type=int, default=192)
     parser.add_argument("--seed", type=int, default=0)
@@ -44,7 +46,9 @@ def learning_rate(step: int, steps: int) -> float:
     return PEAK_RATE * min((step + 1) / WARM_UP_STEPS, 1.0, 0.01 + 2 * (1 - step / steps))
 
 
-def train_step(network: Network, data: Split, odds: np.ndarray, state: torch.Tensor, random: np.random.Generator) -> tuple[torch.Tensor, torch.Tensor]:
+def train_step(
+    network: Network, data: Split, odds: np.ndarray, state: torch.Tensor, random: np.random.Generator
+) -> tuple[torch.Tensor, torch.Tensor]:
     """The loss of a random batch, and the recurrent state after it."""
     chosen = torch.from_numpy(random.choice(len(odds), state.shape[1], p=odds))
     bodies = [stretched(data.bodies[index], random) for index in random.choice(len(data.bodies), BODIES_PER_STEP)]
@@ -54,7 +58,8 @@ def train_step(network: Network, data: Split, odds: np.ndarray, state: torch.Ten
     terms = energy(batch, trace.correction, searched)
     # Bulky bodies have energies a hundred times those of slim ones. Damping each excerpt by its own energy keeps
     # them from drowning the rest, and leaves every excerpt's best pose as it is.
-    per_excerpt = sum(term.view(state.shape[1], -1).mean(1) if term.dim() == 1 else term.mean(0) for term in terms.values())
+    means = [term.view(state.shape[1], -1).mean(1) if term.dim() == 1 else term.mean(0) for term in terms.values()]
+    per_excerpt = torch.stack(means).sum(0)
     return torch.sqrt(1 + per_excerpt / CALM_ENERGY).mean(), state.detach()
 
 
@@ -88,7 +93,12 @@ def train(arguments: argparse.Namespace) -> None:
         if math.isfinite(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)):
             optimiser.step()
         if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == arguments.steps:
-            saved = {"network": network.state_dict(), "optimiser": optimiser.state_dict(), "step": step + 1, "state": state}
+            saved = {
+                "network": network.state_dict(),
+                "optimiser": optimiser.state_dict(),
+                "step": step + 1,
+                "state": state,
+            }
             save_atomically(saved, checkpoint)
             save_network(network, arguments.run / "weights.npz")
             figures = validate(network.eval(), validation, device, with_eso=step + 1 == arguments.steps)

@@ -7,9 +7,9 @@ import numpy as np
 from torch import Tensor
 
 from camr_blender.errors import RetargetError
+from camr_blender.humanoid.anatomy import anatomy_of
 from camr_blender.humanoid.binding import Binding, bind, standard_motion
 from camr_blender.humanoid.bvh import read_bvh
-from camr_blender.humanoid.anatomy import anatomy_of
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import PARENTS, both
 from camr_blender.solver.contacts import Touches, detect_touches
@@ -47,7 +47,9 @@ def load_excerpts(paths: list[Path], random: np.random.Generator) -> Excerpts:
     return concatenate(found)
 
 
-def _from_file(path: Path, performers: dict[str, tuple[Binding, Surface]], random: np.random.Generator) -> list[Excerpts]:
+def _from_file(
+    path: Path, performers: dict[str, tuple[Binding, Surface]], random: np.random.Generator
+) -> list[Excerpts]:
     bvh = read_bvh(path)
     if bvh.header not in performers:
         rig = bvh.rig(path.name)

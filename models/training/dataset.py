@@ -34,7 +34,9 @@ def load_splits(folder: Path, cache: Path, bodies: int, seed: int) -> tuple[Spli
         random = np.random.default_rng(seed)
         held = max(1, len(paths) // VALIDATION_SHARE)
         sizes = ((paths[held:], bodies), (paths[:held], max(2, bodies // VALIDATION_SHARE)))
-        splits = [Split(load_excerpts(files, random), [random_body(random) for _ in range(count)]) for files, count in sizes]
+        splits = [
+            Split(load_excerpts(files, random), [random_body(random) for _ in range(count)]) for files, count in sizes
+        ]
         save_atomically(splits, cache)
     with torch.serialization.safe_globals([Split, Excerpts, Clip, Touches, Body, Surface]):
         training, validation = torch.load(cache, weights_only=True)

@@ -51,16 +51,22 @@ def make_batch(excerpts: Excerpts, bodies: list[Body]) -> Batch:
     copy = Clip(flat.clip.rotations, ankles[1] + ratio * (flat.clip.root - ankles[0]))
     source, copied = forward_kinematics(flat.joints, flat.clip), forward_kinematics(joints, copy)
     goals = concatenate(
-        [make_goals(take(flat.touches, slice(i * share, (i + 1) * share)), body.surface) for i, body in enumerate(bodies)]
+        [
+            make_goals(take(flat.touches, slice(i * share, (i + 1) * share)), body.surface)
+            for i, body in enumerate(bodies)
+        ]
     )
     spans = [slice(at, at + FRAMES) for at in range(0, len(joints), FRAMES)]
     hinges = torch.cat([hinge_axes(take(copy, rows)) for rows in spans])
     floor = source.positions[..., 2].amin(1).clamp(max=0)
     excerpt_features = [
-        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), FPS) for rows in spans
+        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), FPS)
+        for rows in spans
     ]
     features = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
-    return Batch(bodies, plain_task(copy, copied, goals, hinges, floor), joints, source.positions, flat.planted, *features)
+    return Batch(
+        bodies, plain_task(copy, copied, goals, hinges, floor), joints, source.positions, flat.planted, *features
+    )
 
 
 def predict(network: Network, batch: Batch, state: Tensor) -> tuple[Trace, Tensor]:
@@ -75,7 +81,10 @@ def energy(batch: Batch, correction: Tensor, searched: Tensor) -> dict[str, Tens
     flat = correction.transpose(0, 1).flatten(0, 1)
     pose = forward_kinematics(batch.joints, corrected(batch.task.copy, flat))
     chosen = torch.arange(len(flat), device=flat.device).view(len(batch.bodies), -1, FRAMES)[..., searched].flatten(1)
-    found = [find_links(body, take(batch.task, rows), flat[rows], Tuning()) for body, rows in zip(batch.bodies, chosen, strict=True)]
+    found = [
+        find_links(body, take(batch.task, rows), flat[rows], Tuning())
+        for body, rows in zip(batch.bodies, chosen, strict=True)
+    ]
     links, anchor = concatenate([pair[0] for pair in found]), concatenate([pair[1] for pair in found])
     positions = by_time(pose.positions)
     velocities = positions.diff(dim=0)
@@ -84,7 +93,8 @@ def energy(batch: Batch, correction: Tensor, searched: Tensor) -> dict[str, Tens
         "geometry": link_cost(links, follow(links, anchor, take(pose, chosen.flatten()))),
         "posture": posture_cost(flat, pose, batch.task.copied),
         "feet": FOOT_WEIGHT * feet,
-        "end effectors": END_EFFECTOR_WEIGHT * end_effector_term(velocities, by_time(batch.source_positions).diff(dim=0)),
+        "end effectors": END_EFFECTOR_WEIGHT
+        * end_effector_term(velocities, by_time(batch.source_positions).diff(dim=0)),
         "root": ROOT_WEIGHT * root_velocity_term(correction[1:, :, ROOT], correction[:-1, :, ROOT]),
         "smoothness": roughness_cost(correction, SMOOTHNESS),
     }

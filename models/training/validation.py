@@ -23,10 +23,15 @@ def _total(batch: Batch, correction: torch.Tensor) -> torch.Tensor:
 def validate(network: Network, data: Split, device: torch.device, with_eso: bool) -> dict[str, float]:
     odds = sampling_odds(data.excerpts).double().numpy()
     chosen = np.random.default_rng(0).choice(len(odds), len(data.bodies) * EXCERPTS_PER_BODY, p=odds / odds.sum())
-    batch = make_batch(moved(take(data.excerpts, torch.from_numpy(chosen)), device), [moved(b, device) for b in data.bodies])
+    batch = make_batch(
+        moved(take(data.excerpts, torch.from_numpy(chosen)), device), [moved(b, device) for b in data.bodies]
+    )
     with torch.no_grad():
         trace, _ = predict(network, batch, torch.zeros(4, len(chosen), HIDDEN, device=device))
-        figures = {"copy": _total(batch, 0 * trace.correction).item(), "network": _total(batch, trace.correction).item()}
+        figures = {
+            "copy": _total(batch, 0 * trace.correction).item(),
+            "network": _total(batch, trace.correction).item(),
+        }
     if with_eso:
         figures["network + ESO"] = _after_eso(network.requires_grad_(False), batch, trace)
     return figures

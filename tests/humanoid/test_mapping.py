@@ -71,8 +71,18 @@ CONVENTIONS = {
         "thumb# index# middle# ring# pinky#",
         "m_avg_{S}_{}",
     ),
-    "mmd": ("下半身 上半身 上半身2 上半身3 首 頭", "肩 腕 ひじ 手首 足 ひざ 足首 つま先", "親指# 人指# 中指# 薬指# 小指#", "{jp}{}"),
-    "cmu": ("root lowerback upperback thorax lowerneck head", "clavicle humerus radius wrist femur tibia foot toes", MIXAMO[2], "{s}{}"),
+    "mmd": (
+        "下半身 上半身 上半身2 上半身3 首 頭",
+        "肩 腕 ひじ 手首 足 ひざ 足首 つま先",
+        "親指# 人指# 中指# 薬指# 小指#",
+        "{jp}{}",
+    ),
+    "cmu": (
+        "root lowerback upperback thorax lowerneck head",
+        "clavicle humerus radius wrist femur tibia foot toes",
+        MIXAMO[2],
+        "{s}{}",
+    ),
 }
 
 
@@ -80,7 +90,11 @@ def renamer(convention, style=str):
     trunk, limbs, fingers, pattern = CONVENTIONS[convention]
     names = dict(zip(TRUNK, trunk.split(), strict=True))
     sided = dict(zip(LIMBS, limbs.split(), strict=True))
-    sided |= {f"{f}{n}": name.replace("#", str(n)) for f, name in zip(FINGERS, fingers.split(), strict=True) for n in (1, 2, 3)}
+    sided |= {
+        f"{f}{n}": name.replace("#", str(n))
+        for f, name in zip(FINGERS, fingers.split(), strict=True)
+        for n in (1, 2, 3)
+    }
     for side, jp in (("left", "左"), ("right", "右")):
         words = {"side": side, "Side": side.title(), "s": side[0], "S": side[0].upper(), "jp": jp}
         names |= {f"{joint}.{side[0]}": pattern.format(name, **words) for joint, name in sided.items()}
@@ -125,7 +139,11 @@ def test_meaningless_names_are_mapped_by_structure_and_flagged(seed):
         lambda b: b.reparent("spine", "thigh.l", "thigh.r"),
         lambda b: b.add("root", None, (0, 0, 0)).reparent("root", "hips", "foot.l", "foot.r"),
         lambda b: b.insert("lowerarm_twist_l", "hand.l").insert("lowerarm_twist_r", "hand.r"),
-        lambda b: b.add("hair", "head", (0, 0.1, 1.7)).add("jaw", "head", (0, -0.05, 1.6)).add("cape", "spine2", (0, 0.2, 1.3)),
+        lambda b: (
+            b.add("hair", "head", (0, 0.1, 1.7))
+            .add("jaw", "head", (0, -0.05, 1.6))
+            .add("cape", "spine2", (0, 0.2, 1.3))
+        ),
         lambda b: b.add("ik_root", None, (0, 0, 0)).add("ik_hand_l", "ik_root", b.heads["hand.l"]),
     ],
     ids=["no fingers", "minimal", "three fingers", "thighs on spine", "feet on root", "twist", "extras", "second root"],

@@ -85,7 +85,13 @@ REST_POSES = {
     "T": {},
     "A": {"upper_arm.l": (0, 0.8, 0), "upper_arm.r": (0, -0.8, 0), "forearm.l": (0, 0, -0.3), "forearm.r": (0, 0, 0.3)},
     "arms down": {"upper_arm.l": (0, 1.5, 0), "upper_arm.r": (0, -1.5, 0)},
-    "jump": {"hips": (0.1, 0.2, 0), "thigh.l": (-0.9, 0, 0), "shin.l": (1.3, 0, 0), "foot.l": (0.4, 0, 0), "foot.r": (0.5, 0, 0)},
+    "jump": {
+        "hips": (0.1, 0.2, 0),
+        "thigh.l": (-0.9, 0, 0),
+        "shin.l": (1.3, 0, 0),
+        "foot.l": (0.4, 0, 0),
+        "foot.r": (0.5, 0, 0),
+    },
 }
 
 
@@ -99,7 +105,12 @@ def test_the_rest_pose_does_not_change_the_motion(name):
 
 def test_a_rest_pose_along_one_axis_is_replaced_by_a_frame():
     rest = at_rest()
-    for joint, turn in {"thigh.l": (np.pi, 0, 0), "thigh.r": (np.pi, 0, 0), "upper_arm.l": (0, -1.57, 0), "upper_arm.r": (0, 1.57, 0)}.items():
+    for joint, turn in {
+        "thigh.l": (np.pi, 0, 0),
+        "thigh.r": (np.pi, 0, 0),
+        "upper_arm.l": (0, -1.57, 0),
+        "upper_arm.r": (0, 1.57, 0),
+    }.items():
         rest = with_joint(rest, joint, turn)
     take = take_of(rest, routine(WALK))
     assert "not a body's pose" in take.notes[0]
@@ -111,7 +122,9 @@ def test_a_rest_pose_along_one_axis_is_replaced_by_a_frame():
 
 def test_a_calibration_frame_is_dropped():
     clip = routine(WALK)
-    clip = Motion(np.concatenate([at_rest().rotations, clip.rotations]), np.concatenate([[[300, 0, 90]], clip.root]), 30.0)
+    clip = Motion(
+        np.concatenate([at_rest().rotations, clip.rotations]), np.concatenate([[[300, 0, 90]], clip.root]), 30.0
+    )
     take = take_of(at_rest(), clip)
     assert "calibration" in take.notes[0] and len(take.motion) == 41
     assert np.allclose(take.motion.rotations[0], take.motion.rotations[1])

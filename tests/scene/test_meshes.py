@@ -53,7 +53,10 @@ def test_the_rest_shape_is_read_from_a_posed_character(armature):
 
 def test_props_capes_and_lods_are_left_out_unless_chosen(armature):
     mesh = armature.children[0]
-    extras = [add_box(armature, "RightHand", "Mug", (0.1, 0.1, 0.1)), add_box(armature, "Spine2", "Red Cape", (0.4, 0.02, 1))]
+    extras = [
+        add_box(armature, "RightHand", "Mug", (0.1, 0.1, 0.1)),
+        add_box(armature, "Spine2", "Red Cape", (0.4, 0.02, 1)),
+    ]
     lod = mesh.copy()
     lod.name = "Body_LOD1"
     bpy.context.scene.collection.objects.link(lod)

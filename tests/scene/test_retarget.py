@@ -136,7 +136,10 @@ def test_travel_on_the_object_or_a_root_bone(scene, carrier):
     assert np.abs(tracks(source, (1, 20, 40)) - tracks(target, (1, 20, 40))).max() < 0.003
 
 
-@pytest.mark.parametrize(("root_motion", "root_travels", "hips_travel"), [("hips", False, True), ("root", True, True), ("in_place", False, False)])
+@pytest.mark.parametrize(
+    ("root_motion", "root_travels", "hips_travel"),
+    [("hips", False, True), ("root", True, True), ("in_place", False, False)],
+)
 def test_root_motion(scene, root_motion, root_travels, hips_travel):
     target = build(Bones().add("root", None, (0, 0, 0)).reparent("root", "hips"))
     camr.retarget(performer(WALK), target, method="copy", root_motion=root_motion)
@@ -150,5 +153,7 @@ def test_a_bone_map_is_saved_loaded_and_obeyed(scene, tmp_path):
     assert bones.target["forearm.l"] == "LeftForeArm" and not bones.target_doubts
     bones.target["neck"] = ""
     bones.save(tmp_path / "map.json")
-    paths = {path for path, _ in keys_of(camr.retarget(source, target, method="copy", bone_map=tmp_path / "map.json").action)}
+    paths = {
+        path for path, _ in keys_of(camr.retarget(source, target, method="copy", bone_map=tmp_path / "map.json").action)
+    }
     assert any('"Head"' in path for path in paths) and not any('"Neck"' in path for path in paths)

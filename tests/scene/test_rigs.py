@@ -30,7 +30,9 @@ def test_names_rolls_scale_and_orientation_do_not_change_the_result(scene, seed)
 
     def disguised(character):
         space = np.eye(4)
-        space[:3] = np.column_stack([10.0 ** random.integers(-2, 3) * from_rotation_vector(random.normal(0, 2, 3)), random.normal(size=3)])
+        space[:3] = np.column_stack(
+            [10.0 ** random.integers(-2, 3) * from_rotation_vector(random.normal(0, 2, 3)), random.normal(size=3)]
+        )
         names = {joint: f'b"{number}\\]' for joint, number in zip(JOINTS, random.permutation(len(JOINTS)), strict=True)}
         return build(Bones(character), character, names.get, random, space)
 
@@ -38,7 +40,9 @@ def test_names_rolls_scale_and_orientation_do_not_change_the_result(scene, seed)
     animate(source, routine(slice(126, 134)))
     camr.retarget(source, target, method=method)
     for frame in (1, 8):
-        assert np.abs(world_vertices(target, frame) - world_vertices(plain, frame)).max() < (0.01 if seed == 0 else 2e-4)
+        assert np.abs(world_vertices(target, frame) - world_vertices(plain, frame)).max() < (
+            0.01 if seed == 0 else 2e-4
+        )
 
 
 @pytest.mark.parametrize(
@@ -83,7 +87,10 @@ def test_rotation_modes_are_kept_and_never_flip(scene, mode):
     keys = keys_of(assert_copies(source, target).action)
     steepest = 2 if mode == "XYZ" else 0.5  # this spin passes close to gimbal lock in that order
     assert {bone.rotation_mode for bone in target.pose.bones} == {mode}
-    assert max(np.abs(np.diff(np.array(curve)[:, 1])).max() for (path, _), curve in keys.items() if "Hips" in path) < steepest
+    assert (
+        max(np.abs(np.diff(np.array(curve)[:, 1])).max() for (path, _), curve in keys.items() if "Hips" in path)
+        < steepest
+    )
 
 
 def test_connected_bones_and_inheritance_settings(scene):
@@ -101,7 +108,9 @@ def test_connected_bones_and_inheritance_settings(scene):
 def test_a_posed_target(scene):
     source, target = performer(), build(Bones().add("root", None, (0, 0, 0)).reparent("root", "hips"))
     for name in ("root", "Spine", "LeftForeArm"):
-        target.pose.bones[name].matrix_basis = Matrix.LocRotScale((0.1, 0, 0.2), Matrix.Rotation(1, 3, "X"), (1.5, 1.5, 1.5))
+        target.pose.bones[name].matrix_basis = Matrix.LocRotScale(
+            (0.1, 0, 0.2), Matrix.Rotation(1, 3, "X"), (1.5, 1.5, 1.5)
+        )
     assert_copies(source, target)
     assert np.abs(tracks(source, FRAMES) - tracks(target, FRAMES)).max() < 1e-3
 
@@ -125,7 +134,9 @@ def test_a_parented_target_in_a_y_up_world(scene):
 
 def test_an_ik_rig_is_keyed_through_its_controls(scene):
     source, bones = performer(WALK), Bones()
-    target = build(bones.add("goal", None, bones.heads["foot.l"]).add("pole", None, bones.heads["shin.l"] - (0, 0.5, 0)))
+    target = build(
+        bones.add("goal", None, bones.heads["foot.l"]).add("pole", None, bones.heads["shin.l"] - (0, 0.5, 0))
+    )
     for name in ("goal", "pole"):
         target.data.bones[name].use_deform = False
     ik = target.pose.bones["LeftLeg"].constraints.new("IK")

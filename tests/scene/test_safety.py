@@ -16,7 +16,9 @@ from tests.staging import animate, snapshot
 
 @pytest.fixture
 def busy(pair, scene):
-    """A scene in mid-work: on a subframe, in Pose Mode, with an action on the target and an unkeyed pose on the source."""
+    """A scene in mid-work: on a subframe, in Pose Mode, with an action on the target and an unkeyed pose on the
+    source.
+    """
     source, target = pair
     animate(target, routine(CLAP), name="Earlier")
     scene.frame_set(7, subframe=0.5)
@@ -38,7 +40,13 @@ def test_success_adds_one_action(busy):
 
 @pytest.mark.parametrize(
     ("module", "function"),
-    [(reading, "read_skins"), (reading, "read_poses"), (run, "copy_rotations"), (writing, "key_basis"), (writing, "_verify")],
+    [
+        (reading, "read_skins"),
+        (reading, "read_poses"),
+        (run, "copy_rotations"),
+        (writing, "key_basis"),
+        (writing, "_verify"),
+    ],
 )
 @pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt])
 def test_a_fault_at_any_stage_changes_nothing(busy, monkeypatch, module, function, fault):
@@ -82,7 +90,9 @@ def spoil_a_key(source, target):
 
 def remove_the_arms(source, target):
     bpy.ops.object.mode_set(mode="EDIT")
-    for bone in [bone for bone in source.data.edit_bones if any(word in bone.name for word in ("Arm", "Hand", "Shoulder"))]:
+    for bone in [
+        bone for bone in source.data.edit_bones if any(word in bone.name for word in ("Arm", "Hand", "Shoulder"))
+    ]:
         source.data.edit_bones.remove(bone)
     bpy.ops.object.mode_set(mode="OBJECT")
 

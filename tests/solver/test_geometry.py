@@ -28,26 +28,42 @@ def with_inner_shell(character):
     trunk = (character.weights @ TO_PARTS)[:, PART["torso"]] > 0.9
     inner = character.triangles[trunk[character.triangles].all(1)] + len(character.vertices)
     vertices = np.concatenate([character.vertices, (character.vertices - (0, 0, 120)) * (0.6, 0.6, 0.8) + (0, 0, 120)])
-    return replace(character, vertices=vertices, triangles=np.concatenate([character.triangles, inner]), weights=np.tile(character.weights, (2, 1)))
+    return replace(
+        character,
+        vertices=vertices,
+        triangles=np.concatenate([character.triangles, inner]),
+        weights=np.tile(character.weights, (2, 1)),
+    )
 
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda c: c, lambda c: replace(c, triangles=c.triangles[:, ::-1]), with_inner_shell, lambda c: replace(c, triangles=np.delete(c.triangles, slice(0, None, 60), 0))],
+    [
+        lambda c: c,
+        lambda c: replace(c, triangles=c.triangles[:, ::-1]),
+        with_inner_shell,
+        lambda c: replace(c, triangles=np.delete(c.triangles, slice(0, None, 60), 0)),
+    ],
     ids=["plain", "flipped normals", "inner shell", "holes"],
 )
 def test_depth_is_measured_from_the_outer_surface(damage):
     surface = surface_of(damage(body()))
     front = body().vertices[np.abs(body().vertices[:, [0, 2]] - (0, 120)).max(1) < 2, 1].min()
     points = torch.tensor([[[0, front + depth, 120] for depth in (-5, -1, 2, 6)]], dtype=torch.float32)
-    found = clearance(surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"], torch.tensor([True]))
+    found = clearance(
+        surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"], torch.tensor([True])
+    )
     assert np.allclose(found.distance[0], (5, 1, -2, -6), atol=0.7)
 
 
 def test_geodesics_go_round_the_body():
     surface = surface_of(body())
     left, right = (SLICES[PART[f"foot.{side}"]].start for side in "lr")
-    assert surface.geodesic[surface.landmark[left], right] > 120 > 3 * (surface.points[left] - surface.points[right]).norm()
+    assert (
+        surface.geodesic[surface.landmark[left], right]
+        > 120
+        > 3 * (surface.points[left] - surface.points[right]).norm()
+    )
 
 
 def test_the_routines_contacts_are_found():

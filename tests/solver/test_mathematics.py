@@ -46,9 +46,13 @@ def test_rotation_vectors_round_trip(seed):
 @seeds
 def test_the_skinning_layer_matches_plain_skinning(seed):
     character, motion = body(), random_motion(seed)
-    expected = numpy_pose.blend_skin(character.vertices, character.weights, numpy_pose.skinning_transforms(character, motion)[2])
+    expected = numpy_pose.blend_skin(
+        character.vertices, character.weights, numpy_pose.skinning_transforms(character, motion)[2]
+    )
     posed = full_pose(tensor(character.joints), Clip.of(motion, CPU))
-    assert np.allclose(skin(point_basis(character, character.vertices, character.weights), posed)[2], expected, atol=2e-3)
+    assert np.allclose(
+        skin(point_basis(character, character.vertices, character.weights), posed)[2], expected, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 8, 13])
@@ -64,7 +68,9 @@ def test_cyclic_reduction_solves_the_banded_system(frames):
 def test_nearest_of_agrees_with_brute_force(seed):
     points, candidates = noise(seed, 3, 40, 3, scale=20) + 5000, noise(seed + 9, 3, 640, 3, scale=20) + 5000
     distances = (points[:, :, None] - candidates[:, None]).norm(dim=-1)
-    assert torch.allclose(distances.gather(2, nearest_of(points, candidates)[..., None])[..., 0], distances.amin(2), atol=0.01)
+    assert torch.allclose(
+        distances.gather(2, nearest_of(points, candidates)[..., None])[..., 0], distances.amin(2), atol=0.01
+    )
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +100,9 @@ def test_a_step_down_the_gradient_lowers_the_measured_energy(problem):
     target, task = problem
     correction = torch.zeros(3, 23, 3, requires_grad=True)
     links, anchor = find_links(target, task, correction, Tuning())
-    cost = link_cost(links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, correction))))
+    cost = link_cost(
+        links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, correction)))
+    )
     gradient = torch.autograd.grad(cost.sum(), correction)[0]
     links, _ = find_links(target, task, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning())
     assert (link_cost(links, links.gap) < cost).all()
@@ -120,7 +128,10 @@ def test_the_cone_field_has_its_published_values():
         (paper_terms.rotation_term, [(2, 3, 3), (2, 3, 3)]),
         (paper_terms.root_velocity_term, [(3,), (3,)]),
         (paper_terms.end_effector_term, [(22, 3), (22, 3)]),
-        (lambda a, b: interpenetration_term(TRIANGLE + 0.002 * a, 0.4 * TRIANGLE + 0.002 * b, torch.ones(1)), [(1, 3, 3)] * 2),
+        (
+            lambda a, b: interpenetration_term(TRIANGLE + 0.002 * a, 0.4 * TRIANGLE + 0.002 * b, torch.ones(1)),
+            [(1, 3, 3)] * 2,
+        ),
     ],
 )
 def test_gradients_of_the_papers_terms(term, shapes):
@@ -156,4 +167,6 @@ def test_rest_overlap_is_no_fault():
     character = body()
     vertices = character.vertices.copy()
     vertices[:, 0] -= 6 * np.sign(vertices[:, 0]) * character.weights[:, [JOINT["shin.l"], JOINT["shin.r"]]].sum(1)
-    assert body_of(replace(character, vertices=vertices), CPU)[0].allowed.max() > body_of(character, CPU)[0].allowed.max()
+    assert (
+        body_of(replace(character, vertices=vertices), CPU)[0].allowed.max() > body_of(character, CPU)[0].allowed.max()
+    )

@@ -35,7 +35,9 @@ def test_elbows_stay_hinged_and_wrists_within_range():
     rotations = solve(job(HIPS)).motion.rotations
     forearm, hand = rotations[:, JOINT["forearm.l"], :, 0], rotations[:, JOINT["hand.l"], :, 0]
     assert forearm[:, 1].max() < 0 and np.abs(forearm[:, 2]).max() < 0.1
-    assert hand[:, 0].min() > min(np.cos(np.radians(65)), routine(HIPS).rotations[:, JOINT["hand.l"], 0, 0].min() - 0.05)
+    assert hand[:, 0].min() > min(
+        np.cos(np.radians(65)), routine(HIPS).rotations[:, JOINT["hand.l"], 0, 0].min() - 0.05
+    )
 
 
 def test_the_network_alone_halves_penetration():
@@ -50,7 +52,9 @@ def test_the_papers_method_improves_on_copying():
 
 def test_a_character_keeps_its_own_motion():
     motion = routine(slice(60, 136))
-    moved = np.linalg.norm(positions(body(), solve(job(motion=motion, target=body())).motion) - positions(body(), motion), axis=-1)
+    moved = np.linalg.norm(
+        positions(body(), solve(job(motion=motion, target=body())).motion) - positions(body(), motion), axis=-1
+    )
     assert moved[:, :BODY_JOINTS].mean() < 0.3 and moved[:, :BODY_JOINTS].max() < 3
 
 
@@ -74,7 +78,9 @@ def test_a_body_lying_down_does_not_sink_into_the_floor():
 def test_a_loop_still_loops():
     there = np.arange(112, 130)
     result = solve(job(np.concatenate([there, there[-2::-1]]))).motion
-    assert np.allclose(result.rotations[0], result.rotations[-1], atol=1e-4) and np.allclose(result.root[0], result.root[-1], atol=1e-3)
+    assert np.allclose(result.rotations[0], result.rotations[-1], atol=1e-4) and np.allclose(
+        result.root[0], result.root[-1], atol=1e-3
+    )
 
 
 def test_the_frame_rate_does_not_change_the_result():

@@ -31,7 +31,9 @@ def test_the_preview_adds_groups_and_clearing_removes_exactly_those(settings, sc
     for armature in (settings.source, settings.target):
         body = armature.children[0]
         groups, points = painted_groups(body), vertex_positions(body.data)
-        hip, sole = (points[groups[name][0]].mean(0) for name in (left_contacts(settings)[0].group, "camr Right foot on floor"))
+        hip, sole = (
+            points[groups[name][0]].mean(0) for name in (left_contacts(settings)[0].group, "camr Right foot on floor")
+        )
         assert hip[0] > 0.1 and 0.6 < hip[2] < 1.1 and sole[0] < 0 and sole[2] < 0.04
 
     settings.contact_index = 1

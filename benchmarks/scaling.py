@@ -1,0 +1,49 @@
+"""How time and memory grow with frames and triangles, on Linux: `python -m benchmarks.scaling`."""
+
+import time
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+import camr_blender
+from camr_blender.humanoid.mannequin import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.routine import perform
+from camr_blender.scene.importing import empty_scene
+from camr_blender.scene.mannequins import add_mannequin
+from camr_blender.scene.reading import read_target
+from camr_blender.scene.writing import write_action
+from camr_blender.worker.client import describe_solver, idle_solver, stop_solvers
+
+
+def peak_memory_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def measure(frames: int, cell: float, repeats: int) -> None:
+    """The whole call, from a solver that is running but has seen neither character."""
+    empty_scene()
+    slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY, cell)
+    source, target = add_mannequin(slim, "Source"), add_mannequin(bulky, "Target")
+    routine = perform(slim)
+    there_and_back = np.abs((np.arange(frames) + len(routine) - 1) % (2 * len(routine) - 2) - len(routine) + 1)
+    write_action(source, read_target(source), routine.take(there_and_back), 1, "Routine", "hips")
+    bpy.context.view_layer.update()
+    stop_solvers()
+    describe_solver()
+    for _ in range(repeats):
+        started = time.perf_counter()
+        report = camr_blender.retarget(source, target).report
+        seconds, memory = time.perf_counter() - started, peak_memory_mb(idle_solver().process.pid)
+        print(
+            f"| {frames} | {len(bulky.triangles):,} | {'yes' if report['target_reused'] else 'no'} | "
+            f"{seconds:.1f} | {memory:.0f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    print("| Frames | Target's triangles | Prepared before | Seconds | Solver's peak MB |\n|---|---|---|---|---|")
+    measure(300, 2.2, repeats=2)
+    measure(3000, 2.2, repeats=1)
+    measure(300, 0.61, repeats=1)

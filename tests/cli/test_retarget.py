@@ -1,0 +1,109 @@
+import json
+import shutil
+
+import bpy
+import numpy as np
+import pytest
+
+from camr_blender.cli import main
+from camr_blender.scene.importing import open_file
+from tests.staging import limb_angles, tracks
+
+
+def camr(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def played(path, count=12):
+    armature = open_file(path, for_motion=True)
+    first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
+    assert last - first + 1 == count
+    return armature, tracks(armature, range(first, last + 1))
+
+
+@pytest.mark.parametrize(
+    ("character", "kind"), [("glb", "glb"), ("blend", "gltf"), ("fbx", "fbx"), ("glb", "bvh"), ("fbx", "blend")]
+)
+def test_every_format_comes_back_with_the_same_joints(library, tmp_path, character, kind):
+    clip, outputs = library / "clips/walk.bvh", [tmp_path / "reference.blend", tmp_path / f"out.{kind}"]
+    for output, target in zip(outputs, ("big.blend", f"big.{character}"), strict=True):
+        assert camr("retarget", clip, library / target, "-o", output, "--method", "copy") == 0
+    source, (reference, expected) = played(clip)[1], played(outputs[0])
+    hierarchy = {bone.name: bone.parent and bone.parent.name for bone in reference.data.bones}
+    armature, actual = played(outputs[1])
+    assert limb_angles(source, expected).max() < 0.1 and np.abs(actual - expected).max() < 1e-3
+    assert {bone.name: bone.parent and bone.parent.name for bone in armature.data.bones} == hierarchy
+    assert bpy.context.scene.render.fps == 30
+    if kind != "bvh":
+        assert armature.name == "Big" and np.allclose(armature.scale, 1) and "Fur" in bpy.data.materials
+
+
+def test_the_solver_with_a_report_a_map_and_a_picture(library, tmp_path, capsys):
+    clip = shutil.copy(library / "clips/hips.bvh", tmp_path / "Mains à la taille.BVH")
+    assert camr("map", clip, library / "big.glb", "-o", tmp_path / "map.json") == 0
+    flags = ["--bone-map", tmp_path / "map.json", "--report", tmp_path / "report.json", "--preview", "--fps", 60]
+    assert camr("retarget", clip, library / "big.glb", "-o", tmp_path / "out.GLB", *flags) == 0
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert report["format_version"] == 1 and report["after"]["buried_pct"] < 1 < report["before"]["buried_pct"]
+    assert "Contacts kept" in capsys.readouterr().out
+    assert np.std(bpy.data.images.load(str(tmp_path / "out.png")).pixels[::404]) > 0.05
+    played(tmp_path / "out.GLB", count=11)
+    assert bpy.context.scene.render.fps == 60
+
+
+def test_a_preview_video(library, tmp_path):
+    flags = ["--method", "copy", "--frame-range", 1, 3, "--preview", tmp_path / "out.mp4"]
+    assert camr("retarget", library / "clips/walk.bvh", library / "big.glb", "-o", tmp_path / "out.bvh", *flags) == 0
+    assert bpy.data.movieclips.load(str(tmp_path / "out.mp4")).frame_duration == 3
+
+
+@pytest.mark.parametrize("name", ["big.glb", "big.fbx", "big.blend", "clips/walk.bvh"])
+def test_truncated_files_are_explained(library, tmp_path, name, capsys):
+    data = (library / name).read_bytes()
+    (broken := tmp_path / (library / name).name).write_bytes(data[: len(data) // 10])
+    assert camr("retarget", library / "clips/walk.bvh", broken, "-o", tmp_path / "out.glb", "--method", "copy") == 1
+    assert broken.name in capsys.readouterr().err and list(tmp_path.iterdir()) == [broken]
+
+
+def test_bad_arguments(library, tmp_path, capsys):
+    clip, big = library / "clips/walk.bvh", library / "big.glb"
+    for arguments, message in [
+        ((clip, big, "-o", big), "never overwritten"),
+        ((clip, big, "-o", tmp_path / "out.obj"), "not a supported"),
+        ((tmp_path / "none.bvh", big, "-o", tmp_path / "out.glb"), "does not exist"),
+        ((big, big, "-o", tmp_path / "out.glb"), "has no animation"),
+        ((clip, big, "-o", tmp_path / "out.glb", "--action", "Run"), "has no action 'Run'"),
+    ]:
+        assert camr("retarget", *arguments, "--method", "copy") == 1
+        assert message in capsys.readouterr().err
+    assert camr("retarget", clip) == 2
+
+
+def test_a_blend_file_is_opened_with_scripts_off(library, tmp_path):
+    open_file(library / "big.blend", for_motion=False)
+    text = bpy.data.texts.new("on_load.py")
+    text.write(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    text.use_module = True
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scripted.blend"))
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = True
+    try:
+        assert (
+            camr(
+                "retarget",
+                library / "clips/walk.bvh",
+                tmp_path / "scripted.blend",
+                "-o",
+                tmp_path / "out.glb",
+                "--method",
+                "copy",
+            )
+            == 0
+        )
+    finally:
+        bpy.context.preferences.filepaths.use_scripts_auto_execute = False
+    assert not (tmp_path / "ran").exists()
+
+
+def test_doctor(capsys):
+    assert camr("doctor") == 0
+    assert "torch: 2." in capsys.readouterr().out

@@ -1,0 +1,82 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from camr_blender import BoneMap, RetargetError
+from camr_blender.worker import client
+from camr_blender.worker.messages import read_message, write_message
+from tests.bodies import ROOT, job
+
+
+def python(code):
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=120, check=False
+    )
+
+
+def test_importing_the_package_loads_neither_bpy_nor_torch():
+    assert (
+        python("import sys, camr_blender, camr_blender.cli; print({'bpy', 'torch'} & set(sys.modules))").stdout
+        == "set()\n"
+    )
+
+
+def test_messages_round_trip(tmp_path):
+    write_message(tmp_path / "job.npz", sent := job())
+    received = read_message(tmp_path / "job.npz")
+    assert received.tuning == sent.tuning and np.array_equal(received.target.weights, sent.target.weights)
+
+
+def test_the_worker_stays_warm_and_survives_an_error():
+    worker = client.idle_solver()
+    worker.send("describe", "no such weights")
+    with pytest.raises(RetargetError, match="missing or damaged"):
+        worker.receive()
+    assert client.idle_solver() is worker and "torch" in client.describe_solver()
+
+
+def test_a_python_that_is_missing_or_lacks_torch_is_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("CAMR_PYTHON", str(tmp_path / "bin/python"))
+    with pytest.raises(RetargetError, match="Cannot start the solver"):
+        client.describe_solver()
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path], check=True)
+    with pytest.raises(RetargetError, match="pip install torch scipy"):
+        client.describe_solver()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_no_worker_outlives_its_parent():
+    code = "import os; from camr_blender.worker import client; from tests.bodies import job; client.describe_solver()\n"
+    code += (
+        "w = client.idle_solver(); w.send('solve', job(slice(None), method='paper')); "
+        "print(w.process.pid, flush=True); os._exit(0)"
+    )
+    status = Path(f"/proc/{int(python(code).stdout)}/status")
+    time.sleep(2)
+    assert not status.exists() or "zombie" in status.read_text()
+
+
+def test_a_bone_map_of_format_1_opens(tmp_path):
+    text = '{"format_version": 1, "source": {"head": "Tête"}, "target": {"neck": ""}}'
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        (path := tmp_path / "map.json").write_text(text, encoding=encoding)
+        assert BoneMap.load(path) == BoneMap({"head": "Tête"}, {"neck": ""})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{", "not valid JSON"),
+        ("[]", "not a camr bone map"),
+        ('{"format_version": 2}', "newer camr"),
+        ('{"format_version": 1, "source": [1]}', "must each give"),
+    ],
+)
+def test_bad_bone_maps_are_explained(tmp_path, text, message):
+    (path := tmp_path / "map.json").write_text(text)
+    with pytest.raises(RetargetError, match=message):
+        BoneMap.load(path)
