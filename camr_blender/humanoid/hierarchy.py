@@ -19,13 +19,11 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
     for bone in range(len(rig.bones)):
         ancestors = (stand_ins[ancestor] for ancestor in rig.lineage(bone)[1:])
         body = _reparented(body, bone, next((a for a in ancestors if a >= 0 and bone not in body.lineage(a)), -1))
-    for bone in np.flatnonzero(deforms).tolist():
-        if (
-            len(body.lineage(bone)) <= 3
-            and not meanings[bone].helper
-            and (limb := _limb_ending_at(body, meanings, bone)) >= 0
-        ):
-            body = _reparented(body, bone, limb)
+    depths = {b: len(body.lineage(b)) for b in np.flatnonzero(deforms).tolist() if not meanings[b].helper}
+    lower_limbs = [bone for bone, depth in depths.items() if depth >= 3 and not meanings[bone].twist]
+    for bone in (bone for bone, depth in depths.items() if depth <= 3):
+        if reaching := [lower for lower in lower_limbs if _ends_at(body, meanings, lower, bone)]:
+            body = _reparented(body, bone, reaching[0])
     return body
 
 
@@ -40,20 +38,12 @@ def _twin(rig: Rig, deforms: Array, bone: int, tolerance: float) -> int:
     return int(twins[0]) if len(twins) else -1
 
 
-def _limb_ending_at(rig: Rig, meanings: list[Meaning], bone: int) -> int:
-    """For a foot or hand that is parented to a root: the loose shin or forearm that reaches it, or -1."""
-    own = meanings[bone]
-    for lower in np.flatnonzero(rig.deforms).tolist():
-        line = rig.lineage(lower)
-        if len(line) < 3 or bone in line or meanings[lower].helper or meanings[lower].twist:
-            continue
-        length = rig.distance(lower, bone)
-        similar = 0.5 * length < rig.distance(line[1], lower) < 2 * length
-        continued = any(
-            rig.distance(child, bone) < 0.2 * length and not meanings[child].helper for child in rig.children(lower)
-        )
-        named = own.role == "foot" and (meanings[lower].role, meanings[lower].side) == ("shin", own.side)
-        reaches = np.linalg.norm(rig.tails[lower] - rig.heads[bone]) < 0.03 * length
-        if similar and not continued and (reaches or named) and lower not in rig.lineage(bone):
-            return lower
-    return -1
+def _ends_at(rig: Rig, meanings: list[Meaning], lower: int, end: int) -> bool:
+    """Whether `lower` is the loose shin or forearm of a foot or hand that is parented to a root."""
+    if end in rig.lineage(lower) or lower in rig.lineage(end):
+        return False
+    length = rig.distance(lower, end)
+    similar = 0.5 * length < rig.distance(rig.parents[lower], lower) < 2 * length
+    continued = any(rig.distance(child, end) < 0.2 * length and not meanings[child].helper for child in rig.children(lower))
+    named = (meanings[lower].role, meanings[end].role) == ("shin", "foot") and meanings[lower].side == meanings[end].side
+    return bool(similar and not continued and (named or np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length))

@@ -44,12 +44,9 @@ def parent_bone(thing: bpy.types.Object, armature: bpy.types.Object) -> str:
 
 def meshes_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
     """Every mesh that the armature moves."""
-    meshes = (
-        thing for thing in bpy.data.objects if thing.type == "MESH" and thing.users_scene and PREVIEW_BODY not in thing
-    )
-    return sorted(
-        (m for m in meshes if _is_skinned(m, armature) or parent_bone(m, armature)), key=lambda mesh: mesh.name
-    )
+    meshes = (thing for thing in bpy.data.objects if thing.type == "MESH" and PREVIEW_BODY not in thing)
+    own = (mesh for mesh in meshes if _is_skinned(mesh, armature) or parent_bone(mesh, armature))
+    return sorted((mesh for mesh in own if mesh.users_scene), key=lambda mesh: mesh.name)
 
 
 def usual_meshes(armature: bpy.types.Object) -> list[bpy.types.Object]:

@@ -44,7 +44,7 @@ def _set_up(job: Job, device: torch.device) -> Setting:
     (source, _), (target, reused) = body_of(job.source, device), body_of(job.target, device)
     motion = at_working_rate(job.motion)
     frames = np.linspace(0, len(job.motion) - 1, len(motion)).round().astype(int)
-    margin = OVERLAP if loops(motion) else 0
+    margin = OVERLAP if loops(motion) and job.method != "paper" else 0
     if margin:
         motion = extend_loop(motion)
     clip = Clip.of(motion, device)
