@@ -76,7 +76,7 @@ def figure_lines(report: dict[str, Any]) -> list[str]:
     """Copied rotations against the result."""
     before, after = report["before"], report["after"] or {}
     return [
-        f"{label}: {before[key]:g} to {after[key]:g}{unit}"
+        f"{label}: from {before[key]:g} to {after[key]:g}{unit}"
         for key, (label, unit) in FIGURES.items()
         if after.get(key) is not None
     ]

@@ -21,8 +21,8 @@ class Tuning:
     plant_feet: float = 1.0
     geodesic_weights: bool = True
     use_network: bool = True
-    encoder_steps: int = 24
-    polish_rounds: int = 4
+    encoder_steps: int = 16
+    polish_rounds: int = 3
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,12 @@ def _ends_at(rig: Rig, meanings: list[Meaning], lower: int, end: int) -> bool:
         return False
     length = rig.distance(lower, end)
     similar = 0.5 * length < rig.distance(rig.parents[lower], lower) < 2 * length
-    continued = any(rig.distance(child, end) < 0.2 * length and not meanings[child].helper for child in rig.children(lower))
-    named = (meanings[lower].role, meanings[end].role) == ("shin", "foot") and meanings[lower].side == meanings[end].side
-    return bool(similar and not continued and (named or np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length))
+    continued = any(
+        rig.distance(child, end) < 0.2 * length and not meanings[child].helper for child in rig.children(lower)
+    )
+    named = (meanings[lower].role, meanings[end].role) == ("shin", "foot") and meanings[lower].side == meanings[
+        end
+    ].side
+    return bool(
+        similar and not continued and (named or np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length)
+    )

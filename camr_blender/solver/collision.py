@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ..humanoid.skeleton import PART, SIDES
+from ..humanoid.skeleton import PART, PARTS, SIDES
 from .contacts import TOUCHABLE
 from .links import Links, make_links
-from .proximity import FAR, boxes_near, clearance, part_boxes
+from .proximity import FAR, boxes_near, clearance
 from .sampling import SLICES
 from .surface import PosedSurface, Surface, pose_surface, reference_pose
 from .tensors import concatenate, pick, ramp, unit
@@ -65,20 +65,30 @@ LEGS = tuple(
 
 def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
     """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there."""
-    near = boxes_near(part_boxes(posed), LOOK_AHEAD)
+    near = boxes_near(posed.boxes, LOOK_AHEAD)
     results = []
     for limb in limbs:
-        points = posed.points[:, limb.probes]
-        distance = points.new_full(points.shape[:2], FAR)
-        nearest = torch.zeros_like(distance, dtype=torch.long)
-        for part in limb.obstacles:
-            found = clearance(surface, posed, points, part, near[:, limb.parts, part].any(1))
-            if found is not None:
-                deeper = found.distance < distance[found.frames]
-                distance[found.frames] = found.distance.where(deeper, distance[found.frames])
-                nearest[found.frames] = found.nearest.where(deeper, nearest[found.frames])
+        # Each part is measured only against what its own box is near.
+        by_part = [_deepest_of(surface, posed, part, limb.obstacles, near[:, part]) for part in limb.parts]
+        distance, nearest = (torch.cat(column, 1) for column in zip(*by_part, strict=True))
         results.append((distance, nearest))
     return results
+
+
+def _deepest_of(
+    surface: Surface, posed: PosedSurface, part: int, obstacles: tuple[int, ...], near: Tensor
+) -> tuple[Tensor, Tensor]:
+    start = SLICES[part].start
+    points = posed.points[:, start : start + _PROBES[PARTS[part].partition(".")[0]][0]]
+    distance = points.new_full(points.shape[:2], FAR)
+    nearest = torch.zeros_like(distance, dtype=torch.long)
+    ever_near = near.any(0).tolist()
+    for obstacle in obstacles:
+        if ever_near[obstacle] and (found := clearance(surface, posed, points, obstacle, near[:, obstacle])):
+            earlier = distance[found.frames]
+            nearest[found.frames] = found.nearest.where(found.distance < earlier, nearest[found.frames])
+            distance[found.frames] = found.distance.minimum(earlier)
+    return distance, nearest
 
 
 def allowed_depth(surface: Surface) -> Tensor:

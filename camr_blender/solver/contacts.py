@@ -7,7 +7,7 @@ from torch import Tensor
 from ..humanoid.skeleton import PART, PARTS, SIDES
 from .correspondence import describe_places
 from .kinematics import Clip, full_pose
-from .proximity import FAR, boxes_near, clearance, part_boxes
+from .proximity import FAR, boxes_near, clearance
 from .sampling import SLICES
 from .surface import Surface, pose_surface
 from .tensors import blur, concatenate, dot, pick, ramp, take
@@ -52,7 +52,7 @@ def detect_touches(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> 
 
 def _measure(surface: Surface, clip: Clip, error: float) -> Touches:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
-    near = boxes_near(part_boxes(posed), NEARBY)
+    near = boxes_near(posed.boxes, NEARBY)
     places = describe_places(surface)
     shape = (len(clip.root), len(SIDES), len(PARTS))
     gap, lift, area = clip.root.new_full(shape, FAR), clip.root.new_zeros(shape), clip.root.new_zeros(shape)

@@ -25,12 +25,6 @@ class Clearance:
     nearest: Tensor  # [A, P] sample index
 
 
-def part_boxes(posed: PosedSurface) -> Tensor:
-    """[F, parts, 2, 3] lowest and highest corners."""
-    columns = posed.points.transpose(1, 2).contiguous()
-    return torch.stack([torch.stack([columns[..., part].amin(2), columns[..., part].amax(2)], 1) for part in SLICES], 1)
-
-
 def boxes_near(boxes: Tensor, margin: float) -> Tensor:
     """[F, parts, parts] whether two parts' boxes come within `margin`."""
     reaches = (boxes[:, :, None, 0] - boxes[:, None, :, 1]).amax(-1) < margin
@@ -77,7 +71,7 @@ def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int, 
     index = nearest_of(points, candidates)
     nearest = index + own.start
     normals = posed.normals.flatten(0, 1)[frames[:, None] * posed.normals.shape[1] + nearest]
-    low, high = candidates.mT.contiguous().aminmax(dim=2)
+    low, high = posed.boxes[frames, part].unbind(1)
     beyond = ((points - (low + high)[:, None] / 2).abs() - (high - low)[:, None] / 2).clamp(min=0)
     distance = disc_distance(surface, points - pick(candidates, index), normals, nearest, dot(beyond, beyond) < 1)
     return Clearance(frames, distance, nearest)

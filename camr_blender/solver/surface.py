@@ -46,10 +46,14 @@ class PosedSurface:
     pose: Pose
     points: Tensor  # [F, N, 3]
     normals: Tensor  # [F, N, 3]
+    boxes: Tensor  # [F, parts, 2, 3] lowest and highest corners
 
 
 def pose_surface(surface: Surface, pose: Pose) -> PosedSurface:
-    return PosedSurface(pose, skin(surface.point_basis, pose), skin(surface.normal_basis, pose))
+    points = skin(surface.point_basis, pose)
+    columns = points.mT.contiguous()
+    corners = [torch.stack([columns[..., part].amin(2), columns[..., part].amax(2)], 1) for part in SLICES]
+    return PosedSurface(pose, points, skin(surface.normal_basis, pose), torch.stack(corners, 1))
 
 
 def sole_heights(surface: Surface, pose: Pose) -> Tensor:

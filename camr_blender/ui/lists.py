@@ -21,6 +21,7 @@ class CAMR_UL_bones(UIList):
             getattr(item, f"{side}_doubtful") and getattr(item, side) == getattr(item, f"{side}_found")
             for side in choices.SIDES
         )
+        layout.use_property_split = False
         row = layout.row(align=True)
         row.label(text=part_name(item.name).capitalize(), icon="ERROR" if doubtful else "NONE")
         for side in choices.SIDES:
@@ -39,6 +40,7 @@ class CAMR_UL_contacts(UIList):
         active: object,
         name: str,
     ) -> None:
+        layout.use_property_split = False
         row = layout.row(align=True)
         row.prop(item, "enabled", text="")
         row.label(text=choices.contact_of(item, settings).label)
@@ -61,6 +63,7 @@ class CAMR_UL_ticks(UIList):
         active: object,
         name: str,
     ) -> None:
+        layout.use_property_split = False
         layout.prop(item, "use", text=item.name)
 
 

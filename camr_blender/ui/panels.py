@@ -70,11 +70,15 @@ class CAMR_PT_main(_Sidebar, Panel):
         layout.operator("camr.preview_contacts", icon="GROUP_VERTEX")
         row = layout.row()
         row.scale_y = 1.5
-        row.operator("camr.retarget", icon="PLAY")
-        if Status.text and hasattr(layout, "progress"):
-            layout.progress(factor=Status.share, text=Status.text)
-        elif text := Status.text or CAMR_OT_retarget.obstacle(context):
-            _paragraph(layout, context, text, "TIME" if Status.text else "INFO")
+        # Progress takes the button's place: a disabled button under the mouse would stay grey after the run.
+        if not Status.text:
+            row.operator("camr.retarget", icon="PLAY")
+        elif hasattr(row, "progress"):
+            row.progress(factor=Status.share, text=Status.text)
+        else:
+            row.label(text=Status.text, icon="TIME")
+        if reason := CAMR_OT_retarget.obstacle(context):
+            _paragraph(layout, context, reason, "INFO")
 
 
 class CAMR_PT_report(_Sidebar, Panel):

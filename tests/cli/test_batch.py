@@ -12,6 +12,7 @@ import pytest
 from camr_blender.batch import runner
 from camr_blender.batch.plan import unique_names
 from camr_blender.cli import main
+from camr_blender.scene.exporting import export
 from camr_blender.scene.importing import open_file
 from tests.bodies import ROOT, lend_numpy
 
@@ -133,7 +134,12 @@ def test_shards_split_the_work(library, tmp_path):
 def test_inside_a_real_blender(library, tmp_path):
     clips = tmp_path / "clips"
     clips.mkdir()
-    shutil.copy(library / "clips/hips.bvh", clips)
+    # As FBX, because Debian's Blender cannot import BVH.
+    export(
+        clips / "hips.fbx",
+        source := open_file(library / "clips/hips.bvh", for_motion=True),
+        {"hips": source.animation_data.action},
+    )
     (clips / "broken.bvh").write_text("nothing")
     command = [
         "blender",

@@ -46,7 +46,7 @@ def test_the_solver_with_a_report_a_map_and_a_picture(library, tmp_path, capsys)
     report = json.loads((tmp_path / "report.json").read_text())
     assert report["format_version"] == 1 and report["after"]["buried_pct"] < 1 < report["before"]["buried_pct"]
     assert "Contacts kept" in capsys.readouterr().out
-    assert np.std(bpy.data.images.load(str(tmp_path / "out.png")).pixels[::404]) > 0.05
+    assert np.std(bpy.data.images.load(str(tmp_path / "out.png")).pixels[:][::404]) > 0.05
     played(tmp_path / "out.GLB", count=11)
     assert bpy.context.scene.render.fps == 60
 

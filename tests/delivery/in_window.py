@@ -1,5 +1,6 @@
 """Runs inside a real Blender window: stages a scene, then writes the add-on's state to a file ten times a second."""
 
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -8,11 +9,11 @@ import bpy
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import camr_blender  # noqa: E402
-from camr_blender.ui import base, panels  # noqa: E402
+from camr_blender.ui import base  # noqa: E402
 from camr_blender.worker import client  # noqa: E402
 from tests.staging import stage_pair  # noqa: E402
 
-STATE = Path(sys.argv[-1])
+STATE, TICKS = Path(sys.argv[-1]), itertools.count()
 
 
 def view():
@@ -23,14 +24,14 @@ def stage():
     bpy.data.batch_remove(list(bpy.data.objects))
     bpy.context.preferences.view.show_splash = False
     bpy.context.preferences.view.show_tooltips = False
-    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 100
-    source, target = stage_pair(slice(70, 170))
-    target.location.x = 1.4
+    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 140
+    source, target = stage_pair(slice(60, 200))
+    target.location.x = 1.5
     source.select_set(True)
     target.select_set(True)
     space = view().spaces.active
     space.show_region_ui, space.show_region_toolbar, space.overlay.show_bones = True, False, False
-    space.region_3d.view_location, space.region_3d.view_distance = (1.2, 0, 0.9), 4.2
+    space.region_3d.view_location, space.region_3d.view_distance = (1.75, 0, 0.9), 4.4
     space.region_3d.view_rotation = (0.73, 0.67, 0.08, 0.09)
 
 
@@ -38,6 +39,9 @@ def publish():
     settings, region = bpy.context.scene.camr, next(each for each in view().regions if each.type == "UI")
     state = {
         "corner": [region.x, bpy.context.window_manager.windows[0].height - region.y - region.height],
+        "ticks": next(TICKS),
+        "bones": len(settings.bones),
+        "width": region.width,
         "source": settings.source and settings.source.name,
         "running": bool(base.Status.text),
         "share": base.Status.share,
@@ -51,11 +55,6 @@ def publish():
     return 0.1
 
 
-# Scripts cannot choose the sidebar's tab, so the panel goes into the one that is open, alone.
-for kind in bpy.types.Panel.__subclasses__():
-    if getattr(kind, "bl_category", "") == "Item" and kind.is_registered:
-        bpy.utils.unregister_class(kind)
-panels._Sidebar.bl_category = "Item"
 camr_blender.register()
 stage()
 bpy.app.timers.register(publish, first_interval=1, persistent=True)

@@ -18,14 +18,15 @@ pytestmark = pytest.mark.skipif(
 )
 
 # Pixels below the sidebar's top edge.
-PREVIEW, RETARGET, CONTACTS, FIRST_CONTACT = 100, 130, 165, 200
+TAB, PREVIEW, RETARGET, CONTACTS, THIRD_CONTACT = 162, 98, 129, 167, 240
+HEADER = 26
 
 
 class Window:
     def __init__(self, folder, environment):
         self.folder, self.environment = folder, environment
 
-    def wait(self, condition, seconds=120):
+    def wait(self, condition, seconds=90):
         deadline, file = time.monotonic() + seconds, self.folder / "state.json"
         while not (file.exists() and condition(state := json.loads(file.read_text()))):
             assert time.monotonic() < deadline, self.photograph("stuck")
@@ -33,13 +34,28 @@ class Window:
         return state
 
     def send(self, *arguments):
+        """Returns once Blender has had a few turns of its event loop, however slowly it draws."""
         subprocess.run(["xdotool", *map(str, arguments)], env=self.environment, check=True, timeout=20)
+        sent = self.wait(bool)["ticks"]
+        return self.wait(lambda state: state["ticks"] > sent + 3)
 
-    def click(self, down):
+    def click(self, down, across=150):
         left, top = self.wait(bool)["corner"]
-        for x in (left + 140, left + 150):
-            self.send("mousemove", x, top + down, "sleep", 0.5)
-        self.send("click", 1)
+        for x in (left + across - 2, left + across):
+            self.send("mousemove", x, top + down)
+        return self.send("click", 1)
+
+    def open_tab(self):
+        """Opens camr's tab, whose pickers then fill from the selection, and widens the sidebar."""
+        width = self.wait(lambda state: state["ticks"] > 5)["width"]
+        assert any(self.click(TAB, across=width - 13)["source"] == "Source" for _ in range(5))
+        left, top = self.wait(bool)["corner"]
+        for x in (left + 12, left + 8):
+            self.send("mousemove", x, top + 60)
+        self.send("mousedown", 1)
+        for x in (left - 30, left - 122):
+            self.send("mousemove", x, top + 60)
+        self.send("mouseup", 1)
 
     def photograph(self, name):
         time.sleep(1.5)
@@ -66,7 +82,7 @@ def window(tmp_path):
             "800",
         ]
         command += ["--python", Path(__file__).with_name("in_window.py"), "--", tmp_path / "state.json"]
-        with subprocess.Popen(command, env=environment) as blender:
+        with (tmp_path / "log").open("w") as log, subprocess.Popen(command, env=environment, stderr=log) as blender:
             try:
                 yield Window(tmp_path, environment)
             finally:
@@ -75,8 +91,7 @@ def window(tmp_path):
 
 
 def test_preview_cancel_retarget_and_undo(window):
-    window.wait(lambda state: state["source"] == "Source")
-    window.photograph("panel")
+    window.open_tab()
     window.click(PREVIEW)
     window.wait(lambda state: state["contacts"] >= 4)
 
@@ -90,11 +105,22 @@ def test_preview_cancel_retarget_and_undo(window):
     window.photograph("running")
     window.wait(lambda state: state["actions"] == 2 and not state["running"])
     window.photograph("report")
-    window.send("mousemove", 300, 300, "sleep", 0.5, "key", "ctrl+z")
+    window.send("mousemove", 300, 300)
+    window.send("key", "ctrl+z")
     assert window.wait(lambda state: state["actions"] == 1, seconds=20)["contacts"] >= 4
 
     window.click(CONTACTS)
-    window.photograph("list")
-    window.click(FIRST_CONTACT)
+    window.click(THIRD_CONTACT)
     window.wait(lambda state: state["mode"] == "WEIGHT_PAINT", seconds=20)
     window.photograph("contact")
+
+    window.click(CONTACTS)
+    for below in (4, 3):
+        window.click(CONTACTS + below * HEADER)
+    window.click(CONTACTS + 3 * HEADER + 30, across=100)  # Find Bones
+    window.wait(lambda state: state["bones"] == 52, seconds=30)
+    window.photograph("bones")
+    for below in (2, 1):
+        window.click(CONTACTS + below * HEADER)
+    window.photograph("settings")
+    assert "Traceback" not in (window.folder / "log").read_text()
