@@ -21,6 +21,7 @@ def weights_path() -> Path:
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """A place to write `path` and any files that go with it. They move into its folder only on success."""
+    path = path.absolute()  # Blender resolves relative paths against $PWD, which may be stale
     try:
         # Named after the file, so that writing it again clears away what a killed process left.
         folder = path.parent / (PARTIAL_PREFIX + hashlib.sha256(path.name.encode()).hexdigest()[:12])

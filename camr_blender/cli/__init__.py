@@ -1,6 +1,7 @@
 """The `camr` command. `main` also serves `blender --command camr` and `blender --python`."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -36,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # names may not fit the terminal's encoding
     status = main()
     stop_solvers()
     sys.stdout.flush()

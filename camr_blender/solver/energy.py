@@ -20,6 +20,10 @@ from .tensors import concatenate
 UNTANGLING_STANDOFF = 3.0  # cm
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 _ARM_PARTS = tuple(part for arm in ARMS for part in arm.parts)
+# The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
+_CARRIED_BY_HIPS = (PART["torso"], *(part for leg in LEGS for part in leg.parts))
+_ABOVE_HIPS = (*_ARM_PARTS, PART["head"])
+FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,10 @@ def find_links(
         (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs,
         tuning.geodesic_weights,
     )
-    floor = floor_links(surface, posed, task.floor, _ARM_PARTS * arms + _TRUNK_AND_LEGS * legs)
+    if arms and legs:
+        floor = floor_links(surface, posed, task.floor, _ARM_PARTS + _TRUNK_AND_LEGS)
+    else:
+        floor = _scaled(floor_links(surface, posed, task.floor, _CARRIED_BY_HIPS if legs else _ABOVE_HIPS), FIRM_FLOOR)
     links = [
         _scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration),
         limit_links(task.copy, task.hinges, pose),

@@ -1,6 +1,6 @@
 """Where each foot should be in every frame: still when the source's is still, with its sole on the floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -18,6 +18,7 @@ from .tensors import ramp, tensor
 GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
 STAND_IN_SOLE_ERROR = 2.0
 PIN_STIFFNESS, SWING_STIFFNESS, PIN_GIVE = 200.0, 1.0, 3.0
+LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
@@ -82,6 +83,8 @@ def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:
     axes, identity = (torch.eye(size, device=plan.hold.device) for size in (3, BODY_JOINTS))
     gap = (pose.positions[:, both("foot")] - plan.ankles).flatten(1)
     stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold.repeat_interleave(3, 1)
-    return make_links(
+    links = make_links(
         pose.positions[:, joints], axes.repeat(2, 1), identity[joints], gap, stiffness, PIN_GIVE, both_ways=True
     )
+    lifted = (gap > 0) & (links.direction[..., 2] > 0)
+    return replace(links, give=links.give.masked_fill(lifted, LIFT_GIVE))

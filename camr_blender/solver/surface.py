@@ -18,7 +18,7 @@ from .skinning import direction_basis, point_basis, skin
 from .tensors import tensor, unit
 
 LANDMARKS = 160
-SOLE_POINTS = 96
+SOLE_POINTS = 144
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,12 @@ def make_surface(character: Character) -> Surface:
 def _sole(character: Character, foot: int, sample_basis: Tensor) -> Tensor:
     own = np.flatnonzero(character.weights @ TO_PARTS[:, foot] > 0.5)
     if not len(own):
-        return sample_basis[SLICES[foot]].repeat(2, 1, 1)[:SOLE_POINTS]
+        return sample_basis[SLICES[foot]].repeat(3, 1, 1)[:SOLE_POINTS]
     points = blend_skin(character.vertices[own], character.weights[own], character.bind)
-    # Most directions are nearly straight down, where a flat sole changes its lowest vertex fastest.
-    directions = -spread_directions(SOLE_POINTS // 2)
-    outermost = own[(points @ np.concatenate([directions, directions * (0.15, 0.15, 1)]).T).argmax(0)]
+    # A foot can lie on any side. A third of the directions are nearly straight down, where a flat sole changes its
+    # lowest vertex fastest.
+    directions = -spread_directions(SOLE_POINTS // 3)
+    outermost = own[(points @ np.concatenate([directions, -directions, directions * (0.15, 0.15, 1)]).T).argmax(0)]
     return point_basis(character, character.vertices[outermost], character.weights[outermost])
 
 

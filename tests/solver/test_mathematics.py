@@ -166,7 +166,6 @@ def test_windows_cover_every_frame_once(frames):
 def test_rest_overlap_is_no_fault():
     character = body()
     vertices = character.vertices.copy()
-    vertices[:, 0] -= 6 * np.sign(vertices[:, 0]) * character.weights[:, [JOINT["shin.l"], JOINT["shin.r"]]].sum(1)
-    assert (
-        body_of(replace(character, vertices=vertices), CPU)[0].allowed.max() > body_of(character, CPU)[0].allowed.max()
-    )
+    vertices[:, 0] -= 7 * np.sign(vertices[:, 0]) * character.weights[:, [JOINT["shin.l"], JOINT["shin.r"]]].sum(1)
+    overlapping, plain = (body_of(each, CPU)[0].allowed for each in (replace(character, vertices=vertices), character))
+    assert (overlapping - plain).max() > 0.5
