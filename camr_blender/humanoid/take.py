@@ -24,8 +24,9 @@ class Take:
     notes: tuple[str, ...]
 
 
-def make_take(name: str, anatomy: Anatomy, poses: Array, fps: float, first_frame: int, object_moves: bool) -> Take:
-    """`poses` are the [F, 52, 4, 4] world matrices of the joints' bones."""
+def make_take(name: str, anatomy: Anatomy, poses: Array, fps: float, first_frame: int, placements: Array) -> Take:
+    """`poses` are the [F, 52, 4, 4] world matrices of the joints' bones, and `placements` the object's [F, 4, 4]."""
+    varies = np.ptp(placements, axis=0) > 1e-5 * np.abs(placements).max((0, 1))
     present, notes = anatomy.bones >= 0, []
     heads = joint_heads(poses, present)
     calibrated = _calibration_frames(heads, fps)
@@ -38,10 +39,10 @@ def make_take(name: str, anatomy: Anatomy, poses: Array, fps: float, first_frame
     if anatomy.flesh is None and not is_pose(anatomy):
         notes.append("The rest pose is not a body's pose. The clip's most upright frame was used in its place.")
         anatomy = _resting_in(anatomy, _most_upright(poses, heads))
-    elif object_moves and not (calibrated and anatomy.flesh is None):
+    elif varies[:3, :3].any() and not (calibrated and anatomy.flesh is None):
         anatomy = _levelled(anatomy)
     binding = bind(anatomy)
-    motion = standard_motion(binding, poses, fps, find_floor=object_moves or anatomy.flesh is None)
+    motion = standard_motion(binding, poses, fps, find_floor=varies.any() or anatomy.flesh is None)
     return Take(name, binding, motion, first_frame, tuple(notes))
 
 

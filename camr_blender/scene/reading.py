@@ -76,9 +76,8 @@ def read_take(
         raise RetargetError(
             f"The pose of '{armature.name}' is not a number (NaN) at frame {frame}. Repair its keys or drivers."
         )
-    object_moves = bool(np.ptp(worlds, axis=0).max() > 1e-5 * np.abs(worlds).max())
     name = (action or own or armature).name
-    return make_take(name, anatomy, worlds[:, None] @ poses, render.fps / render.fps_base, frames[0], object_moves)
+    return make_take(name, anatomy, worlds[:, None] @ poses, render.fps / render.fps_base, frames[0], worlds)
 
 
 def _understudy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action) -> bpy.types.Object:

@@ -66,10 +66,10 @@ def _release(touches: Touches, edit: Contact, fps: float) -> None:
     first, last = edit.detected or (0, 0)
     reach = round(PAUSE_SECONDS * fps / 2)
     frames, side = slice(max(first - reach, 0), max(last + reach + 1, 0)), HANDS[edit.hand]
-    lesser = touches.strength[frames, side].amax(0, keepdim=True) <= 0.5 if touches.strength[frames].numel() else True
+    others = (touches.strength[frames, side] > 0.5).any(0)
+    others[PART[edit.part]] = False
     for values in (touches.strength, touches.nearness):
-        values[frames, side] *= torch.logical_not(torch.as_tensor(lesser))
-        values[frames, side, PART[edit.part]] = 0
+        values[frames, side] *= others
 
 
 def _hold(

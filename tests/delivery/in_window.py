@@ -36,6 +36,11 @@ def stage():
 
 
 def publish():
+    if (trigger := STATE.with_name("open another file")).exists():
+        trigger.unlink()
+        with bpy.context.temp_override(window=bpy.context.window_manager.windows[0]):
+            bpy.ops.wm.read_homefile()
+        return 0.1
     settings, region = bpy.context.scene.camr, next(each for each in view().regions if each.type == "UI")
     state = {
         "corner": [region.x, bpy.context.window_manager.windows[0].height - region.y - region.height],

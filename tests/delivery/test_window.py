@@ -123,4 +123,14 @@ def test_preview_cancel_retarget_and_undo(window):
     for below in (2, 1):
         window.click(CONTACTS + below * HEADER)
     window.photograph("settings")
+
+    window.click(RETARGET)
+    window.wait(lambda state: state["running"])
+    (window.folder / "open another file").touch()
+    assert (
+        window.wait(lambda state: not state["source"] and not state["running"] and not state["workers"], seconds=30)[
+            "actions"
+        ]
+        == 0
+    )
     assert "Traceback" not in (window.folder / "log").read_text()

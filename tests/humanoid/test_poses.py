@@ -72,7 +72,7 @@ def at_rest():
 
 def take_of(rest, motion):
     rig = replace(Bones().rig(), rest=matrices(rest)[0])
-    return make_take("clip", anatomy_of(rig, []), matrices(motion), 30, 1, False)
+    return make_take("clip", anatomy_of(rig, []), matrices(motion), 30, 1, np.eye(4)[None])
 
 
 def assert_performs(take, motion, degrees):
@@ -135,6 +135,6 @@ def test_a_calibration_frame_is_dropped():
 def test_a_skeleton_that_hangs_below_the_origin_stands_on_its_floor(scale):
     hanging = replace(at_rest(), root=np.zeros((1, 3)))
     rig = replace(Bones().rig(), rest=matrices(hanging, scale)[0])
-    take = make_take("clip", anatomy_of(rig, []), matrices(routine(WALK), scale), 30, 1, False)
+    take = make_take("clip", anatomy_of(rig, []), matrices(routine(WALK), scale), 30, 1, np.eye(4)[None])
     character = take.binding.character
     assert abs(positions(character, take.motion, "foot.r")[0, 2] - character.joints[JOINT["foot.r"], 2]) < 0.5

@@ -136,6 +136,14 @@ def test_travel_on_the_object_or_a_root_bone(scene, carrier):
     assert np.abs(tracks(source, (1, 20, 40)) - tracks(target, (1, 20, 40))).max() < 0.003
 
 
+def test_an_object_that_carries_the_hips_tilt(scene):
+    source, target = performer(WALK), add_mannequin(body(), "Target")
+    for frame, tilt in ((1, 0.15), (40, -0.1)):
+        source.rotation_euler.x = tilt
+        source.keyframe_insert("rotation_euler", frame=frame)
+    follows(source, target, (1, 20, 40))
+
+
 @pytest.mark.parametrize(
     ("root_motion", "root_travels", "hips_travel"),
     [("hips", False, True), ("root", True, True), ("in_place", False, False)],
