@@ -12,7 +12,7 @@ from .foot_plan import plan_feet
 from .network import HIDDEN, Network, Trace, frame_features
 from .performance import Performance, track_feet
 from .polish import polish
-from .tensors import blur, take
+from .tensors import blur, flushing_denormals, take
 from .timeline import in_windows
 
 WARM_UP_FRAMES = 4
@@ -67,4 +67,5 @@ def solve_full(
             return correction
         return polish(body, part, take(plan, window), correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
 
-    return in_windows(len(task.floor), solve)
+    with flushing_denormals():
+        return in_windows(len(task.floor), solve)

@@ -1,7 +1,8 @@
 """Devices, and dataclasses of tensors."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +21,16 @@ def choose_device(name: str) -> torch.device:
     if not available[name]:
         raise RetargetError(f"The solver's torch finds no {name.upper()} device. Choose the device 'auto' or 'cpu'.")
     return torch.device(name)
+
+
+@contextmanager
+def flushing_denormals() -> Iterator[None]:
+    """Tiny numbers are very slow on some CPUs. Never call scipy in here: its KD-tree then crashes on ties at zero."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
 
 
 def tensor(array: Any, device: torch.device | str = "cpu") -> Tensor:

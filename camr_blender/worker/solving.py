@@ -37,5 +37,4 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
 
 
 def main(folder: Path) -> None:
-    torch.set_flush_denormal(True)
     serve(folder, handle)

@@ -80,3 +80,10 @@ def test_bad_bone_maps_are_explained(tmp_path, text, message):
     (path := tmp_path / "map.json").write_text(text)
     with pytest.raises(RetargetError, match=message):
         BoneMap.load(path)
+
+
+def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
+    worker = client.idle_solver()
+    for method in ("full", "paper"):
+        worker.send("solve", job(slice(130, 131), method=method))
+        assert len(worker.receive().motion) == 1
