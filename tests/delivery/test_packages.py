@@ -108,7 +108,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert kept > 90 and (tmp_path / "out/demo.png").stat().st_size > 20_000
 
     example = (
-        "import bpy, os, runpy; bpy.ops.wm.open_mainfile(filepath='out/demo.blend'); "
+        "import bpy, os, runpy; bpy.ops.wm.open_mainfile(filepath=os.path.abspath('out/demo.blend')); "
         f"runpy.run_path({str(ROOT / 'examples/retarget_open_scene.py')!r})"
     )
     assert "Made 'Routine on camr" in run(
