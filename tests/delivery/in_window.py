@@ -24,8 +24,8 @@ def stage():
     bpy.data.batch_remove(list(bpy.data.objects))
     bpy.context.preferences.view.show_splash = False
     bpy.context.preferences.view.show_tooltips = False
-    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 140
-    source, target = stage_pair(slice(60, 200))
+    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 211
+    source, target = stage_pair(slice(None))
     target.location.x = 1.5
     source.select_set(True)
     target.select_set(True)
