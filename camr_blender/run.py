@@ -29,7 +29,7 @@ class Result:
 
 
 def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[Contact] = ()) -> Job:
-    start, to_standard = take.first_frame, target.to_standard @ target.anatomy.rig.placement
+    start, to_standard = take.first_frame, target.from_armature
     edits = [
         replace(
             contact,

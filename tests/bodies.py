@@ -58,6 +58,14 @@ def positions(character, motion, joint=None):
     return found if joint is None else found[:, JOINT[joint]]
 
 
+def matrices(motion, scale=0.01):
+    """[F, 52, 4, 4] world matrices of the slim body's bones."""
+    world, places = forward_kinematics(body().joints, motion)
+    poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
+    poses[..., :3, :3], poses[..., :3, 3] = world, places * scale
+    return poses
+
+
 def with_joint(motion, joint, turn):
     rotations = motion.rotations.copy()
     rotations[:, JOINT[joint]] = from_rotation_vector(np.array(turn, float)) @ rotations[:, JOINT[joint]]

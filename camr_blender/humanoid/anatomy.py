@@ -9,13 +9,11 @@ from ..errors import RetargetError
 from .hierarchy import body_hierarchy
 from .mapping import map_bones
 from .names import Meaning, is_accessory, meanings_of
-from .skeleton import JOINT, JOINTS, PART, TO_PARTS, both
+from .skeleton import JOINT, JOINTS, PART, TO_PARTS, both, opposite
 from .structure import fork_of
 from .types import Array, Rig, Skin
 
-_MIRRORED = np.array(
-    [JOINT[name[:-1] + {"l": "r", "r": "l"}[name[-1]]] if name[-2] == "." else JOINT[name] for name in JOINTS]
-)
+_MIRRORED = np.array([JOINT[opposite(name)] for name in JOINTS])
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,11 @@ class Binding:
     def bones(self) -> Array:
         return self.anatomy.bones
 
+    @property
+    def from_armature(self) -> Array:
+        """[4, 4] from the armature's own space to standard space."""
+        return self.to_standard @ self.anatomy.rig.placement
+
 
 def moved(matrix: Array, points: Array) -> Array:
     return points @ matrix[:3, :3].T + matrix[:3, 3]

@@ -46,6 +46,12 @@ def both(joint: str) -> list[int]:
     return [JOINT[f"{joint}.{side}"] for side in SIDES]
 
 
+def opposite(joint: str) -> str:
+    """The same joint on the other side. One in the middle is its own opposite."""
+    name, dot, side = joint.partition(".")
+    return name + dot + {"l": "r", "r": "l", "": ""}[side]
+
+
 def lineage(joint: int) -> list[int]:
     """The joint and its ancestors, nearest first."""
     return [] if joint < 0 else [joint, *lineage(PARENTS[joint])]

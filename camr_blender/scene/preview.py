@@ -94,7 +94,7 @@ def show(
         )
         contacts.append(contact)
         on_source[contact.group] = sighting.on_source
-        chosen = contact.place and moved(binding.to_standard @ binding.anatomy.rig.placement, np.array([contact.place]))
+        chosen = contact.place and moved(binding.from_armature, np.array([contact.place]))
         on_target[contact.group] = sighting.on_target if chosen is None else chosen
     _paint(source, take.binding, on_source)
     _paint(target, binding, on_target)
@@ -118,7 +118,7 @@ def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array
     if not meshes:
         return
     rests = _rest_points(armature, meshes)
-    points = moved(binding.to_standard @ binding.anatomy.rig.placement, np.concatenate(rests))
+    points = moved(binding.from_armature, np.concatenate(rests))
     soles = {}
     for side in SIDES:
         foot = character.vertices[character.weights @ TO_PARTS[:, PART[f"foot.{side}"]] > 0.5]

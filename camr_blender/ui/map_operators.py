@@ -8,7 +8,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 from ..bone_map import BoneMap
 from ..errors import RetargetError
 from ..humanoid.mapping import mirror_bone
-from ..humanoid.skeleton import JOINTS
+from ..humanoid.skeleton import JOINTS, opposite
 from ..scene.reading import read_anatomy
 from ..scene.rigs import read_rig
 from . import choices
@@ -64,8 +64,8 @@ class CAMR_OT_mirror_bones(Action, Operator):
         rig = read_rig(armature, np.eye(4))
         corrected = getattr(choices.bone_map(settings, corrections_only=True), side)
         for joint, name in corrected.items():
-            other = joint[:-1] + {"l": "r", "r": "l"}.get(joint[-1], "")
-            if joint[-2] == "." and other not in corrected:
+            other = opposite(joint)
+            if other not in corrected:
                 setattr(settings.bones[other], side, mirror_bone(rig, name) if name in rig.bones else "")
 
 

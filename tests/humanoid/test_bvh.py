@@ -3,16 +3,13 @@ import pytest
 
 from camr_blender import RetargetError
 from camr_blender.humanoid.bvh import bvh_of, read_bvh
-from camr_blender.humanoid.pose import forward_kinematics
-from tests.bodies import Bones, body, random_motion
+from tests.bodies import Bones, matrices, random_motion
 
 
 @pytest.fixture(scope="module")
 def written():
-    world, places = forward_kinematics(body().joints, random_motion(1, size=1.2))
-    poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
-    poses[..., :3, :3], poses[..., :3, 3] = world, places / 100
-    return bvh_of(Bones().rig(), poses, 30).text(), places / 100
+    poses = matrices(random_motion(1, size=1.2))
+    return bvh_of(Bones().rig(), poses, 30).text(), poses[..., :3, 3]
 
 
 @pytest.mark.parametrize(

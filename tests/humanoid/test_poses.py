@@ -7,11 +7,11 @@ from camr_blender.humanoid import rotations
 from camr_blender.humanoid.anatomy import anatomy_of
 from camr_blender.humanoid.bone_poses import travel_of
 from camr_blender.humanoid.mannequin import BULKY, SLIM, Build
-from camr_blender.humanoid.pose import copy_rotations, forward_kinematics, to_local, to_world
+from camr_blender.humanoid.pose import copy_rotations, to_local, to_world
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.take import make_take, motion_at_rate
 from camr_blender.humanoid.types import Motion
-from tests.bodies import WALK, Bones, body, bulky, positions, random_motion, routine, with_joint
+from tests.bodies import WALK, Bones, body, bulky, matrices, positions, random_motion, routine, with_joint
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -57,13 +57,6 @@ def test_mannequins_are_closed_and_stand_on_the_floor(build):
     assert set(map(tuple, edges)) == set(map(tuple, edges[:, ::-1]))
     assert np.allclose([character.vertices[:, 2].min(), character.vertices[:, 2].max()], (0, 180), atol=0.05)
     assert np.allclose(character.weights.sum(1), 1, atol=1e-5)
-
-
-def matrices(motion, scale=0.01):
-    world, places = forward_kinematics(body().joints, motion)
-    poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
-    poses[..., :3, :3], poses[..., :3, 3] = world, places * scale
-    return poses
 
 
 def at_rest():

@@ -1,20 +1,15 @@
-import numpy as np
 import torch
 
 from camr_blender.humanoid.bvh import bvh_of
-from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.solver.network import load_network
 from models.training import __main__ as training
 from models.training import validation
-from tests.bodies import CLAP, HIPS, Bones, body, routine
+from tests.bodies import CLAP, HIPS, Bones, matrices, routine
 
 
 def test_training_is_seeded_and_resumes(tmp_path, monkeypatch, capsys):
     for name, frames in (("clap", CLAP), ("hips", HIPS)):
-        world, places = forward_kinematics(body().joints, routine(frames))
-        poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
-        poses[..., :3, :3], poses[..., :3, 3] = world, places / 100
-        (tmp_path / f"{name}.BVH").write_text(bvh_of(Bones().rig(), poses, 30).text())
+        (tmp_path / f"{name}.BVH").write_text(bvh_of(Bones().rig(), matrices(routine(frames)), 30).text())
     monkeypatch.setattr(training, "EXCERPTS_PER_BODY", 1)
     monkeypatch.setattr(validation, "EXCERPTS_PER_BODY", 1)
     monkeypatch.setattr(validation, "ESO_STEPS", 5)
