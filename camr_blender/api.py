@@ -27,6 +27,16 @@ def _check_pair(source: bpy.types.Object, target: bpy.types.Object) -> None:
         raise RetargetError(f"'{source.name}' is both the source and the target. Pick two different armatures.")
 
 
+def _check_inputs(
+    source: bpy.types.Object, target: bpy.types.Object, bone_map: BoneMapLike, contacts: Sequence[Contact] | None
+) -> BoneMap:
+    """Returns the bone map, read from its file if it is one."""
+    _check_pair(source, target)
+    for contact in contacts or ():
+        check_contact(contact)
+    return as_bone_map(bone_map)
+
+
 def start(
     source: bpy.types.Object,
     target: bpy.types.Object,
@@ -41,11 +51,8 @@ def start(
 ) -> Run:
     """Read the scene and set the solver going."""
     started = time.perf_counter()
-    _check_pair(source, target)
+    bones = _check_inputs(source, target, bone_map, contacts)
     check_writable(target)
-    bones = as_bone_map(bone_map)
-    for contact in contacts or ():
-        check_contact(contact)
     if options.method != "copy":
         idle_solver()
     take = read_take(source, action, frame_range, source_meshes, bones.source)
@@ -112,10 +119,7 @@ def detect_contacts(
 
     The edits in `contacts`, from an earlier call, are carried over to the new list.
     """
-    _check_pair(source, target)
-    options, bones = Options(device=device), as_bone_map(bone_map)
-    for contact in contacts or ():
-        check_contact(contact)
+    bones, options = _check_inputs(source, target, bone_map, contacts), Options(device=device)
     worker = idle_solver()
     take = read_take(source, action, frame_range, source_meshes, bones.source)
     binding = read_target(target, target_meshes, bones.target)
