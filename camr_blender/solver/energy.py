@@ -9,21 +9,34 @@ from ..humanoid.skeleton import PART
 from ..humanoid.types import Character
 from ..settings import Tuning
 from .attraction import contact_links
-from .collision import ARMS, LEGS, LOOSE_ARMS, allowed_depth, collision_links, floor_links
+from .collision import ARMS, LEGS, Limb, allowed_depth, collision_links, floor_links
 from .goals import Goals
 from .kinematics import Clip, Pose, corrected, full_pose
 from .limits import limit_links
 from .links import Links
-from .surface import Surface, make_surface, pose_surface
+from .surface import PosedSurface, Surface, make_surface, pose_surface
 from .tensors import concatenate
 
-UNTANGLING_STANDOFF = 3.0  # cm
-_TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
-_ARM_PARTS = tuple(part for arm in ARMS for part in arm.parts)
-# The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
-_CARRIED_BY_HIPS = (PART["torso"], *(part for leg in LEGS for part in leg.parts))
-_ABOVE_HIPS = (*_ARM_PARTS, PART["head"])
 FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The terms that count while all of the body, or half of it, is being solved."""
+
+    limbs: tuple[Limb, ...]
+    above_floor: tuple[int, ...]  # parts
+    floor_firmness: float
+    contacts: bool
+    standoff: float | None = None  # cm, as `contact_links` takes it
+
+
+_ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
+_TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
+WHOLE_BODY = Stage(ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, standoff=0.0)
+LOWER_BODY = Stage(LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False)
+# The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
+UPPER_BODY = Stage(ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True)
 
 
 @dataclass(frozen=True)
@@ -63,40 +76,24 @@ def _scaled(links: Links, factor: float) -> Links:
     return replace(links, stiffness=links.stiffness * factor)
 
 
+def penetration_links(body: Body, task: Task, posed: PosedSurface, stage: Stage, geodesic: bool) -> Links:
+    collisions = collision_links(body.surface, body.allowed, task.depth_leeway, posed, stage.limbs, geodesic)
+    floor = floor_links(body.surface, posed, task.floor, stage.above_floor)
+    return concatenate([collisions, _scaled(floor, stage.floor_firmness)], 1)
+
+
 @torch.no_grad()
 def find_links(
-    body: Body,
-    task: Task,
-    correction: Tensor,
-    tuning: Tuning,
-    *,
-    standoff: float | None = 0.0,
-    arms: bool = True,
-    legs: bool = True,
+    body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage = WHOLE_BODY
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
-    surface = body.surface
-    pose = full_pose(surface.joints, corrected(task.copy, correction))
-    posed = pose_surface(surface, pose)
-    untangling = standoff is not None and standoff >= UNTANGLING_STANDOFF
-    collisions = collision_links(
-        surface,
-        body.allowed,
-        task.depth_leeway,
-        posed,
-        (LOOSE_ARMS if untangling else ARMS) * arms + LEGS * legs,
-        tuning.geodesic_weights,
-    )
-    if arms and legs:
-        floor = floor_links(surface, posed, task.floor, _ARM_PARTS + _TRUNK_AND_LEGS)
-    else:
-        floor = _scaled(floor_links(surface, posed, task.floor, _CARRIED_BY_HIPS if legs else _ABOVE_HIPS), FIRM_FLOOR)
+    pose = full_pose(body.surface.joints, corrected(task.copy, correction))
+    posed = pose_surface(body.surface, pose)
     links = [
-        _scaled(concatenate([collisions, floor], 1), tuning.avoid_penetration),
+        _scaled(penetration_links(body, task, posed, stage, tuning.geodesic_weights), tuning.avoid_penetration),
         limit_links(task.copy, task.hinges, pose),
     ]
-    if arms:
-        links.append(
-            _scaled(contact_links(surface, posed, task.goals, task.contact_leeway, standoff), tuning.keep_contacts)
-        )
+    if stage.contacts:
+        contacts = contact_links(body.surface, posed, task.goals, task.contact_leeway, stage.standoff)
+        links.append(_scaled(contacts, tuning.keep_contacts))
     return concatenate(links, 1), pose

@@ -8,10 +8,11 @@ from torch import Tensor
 from ..settings import Tuning
 from .energy import Body, Task
 from .eso import optimise_encodings
-from .foot_plan import plan_feet
+from .foot_plan import FootPlan
 from .network import HIDDEN, Network, Trace, frame_features
-from .performance import Performance, track_feet
+from .performance import Performance
 from .polish import polish
+from .sensing import sense
 from .tensors import blur, flushing_denormals, take
 from .timeline import in_windows
 
@@ -22,21 +23,25 @@ Progress = Callable[[float], None]
 
 
 @torch.no_grad()
-def run_network(network: Network, performance: Performance, body: Body, task: Task, fps: float) -> Trace:
+def run_network(
+    network: Network, performance: Performance, body: Body, task: Task, plan: FootPlan, fps: float
+) -> Trace:
     """One pass. The first frame is repeated beforehand, so that the state has settled when the clip starts."""
     features = frame_features(performance.clip, performance.pose, task.copied, task.goals, fps)
     frames = torch.arange(-WARM_UP_FRAMES, len(task.floor), device=task.floor.device).clamp(min=0)
-    motion, pose, hips = (values[frames, None] for values in (*features, task.copy.rotations[:, 0]))
-    trace, _ = network(motion, pose, network.describe_bodies([body.surface]), hips, motion.new_zeros(4, 1, HIDDEN))
+    by_frame = (*features, sense(body, task, plan), task.copy.rotations[:, 0])
+    motion, pose, senses, hips = (values[frames, None] for values in by_frame)
+    shape = network.describe_bodies([body.surface])
+    trace, _ = network(motion, pose, senses, shape, hips, motion.new_zeros(4, 1, HIDDEN))
     return take(trace, slice(WARM_UP_FRAMES, None))
 
 
 def solve_network(
-    network: Network, performance: Performance, body: Body, task: Task, fps: float, progress: Progress
+    network: Network, performance: Performance, body: Body, task: Task, plan: FootPlan, fps: float, progress: Progress
 ) -> Tensor:
     def solve(window: slice) -> Tensor:
         progress(window.start / len(task.floor))
-        trace = run_network(network, take(performance, window), body, take(task, window), fps)
+        trace = run_network(network, take(performance, window), body, take(task, window), take(plan, window), fps)
         return blur(trace.correction[:, 0], STEADY_SECONDS * fps) * body.surface.movable
 
     return in_windows(len(task.floor), solve)
@@ -47,25 +52,23 @@ def solve_full(
     performance: Performance,
     body: Body,
     task: Task,
+    plan: FootPlan,
     fps: float,
-    stand_in: bool,
     tuning: Tuning,
     progress: Progress,
 ) -> Tensor:
-    plan = plan_feet(performance.feet, track_feet(body.surface, task.copy), task.floor, fps, stand_in)
-
     def solve(window: slice) -> Tensor:
         def tick(share: float) -> None:
             progress((window.start + share * (window.stop - window.start)) / len(task.floor))
 
-        part = take(task, window)
+        part, feet = take(task, window), take(plan, window)
         correction = part.floor.new_zeros(len(part.floor), len(body.surface.movable), 3)
         if tuning.use_network:
-            trace = run_network(network, take(performance, window), body, part, fps)
+            trace = run_network(network, take(performance, window), body, part, feet, fps)
             correction = optimise_encodings(network, trace, body, part, tuning, lambda share: tick(0.25 * share))
         if not tuning.polish_rounds:
             return correction
-        return polish(body, part, take(plan, window), correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
+        return polish(body, part, feet, correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
 
     with flushing_denormals():
         return in_windows(len(task.floor), solve)

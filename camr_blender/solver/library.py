@@ -10,8 +10,9 @@ import torch
 
 from ..humanoid.types import Character
 from .energy import Body, prepare_body
-from .network import Network, load_network
+from .network import Network
 from .tensors import moved
+from .weights import load_network
 
 KEPT_BODIES = 24  # about 5 MB each
 

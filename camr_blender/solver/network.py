@@ -1,28 +1,28 @@
 """The geometry-conditioned recurrent network, which predicts a correction to the copied pose."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..errors import RetargetError
 from ..humanoid.skeleton import BODY_JOINTS, PARTS
 from .goals import PER_HAND, Goals
 from .kinematics import Clip, Pose, rotate, to_vector
 from .sampling import SLICES
+from .sensing import SENSES
 from .surface import Surface
 from .tensors import dot, unit
 
-FORMAT_VERSION = 1
 FPS = 30.0
 HIDDEN = 512
 SHAPE_WIDTH = 256
+SENSE_WIDTH = 384
 MOTION_FEATURES = BODY_JOINTS * 12 + 3
 TOUCH_FEATURES = 2 * (len(PARTS) + 3)
 POSE_FEATURES = BODY_JOINTS * 3 + 3
 BODY_FEATURES = BODY_JOINTS * 3 + SHAPE_WIDTH
+BODY_GAIN = 0.1  # bodies share most of their features, which would otherwise shake every gate in training
+SHORTCUT_GAIN = 0.3
 LENGTH_UNIT = 25.0  # cm; brings positions to about one
 _SHAPE_SAMPLES = [index for part in SLICES for index in range(part.start, part.start + (part.stop - part.start) // 4)]
 
@@ -33,7 +33,7 @@ class Trace:
 
     correction: Tensor  # [F, B, 23, 3]
     encoding: Tensor  # [F, B, 512]
-    context: Tensor  # [F, B, 1536] what the pose and the body add to the decoder's gates
+    context: Tensor  # [F, B, 2048] what pose, body and senses add to the decoder's gates, and then to its output
     before: Tensor  # [F, B, 2, 512] the decoder's two states on entering the frame
     hips: Tensor  # [F, B, 3, 3] the copied orientation, in which the root's offset is predicted
 
@@ -95,8 +95,14 @@ class Network(nn.Module):
         self.body_gates = nn.Linear(BODY_FEATURES, 3 * HIDDEN, bias=False)
         self.rotation_head = nn.Linear(HIDDEN, BODY_JOINTS * 6)
         self.root_head = nn.Linear(HIDDEN, 3)
-        # Standardises the body's features, so that what tells bodies apart is not drowned by what they share.
-        self.body_norm = nn.BatchNorm1d(BODY_FEATURES, eps=1e-3, momentum=0.01, affine=False)
+        self.sense_net = nn.Sequential(
+            nn.Linear(SENSES + POSE_FEATURES + MOTION_FEATURES, SENSE_WIDTH),
+            nn.SiLU(),
+            nn.Linear(SENSE_WIDTH, SENSE_WIDTH),
+            nn.SiLU(),
+        )
+        self.sense_gates = nn.Linear(SENSE_WIDTH, 3 * HIDDEN, bias=False)
+        self.sense_shortcut = nn.Linear(SENSE_WIDTH + SENSES, HIDDEN, bias=False)
 
     def describe_bodies(self, surfaces: list[Surface]) -> Tensor:
         """[bodies, 322] each skeleton and its PointNet embedding."""
@@ -106,21 +112,26 @@ class Network(nn.Module):
             offsets = (surface.points[_SHAPE_SAMPLES] - weights @ joints) / 10
             shape = self.point_net(torch.cat([offsets, 3 * weights], 1)).amax(0)
             features.append(torch.cat([(joints - joints[0]).flatten() / LENGTH_UNIT, shape]))
-        return self.body_norm(torch.stack(features))
+        return torch.stack(features)
 
-    def forward(self, motion: Tensor, pose: Tensor, body: Tensor, hips: Tensor, state: Tensor) -> tuple[Trace, Tensor]:
+    def forward(
+        self, motion: Tensor, pose: Tensor, senses: Tensor, body: Tensor, hips: Tensor, state: Tensor
+    ) -> tuple[Trace, Tensor]:
         """Inputs are [F, B, ...], `body` is [B, 322] and `state` [4, B, 512].
 
         Also returns the state after the clips.
         """
         low = self.encoder_low(self.encoder_low.inputs(motion), state[0])
         encoding = self.encoder_high(self.encoder_high.inputs(low), state[1])
-        context = self.pose_gates(pose) + 0.3 * self.body_gates(body)
-        first = self.decoder_low(self.decoder_low.inputs(encoding) + context, state[2])
+        felt = self.sense_net(torch.cat([senses, pose, motion[..., :MOTION_FEATURES]], -1))
+        gates = self.pose_gates(pose) + BODY_GAIN * self.body_gates(body) + self.sense_gates(felt)
+        shortcut = SHORTCUT_GAIN * self.sense_shortcut(torch.cat([felt, senses], -1))
+        first = self.decoder_low(self.decoder_low.inputs(encoding) + gates, state[2])
         second = self.decoder_high(self.decoder_high.inputs(first), state[3])
         before = torch.cat([state[2:].transpose(0, 1)[None], torch.stack([first, second], 2)[:-1]])
         after = torch.stack([low[-1], encoding[-1], first[-1], second[-1]])
-        return Trace(self.read_out(second, hips), encoding, context, before, hips), after
+        context = torch.cat([gates, shortcut], -1)
+        return Trace(self.read_out(second + shortcut, hips), encoding, context, before, hips), after
 
     def read_out(self, decoded: Tensor, hips: Tensor) -> Tensor:
         """Each rotation is predicted as two axes, a form with no discontinuity, that start from the identity."""
@@ -138,7 +149,8 @@ class HeldDecoder:
     """The decoder on some frames with their recurrent state held, as a function of the encoding alone."""
 
     def __init__(self, network: Network, context: Tensor, before: Tensor, hips: Tensor) -> None:
-        self._network, self._context, self._hips = network, context, hips
+        self._network, self._hips = network, hips
+        self._gates, self._shortcut = context.split(3 * HIDDEN, -1)
         self._low, self._high = before.unbind(-2)
         self._low_gates, self._high_gates = (
             network.decoder_low.recurrent(self._low),
@@ -147,28 +159,6 @@ class HeldDecoder:
 
     def __call__(self, encoding: Tensor) -> tuple[Tensor, Tensor]:
         """The correction, and the [..., 2, 512] state that the next frame would start from."""
-        low = _gru_step(self._network.decoder_low.inputs(encoding) + self._context, self._low_gates, self._low)
+        low = _gru_step(self._network.decoder_low.inputs(encoding) + self._gates, self._low_gates, self._low)
         high = _gru_step(self._network.decoder_high.inputs(low), self._high_gates, self._high)
-        return self._network.read_out(high, self._hips), torch.stack([low, high], -2)
-
-
-def save_network(network: Network, path: Path) -> None:
-    """Half-precision arrays in an .npz file, which cannot run code."""
-    arrays = {name: value.cpu().numpy() for name, value in network.state_dict().items()}
-    halved = {name: value.astype(np.float16) if value.ndim == 2 else value for name, value in arrays.items()}
-    with path.open("wb") as file:
-        np.savez_compressed(file, format_version=FORMAT_VERSION, **halved)
-
-
-def load_network(path: Path) -> Network:
-    network = Network()
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            if arrays["format_version"] != FORMAT_VERSION:
-                raise RetargetError(f"The weights in {path} were made for a newer camr. Update camr.")
-            network.load_state_dict({name: torch.from_numpy(arrays[name]) for name in network.state_dict()})
-    except RetargetError:
-        raise
-    except Exception as error:  # numpy, zipfile and zlib each have their own errors for a damaged file
-        raise RetargetError(f"The weights in {path} are missing or damaged ({error}). Install camr again.") from error
-    return network.eval().requires_grad_(False)
+        return self._network.read_out(high + self._shortcut, self._hips), torch.stack([low, high], -2)

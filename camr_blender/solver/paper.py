@@ -13,6 +13,7 @@ from .correspondence import match_vertices
 from .energy import Body, Task
 from .eso import LEARNING_RATE, Adam
 from .foot_contacts import FEET, detect_foot_contacts
+from .foot_plan import FootPlan
 from .full import Progress, run_network
 from .kinematics import ROOT, Pose, corrected, full_pose
 from .network import HeldDecoder, Network
@@ -91,6 +92,7 @@ def solve_paper(
     source: Surface,
     body: Body,
     task: Task,
+    plan: FootPlan,
     fps: float,
     job: Job,
     progress: Progress,
@@ -105,7 +107,7 @@ def solve_paper(
     planted = tensor(
         detect_foot_contacts(performance.pose.positions.cpu().numpy(), source.joints.cpu().numpy(), fps), device
     )
-    trace = run_network(network, performance, body, task, fps)
+    trace = run_network(network, performance, body, task, plan, fps)
 
     corrections: list[Tensor] = []
     state, previous = trace.before[0], None

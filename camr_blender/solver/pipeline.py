@@ -17,12 +17,13 @@ from ..jobs import Job, Sighting, Solution
 from .correspondence import find_places
 from .energy import Body, Task
 from .episodes import apply_edits, list_contacts, touching
+from .foot_plan import plan_feet
 from .full import Progress, solve_full, solve_network
 from .kinematics import Clip, corrected
 from .library import body_of, network_on
 from .metrics import contact_outcome, measure, summarise
 from .paper import solve_paper
-from .performance import Performance, make_task, study, with_leeway
+from .performance import Performance, make_task, study, track_feet, with_leeway
 from .tensors import choose_device, take, tensor
 from .timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
 
@@ -71,12 +72,13 @@ def _set_up(job: Job, device: torch.device) -> Setting:
 def _correction(job: Job, setting: Setting, task: Task, progress: Progress) -> Tensor:
     network = network_on(task.floor.device, Path(job.weights))
     performance, target, fps = setting.performance, setting.target, setting.motion.fps
+    plan = plan_feet(performance.feet, track_feet(target.surface, task.copy), task.floor, fps, job.source.stand_in)
     if job.method == "network":
-        return solve_network(network, performance, target, task, fps, progress)
+        return solve_network(network, performance, target, task, plan, fps, progress)
     if job.method == "paper":
-        return solve_paper(network, performance, setting.source.surface, target, task, fps, job, progress)
+        return solve_paper(network, performance, setting.source.surface, target, task, plan, fps, job, progress)
     task = with_leeway(task, performance, setting.source, job.source.stand_in)
-    return solve_full(network, performance, target, task, fps, job.source.stand_in, job.tuning, progress)
+    return solve_full(network, performance, target, task, plan, fps, job.tuning, progress)
 
 
 def solve(job: Job, progress: Progress = lambda share: None) -> Solution:

@@ -9,7 +9,8 @@ from torch import Tensor
 from ..humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
 from ..settings import Tuning
 from .attraction import approach
-from .energy import Body, Task, find_links
+from .collision import LOOSE_ARMS
+from .energy import LOWER_BODY, UPPER_BODY, Body, Task, find_links
 from .foot_plan import FootPlan, pin_links
 from .goals import PER_HAND
 from .kinematics import ROOT, Pose, corrected, forward_kinematics, full_pose
@@ -21,7 +22,11 @@ from .timeline import KNOT_FRAMES, knot_frames, through_knots
 
 STEPS_PER_ROUND = 2
 LEG_ROUNDS = 3
-STANDOFFS = (4.0, 4.0, 3.0, 2.0, 1.0)  # cm, round by round
+# The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
+APPROACH = (
+    *(replace(UPPER_BODY, limbs=LOOSE_ARMS, standoff=standoff) for standoff in (4.0, 4.0, 3.0)),
+    *(replace(UPPER_BODY, standoff=standoff) for standoff in (2.0, 1.0)),
+)
 OUT_OF_REACH = (9.0, 18.0)  # cm short of a contact, over which the effort falls to a gesture
 GESTURE = 0.08
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
@@ -80,17 +85,17 @@ def polish(
 ) -> Tensor:
     smoothness = smoothness_weights(task, fps)
     for _ in range(LEG_ROUNDS):
-        links, anchor = find_links(body, task, correction, tuning, arms=False)
+        links, anchor = find_links(body, task, correction, tuning, LOWER_BODY)
         links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
         correction = _improve(body, task, correction, links, anchor, LOWER, smoothness)
     tick(0.25)
 
-    # The arms find their way on every third frame, closing in on their contacts from outside.
+    # The arms find their way on every third frame.
     knots = knot_frames(len(correction), correction.device)
     sparse_task, sparse = take(task, knots), correction[knots]
     sparse_smoothness = smoothness[knots[1:-1] - 1] / KNOT_FRAMES**4
-    for standoff in [*STANDOFFS, *[None] * tuning.polish_rounds]:
-        links, anchor = find_links(body, sparse_task, sparse, tuning, standoff=standoff, legs=False)
+    for stage in [*APPROACH, *[UPPER_BODY] * tuning.polish_rounds]:
+        links, anchor = find_links(body, sparse_task, sparse, tuning, stage)
         sparse = _improve(body, sparse_task, sparse, links, anchor, UPPER, sparse_smoothness)
     correction[:, UPPER] = through_knots(sparse, len(correction))[:, UPPER]
     effort = through_knots(_give_up_unreachable(body, sparse_task, sparse), len(correction))
@@ -100,6 +105,6 @@ def polish(
 
     for done in range(tuning.polish_rounds):
         tick(0.6 + 0.4 * done / tuning.polish_rounds)
-        links, anchor = find_links(body, task, correction, tuning, standoff=None, legs=False)
+        links, anchor = find_links(body, task, correction, tuning, UPPER_BODY)
         correction = _improve(body, task, correction, links, anchor, UPPER, smoothness)
     return correction

@@ -1,6 +1,7 @@
 """Widely varied bodies to train on."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -10,6 +11,8 @@ from camr_blender.humanoid.skeleton import JOINT, SPINE, both
 from camr_blender.humanoid.types import Character
 from camr_blender.solver.energy import Body, prepare_body
 from camr_blender.solver.tensors import tensor, unit
+
+from .characters import caricature_scales, loosely_skinned, read_character, reshaped
 
 
 def random_build(random: np.random.Generator) -> Build:
@@ -37,9 +40,23 @@ def random_build(random: np.random.Generator) -> Build:
     )
 
 
-def random_body(random: np.random.Generator) -> Body:
-    character = make_mannequin(random_build(random), cell=2.4)
-    return prepare_body(_rigged_by_eye(character, random))
+def random_bodies(paths: list[Path], count: int, random: np.random.Generator) -> list[Body]:
+    """Mannequins and, if there are any files, as many caricatures of the characters in them."""
+    modelled = [read_character(path) for path in paths]
+    return [
+        prepare_body(random_character(modelled[index // 2 % len(modelled)] if modelled and index % 2 else None, random))
+        for index in range(count)
+    ]
+
+
+def random_character(model: Character | None, random: np.random.Generator) -> Character:
+    if model is None:
+        character = make_mannequin(random_build(random), cell=2.4)
+    else:
+        character = reshaped(model, caricature_scales(model, random))
+    if random.random() < 0.5:
+        character = loosely_skinned(character, random)
+    return _rigged_by_eye(character, random)
 
 
 def _rigged_by_eye(character: Character, random: np.random.Generator) -> Character:
@@ -48,6 +65,7 @@ def _rigged_by_eye(character: Character, random: np.random.Generator) -> Charact
     trunk = [JOINT[name] for name in (*SPINE, "neck", "head")]
     joints[trunk, 1:] += random.normal(0, 2.5, (len(trunk), 2)) + random.normal(0, 2, 2)
     joints[both("shoulder")] += random.normal(0, 2.5, 3) * [[1, 1, 1], [-1, 1, 1]]
+    joints[both("upper_arm")] += random.normal(0, 1.5, 3) * [[1, 1, 1], [-1, 1, 1]]
     legs = [0, *(joint for name in ("thigh", "shin") for joint in both(name))]
     joints[legs, 1:] += random.normal(0, (1.5, 3))
     return dataclasses.replace(character, joints=joints)

@@ -13,15 +13,14 @@ from camr_blender.humanoid.bvh import read_bvh
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import PARENTS, both
 from camr_blender.solver.contacts import Touches, detect_touches
-from camr_blender.solver.foot_contacts import detect_foot_contacts
-from camr_blender.solver.kinematics import Clip, forward_kinematics
+from camr_blender.solver.kinematics import Clip
 from camr_blender.solver.network import FPS
 from camr_blender.solver.surface import Surface, make_surface
-from camr_blender.solver.tensors import combine, concatenate, tensor
+from camr_blender.solver.tensors import combine, concatenate
 
-FRAMES = 8
-MOST_PER_FILE = 20
-STRIDE = 16
+FRAMES = 5
+MOST_PER_FILE = 28
+STRIDE = 12
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class Excerpts:
     clip: Clip
     joints: Tensor  # [52, 3] the performer's reference pose
     touches: Touches
-    planted: Tensor  # [4]
 
 
 def load_excerpts(paths: list[Path], random: np.random.Generator) -> Excerpts:
@@ -66,9 +64,7 @@ def _from_file(
     clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     touches = detect_touches(surface, clip, 1e-3, stand_in=True)
-    positions = forward_kinematics(surface.joints, clip).positions.unflatten(0, (-1, FRAMES)).numpy()
-    planted = np.concatenate([detect_foot_contacts(excerpt, binding.character.joints, FPS) for excerpt in positions])
-    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches, tensor(planted))
+    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
 
 

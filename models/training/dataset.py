@@ -1,8 +1,10 @@
 """Training and validation data, prepared once and kept in the run's folder."""
 
 import zlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -13,10 +15,12 @@ from camr_blender.solver.energy import Body
 from camr_blender.solver.kinematics import Clip
 from camr_blender.solver.surface import Surface
 
-from .bodies import random_body
+from .bodies import random_bodies
 from .clips import Excerpts, load_excerpts
 
-VALIDATION_SHARE = 16  # one file and one body in this many
+HELD_FILES, HELD_BODIES, HELD_CHARACTERS = 16, 8, 4  # one in this many is kept for validation
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -25,26 +29,39 @@ class Split:
     bodies: list[Body]
 
 
-def load_splits(folder: Path, cache: Path, bodies: int, seed: int) -> tuple[Split, Split]:
-    """Training and validation share no file and no body."""
+def load_splits(folder: Path, characters: list[Path], run: Path, bodies: int, seed: int) -> tuple[Split, Split]:
+    """Training and validation share no file, no character and no body."""
+    excerpts = _kept(run / "excerpts.pt", lambda: split_excerpts(folder, seed))
+    shapes = _kept(run / "bodies.pt", lambda: split_bodies(characters, bodies, seed))
+    return Split(excerpts[0], shapes[0]), Split(excerpts[1], shapes[1])
+
+
+def split_excerpts(folder: Path, seed: int) -> list[Excerpts]:
+    paths = _shuffled(path for path in folder.rglob("*") if path.suffix.lower() == ".bvh")
+    if len(paths) < 2:
+        raise RetargetError(f"Training needs at least two BVH files, and '{folder}' has {len(paths)}.")
+    random, held = np.random.default_rng(seed), max(1, len(paths) // HELD_FILES)
+    return [load_excerpts(files, random) for files in (paths[held:], paths[:held])]
+
+
+def split_bodies(characters: list[Path], count: int, seed: int) -> list[list[Body]]:
+    paths = _shuffled(characters)
+    random, held = np.random.default_rng(seed), len(paths) // HELD_CHARACTERS
+    return [
+        random_bodies(paths[held:], count, random),
+        random_bodies(paths[:held], max(2, count // HELD_BODIES), random),
+    ]
+
+
+def _shuffled(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=lambda path: zlib.crc32(path.name.encode()))
+
+
+def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
-        paths = sorted((path for path in folder.rglob("*") if path.suffix.lower() == ".bvh"), key=_shuffled)
-        if len(paths) < 2:
-            raise RetargetError(f"Training needs at least two BVH files, and '{folder}' has {len(paths)}.")
-        random = np.random.default_rng(seed)
-        held = max(1, len(paths) // VALIDATION_SHARE)
-        sizes = ((paths[held:], bodies), (paths[:held], max(2, bodies // VALIDATION_SHARE)))
-        splits = [
-            Split(load_excerpts(files, random), [random_body(random) for _ in range(count)]) for files, count in sizes
-        ]
-        save_atomically(splits, cache)
-    with torch.serialization.safe_globals([Split, Excerpts, Clip, Touches, Body, Surface]):
-        training, validation = torch.load(cache, weights_only=True)
-    return training, validation
-
-
-def _shuffled(path: Path) -> int:
-    return zlib.crc32(path.name.encode())
+        save_atomically(prepare(), cache)
+    with torch.serialization.safe_globals([Excerpts, Clip, Touches, Body, Surface]):
+        return torch.load(cache, weights_only=True)
 
 
 def save_atomically(value: object, path: Path) -> None:

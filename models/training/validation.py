@@ -1,48 +1,58 @@
-"""The energy on clips and bodies that training never sees."""
+"""Figures on clips and bodies that training never sees."""
 
-import numpy as np
 import torch
+from torch import Tensor
 
-from camr_blender.solver.eso import LEARNING_RATE
+from camr_blender.solver.eso import LEARNING_RATE, Adam
+from camr_blender.solver.metrics import BURIED_DEPTH, measure
 from camr_blender.solver.network import HIDDEN, HeldDecoder, Network, Trace
-from camr_blender.solver.tensors import moved, take
+from camr_blender.solver.tensors import take
 
-from .clips import FRAMES, sampling_odds
-from .dataset import Split
-from .objective import Batch, energy, make_batch, predict
+from .clips import FRAMES
+from .objective import Batch, energy, loss_of, predict
 
-EXCERPTS_PER_BODY = 24
 ESO_STEPS = 30
 
 
-def _total(batch: Batch, correction: torch.Tensor) -> torch.Tensor:
-    terms = energy(batch, correction, torch.arange(FRAMES, device=correction.device))
-    return torch.stack([term.mean() for term in terms.values()]).sum()
+def _energy(batch: Batch, correction: Tensor) -> Tensor:
+    return energy(batch, correction, torch.arange(FRAMES, device=correction.device))
 
 
-def validate(network: Network, data: Split, device: torch.device, with_eso: bool) -> dict[str, float]:
-    odds = sampling_odds(data.excerpts).double().numpy()
-    chosen = np.random.default_rng(0).choice(len(odds), len(data.bodies) * EXCERPTS_PER_BODY, p=odds / odds.sum())
-    batch = make_batch(
-        moved(take(data.excerpts, torch.from_numpy(chosen)), device), [moved(b, device) for b in data.bodies]
-    )
-    with torch.no_grad():
-        trace, _ = predict(network, batch, torch.zeros(4, len(chosen), HIDDEN, device=device))
-        figures = {
-            "copy": _total(batch, 0 * trace.correction).item(),
-            "network": _total(batch, trace.correction).item(),
-        }
-    if with_eso:
-        figures["network + ESO"] = _after_eso(network.requires_grad_(False), batch, trace)
-    return figures
+@torch.no_grad()
+def _trace(network: Network, batch: Batch) -> Trace:
+    return predict(network, batch, batch.joints.new_zeros(4, len(batch.joints) // FRAMES, HIDDEN))[0]
 
 
-def _after_eso(network: Network, batch: Batch, trace: Trace) -> float:
-    decode = HeldDecoder(network, trace.context, trace.before, trace.hips)
+def validation_loss(network: Network, batch: Batch) -> float:
+    return loss_of(_energy(batch, _trace(network, batch).correction)).item()
+
+
+def final_figures(network: Network, batch: Batch) -> dict[str, dict[str, float]]:
+    trace = _trace(network, batch)
+    corrections = {
+        "copy": 0 * trace.correction,
+        "network": trace.correction,
+        "network + ESO": _after_eso(network, batch, trace),
+    }
+    return {
+        name: {"energy": _energy(batch, correction).mean().item(), "buried_pct": _buried_pct(batch, correction)}
+        for name, correction in corrections.items()
+    }
+
+
+def _buried_pct(batch: Batch, correction: Tensor) -> float:
+    flat = correction.transpose(0, 1).flatten(0, 1)
+    rows = torch.arange(len(flat), device=flat.device).chunk(len(batch.bodies))
+    depths = [
+        measure(body, take(batch.task, own), flat[own]).depth for body, own in zip(batch.bodies, rows, strict=True)
+    ]
+    return 100 * (torch.cat(depths) > BURIED_DEPTH).float().mean().item()
+
+
+def _after_eso(network: Network, batch: Batch, trace: Trace) -> Tensor:
+    decode = HeldDecoder(network.requires_grad_(False), trace.context, trace.before, trace.hips)
     encoding = trace.encoding.clone().requires_grad_()
-    optimiser = torch.optim.Adam([encoding], LEARNING_RATE, betas=(0.5, 0.999))
+    optimiser = Adam([encoding], LEARNING_RATE)
     for _ in range(ESO_STEPS):
-        optimiser.zero_grad()
-        _total(batch, decode(encoding)[0]).backward()
-        optimiser.step()
-    return _total(batch, decode(encoding.detach())[0]).item()
+        optimiser.descend(_energy(batch, decode(encoding)[0]).sum())
+    return decode(encoding.detach())[0]

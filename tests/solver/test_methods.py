@@ -4,14 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from camr_blender import RetargetError
-from camr_blender.files import weights_path
 from camr_blender.humanoid.mannequin import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
 from camr_blender.humanoid.take import motion_at_rate
 from camr_blender.solver import pipeline
-from camr_blender.solver.network import HIDDEN, HeldDecoder, load_network
 from camr_blender.solver.pipeline import solve
 from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
 
@@ -131,19 +128,3 @@ def test_a_gpu_that_runs_out_of_memory_falls_back(monkeypatch):
     monkeypatch.setattr(pipeline, "_solve_on", fail_on_gpu)
     figures = solve(job(slice(0, 2), method="network")).figures
     assert figures["device"] == "cpu" and "ran out of memory" in figures["notes"][0]
-
-
-def test_the_network_has_the_papers_size_and_its_encoding_moves_each_limb_alone():
-    network = load_network(weights_path())
-    assert 6.5e6 < sum(parameter.numel() for parameter in network.parameters()) < 6.8e6
-    decode = HeldDecoder(network, torch.zeros(3 * HIDDEN), torch.zeros(2, HIDDEN), torch.eye(3))
-    jacobian = torch.autograd.functional.jacobian(lambda code: decode(code)[0].flatten(), torch.zeros(HIDDEN)).double()
-    for joint in both("upper_arm") + both("forearm") + both("thigh"):
-        wanted = torch.eye(69, dtype=torch.float64)[3 * joint + 2]
-        assert torch.allclose(jacobian @ torch.linalg.pinv(jacobian, rtol=1e-4) @ wanted, wanted, atol=0.05)
-
-
-def test_damaged_weights_are_explained(tmp_path):
-    (path := tmp_path / "camr.npz").write_bytes(weights_path().read_bytes()[:100_000])
-    with pytest.raises(RetargetError, match="missing or damaged"):
-        load_network(path)

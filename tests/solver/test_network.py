@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender import RetargetError
+from camr_blender.files import weights_path
+from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
+from camr_blender.solver import network as layers
+from camr_blender.solver.kinematics import Pose, to_matrix
+from camr_blender.solver.links import make_links
+from camr_blender.solver.network import HIDDEN, HeldDecoder, Network
+from camr_blender.solver.sensing import SENSES, joint_pulls
+from camr_blender.solver.surface import reference_pose
+from camr_blender.solver.weights import FORMAT_VERSION, load_network
+from tests.bodies import body
+
+
+def inputs(frames=4):
+    torch.manual_seed(0)
+    widths = (layers.MOTION_FEATURES + layers.TOUCH_FEATURES, layers.POSE_FEATURES, SENSES)
+    by_frame = [0.3 * torch.randn(frames, 1, width) for width in widths]
+    return (
+        *by_frame,
+        torch.randn(1, layers.BODY_FEATURES),
+        torch.eye(3).expand(frames, 1, 3, 3),
+        torch.zeros(4, 1, HIDDEN),
+    )
+
+
+def test_beside_its_senses_the_network_has_the_papers_size():
+    sizes = [value.numel() for name, value in Network().named_parameters() if not name.startswith("sense_")]
+    assert 6.5e6 < sum(sizes) < 6.8e6
+
+
+def test_the_encoding_moves_each_limb_alone():
+    decode = HeldDecoder(load_network(weights_path()), torch.zeros(4 * HIDDEN), torch.zeros(2, HIDDEN), torch.eye(3))
+    jacobian = torch.autograd.functional.jacobian(lambda code: decode(code)[0].flatten(), torch.zeros(HIDDEN)).double()
+    for joint in both("upper_arm") + both("forearm") + both("thigh"):
+        wanted = torch.eye(69, dtype=torch.float64)[3 * joint + 2]
+        assert torch.allclose(jacobian @ torch.linalg.pinv(jacobian, rtol=1e-4) @ wanted, wanted, atol=0.05)
+
+
+def test_the_held_decoder_starts_from_the_networks_own_result():
+    network = load_network(weights_path())
+    trace, _ = network(*inputs())
+    held = HeldDecoder(network, trace.context, trace.before, trace.hips)(trace.encoding)[0]
+    assert torch.allclose(held, trace.correction, atol=1e-4)
+
+
+def pushed_hand(gap):
+    """A T pose whose left hand is `gap` above its own trunk."""
+    pose = reference_pose(torch.tensor(body().joints, dtype=torch.float32))
+    influence = torch.eye(BODY_JOINTS)[JOINT["hand.l"]] - torch.eye(BODY_JOINTS)[JOINT["spine2"]]
+    point, up = pose.positions[:, [JOINT["hand.l"]]], torch.tensor([0.0, 0, 1])
+    return make_links(point, up, influence, torch.tensor([[gap]]), 16.0, 1.5), pose
+
+
+def test_a_sunken_hand_pulls_only_on_the_joints_that_can_free_it():
+    pulls = joint_pulls(*pushed_hand(-3.0))[0]
+    arm = [JOINT[f"{name}.l"] for name in ("shoulder", "upper_arm", "forearm", "hand")]
+    assert pulls.abs().sum(1).nonzero()[:, 0].tolist() == arm
+    assert (pulls[arm, 2] > 0).all() and (pulls[arm[:3], 4] < 0).all()
+    assert not joint_pulls(*pushed_hand(0.5)).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pulls_do_not_depend_on_where_the_character_stands_or_faces(seed):
+    torch.manual_seed(seed)
+    turn, shift = to_matrix(torch.randn(3)), 100 * torch.randn(3)
+    links, pose = pushed_hand(-3.0)
+    elsewhere = replace(links, point=links.point @ turn.T + shift, direction=links.direction @ turn.T)
+    moved = joint_pulls(elsewhere, Pose(turn @ pose.rotations, pose.positions @ turn.T + shift))
+    assert torch.allclose(moved, joint_pulls(links, pose), atol=1e-3)
+
+
+def test_weights_of_format_1_compute_what_they_did(tmp_path):
+    torch.manual_seed(1)
+    old = Network().requires_grad_(False)
+    mean, variance = torch.randn(layers.BODY_FEATURES), torch.rand(layers.BODY_FEATURES)
+    stored = {name: value for name, value in old.state_dict().items() if not name.startswith("sense_")}
+    stored |= {
+        "body_norm.running_mean": mean,
+        "body_norm.running_var": variance,
+        "body_norm.num_batches_tracked": torch.tensor(1500),
+    }
+    np.savez(tmp_path / "old.npz", format_version=1, **{name: value.numpy() for name, value in stored.items()})
+
+    motion, pose, _, shape, hips, state = given = inputs()
+    low = old.encoder_low(old.encoder_low.inputs(motion), state[0])
+    encoding = old.encoder_high(old.encoder_high.inputs(low), state[1])
+    context = old.pose_gates(pose) + 0.3 * old.body_gates((shape - mean) / (variance + 1e-3).sqrt())
+    first = old.decoder_low(old.decoder_low.inputs(encoding) + context, state[2])
+    expected = old.read_out(old.decoder_high(old.decoder_high.inputs(first), state[3]), hips)
+    assert torch.allclose(load_network(tmp_path / "old.npz")(*given)[0].correction, expected, atol=1e-5)
+
+
+def test_damaged_and_newer_weights_are_explained(tmp_path):
+    (path := tmp_path / "camr.npz").write_bytes(weights_path().read_bytes()[:100_000])
+    with pytest.raises(RetargetError, match="missing or damaged"):
+        load_network(path)
+    np.savez(path, format_version=FORMAT_VERSION + 1)
+    with pytest.raises(RetargetError, match="newer camr"):
+        load_network(path)
