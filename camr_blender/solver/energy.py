@@ -12,6 +12,7 @@ from .attraction import contact_links
 from .collision import ARMS, LEGS, Limb, allowed_depth, collision_links, floor_links
 from .goals import Goals
 from .kinematics import Clip, Pose, corrected, full_pose
+from .layering import arm_order, layering_links
 from .limits import limit_links
 from .links import Links
 from .surface import PosedSurface, Surface, make_surface, pose_surface
@@ -29,6 +30,8 @@ class Stage:
     floor_firmness: float
     contacts: bool
     standoff: float | None = None  # cm, as `contact_links` takes it
+    layered: bool = False  # the arms keep the source's order
+    snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
 
 
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
@@ -56,15 +59,15 @@ class Task:
     goals: Goals
     hinges: Tensor  # [F, 4, 3]
     floor: Tensor  # [F] cm
+    arm_order: Tensor  # [F, 3] as `layering_links` takes it
     depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
     contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
 
 
-def plain_task(copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
+def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
     """A task with no leeway."""
-    return Task(
-        copy, copied, goals, hinges, floor, floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
-    )
+    leeway = floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
+    return Task(copy, copied, goals, hinges, floor, arm_order(source), *leeway)
 
 
 def prepare_body(character: Character) -> Body:
@@ -93,7 +96,10 @@ def find_links(
         _scaled(penetration_links(body, task, posed, stage, tuning.geodesic_weights), tuning.avoid_penetration),
         limit_links(task.copy, task.hinges, pose),
     ]
+    if stage.layered:
+        links.append(_scaled(layering_links(body.surface, posed, task.arm_order), tuning.avoid_penetration))
     if stage.contacts:
         contacts = contact_links(body.surface, posed, task.goals, task.contact_leeway, stage.standoff)
-        links.append(_scaled(contacts, tuning.keep_contacts))
+        snug = replace(contacts, give=contacts.give / stage.snugness)
+        links.append(_scaled(snug, stage.snugness * tuning.keep_contacts))
     return concatenate(links, 1), pose

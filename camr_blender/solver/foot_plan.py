@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from torch import Tensor
 
-from ..humanoid.skeleton import BODY_JOINTS, both
+from ..humanoid.skeleton import both
 from ..humanoid.types import Array
 from .foot_contacts import STILL_SPEED
 from .kinematics import Pose
-from .links import Links, make_links
+from .links import Links, joint_pins
 from .tensors import ramp, tensor
 
 GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
@@ -78,13 +78,7 @@ def _smooth_fit(value_weight: Array, values: Array, step_weight: Array, weighted
 
 
 def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:
-    """Each ankle to its planned place, along the three axes."""
-    joints = [joint for joint in both("foot") for _ in range(3)]
-    axes, identity = (torch.eye(size, device=plan.hold.device) for size in (3, BODY_JOINTS))
-    gap = (pose.positions[:, both("foot")] - plan.ankles).flatten(1)
-    stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold.repeat_interleave(3, 1)
-    links = make_links(
-        pose.positions[:, joints], axes.repeat(2, 1), identity[joints], gap, stiffness, PIN_GIVE, both_ways=True
-    )
-    lifted = (gap > 0) & (links.direction[..., 2] > 0)
+    stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold
+    links = joint_pins(pose, both("foot"), plan.ankles, stiffness, PIN_GIVE)
+    lifted = (links.gap > 0) & (links.direction[..., 2] > 0)
     return replace(links, give=links.give.masked_fill(lifted, LIFT_GIVE))

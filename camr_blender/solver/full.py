@@ -68,7 +68,8 @@ def solve_full(
             correction = optimise_encodings(network, trace, body, part, tuning, lambda share: tick(0.25 * share))
         if not tuning.polish_rounds:
             return correction
-        return polish(body, part, feet, correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
+        palms = take(performance.palms, window)
+        return polish(body, part, feet, palms, correction, fps, tuning, lambda share: tick(0.25 + 0.75 * share))
 
     with flushing_denormals():
         return in_windows(len(task.floor), solve)

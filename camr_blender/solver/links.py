@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..humanoid.skeleton import BODY_JOINTS
 from .kinematics import Pose, rotate
 from .tensors import dot
 
@@ -46,6 +47,15 @@ def make_links(
         give * ones,
         torch.full_like(gap, torch.inf if both_ways else 0.0),
     )
+
+
+def joint_pins(pose: Pose, joints: list[int], places: Tensor, stiffness: Tensor, give: float) -> Links:
+    """Hold J joints at their [F, J, 3] places along the three axes, each with its [F, J] stiffness."""
+    rows = [joint for joint in joints for _ in range(3)]
+    axes, identity = (torch.eye(size, device=places.device) for size in (3, BODY_JOINTS))
+    gap = (pose.positions[:, joints] - places).flatten(1)
+    directions, stiffness = axes.repeat(len(joints), 1), stiffness.repeat_interleave(3, 1)
+    return make_links(pose.positions[:, rows], directions, identity[rows], gap, stiffness, give, both_ways=True)
 
 
 def follow(links: Links, anchor: Pose, pose: Pose) -> Tensor:

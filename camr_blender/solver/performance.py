@@ -1,5 +1,6 @@
 """Reads from the source's clip what the target has to reproduce."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import torch
@@ -15,6 +16,7 @@ from .foot_plan import Feet
 from .goals import make_goals
 from .kinematics import Clip, Pose, forward_kinematics, full_pose
 from .limits import hinge_axes
+from .palms import Palms, track_palms
 from .surface import Surface, pose_surface, sole_heights
 from .tensors import concatenate, ramp, take
 
@@ -27,14 +29,17 @@ class Performance:
     pose: Pose
     touches: Touches
     feet: Feet
+    palms: Palms
     floor: Tensor  # [F] zero, or lower where the source itself is far below the floor
 
 
+def _full_poses(surface: Surface, clip: Clip) -> Iterator[Pose]:
+    for at in range(0, len(clip.root), FRAMES_AT_ONCE):
+        yield full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE)))
+
+
 def track_feet(surface: Surface, clip: Clip) -> Feet:
-    poses = (
-        full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE)))
-        for at in range(0, len(clip.root), FRAMES_AT_ONCE)
-    )
+    poses = _full_poses(surface, clip)
     return concatenate([Feet(pose.positions[:, FEET], sole_heights(surface, pose)) for pose in poses])
 
 
@@ -43,14 +48,14 @@ def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performan
     lowest = torch.minimum(pose.positions[:, :BODY_JOINTS, 2].amin(1), feet.soles.amin(1))
     # A clip that swims or climbs down has no floor at zero.
     floor = 2 * lowest * ramp(lowest, -8.0, -20.0)
-    return Performance(clip, pose, detect_touches(surface, clip, fps, stand_in), feet, floor)
+    palms = concatenate([track_palms(surface, each) for each in _full_poses(surface, clip)])
+    return Performance(clip, pose, detect_touches(surface, clip, fps, stand_in), feet, palms, floor)
 
 
 def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
     copied = forward_kinematics(target.surface.joints, copy)
-    return plain_task(
-        copy, copied, make_goals(performance.touches, target.surface), hinge_axes(copy), performance.floor
-    )
+    goals = make_goals(performance.touches, target.surface)
+    return plain_task(performance.pose, copy, copied, goals, hinge_axes(copy), performance.floor)
 
 
 def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bool) -> Task:

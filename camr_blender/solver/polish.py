@@ -16,6 +16,7 @@ from .goals import PER_HAND
 from .kinematics import ROOT, Pose, corrected, forward_kinematics, full_pose
 from .links import Links, follow
 from .newton import newton_step
+from .palms import PalmPlan, Palms, palm_links, plan_palms, track_palms
 from .surface import pose_surface
 from .tensors import blur, concatenate, ramp, take
 from .timeline import KNOT_FRAMES, knot_frames, through_knots
@@ -24,9 +25,10 @@ STEPS_PER_ROUND = 2
 LEG_ROUNDS = 3
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 APPROACH = (
-    *(replace(UPPER_BODY, limbs=LOOSE_ARMS, standoff=standoff) for standoff in (4.0, 4.0, 3.0)),
-    *(replace(UPPER_BODY, standoff=standoff) for standoff in (2.0, 1.0)),
+    *(replace(UPPER_BODY, limbs=LOOSE_ARMS, standoff=standoff, layered=True) for standoff in (4.0, 4.0, 3.0)),
+    *(replace(UPPER_BODY, standoff=standoff, layered=True) for standoff in (2.0, 1.0)),
 )
+SETTLING = replace(UPPER_BODY, snugness=2.5)
 OUT_OF_REACH = (9.0, 18.0)  # cm short of a contact, over which the effort falls to a gesture
 GESTURE = 0.08
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
@@ -73,11 +75,18 @@ def _give_up_unreachable(body: Body, task: Task, correction: Tensor) -> Tensor:
     return 1 - (1 - GESTURE) * ramp(typical, *OUT_OF_REACH)
 
 
+def _rest_palms(body: Body, task: Task, source: Palms, correction: Tensor, fps: float) -> PalmPlan:
+    copied = track_palms(body.surface, full_pose(body.surface.joints, task.copy))
+    wrists = forward_kinematics(body.surface.joints, corrected(task.copy, correction)).positions[:, both("hand")]
+    return plan_palms(source, copied, wrists, task.floor, task.goals.strength.unflatten(1, (2, -1)).amax(2), fps)
+
+
 @torch.no_grad()
 def polish(
     body: Body,
     task: Task,
     plan: FootPlan,
+    source_palms: Palms,
     correction: Tensor,
     fps: float,
     tuning: Tuning,
@@ -94,7 +103,7 @@ def polish(
     knots = knot_frames(len(correction), correction.device)
     sparse_task, sparse = take(task, knots), correction[knots]
     sparse_smoothness = smoothness[knots[1:-1] - 1] / KNOT_FRAMES**4
-    for stage in [*APPROACH, *[UPPER_BODY] * tuning.polish_rounds]:
+    for stage in [*APPROACH, *[SETTLING] * tuning.polish_rounds]:
         links, anchor = find_links(body, sparse_task, sparse, tuning, stage)
         sparse = _improve(body, sparse_task, sparse, links, anchor, UPPER, sparse_smoothness)
     correction[:, UPPER] = through_knots(sparse, len(correction))[:, UPPER]
@@ -103,8 +112,10 @@ def polish(
         task, goals=replace(task.goals, strength=task.goals.strength * effort.repeat_interleave(PER_HAND, 1))
     )
 
+    palms = _rest_palms(body, task, source_palms, correction, fps)
     for done in range(tuning.polish_rounds):
         tick(0.6 + 0.4 * done / tuning.polish_rounds)
-        links, anchor = find_links(body, task, correction, tuning, UPPER_BODY)
+        links, anchor = find_links(body, task, correction, tuning, SETTLING)
+        links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)
         correction = _improve(body, task, correction, links, anchor, UPPER, smoothness)
     return correction

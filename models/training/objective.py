@@ -66,7 +66,7 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
         for rows in spans
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
-    task = plain_task(copy, copied, goals, hinges, floor)
+    task = plain_task(source, copy, copied, goals, hinges, floor)
     feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
     senses = torch.cat([sense(body, take(task, rows), take(plan, rows)) for body, rows in performed])

@@ -6,8 +6,9 @@ import torch
 
 from camr_blender.humanoid.mannequin import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
-from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
+from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
 from camr_blender.humanoid.take import motion_at_rate
+from camr_blender.humanoid.types import Motion
 from camr_blender.solver import pipeline
 from camr_blender.solver.pipeline import solve
 from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
@@ -70,6 +71,58 @@ def test_a_body_lying_down_does_not_sink_into_the_floor():
     prone = replace(prone, root=prone.root * (1, 1, 0) + (0, 0, 19))
     assert vertices(bulky(), copy_rotations(body(), prone, bulky()), 1)[:, 2].min() < -10
     assert vertices(bulky(), solve(job(motion=prone)).motion, 1)[:, 2].min() > -2.5
+
+
+def still(frames):
+    """The reference pose, standing."""
+    return Motion(np.tile(np.eye(3), (frames, len(JOINTS), 1, 1)), np.tile(body().joints[0], (frames, 1)), 30.0)
+
+
+def with_arm(motion, side, upper_arm, forearm):
+    """Point an arm's bones along two directions, which are given as for the left arm."""
+    upper, lower = (np.divide(direction, np.linalg.norm(direction)) for direction in (upper_arm, forearm))
+    bend = np.arccos(upper @ lower)
+    back = (upper * np.cos(bend) - lower) / np.sin(bend)
+    mirror = np.diag([SIDE_SIGN[side], 1, 1])
+    rotations = motion.rotations.copy()
+    rotations[:, JOINT[f"upper_arm.{side}"]] = mirror @ np.column_stack([upper, back, np.cross(upper, back)]) @ mirror
+    return with_joint(replace(motion, rotations=rotations), f"forearm.{side}", (0, 0, -SIDE_SIGN[side] * bend))
+
+
+@pytest.mark.parametrize("outer", ["l", "r"])
+def test_crossed_forearms_come_apart_in_the_sources_order(outer):
+    inner, target = {"l": "r", "r": "l"}[outer], body(Build(arm_girth=1.9, shoulders=1.1))
+    motion = with_arm(still(3), outer, (-0.2, -0.65, -0.8), (-1, -0.1, 0.9))
+    motion = with_arm(motion, inner, (-0.2, -0.55, -0.8), (-1, -0.1, 0.9))
+    solution = solve(job(motion=motion, target=target))
+    assert solution.figures["before"]["buried_pct"] > 3 and solution.figures["after"]["buried_pct"] < 0.5
+    wrists = [positions(target, solution.motion, f"hand.{side}")[1] for side in (outer, inner)]
+    assert wrists[0][1] < wrists[1][1] - 3
+
+
+def test_hands_that_rest_on_the_floor_stay_there_on_shorter_arms():
+    # On all fours, rocking forwards over hands that stay where they are.
+    motion = with_joint(still(12), "hips", (np.pi / 2, 0, 0))
+    for side in SIDES:
+        motion = with_joint(motion, f"thigh.{side}", (-1.0, 0, 0))
+        motion = with_joint(motion, f"shin.{side}", (1.4, 0, 0))
+    frames = [motion.take([frame]) for frame in range(12)]
+    for side in SIDES:
+        frames = [with_arm(f, side, (0.4, -1, -0.5 - 0.02 * n), (0, -1, 0.4 - 0.02 * n)) for n, f in enumerate(frames)]
+    motion = replace(motion, rotations=np.concatenate([frame.rotations for frame in frames]))
+    root = motion.root - positions(body(), motion, "hand.l") * (0, 1, 0)
+    motion = replace(motion, root=root - np.outer(lowest_of_hands(body(), motion), (0, 0, 1)))
+
+    target = body(Build(arm_length=0.8))
+    copied, result = copy_rotations(body(), motion, target), solve(job(motion=motion, target=target)).motion
+    assert lowest_of_hands(target, copied).min() > 5 and np.abs(lowest_of_hands(target, result)).max() < 1.5
+    slides = [np.ptp(positions(target, each, "hand.l")[:, 1]) for each in (copied, result)]
+    assert slides[1] < 0.3 * slides[0]
+
+
+def lowest_of_hands(character, motion):
+    hand = character.weights @ TO_PARTS[:, PART["hand.l"]] > 0.5
+    return np.array([vertices(character, motion, frame)[hand, 2].min() for frame in range(len(motion))])
 
 
 def test_a_loop_still_loops():
