@@ -20,7 +20,7 @@ from .palms import Palms, track_palms
 from .surface import Surface, pose_surface, sole_heights
 from .tensors import concatenate, ramp, take
 
-MOST_DEPTH_LEEWAY, MOST_CONTACT_LEEWAY = 1.0, 2.0  # cm
+MOST_DEPTH_LEEWAY, MOST_CONTACT_LEEWAY = 1.0, 6.0  # cm
 
 
 @dataclass(frozen=True)
