@@ -61,6 +61,7 @@ LOOSE_ARMS = tuple(
 LEGS = tuple(
     _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
 )
+LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],)) for leg in LEGS)
 
 
 def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
@@ -97,6 +98,15 @@ def allowed_depth(surface: Surface) -> Tensor:
     at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
     for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
         allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
+    return allowed
+
+
+def allowed_in_trunk(surface: Surface) -> Tensor:
+    """[N] the same for legs in the trunk. What is inside it at rest is under a skirt or a coat, and moves freely."""
+    allowed = torch.zeros_like(surface.radius)
+    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), LEGS_AT_TRUNK)
+    for leg, (distance, _) in zip(LEGS_AT_TRUNK, at_rest, strict=True):
+        allowed[list(leg.probes)] = allowed.new_tensor(leg.slack).masked_fill(distance[0] < 0, FAR)
     return allowed
 
 

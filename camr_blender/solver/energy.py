@@ -9,7 +9,7 @@ from ..humanoid.skeleton import PART
 from ..humanoid.types import Character
 from ..settings import Tuning
 from .attraction import contact_links
-from .collision import ARMS, LEGS, Limb, allowed_depth, collision_links, floor_links
+from .collision import ARMS, LEGS, LEGS_AT_TRUNK, Limb, allowed_depth, allowed_in_trunk, collision_links, floor_links
 from .goals import Goals
 from .kinematics import Clip, Pose, corrected, full_pose
 from .layering import arm_order, layering_links
@@ -30,6 +30,7 @@ class Stage:
     floor_firmness: float
     contacts: bool
     standoff: float | None = None  # cm, as `contact_links` takes it
+    tucked: bool = False  # the legs keep out of the trunk
     layered: bool = False  # the arms keep the source's order
     snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
 
@@ -37,7 +38,7 @@ class Stage:
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 WHOLE_BODY = Stage(ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, standoff=0.0)
-LOWER_BODY = Stage(LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False)
+LOWER_BODY = Stage(LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, tucked=True)
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
 UPPER_BODY = Stage(ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True)
 
@@ -48,6 +49,7 @@ class Body:
 
     surface: Surface
     allowed: Tensor  # [N] cm that each sample may sink in
+    allowed_in_trunk: Tensor  # [N] likewise, for the legs
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Ten
 
 def prepare_body(character: Character) -> Body:
     surface = make_surface(character)
-    return Body(surface, allowed_depth(surface))
+    return Body(surface, allowed_depth(surface), allowed_in_trunk(surface))
 
 
 def _scaled(links: Links, factor: float) -> Links:
@@ -80,9 +82,12 @@ def _scaled(links: Links, factor: float) -> Links:
 
 
 def penetration_links(body: Body, task: Task, posed: PosedSurface, stage: Stage, geodesic: bool) -> Links:
-    collisions = collision_links(body.surface, body.allowed, task.depth_leeway, posed, stage.limbs, geodesic)
+    groups = [(body.allowed, stage.limbs)] + [(body.allowed_in_trunk, LEGS_AT_TRUNK)] * stage.tucked
+    collisions = [
+        collision_links(body.surface, allowed, task.depth_leeway, posed, limbs, geodesic) for allowed, limbs in groups
+    ]
     floor = floor_links(body.surface, posed, task.floor, stage.above_floor)
-    return concatenate([collisions, _scaled(floor, stage.floor_firmness)], 1)
+    return concatenate([*collisions, _scaled(floor, stage.floor_firmness)], 1)
 
 
 @torch.no_grad()

@@ -88,4 +88,4 @@ def stretched(body: Body, random: np.random.Generator) -> Body:
         normal_basis=surface.normal_basis / scale,
         sole_basis=surface.sole_basis * homogeneous,
     )
-    return Body(surface, body.allowed)
+    return dataclasses.replace(body, surface=surface)

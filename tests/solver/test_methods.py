@@ -10,7 +10,12 @@ from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SID
 from camr_blender.humanoid.take import motion_at_rate
 from camr_blender.humanoid.types import Motion
 from camr_blender.solver import pipeline
+from camr_blender.solver.kinematics import Clip, full_pose
+from camr_blender.solver.library import body_of
 from camr_blender.solver.pipeline import solve
+from camr_blender.solver.proximity import clearance
+from camr_blender.solver.sampling import SLICES
+from camr_blender.solver.surface import pose_surface
 from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
 
 
@@ -118,6 +123,19 @@ def test_hands_that_rest_on_the_floor_stay_there_on_shorter_arms():
     assert lowest_of_hands(target, copied).min() > 5 and np.abs(lowest_of_hands(target, result)).max() < 1.5
     slides = [np.ptp(positions(target, each, "hand.l")[:, 1]) for each in (copied, result)]
     assert slides[1] < 0.3 * slides[0]
+
+
+def test_a_raised_knee_stays_out_of_a_belly():
+    motion = with_joint(with_joint(still(3), "thigh.l", (-2.2, 0, 0)), "shin.l", (1.6, 0, 0))
+    surface = body_of(bulky(), "cpu")[0].surface
+
+    def shin_in_belly(result):
+        posed = pose_surface(surface, full_pose(surface.joints, Clip.of(result, "cpu")))
+        shin = posed.points[:, SLICES[PART["shin.l"]]]
+        return -clearance(surface, posed, shin, PART["torso"], torch.ones(3, dtype=torch.bool)).distance.min()
+
+    assert shin_in_belly(copy_rotations(body(), motion, bulky())) > 6
+    assert shin_in_belly(solve(job(motion=motion)).motion) < 2.5
 
 
 def lowest_of_hands(character, motion):
