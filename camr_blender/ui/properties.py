@@ -177,7 +177,7 @@ class CamrSettings(PropertyGroup):
     )
     keep_contacts: _strength("Keep Contacts", "How hard hands are pulled to the places that they touched")
     avoid_penetration: _strength("Avoid Penetration", "How hard limbs are kept out of the body and the floor")
-    plant_feet: _strength("Plant Feet", "How firmly feet hold to the ground")
+    plant_feet: _strength("Plant Feet", "How firmly feet, and hands that rest on it, hold to the ground")
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
 
     bones: CollectionProperty(
