@@ -28,6 +28,7 @@ class Performance:
     clip: Clip
     pose: Pose
     touches: Touches
+    imposed: Tensor  # [F, 2, parts] bool: the user chose this touch, and the source does not make it
     feet: Feet
     palms: Palms
     floor: Tensor  # [F] zero, or lower where the source itself is far below the floor
@@ -49,7 +50,12 @@ def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performan
     # A clip that swims or climbs down has no floor at zero.
     floor = 2 * lowest * ramp(lowest, -8.0, -20.0)
     palms = concatenate([track_palms(surface, each) for each in _full_poses(surface, clip)])
-    return Performance(clip, pose, detect_touches(surface, clip, fps, stand_in), feet, palms, floor)
+    touches = detect_touches(surface, clip, fps, stand_in)
+    return Performance(clip, pose, touches, torch.zeros_like(touches.gap, dtype=torch.bool), feet, palms, floor)
+
+
+def with_edited_touches(performance: Performance, touches: Touches) -> Performance:
+    return replace(performance, touches=touches, imposed=(touches.place != performance.touches.place).any(-1))
 
 
 def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
@@ -62,6 +68,7 @@ def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bo
     """Ask no more of the target than the source achieves by the same measure, so that clean motion is left alone.
 
     Only a little depth is granted: beyond it, the source's penetration is a fault and not flesh giving way.
+    A touch that the user imposed gets none, since the source never tried to make it.
     """
     if stand_in:
         return task
@@ -73,8 +80,9 @@ def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bo
         shortfalls.append(-contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap)
         for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS), strict=True):
             depths[span, arm.parts[0]] = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1)
+    imposed = performance.imposed.gather(2, task.goals.part.unflatten(1, (2, -1))).flatten(1).repeat(1, 3)
     return replace(
         task,
         depth_leeway=depths.clamp(0, MOST_DEPTH_LEEWAY),
-        contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY),
+        contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY).masked_fill(imposed, 0),
     )

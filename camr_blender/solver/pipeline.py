@@ -23,7 +23,7 @@ from .kinematics import Clip, corrected
 from .library import body_of, network_on
 from .metrics import contact_outcome, measure, summarise
 from .paper import solve_paper
-from .performance import Performance, make_task, study, track_feet, with_leeway
+from .performance import Performance, make_task, study, track_feet, with_edited_touches, with_leeway
 from .tensors import choose_device, take, tensor
 from .timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
 
@@ -65,7 +65,7 @@ def _set_up(job: Job, device: torch.device) -> Setting:
     if job.edits:
         edits = [on_own_frames(edit, cycle) for edit in job.edits for cycle in ((-1, 1, 0) if margin else (0,))]
         touches = apply_edits(performance.touches, edits, source.surface, clip, target.surface, motion.fps)
-        performance = replace(performance, touches=touches)
+        performance = with_edited_touches(performance, touches)
     return Setting(source, target, reused, motion, slice(margin, margin + len(frames)), frames.tolist(), performance)
 
 

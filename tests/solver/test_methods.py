@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from camr_blender.contact import Contact
 from camr_blender.humanoid.mannequin import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
@@ -155,6 +156,13 @@ def test_the_frame_rate_does_not_change_the_result():
     results = [solve(job(motion=motion_at_rate(routine(slice(112, 133)), fps))).motion for fps in (30, 24, 120)]
     hands = [positions(bulky(), motion, "hand.l")[:: (len(motion) - 1) // 4] for motion in results]
     assert np.abs(hands[2] - hands[0]).max() < 0.3 and np.abs(hands[1] - hands[0]).max() < 2.5
+
+
+def test_a_contact_that_the_source_does_not_make_is_closed():
+    added = Contact("hand.l", "torso", 0, 5)
+    contacts = solve(job(motion=routine(np.zeros(6, int)), edits=[added])).figures["contacts"]
+    (outcome,) = (c for c in contacts if (c["hand"], c["part"]) == (added.hand, added.part))
+    assert outcome["after"]["kept"] and outcome["after"]["gap_cm"] < 1
 
 
 def test_a_contact_out_of_reach_is_reported_and_not_strained_after():
