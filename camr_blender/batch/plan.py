@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,7 @@ class Order:
 
     @staticmethod
     def from_plain(values: dict[str, Any]) -> "Order":
-        return Order(**(values | {"recipe": Recipe(**values["recipe"])}))
+        return replace(Order(**values), recipe=Recipe(**values["recipe"]))
 
 
 def _digest(text: str) -> str:
@@ -161,4 +161,4 @@ def combining_order(orders: Sequence[Order], finished: list[dict[str, Any]]) -> 
     """The order that gathers one character's finished clips into one file."""
     first = orders[0]
     parts = [first.format, [order.fingerprint for order in orders], [entry["output"] for entry in finished]]
-    return Order(**(vars(first) | {"clip": "", "name": "@combined", "fingerprint": _digest(json.dumps(parts))}))
+    return replace(first, clip="", name="@combined", fingerprint=_digest(json.dumps(parts)))

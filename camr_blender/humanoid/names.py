@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # Japanese, as MMD names its bones. Longer words come first: a wrist (手首) is not a neck (首).
 _TRANSLATIONS = {
@@ -74,7 +74,7 @@ def meanings_of(names: Sequence[str]) -> list[Meaning]:
     meanings = [_meaning(each, noise, min(numbers, default=0)) for each in words]
     rigify = [_RIGIFY_SPINE.get(name.removeprefix("DEF-"), "") for name in names]
     if "head" in rigify and (not has_head or "DEF-spine.006" in names):
-        meanings = [Meaning(**(vars(m) | {"role": role or m.role})) for m, role in zip(meanings, rigify, strict=True)]
+        meanings = [replace(m, role=role or m.role) for m, role in zip(meanings, rigify, strict=True)]
     return meanings
 
 

@@ -120,7 +120,8 @@ class CAMR_OT_compare(Action, Operator):
         if settings.copied:
             _drop_copied(settings)
             return
-        arguments = choices.reading_arguments(settings) | {"frame_range": tuple(json.loads(settings.report)["frames"])}
+        arguments = choices.reading_arguments(settings)
+        arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
         run = api.start(
             settings.source,
             settings.target,
