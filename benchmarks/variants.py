@@ -22,5 +22,5 @@ no_feet = _variant(plant_feet=0)
 no_geodesic = _variant(geodesic_weights=False)
 no_eso = _variant(encoder_steps=0)
 no_polish = _variant(polish_rounds=0)
-# Two more rounds take about the time that the network and ESO do.
-no_network = _variant(use_network=False, polish_rounds=Tuning().polish_rounds + 2)
+# Four more rounds take about the time that the network and ESO do.
+no_network = _variant(use_network=False, polish_rounds=Tuning().polish_rounds + 4)
