@@ -105,7 +105,7 @@ def project_python(*extras: str) -> Path:
 def test(bpy_version: str | None, pytest_arguments: list[str]) -> None:
     python = project_python("dev", "cluster")
     if bpy_version is None:
-        run(python, "-m", "pytest", *(pytest_arguments or ["-n", "2", "--dist", "loadfile"]))
+        run(python, "-m", "pytest", *(pytest_arguments or ["-n", "2", "--dist", "worksteal"]))
         return
     wanted = "3.13" if tuple(map(int, bpy_version.split(".")[:2])) >= (5, 1) else "3.11"
     base = find_python(wanted) or sys.exit(f"bpy {bpy_version} needs Python {wanted}. Install it.")

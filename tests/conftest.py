@@ -18,12 +18,34 @@ def scene():
     return bpy.context.scene
 
 
-@pytest.fixture
-def pair(scene):
-    """A slim source that claps and puts its hands on its hips, and a bulky target beside it."""
+@pytest.fixture(scope="session")
+def pair_file(tmp_path_factory):
+    """Staging the pair takes longer than most tests do, so it is done once."""
+    import bpy
+
+    from camr_blender.scene.importing import empty_scene
     from tests.staging import stage_pair
 
-    return stage_pair()
+    empty_scene()
+    stage_pair()
+    path = str(tmp_path_factory.mktemp("pair") / "pair.blend")
+    bpy.data.libraries.write(path, set(bpy.data.objects))
+    return path
+
+
+@pytest.fixture
+def pair(pair_file, scene):
+    """A slim source that puts its hands on its hips, and a bulky target beside it."""
+    import bpy
+
+    with bpy.data.libraries.load(pair_file) as (stored, loaded):
+        loaded.objects = stored.objects
+    for thing in loaded.objects:
+        scene.collection.objects.link(thing)
+    source, target = scene.objects["Source"], scene.objects["Target"]
+    bpy.context.view_layer.objects.active = target
+    bpy.context.view_layer.update()
+    return source, target
 
 
 @pytest.hookimpl(trylast=True)

@@ -24,6 +24,7 @@ def stage():
     bpy.data.batch_remove(list(bpy.data.objects))
     bpy.context.preferences.view.show_splash = False
     bpy.context.preferences.view.show_tooltips = False
+    bpy.context.preferences.system.viewport_aa = "OFF"  # the virtual screen draws in software
     bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 211
     source, target = stage_pair(slice(None))
     target.location.x = 1.5

@@ -31,7 +31,8 @@ def test_shape_keys_and_modifiers_count(armature):
     fatter = mesh.shape_key_add()
     fatter.data.foreach_set("co", (body().vertices / 100 * (1, 1.5, 1)).ravel())
     fatter.value = 1
-    mesh.modifiers.new("smooth", "SUBSURF").levels = 1
+    smooth = mesh.modifiers.new("smooth", "SUBSURF")
+    smooth.levels = smooth.quality = 1
     assert np.allclose(read_anatomy(armature).flesh.vertices, world_vertices(armature, 1), atol=1e-5)
 
 
