@@ -9,16 +9,16 @@ from torch import Tensor
 
 from ..contact import HANDS, Contact
 from ..humanoid.skeleton import PART
-from .attraction import approach
-from .collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, deepest
-from .contacts import FRAMES_AT_ONCE, TOUCHING
-from .energy import Body, Task
-from .foot_contacts import FEET, detect_foot_contacts
-from .goals import PER_HAND
-from .kinematics import corrected, full_pose
-from .performance import Performance
-from .surface import pose_surface
-from .tensors import concatenate, take
+from .body.surface import pose_surface
+from .contacts.foot_contacts import FEET, detect_foot_contacts
+from .contacts.goals import PER_HAND
+from .contacts.touches import FRAMES_AT_ONCE, TOUCHING
+from .energy.attraction import approach
+from .energy.collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, deepest
+from .energy.source_study import Performance
+from .energy.terms import Body, Task
+from .maths.kinematics import corrected, full_pose
+from .maths.tensors import concatenate, take
 
 KEPT_GAP = 2.0  # cm from the matching place
 BURIED_DEPTH = 1.5  # cm

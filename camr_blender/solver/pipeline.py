@@ -14,18 +14,18 @@ from ..humanoid.pose import copy_rotations
 from ..humanoid.skeleton import PART
 from ..humanoid.types import Array, Motion
 from ..jobs import Job, Sighting, Solution
-from .correspondence import find_places
-from .energy import Body, Task
-from .episodes import apply_edits, list_contacts, touching
-from .foot_plan import plan_feet
-from .full import Progress, solve_full, solve_network
-from .kinematics import Clip, corrected
-from .library import body_of, network_on
+from .body.correspondence import find_places
+from .contacts.contact_list import apply_edits, list_contacts, touching
+from .energy.foot_plan import plan_feet
+from .energy.source_study import Performance, make_task, study, track_feet, with_edited_touches, with_leeway
+from .energy.terms import Body, Task
+from .full.method import Progress, solve_full, solve_network
+from .maths.kinematics import Clip, corrected
+from .maths.tensors import choose_device, take, tensor
+from .maths.timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
 from .metrics import contact_outcome, measure, summarise
-from .paper import solve_paper
-from .performance import Performance, make_task, study, track_feet, with_edited_touches, with_leeway
-from .tensors import choose_device, take, tensor
-from .timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
+from .paper.method import solve_paper
+from .prepared import body_of, network_on
 
 
 @dataclass(frozen=True)

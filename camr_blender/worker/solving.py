@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 import torch
 
-from ..solver.library import network_on
+from ..solver.maths.tensors import choose_device
 from ..solver.pipeline import sight, solve
-from ..solver.tensors import choose_device
+from ..solver.prepared import network_on
 from .serving import serve
 
 

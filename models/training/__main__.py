@@ -13,9 +13,9 @@ import torch
 
 from camr_blender.errors import RetargetError
 from camr_blender.settings import DEVICES
-from camr_blender.solver.network import HIDDEN, Network
-from camr_blender.solver.tensors import choose_device
-from camr_blender.solver.weights import save_network
+from camr_blender.solver.learned.network import HIDDEN, Network
+from camr_blender.solver.learned.weights import save_network
+from camr_blender.solver.maths.tensors import choose_device
 
 from .batches import EXCERPTS_PER_STEP, TrainingBatches, validation_batch
 from .clips import FRAMES

@@ -9,8 +9,8 @@ import torch
 from camr_blender.humanoid.mannequin import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, SPINE, both
 from camr_blender.humanoid.types import Character
-from camr_blender.solver.energy import Body, prepare_body
-from camr_blender.solver.tensors import tensor, unit
+from camr_blender.solver.energy.terms import Body, prepare_body
+from camr_blender.solver.maths.tensors import tensor, unit
 
 from .characters import caricature_scales, loosely_skinned, read_character, reshaped
 

@@ -12,11 +12,11 @@ from camr_blender.humanoid.binding import Binding, bind, standard_motion
 from camr_blender.humanoid.bvh import read_bvh
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import PARENTS, both
-from camr_blender.solver.contacts import Touches, detect_touches
-from camr_blender.solver.kinematics import Clip
-from camr_blender.solver.network import FPS
-from camr_blender.solver.surface import Surface, make_surface
-from camr_blender.solver.tensors import combine, concatenate
+from camr_blender.solver.body.surface import Surface, make_surface
+from camr_blender.solver.contacts.touches import Touches, detect_touches
+from camr_blender.solver.maths.kinematics import Clip
+from camr_blender.solver.maths.tensors import combine, concatenate
+from camr_blender.solver.maths.timeline import FPS
 
 FRAMES = 5
 MOST_PER_FILE = 28

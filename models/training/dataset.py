@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from camr_blender.errors import RetargetError
-from camr_blender.solver.contacts import Touches
-from camr_blender.solver.energy import Body
-from camr_blender.solver.kinematics import Clip
-from camr_blender.solver.surface import Surface
+from camr_blender.solver.body.surface import Surface
+from camr_blender.solver.contacts.touches import Touches
+from camr_blender.solver.energy.terms import Body
+from camr_blender.solver.maths.kinematics import Clip
 
 from .bodies import random_bodies
 from .clips import Excerpts, load_excerpts

@@ -8,18 +8,19 @@ from torch import Tensor
 
 from camr_blender.humanoid.skeleton import both
 from camr_blender.settings import Tuning
-from camr_blender.solver.energy import Body, Task, find_links, plain_task
-from camr_blender.solver.foot_contacts import FEET
-from camr_blender.solver.foot_plan import Feet, FootPlan, pin_links, plan_feet
-from camr_blender.solver.goals import make_goals
-from camr_blender.solver.kinematics import Clip, Pose, corrected, forward_kinematics
-from camr_blender.solver.limits import hinge_axes
-from camr_blender.solver.links import follow, link_cost
-from camr_blender.solver.network import FPS, Network, Trace, frame_features
-from camr_blender.solver.performance import track_feet
-from camr_blender.solver.posture import posture_cost, roughness_cost
-from camr_blender.solver.sensing import sense
-from camr_blender.solver.tensors import combine, concatenate, take, tensor
+from camr_blender.solver.contacts.foot_contacts import FEET
+from camr_blender.solver.contacts.goals import make_goals
+from camr_blender.solver.energy.foot_plan import Feet, FootPlan, pin_links, plan_feet
+from camr_blender.solver.energy.joint_limits import hinge_axes
+from camr_blender.solver.energy.links import follow, link_cost
+from camr_blender.solver.energy.posture import posture_cost, roughness_cost
+from camr_blender.solver.energy.source_study import track_feet
+from camr_blender.solver.energy.terms import Body, Task, find_links, plain_task
+from camr_blender.solver.learned.network import Network, Trace, frame_features
+from camr_blender.solver.learned.sensing import sense
+from camr_blender.solver.maths.kinematics import Clip, Pose, corrected, forward_kinematics
+from camr_blender.solver.maths.tensors import combine, concatenate, take, tensor
+from camr_blender.solver.maths.timeline import FPS
 
 from .clips import FRAMES, Excerpts, leg_lengths
 

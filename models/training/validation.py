@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from camr_blender.solver.eso import LEARNING_RATE, Adam
+from camr_blender.solver.learned.eso import LEARNING_RATE, Adam
+from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network, Trace
+from camr_blender.solver.maths.tensors import take
 from camr_blender.solver.metrics import BURIED_DEPTH, measure
-from camr_blender.solver.network import HIDDEN, HeldDecoder, Network, Trace
-from camr_blender.solver.tensors import take
 
 from .clips import FRAMES
 from .objective import Batch, energy, loss_of, predict

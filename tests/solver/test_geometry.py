@@ -6,15 +6,15 @@ import torch
 
 from camr_blender.humanoid.mannequin import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
-from camr_blender.solver.contacts import detect_touches
-from camr_blender.solver.correspondence import describe_places, find_places, match_vertices
-from camr_blender.solver.episodes import list_contacts
-from camr_blender.solver.kinematics import Clip
-from camr_blender.solver.library import body_of
-from camr_blender.solver.paper_contacts import detect_vertex_contacts
-from camr_blender.solver.proximity import clearance
-from camr_blender.solver.sampling import SLICES
-from camr_blender.solver.surface import pose_surface, reference_pose
+from camr_blender.solver.body.correspondence import describe_places, find_places, match_vertices
+from camr_blender.solver.body.proximity import clearance
+from camr_blender.solver.body.sampling import SLICES
+from camr_blender.solver.body.surface import pose_surface, reference_pose
+from camr_blender.solver.contacts.contact_list import list_contacts
+from camr_blender.solver.contacts.touches import detect_touches
+from camr_blender.solver.maths.kinematics import Clip
+from camr_blender.solver.paper.vertex_contacts import detect_vertex_contacts
+from camr_blender.solver.prepared import body_of
 from tests.bodies import body, bulky, routine, with_joint
 
 CPU = torch.device("cpu")

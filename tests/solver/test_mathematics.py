@@ -9,22 +9,22 @@ import torch
 from camr_blender.humanoid import pose as numpy_pose
 from camr_blender.humanoid.skeleton import JOINT
 from camr_blender.settings import Tuning
-from camr_blender.solver import paper_terms
-from camr_blender.solver.banded import SmoothSystem
-from camr_blender.solver.cone_field import cone_field, interpenetration_term
-from camr_blender.solver.energy import find_links
-from camr_blender.solver.foot_contacts import detect_foot_contacts
-from camr_blender.solver.kinematics import Clip, corrected, forward_kinematics, full_pose, to_matrix, to_vector
-from camr_blender.solver.library import body_of
-from camr_blender.solver.links import follow, link_cost
-from camr_blender.solver.newton import link_jacobian, turn_axes
-from camr_blender.solver.performance import make_task, study
-from camr_blender.solver.posture import roughness_cost
-from camr_blender.solver.proximity import nearest_of
-from camr_blender.solver.skinning import point_basis, skin
-from camr_blender.solver.tensors import tensor
-from camr_blender.solver.timeline import in_windows
-from camr_blender.solver.triangles import edges_cross
+from camr_blender.solver.body.proximity import nearest_of
+from camr_blender.solver.contacts.foot_contacts import detect_foot_contacts
+from camr_blender.solver.energy.links import follow, link_cost
+from camr_blender.solver.energy.posture import roughness_cost
+from camr_blender.solver.energy.source_study import make_task, study
+from camr_blender.solver.energy.terms import find_links
+from camr_blender.solver.full.newton import link_jacobian, turn_axes
+from camr_blender.solver.maths.banded import SmoothSystem
+from camr_blender.solver.maths.kinematics import Clip, corrected, forward_kinematics, full_pose, to_matrix, to_vector
+from camr_blender.solver.maths.skinning import point_basis, skin
+from camr_blender.solver.maths.tensors import tensor
+from camr_blender.solver.maths.timeline import in_windows
+from camr_blender.solver.paper import terms as paper_terms
+from camr_blender.solver.paper.cone_field import cone_field, interpenetration_term
+from camr_blender.solver.paper.triangles import edges_cross
+from camr_blender.solver.prepared import body_of
 from tests.bodies import body, bulky, random_motion, routine
 
 CPU = torch.device("cpu")

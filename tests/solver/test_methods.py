@@ -11,12 +11,12 @@ from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SID
 from camr_blender.humanoid.take import motion_at_rate
 from camr_blender.humanoid.types import Motion
 from camr_blender.solver import pipeline
-from camr_blender.solver.kinematics import Clip, full_pose
-from camr_blender.solver.library import body_of
+from camr_blender.solver.body.proximity import clearance
+from camr_blender.solver.body.sampling import SLICES
+from camr_blender.solver.body.surface import pose_surface
+from camr_blender.solver.maths.kinematics import Clip, full_pose
 from camr_blender.solver.pipeline import solve
-from camr_blender.solver.proximity import clearance
-from camr_blender.solver.sampling import SLICES
-from camr_blender.solver.surface import pose_surface
+from camr_blender.solver.prepared import body_of
 from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
 
 

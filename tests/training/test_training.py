@@ -6,7 +6,7 @@ import torch
 from camr_blender.humanoid.bvh import bvh_of
 from camr_blender.humanoid.skeleton import HEIGHT, JOINT, JOINTS, PART, TO_PARTS
 from camr_blender.scene.mannequins import add_mannequin
-from camr_blender.solver.weights import load_network
+from camr_blender.solver.learned.weights import load_network
 from models.training import __main__ as training
 from models.training import batches, schedule, validation
 from models.training.characters import loosely_skinned, read_character, reshaped

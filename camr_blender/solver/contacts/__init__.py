@@ -1,0 +1,1 @@
+"""What the source touches, and where that is on the target."""

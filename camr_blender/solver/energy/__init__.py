@@ -1,0 +1,1 @@
+"""The terms that the solver minimises, one to a module."""

@@ -1,0 +1,110 @@
+"""Links that bring each hand to the place that it touched in the source."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ..body.proximity import nearest_of
+from ..body.sampling import SLICES
+from ..body.surface import PosedSurface, Surface
+from ..contacts.goals import BLEND_SAMPLES, PER_HAND, Goals
+from ..contacts.touches import HANDS
+from ..maths.tensors import concatenate, dot, length, pick, unit
+from .links import Links, make_links
+
+PATCH_RADIUS = 6.0  # cm round the place within which any touch will do
+TOUCH_STIFFNESS, TOUCH_GIVE = 50.0, 2.0
+PLACE_STIFFNESS, PLACE_GIVE, PLACE_PLAY = 2.5, 3.0, 1.5
+SIDE_STIFFNESS, SIDE_LIFT = 8.0, 3.0
+SPOT_PREFERENCE = 0.1  # how much further the hand's nearest point may be for each cm that it is closer to the spot
+
+
+@dataclass(frozen=True)
+class Approach:
+    """How each slot's hand lies relative to its patch."""
+
+    point: Tensor  # [F, 6, 3] the hand's nearest point
+    offset: Tensor  # [F, 6, 3] from the patch to that point
+    influence: Tensor  # [F, 6, 22]
+    distance: Tensor  # [F, 6] zero where the hand is in the patch
+
+
+def _blend(values: Tensor, mix: Tensor) -> Tensor:
+    return (values[:, :, :BLEND_SAMPLES] * mix[..., None]).sum(2)
+
+
+def approach(surface: Surface, posed: PosedSurface, goals: Goals) -> Approach:
+    frames, slots = goals.strength.shape
+    hands = torch.stack([posed.points[:, SLICES[hand]] for hand in HANDS], 1).repeat_interleave(PER_HAND, 1)
+    first = goals.patch.new_tensor([SLICES[hand].start for hand in HANDS]).repeat_interleave(PER_HAND)
+    spot = _blend(pick(posed.points, goals.spot), goals.spot_mix)
+    at_rest = surface.points[goals.patch]
+    outside = length(at_rest - _blend(at_rest, goals.place_mix)[:, :, None]) > PATCH_RADIUS
+    patch = torch.where(outside, goals.patch[..., :1], goals.patch)
+
+    # Most slots are empty, so the search runs on the others only.
+    live = goals.strength.flatten().nonzero()[:, 0]
+    own, other = first.repeat(frames), patch[..., 0].flatten().clone()
+    offset = hands.new_zeros(frames * slots, 3)
+    if len(live):
+        points, samples = hands.flatten(0, 1)[live], patch.flatten(0, 1)[live]
+        centres, normals = (pick(values, patch).flatten(0, 1)[live] for values in (posed.points, posed.normals))
+        index = nearest_of(points, centres)
+        nearest = samples.gather(1, index)
+        offsets = _from_disc(points - pick(centres, index), pick(unit(normals), index), surface.radius[nearest])
+        best = (length(offsets) + SPOT_PREFERENCE * length(points - spot.flatten(0, 1)[live, None])).argmin(
+            1, keepdim=True
+        )
+        own[live] += best[:, 0]
+        other[live], offset[live] = nearest.gather(1, best)[:, 0], pick(offsets, best)[:, 0]
+    own, other, offset = own.view(frames, slots), other.view(frames, slots), offset.view(frames, slots, 3)
+    return Approach(pick(posed.points, own), offset, surface.weights[own] - surface.weights[other], length(offset))
+
+
+def _from_disc(offsets: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
+    """The part of an offset that lies outside a disc. Just under the disc counts as on it."""
+    height = dot(offsets, normals)
+    aside = offsets - height[..., None] * normals
+    beyond = (1 - 0.7 * radius / length(aside)).clamp(min=0)
+    return (height - height.clamp(-1.0, 0.0))[..., None] * normals + beyond[..., None] * aside
+
+
+def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: Tensor, standoff: float | None) -> Links:
+    """E_j2j by patches: the hand comes as near as the source's did, and its touching spot seeks the place itself.
+
+    With a `standoff`, a hand that was near a part must also stay that many centimetres above the matching place. That
+    leads it round to the right side of a head or of the other hand, where depth alone would push it to the nearest.
+    """
+    near = approach(surface, posed, goals)
+    touch = make_links(
+        near.point,
+        -unit(near.offset),
+        near.influence,
+        goals.gap + (standoff or 0) - near.distance,
+        TOUCH_STIFFNESS * goals.strength,
+        TOUCH_GIVE,
+    )
+    centre = goals.patch[..., :BLEND_SAMPLES]
+    spot, place = (
+        _blend(pick(posed.points, goals.spot), goals.spot_mix),
+        _blend(pick(posed.points, centre), goals.place_mix),
+    )
+    normal = unit(_blend(pick(posed.normals, centre), goals.place_mix))
+    influence = _blend(surface.weights[goals.spot], goals.spot_mix) - _blend(surface.weights[centre], goals.place_mix)
+    height = dot(spot - place, normal)
+    aside = spot - place - height[..., None] * normal
+    # Hands that are close keep their relation between touches too, or long arms would cross them between two claps.
+    together = ((goals.part == HANDS[0]) | (goals.part == HANDS[1])) * goals.nearness
+    stiffness = PLACE_STIFFNESS * goals.strength.maximum(together)
+    excess = height - goals.lift - (standoff or 0)
+    settle = make_links(
+        spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE
+    )
+    slide = make_links(spot, -unit(aside), influence, PLACE_PLAY - length(aside), stiffness, PLACE_GIVE)
+    pulls = concatenate([touch, settle, slide], 1)
+    links = [replace(pulls, gap=pulls.gap + leeway)]
+    if standoff is not None:
+        clear = height - goals.lift.clamp(max=SIDE_LIFT) - standoff
+        links.append(make_links(spot, normal, influence, clear, SIDE_STIFFNESS * goals.nearness, PLACE_GIVE))
+    return concatenate(links, 1)

@@ -1,0 +1,84 @@
+"""Where each foot should be in every frame: still when the source's is still, with its sole on the floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from torch import Tensor
+
+from ...humanoid.skeleton import both
+from ...humanoid.types import Array
+from ..contacts.foot_contacts import STILL_SPEED
+from ..maths.kinematics import Pose
+from ..maths.tensors import ramp, tensor
+from .links import Links, joint_pins
+
+GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
+STAND_IN_SOLE_ERROR = 2.0
+PIN_STIFFNESS, SWING_STIFFNESS, PIN_GIVE = 200.0, 1.0, 3.0
+LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
+# Costs of shifting a foot, per square centimetre at 30 frames a second.
+STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
+CREEP = 0.08  # of the still speed; slower feet are held no more firmly
+
+
+@dataclass(frozen=True)
+class Feet:
+    """One character's feet through a clip."""
+
+    joints: Tensor  # [F, 4, 3] in the order of FEET
+    soles: Tensor  # [F, 2] height of the lowest vertex
+
+
+@dataclass(frozen=True)
+class FootPlan:
+    ankles: Tensor  # [F, 2, 3]
+    hold: Tensor  # [F, 2] from 0 in mid-swing to 1 on the ground
+
+
+def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool) -> FootPlan:
+    """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee)."""
+    device, rate = floor.device, fps / 30
+    soles = source.soles - floor[:, None]
+    if stand_in:
+        soles = soles - STAND_IN_SOLE_ERROR * ramp(soles, 3 * STAND_IN_SOLE_ERROR, STAND_IN_SOLE_ERROR)
+    grounded = ramp(soles, AIRBORNE, GROUNDED) * ramp(floor[:, None], -3.0, 0.0)
+    wanted = torch.lerp(copied.soles.maximum(floor[:, None]), soles.clamp(min=0) + floor[:, None], grounded)
+    rise = (wanted - copied.soles).cpu().numpy()
+    on_floor = (OFF_FLOOR * grounded.square() + 10 * STRAY).cpu().numpy()
+
+    steps = source.joints.diff(dim=0)
+    speed = steps.norm(dim=-1) * fps / STILL_SPEED
+    # Heel and toe both have a say, the slower one far more: it is the pivot. A fast foot absorbs the difference.
+    firmness = (SLIP * rate**2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
+    slip = (steps - copied.joints.diff(dim=0)).cpu().numpy()
+
+    shifts = np.zeros((len(floor), 2, 3))
+    for side in range(2):
+        weights, errors = firmness[:, side::2], slip[:, side::2]
+        pull = (weights[..., None] * errors).sum(1)
+        stray = np.full(len(floor), STRAY)
+        shifts[:, side, :2] = _smooth_fit(stray, np.zeros((len(floor), 2)), weights.sum(1), pull[:, :2], rate)
+        upward = weights.clip(max=4).sum(1), (weights.clip(max=4) * errors[..., 2]).sum(1, keepdims=True)
+        shifts[:, side, 2:] = _smooth_fit(on_floor[:, side], rise[:, side, None], *upward, rate)
+    return FootPlan(copied.joints[:, :2] + tensor(shifts, device), grounded)
+
+
+def _smooth_fit(value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float) -> Array:
+    """Least squares over a track's values, its steps and its second differences."""
+    identity = sparse.identity(len(values), format="csr")
+    step = identity[1:] - identity[:-1]
+    bend = step[1:] - step[:-1]
+    system = (
+        sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
+    )
+    return spsolve(system.tocsc(), value_weight[:, None] * values + step.T @ weighted_steps).reshape(values.shape)
+
+
+def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:
+    stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold
+    links = joint_pins(pose, both("foot"), plan.ankles, stiffness, PIN_GIVE)
+    lifted = (links.gap > 0) & (links.direction[..., 2] > 0)
+    return replace(links, give=links.give.masked_fill(lifted, LIFT_GIVE))

@@ -1,0 +1,50 @@
+"""Links that keep two crossed arms in the source's order, one over the other.
+
+Where one forearm passes through the other, depth pushes it out on both sides at once, and it stays where it is.
+"""
+
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import PART, SIDES, both
+from ..body.sampling import SLICES
+from ..body.surface import PosedSurface, Surface
+from ..maths.kinematics import Pose
+from ..maths.tensors import dot, length, pick, ramp, unit
+from .links import Links, make_links
+
+HAND_LENGTH = 14.0  # cm from the wrist, along which a hand counts as part of the arm's axis
+CLOSE = (30.0, 15.0)  # cm between the source's axes, over which their order comes to matter
+SOFTNESS = 2.0  # cm; points of the axes this much further apart than the nearest still have a say
+BESIDE = 2.5  # cm; samples further apart than this across the order's direction do not lie on each other
+STIFFNESS, GIVE, LINKS, SLACK = 16.0, 3.0, 8, 1.0
+_SAMPLES = [
+    [SLICES[PART[f"{name}.{side}"]].start + index for name in ("forearm", "hand") for index in range(56)]
+    for side in SIDES
+]
+
+
+def arm_order(pose: Pose) -> Tensor:
+    """[F, 3] the direction from the right arm to the left where they are nearest, shrinking to zero as they part."""
+    elbows, wrists = pose.positions[:, both("forearm"), None], pose.positions[:, both("hand"), None]
+    along = pose.rotations[:, both("hand"), None, :, 0] * wrists.new_tensor([1, -1])[:, None, None]
+    shares = torch.linspace(0, 1, 13, device=wrists.device)[:, None]
+    left, right = torch.cat([elbows.lerp(wrists, shares), wrists + HAND_LENGTH * shares[2::2] * along], 2).unbind(1)
+    offsets = (left[:, :, None] - right[:, None]).flatten(1, 2)
+    distances = length(offsets)
+    nearest = ((-distances / SOFTNESS).softmax(1)[..., None] * offsets).sum(1)
+    return unit(nearest) * ramp(distances.amin(1, keepdim=True), *CLOSE)
+
+
+def layering_links(surface: Surface, posed: PosedSurface, order: Tensor) -> Links:
+    """Seen along the `order`, no sample of the left forearm and hand lies behind one of the right."""
+    samples = torch.tensor(_SAMPLES, device=order.device)
+    left, right = posed.points[:, samples].unbind(1)
+    direction = unit(order)[:, None]
+    heights = dot(left, direction)[:, :, None] - dot(right, direction)[:, None]
+    centre = left[:, :1]
+    beside = torch.cdist(left - centre, right - centre).square() - heights.square() > BESIDE**2
+    gaps, others = heights.masked_fill(beside, CLOSE[0]).min(2)
+    gap, own = gaps.topk(LINKS, largest=False, sorted=False)
+    influence = surface.weights[samples[0, own]] - surface.weights[samples[1, others.gather(1, own)]]
+    return make_links(pick(left, own), direction, influence, gap + SLACK, STIFFNESS * length(order)[:, None], GIVE)

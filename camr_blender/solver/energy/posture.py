@@ -1,0 +1,58 @@
+"""The cost of leaving the copied pose, and of doing so abruptly.
+
+Every weight is a lever in centimetres: a turn costs the square of the distance that the lever's end moves.
+"""
+
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import BODY_JOINTS, JOINTS
+from ..maths.kinematics import Pose, to_vector
+from ..maths.tensors import tensor
+
+# Against the parent, against the world, and for smoothness: roughly the length of what the joint swings.
+_LEVERS = {
+    "hips": (120, 0, 70),
+    "spine": (70, 15, 60),
+    "spine1": (70, 15, 55),
+    "spine2": (70, 25, 50),
+    "neck": (30, 10, 25),
+    "head": (25, 25, 20),
+    "shoulder": (32, 0, 45),
+    "upper_arm": (4, 15, 45),
+    "forearm": (4, 14, 30),
+    "hand": (9, 6, 12),
+    "thigh": (4, 25, 60),
+    "shin": (4, 25, 40),
+    "foot": (2, 90, 15),
+    "toe": (40, 0, 8),
+}
+_ROOT_LEVERS = ((1.0, 1.0, 0.4), (0.0, 0.0, 0.0), (1.5, 1.5, 1.5))  # the hips rise and sink more freely than they stray
+
+
+@cache
+def squared_levers(device: torch.device) -> tuple[Tensor, ...]:
+    """Three [23, 3] weights on a correction: local, world and smoothness."""
+    joints = np.array([_LEVERS[name.partition(".")[0]] for name in JOINTS[:BODY_JOINTS]], float)
+    levers = np.concatenate([np.repeat(joints.T[..., None], 3, axis=2), np.array(_ROOT_LEVERS)[:, None]], axis=1)
+    return tensor(levers**2, device).unbind(0)
+
+
+def world_deviation(pose: Pose, copied: Pose) -> Tensor:
+    """[F, 22, 3] rotation vectors from the copied orientations."""
+    return to_vector(pose.rotations[:, :BODY_JOINTS] @ copied.rotations[:, :BODY_JOINTS].mT)
+
+
+def posture_cost(correction: Tensor, pose: Pose, copied: Pose) -> Tensor:
+    """[F] E_weak: Σ (local lever · ‖δ‖)² + (world lever · ‖log(R R_copyᵀ)‖)²."""
+    local, world, _ = squared_levers(correction.device)
+    return (local * correction.square()).sum((1, 2)) + (world[:-1] * world_deviation(pose, copied).square()).sum((1, 2))
+
+
+def roughness_cost(correction: Tensor, weight: Tensor | float) -> Tensor:
+    """[F − 2, ...] Σ weight · (lever · second difference of the correction)², along the first axis."""
+    bend = correction[2:] - 2 * correction[1:-1] + correction[:-2]
+    return (weight * squared_levers(correction.device)[2] * bend.square()).sum((-1, -2))

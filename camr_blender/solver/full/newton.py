@@ -1,0 +1,71 @@
+"""One Gauss-Newton step on a correction, for some of its rows and all frames together."""
+
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import BODY_JOINTS, PARENTS
+from ..energy.links import Links
+from ..energy.posture import squared_levers, world_deviation
+from ..energy.terms import Task
+from ..maths.banded import SmoothSystem
+from ..maths.kinematics import ROOT, Pose, carried_by, cross_matrix
+
+BRAKING_DISTANCE = 0.5  # cm; a link this near to engaging already resists a step, so that steps do not overshoot
+DAMPING = 0.005  # times the squared lever of smoothness
+LARGEST_TURN = 0.35  # radians in one step
+
+
+def turn_axes(task: Task, pose: Pose, correction: Tensor, joints: list[int]) -> Tensor:
+    """[F, joints, 3, 3] the angular velocity in standard space that each component of a correction causes."""
+    frames = torch.cat([task.copy.rotations[:, :1], pose.rotations[:, PARENTS[1:BODY_JOINTS]]], 1)[:, joints]
+    cross = cross_matrix(correction[:, joints])
+    return frames @ (torch.eye(3, device=cross.device) + cross / 2 + cross @ cross / 6)
+
+
+def link_jacobian(links: Links, pose: Pose, axes: Tensor, joints: list[int]) -> Tensor:
+    """[F, L, 3 · joints + 3] how gaps change with these joints' corrections, then with the root's offset."""
+    origin = pose.positions[:, :1]
+    # A turn ω about a pivot p widens the gap by ω · (x − p) × n = ω · (x × n) + (p × ω) · n.
+    wrench = torch.cat([torch.linalg.cross(links.point - origin, links.direction), links.direction], -1)
+    twist = torch.cat([axes, cross_matrix(pose.positions[:, joints] - origin) @ axes], 2).transpose(1, 2).flatten(2)
+    carried = links.influence @ carried_by(axes.device)[:BODY_JOINTS, joints].repeat_interleave(3, 1)
+    return torch.cat([carried * (wrench @ twist), links.influence.sum(-1, keepdim=True) * links.direction], -1)
+
+
+def newton_step(
+    task: Task, correction: Tensor, pose: Pose, links: Links, gap: Tensor, rows: list[int], smoothness: Tensor
+) -> Tensor:
+    """The improved correction. `gap` is the links' in `pose`, and `smoothness` the [F − 2, 23] weights of roughness."""
+    joints = [row for row in rows if row != ROOT]
+    turning, size = 3 * len(joints), 3 * len(rows)
+    local, world, smooth = squared_levers(correction.device)
+    axes = turn_axes(task, pose, correction, joints)
+
+    violation = gap.minimum(links.ceiling)
+    engaged = ((violation - gap) / BRAKING_DISTANCE).exp()
+    weight = links.stiffness * engaged * (1 + (violation / links.give).square()).rsqrt()
+    jacobian = link_jacobian(links, pose, axes, joints)[..., :size]
+    weighted = (weight[..., None] * jacobian).mT
+    hessian, gradient = weighted @ jacobian, (weighted @ violation[..., None])[..., 0]
+
+    # Turning a joint turns all that it carries away from their copied orientations.
+    carried = carried_by(correction.device)[:BODY_JOINTS, joints]
+    held = world[:-1, :1] * carried
+    columns = axes.transpose(1, 2).flatten(2)
+    hessian[:, :turning, :turning] += (columns.mT @ columns) * torch.kron(carried.T @ held, held.new_ones(3, 3))
+    gradient[:, :turning] += ((held.T @ world_deviation(pose, task.copied))[:, :, None] @ axes).flatten(1)
+
+    values = correction[:, rows].flatten(1)
+    hessian += torch.diag((local + DAMPING * smooth)[rows].flatten())
+    gradient += local[rows].flatten() * values
+    roughness = (smoothness[:, rows, None] * smooth[rows]).flatten(1)
+    bend = roughness * (values[2:] - 2 * values[1:-1] + values[:-2])
+    gradient[2:] += bend
+    gradient[1:-1] -= 2 * bend
+    gradient[:-2] += bend
+
+    step = -SmoothSystem(hessian, roughness).solve(gradient).nan_to_num(0, 0, 0)
+    step *= LARGEST_TURN / step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
+    improved = correction.clone()
+    improved[:, rows] += step.unflatten(1, (-1, 3))
+    return improved

@@ -1,0 +1,164 @@
+"""The geometry-conditioned recurrent network, which predicts a correction to the copied pose."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from ...humanoid.skeleton import BODY_JOINTS, PARTS
+from ..body.sampling import SLICES
+from ..body.surface import Surface
+from ..contacts.goals import PER_HAND, Goals
+from ..maths.kinematics import Clip, Pose, rotate, to_vector
+from ..maths.tensors import dot, unit
+from ..maths.timeline import FPS
+from .sensing import SENSES
+
+HIDDEN = 512
+SHAPE_WIDTH = 256
+SENSE_WIDTH = 384
+MOTION_FEATURES = BODY_JOINTS * 12 + 3
+TOUCH_FEATURES = 2 * (len(PARTS) + 3)
+POSE_FEATURES = BODY_JOINTS * 3 + 3
+BODY_FEATURES = BODY_JOINTS * 3 + SHAPE_WIDTH
+BODY_GAIN = 0.1  # bodies share most of their features, which would otherwise shake every gate in training
+SHORTCUT_GAIN = 0.3
+LENGTH_UNIT = 25.0  # cm; brings positions to about one
+_SHAPE_SAMPLES = [index for part in SLICES for index in range(part.start, part.start + (part.stop - part.start) // 4)]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A pass over B clips of F frames: the output, and all that re-deciding a single frame needs."""
+
+    correction: Tensor  # [F, B, 23, 3]
+    encoding: Tensor  # [F, B, 512]
+    context: Tensor  # [F, B, 2048] what pose, body and senses add to the decoder's gates, and then to its output
+    before: Tensor  # [F, B, 2, 512] the decoder's two states on entering the frame
+    hips: Tensor  # [F, B, 3, 3] the copied orientation, in which the root's offset is predicted
+
+
+def _pose_features(pose: Pose, fps: float) -> Tensor:
+    """[F, 69] joint positions and the root's velocity, as seen from the hips."""
+    root = pose.positions[:, 0]
+    velocity = torch.diff(root, dim=0, prepend=root[:1]) * (fps / FPS)
+    vectors = torch.cat([(pose.positions[:, :BODY_JOINTS] - root[:, None]) / LENGTH_UNIT, velocity[:, None] / 3], 1)
+    return (vectors @ pose.rotations[:, 0]).flatten(1)
+
+
+def frame_features(source: Clip, source_pose: Pose, copied: Pose, goals: Goals, fps: float) -> tuple[Tensor, Tensor]:
+    """Inputs of the encoder (the source's motion and touches) and of the decoder (the copied pose)."""
+    rotations = source.rotations[:, :BODY_JOINTS] - torch.eye(3, device=source.root.device)
+    # Of the hips' rotation only the direction of gravity matters, never the heading.
+    gravity = source.rotations[:, 0, 2].repeat(1, 3)
+    touches = torch.cat([nn.functional.one_hot(goals.part, len(PARTS)), goals.described[..., :3]], -1)
+    touches = (touches * (0.7 * goals.strength + 0.3 * goals.nearness)[..., None]).unflatten(1, (2, PER_HAND)).sum(2)
+    motion = [gravity, rotations[:, 1:].flatten(1), _pose_features(source_pose, fps), touches.flatten(1)]
+    return torch.cat(motion, 1), _pose_features(copied, fps)
+
+
+def _gru_step(inputs: Tensor, recurrent: Tensor, state: Tensor) -> Tensor:
+    """One GRU update from its gates' two halves."""
+    reset, keep = (inputs[..., : 2 * HIDDEN] + recurrent[..., : 2 * HIDDEN]).sigmoid().chunk(2, -1)
+    return torch.lerp((inputs[..., 2 * HIDDEN :] + reset * recurrent[..., 2 * HIDDEN :]).tanh(), state, keep)
+
+
+class GruLayer(nn.Module):
+    """A GRU layer with its gates exposed, so that optimisation can hold the recurrent half fixed."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.inputs = nn.Linear(width, 3 * HIDDEN)
+        self.recurrent = nn.Linear(HIDDEN, 3 * HIDDEN)
+        with torch.no_grad():
+            # Start quick to forget: a pose depends mostly on its own frame.
+            self.inputs.bias[HIDDEN : 2 * HIDDEN] -= 1.5
+            self.inputs.weight *= 2
+
+    def forward(self, gates: Tensor, state: Tensor) -> Tensor:
+        states = []
+        for frame in gates.unbind(0):
+            state = _gru_step(frame, self.recurrent(state), state)
+            states.append(state)
+        return torch.stack(states)
+
+
+class Network(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.point_net = nn.Sequential(
+            nn.Linear(3 + BODY_JOINTS, SHAPE_WIDTH), nn.ReLU(), nn.Linear(SHAPE_WIDTH, SHAPE_WIDTH), nn.ReLU()
+        )
+        self.encoder_low, self.encoder_high = GruLayer(MOTION_FEATURES + TOUCH_FEATURES), GruLayer(HIDDEN)
+        self.decoder_low, self.decoder_high = GruLayer(HIDDEN), GruLayer(HIDDEN)
+        self.pose_gates = nn.Linear(POSE_FEATURES, 3 * HIDDEN, bias=False)
+        self.body_gates = nn.Linear(BODY_FEATURES, 3 * HIDDEN, bias=False)
+        self.rotation_head = nn.Linear(HIDDEN, BODY_JOINTS * 6)
+        self.root_head = nn.Linear(HIDDEN, 3)
+        self.sense_net = nn.Sequential(
+            nn.Linear(SENSES + POSE_FEATURES + MOTION_FEATURES, SENSE_WIDTH),
+            nn.SiLU(),
+            nn.Linear(SENSE_WIDTH, SENSE_WIDTH),
+            nn.SiLU(),
+        )
+        self.sense_gates = nn.Linear(SENSE_WIDTH, 3 * HIDDEN, bias=False)
+        self.sense_shortcut = nn.Linear(SENSE_WIDTH + SENSES, HIDDEN, bias=False)
+
+    def describe_bodies(self, surfaces: list[Surface]) -> Tensor:
+        """[bodies, 322] each skeleton and its PointNet embedding."""
+        features = []
+        for surface in surfaces:
+            joints, weights = surface.joints[:BODY_JOINTS], surface.weights[_SHAPE_SAMPLES]
+            offsets = (surface.points[_SHAPE_SAMPLES] - weights @ joints) / 10
+            shape = self.point_net(torch.cat([offsets, 3 * weights], 1)).amax(0)
+            features.append(torch.cat([(joints - joints[0]).flatten() / LENGTH_UNIT, shape]))
+        return torch.stack(features)
+
+    def forward(
+        self, motion: Tensor, pose: Tensor, senses: Tensor, body: Tensor, hips: Tensor, state: Tensor
+    ) -> tuple[Trace, Tensor]:
+        """Inputs are [F, B, ...], `body` is [B, 322] and `state` [4, B, 512].
+
+        Also returns the state after the clips.
+        """
+        low = self.encoder_low(self.encoder_low.inputs(motion), state[0])
+        encoding = self.encoder_high(self.encoder_high.inputs(low), state[1])
+        felt = self.sense_net(torch.cat([senses, pose, motion[..., :MOTION_FEATURES]], -1))
+        gates = self.pose_gates(pose) + BODY_GAIN * self.body_gates(body) + self.sense_gates(felt)
+        shortcut = SHORTCUT_GAIN * self.sense_shortcut(torch.cat([felt, senses], -1))
+        first = self.decoder_low(self.decoder_low.inputs(encoding) + gates, state[2])
+        second = self.decoder_high(self.decoder_high.inputs(first), state[3])
+        before = torch.cat([state[2:].transpose(0, 1)[None], torch.stack([first, second], 2)[:-1]])
+        after = torch.stack([low[-1], encoding[-1], first[-1], second[-1]])
+        context = torch.cat([gates, shortcut], -1)
+        return Trace(self.read_out(second + shortcut, hips), encoding, context, before, hips), after
+
+    def read_out(self, decoded: Tensor, hips: Tensor) -> Tensor:
+        """Each rotation is predicted as two axes, a form with no discontinuity, that start from the identity."""
+        axes = 0.15 * self.rotation_head(decoded).unflatten(-1, (BODY_JOINTS, 2, 3)) + torch.eye(
+            2, 3, device=hips.device
+        )
+        x, y = axes.unbind(-2)
+        x = unit(x)
+        y = unit(y - dot(x, y)[..., None] * x)
+        turns = to_vector(torch.stack([x, y, torch.linalg.cross(x, y)], -1))
+        return torch.cat([turns, rotate(hips, 3 * self.root_head(decoded))[..., None, :]], -2)
+
+
+class HeldDecoder:
+    """The decoder on some frames with their recurrent state held, as a function of the encoding alone."""
+
+    def __init__(self, network: Network, context: Tensor, before: Tensor, hips: Tensor) -> None:
+        self._network, self._hips = network, hips
+        self._gates, self._shortcut = context.split(3 * HIDDEN, -1)
+        self._low, self._high = before.unbind(-2)
+        self._low_gates, self._high_gates = (
+            network.decoder_low.recurrent(self._low),
+            network.decoder_high.recurrent(self._high),
+        )
+
+    def __call__(self, encoding: Tensor) -> tuple[Tensor, Tensor]:
+        """The correction, and the [..., 2, 512] state that the next frame would start from."""
+        low = _gru_step(self._network.decoder_low.inputs(encoding) + self._gates, self._low_gates, self._low)
+        high = _gru_step(self._network.decoder_high.inputs(low), self._high_gates, self._high)
+        return self._network.read_out(high + self._shortcut, self._hips), torch.stack([low, high], -2)

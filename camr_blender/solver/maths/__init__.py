@@ -1,0 +1,1 @@
+"""Kinematics, skinning, linear systems and time, on tensors."""

@@ -1,0 +1,95 @@
+"""The forward kinematics layer, and corrections to a copied pose.
+
+A correction is [F, 23, 3]: a rotation vector for each body joint, then the root's offset in centimetres. The hips turn
+about their own copied axes, and every other joint about its parent's.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import BODY_JOINTS, JOINTS, PARENTS, lineage
+from ...humanoid.types import Motion
+from .tensors import length, tensor
+
+ROOT = BODY_JOINTS  # the row of a correction that holds the root's offset
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A `Motion` as tensors."""
+
+    rotations: Tensor  # [F, 52, 3, 3] relative to parents
+    root: Tensor  # [F, 3]
+
+    @staticmethod
+    def of(motion: Motion, device: torch.device | str) -> "Clip":
+        return Clip(tensor(motion.rotations, device), tensor(motion.root, device))
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Joints in standard space; J is 22, or 52 with the fingers."""
+
+    rotations: Tensor  # [F, J, 3, 3]
+    positions: Tensor  # [F, J, 3]
+
+
+@cache
+def carried_by(device: torch.device) -> Tensor:
+    """[52, 52]: one where the column's joint is the row's joint or an ancestor of it."""
+    joints = np.arange(len(JOINTS))
+    return tensor(np.array([np.isin(joints, lineage(joint)) for joint in range(len(JOINTS))], float), device)
+
+
+def rotate(matrices: Tensor, vectors: Tensor) -> Tensor:
+    x, y, z = vectors[..., None].unbind(-2)
+    return matrices[..., 0] * x + matrices[..., 1] * y + matrices[..., 2] * z
+
+
+def cross_matrix(vectors: Tensor) -> Tensor:
+    x, y, z = vectors.unbind(-1)
+    zero = torch.zeros_like(x)
+    return torch.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).unflatten(-1, (3, 3))
+
+
+def to_matrix(vectors: Tensor) -> Tensor:
+    angle = length(vectors)[..., None, None]
+    cross = cross_matrix(vectors)
+    half = torch.sinc(angle / (2 * torch.pi))
+    return (
+        torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + half * half / 2 * (cross @ cross)
+    )
+
+
+def to_vector(matrices: Tensor) -> Tensor:
+    """The rotation vector of a turn short of 180 degrees."""
+    m = matrices.flatten(-2).unbind(-1)
+    axis = torch.stack([m[7] - m[5], m[2] - m[6], m[3] - m[1]], -1) / 2
+    sine = length(axis)
+    return axis * (torch.atan2(sine, (m[0] + m[4] + m[8] - 1) / 2) / sine)[..., None]
+
+
+def corrected(clip: Clip, correction: Tensor) -> Clip:
+    turns = to_matrix(correction[:, :ROOT])
+    local = clip.rotations
+    rotations = [local[:, :1] @ turns[:, :1], turns[:, 1:] @ local[:, 1:BODY_JOINTS], local[:, BODY_JOINTS:]]
+    return Clip(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
+
+
+def forward_kinematics(joints: Tensor, clip: Clip, count: int = BODY_JOINTS) -> Pose:
+    """Pose the first `count` joints. `joints` is the reference pose: [52, 3], or one for each frame."""
+    world: list[Tensor] = []
+    for local, parent in zip(clip.rotations[:, :count].unbind(1), PARENTS, strict=False):
+        world.append(world[parent] @ local if parent >= 0 else local)
+    parents = [max(parent, 0) for parent in PARENTS[:count]]
+    bones = rotate(torch.stack([world[p] for p in parents], 1), joints[..., :count, :] - joints[..., parents, :])
+    reach = (bones.transpose(1, 2) @ carried_by(joints.device)[:count, :count].T).transpose(1, 2)
+    return Pose(torch.stack(world, 1), clip.root[:, None] + reach)
+
+
+def full_pose(joints: Tensor, clip: Clip) -> Pose:
+    return forward_kinematics(joints, clip, len(JOINTS))

@@ -1,0 +1,75 @@
+"""Clips of any length and frame rate, as windows at about 30 frames a second."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from scipy.interpolate import CubicSpline
+from torch import Tensor
+
+from ...humanoid.rotations import nearest_rotation
+from ...humanoid.types import Array, Motion
+from .tensors import blur, ramp
+
+FPS = 30.0  # the rate that the network was trained at
+WINDOW, OVERLAP = 480, 24
+KNOT_FRAMES = 3
+LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
+
+
+def resample(values: Array, count: int) -> Array:
+    """`count` frames over the same span, with the same first and last."""
+    if count == len(values):
+        return values
+    return CubicSpline(np.linspace(0, 1, len(values)), values)(np.linspace(0, 1, count))
+
+
+def at_working_rate(motion: Motion) -> Motion:
+    """The network knows one frame rate, and finer steps would only cost time."""
+    count = max(2, round((len(motion) - 1) * FPS / motion.fps) + 1)
+    if motion.fps < 1.3 * FPS or count >= len(motion):
+        return motion
+    fps = motion.fps * (count - 1) / (len(motion) - 1)
+    return Motion(nearest_rotation(resample(motion.rotations, count)), resample(motion.root, count), fps)
+
+
+def knot_frames(frames: int, device: torch.device) -> Tensor:
+    """About every third frame, with the first and the last."""
+    return torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1, device=device).round().long()
+
+
+def through_knots(values: Tensor, frames: int) -> Tensor:
+    """A smooth curve over all frames from its values at the knots."""
+    lines = torch.nn.functional.interpolate(values.flatten(1).T[None], frames, mode="linear", align_corners=True)
+    return blur(lines[0].T, KNOT_FRAMES / 3).unflatten(1, values.shape[1:])
+
+
+def loops(motion: Motion) -> bool:
+    same_pose = np.abs(motion.rotations[0] - motion.rotations[-1]).max() < LOOP_TOLERANCE
+    return bool(len(motion) > 4 and same_pose and abs(motion.root[0, 2] - motion.root[-1, 2]) < 0.5)
+
+
+def extend_loop(motion: Motion) -> Motion:
+    """OVERLAP frames of the cycles before and after, so that both ends are solved in their true context."""
+    cycle, frame = np.divmod(np.arange(-OVERLAP, len(motion) + OVERLAP), len(motion) - 1)
+    return Motion(
+        motion.rotations[frame], motion.root[frame] + np.outer(cycle, motion.root[-1] - motion.root[0]), motion.fps
+    )
+
+
+def close_loop(correction: Array) -> Array:
+    """Undo `extend_loop`, and spread what still differs between the ends over the whole cycle."""
+    correction = correction[OVERLAP:-OVERLAP]
+    return correction - np.linspace(-0.5, 0.5, len(correction))[:, None, None] * (correction[-1] - correction[0])
+
+
+def in_windows(frames: int, solve: Callable[[slice], Tensor]) -> Tensor:
+    """Solve overlapping windows one by one, so that memory stays flat, and cross-fade their corrections."""
+    count = max(1, -(-(frames - OVERLAP) // (WINDOW - OVERLAP)))
+    starts = np.linspace(0, frames - OVERLAP, count + 1).round().astype(int)
+    pieces = [solve(slice(0, starts[1] + OVERLAP))]
+    fade = ramp(torch.arange(OVERLAP, device=pieces[0].device), 3, OVERLAP - 4)[:, None, None]
+    for start, stop in zip(starts[1:-1], starts[2:] + OVERLAP, strict=True):
+        earlier, later = pieces.pop(), solve(slice(start, stop))
+        pieces += [earlier[:-OVERLAP], torch.lerp(earlier[-OVERLAP:], later[:OVERLAP], fade), later[OVERLAP:]]
+    return torch.cat(pieces)

@@ -1,0 +1,42 @@
+"""The paper's skeleton and self-contact terms, as published. Frames run along the first axis.
+
+The paper gives its weights no units. Lengths here are metres on a character 1.8 m tall, and velocities are per frame.
+"""
+
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import HEIGHT, both
+from ..contacts.foot_contacts import FEET
+
+METRE = 100.0
+STATURE = HEIGHT / METRE
+END_EFFECTORS = both("hand") + both("foot")
+
+
+def self_contact_term(first: Tensor, second: Tensor) -> Tensor:
+    """E_j2j = mean ‖v_i − v_j‖² over [P, 3] pairs of vertices."""
+    return ((first - second) / METRE).square().sum() / max(len(first), 1)
+
+
+def foot_term(positions: Tensor, velocities: Tensor, rest_heights: Tensor, planted: Tensor) -> Tensor:
+    """E_foot = Σ (‖ġ_j‖² + height_j²) / h over planted heels and toes, from [..., 22, 3] joints and [..., 4]
+    contacts.
+    """
+    heights = positions[..., FEET, 2] - rest_heights
+    return (planted * (velocities[..., FEET, :].square().sum(-1) + heights.square())).sum(-1) / METRE**2 / STATURE
+
+
+def rotation_term(rotations: Tensor, source_rotations: Tensor) -> Tensor:
+    """Σ ‖θ_B − θ_A‖² over [..., 22, 3, 3] local rotation matrices."""
+    return (rotations - source_rotations).square().sum((-1, -2, -3))
+
+
+def root_velocity_term(velocity: Tensor, scaled_source_velocity: Tensor) -> Tensor:
+    """‖o_B − o_A→B‖² for [..., 3] velocities."""
+    return ((velocity - scaled_source_velocity) / METRE).square().sum(-1)
+
+
+def end_effector_term(velocities: Tensor, source_velocities: Tensor) -> Tensor:
+    """E_ee = Σ ‖ġ_B / h_B − ġ_A / h_A‖² over hands and feet. Both characters have the standard height."""
+    return torch.square((velocities - source_velocities)[..., END_EFFECTORS, :] / HEIGHT).sum((-1, -2))

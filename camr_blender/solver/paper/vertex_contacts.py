@@ -1,0 +1,48 @@
+"""Self-contact detection as published: a hand's triangles intersect another joint's."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import PARENTS, both
+from ...humanoid.types import Character
+from ..maths.kinematics import Clip, full_pose
+from ..maths.skinning import point_basis, skin
+from ..maths.tensors import dot, take, unit
+from .triangles import Groups, group_triangles, intersecting
+
+SAME_VELOCITY = 0.9
+NEAREST_VERTICES = 0.2 * 180 / 138  # cm: the paper's 0.2 on its shortest character, at the standard height
+PAIRS = 3
+
+
+def detect_vertex_contacts(character: Character, joints: Tensor, clip: Clip) -> list[Tensor]:
+    """For each frame, [P, 2] vertices in contact: the hand's, then the other part's."""
+    groups = group_triangles(character, joints.device, everything=False)
+    basis = point_basis(character, character.vertices, character.weights).to(joints.device)
+    last = len(clip.root) - 1
+    contacts = []
+    for frame in range(last + 1):
+        neighbour = frame - 1 if frame else min(1, last)
+        vertices, other = skin(basis, full_pose(joints, take(clip, joints.new_tensor([frame, neighbour]).long())))
+        contacts.append(_contacts(groups, vertices, vertices - other))
+    return contacts
+
+
+def _contacts(groups: Groups, vertices: Tensor, velocities: Tensor) -> Tensor:
+    joint_of = np.full(len(groups.triangles), -1)
+    for joint, members in groups.members.items():
+        joint_of[members.cpu().numpy()] = joint
+    found = [groups.triangles.new_zeros(0, 2)]
+    for pair in np.unique(joint_of[intersecting(groups, vertices, tuple(both("hand"))).cpu().numpy()], axis=0).tolist():
+        hand, other = pair if pair[0] in both("hand") else pair[::-1]
+        if other == PARENTS[hand]:
+            continue
+        own, theirs = (groups.triangles[groups.members[joint]].unique() for joint in (hand, other))
+        distances = torch.cdist(vertices[own], vertices[theirs])
+        # The mean cosine over all pairs of vertices is the product of the groups' mean directions.
+        together = dot(unit(velocities[own]).mean(0), unit(velocities[theirs]).mean(0)) > SAME_VELOCITY
+        if together or distances.min() < NEAREST_VERTICES:
+            closest = distances.flatten().topk(min(PAIRS, distances.numel()), largest=False).indices
+            found.append(torch.stack([own[closest // len(theirs)], theirs[closest % len(theirs)]], 1))
+    return torch.cat(found)
