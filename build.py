@@ -127,7 +127,7 @@ def build_zip(folder: Path, offline: bool) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as wheels:
         if offline:
-            from camr_blender.installer import REQUIREMENTS
+            from camr_blender.worker.installer import REQUIREMENTS
 
             # Not listed in the manifest: Blender would put them ahead of its own numpy, for every add-on.
             run(

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from camr_blender.humanoid.bvh import read_bvh
+from camr_blender.formats.bvh import read_bvh
 
 CLIPS = 100
 

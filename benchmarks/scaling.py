@@ -7,9 +7,9 @@ import bpy
 import numpy as np
 
 import camr_blender
-from camr_blender.humanoid.mannequin import BULKY, SLIM, make_mannequin
-from camr_blender.humanoid.routine import perform
-from camr_blender.scene.importing import empty_scene
+from camr_blender.exchange.importing import empty_scene
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.mannequin.routine import perform
 from camr_blender.scene.mannequins import add_mannequin
 from camr_blender.scene.reading import read_target
 from camr_blender.scene.writing import write_action

@@ -3,8 +3,8 @@
 from typing import Any
 
 from .contact import describe
-from .humanoid.binding import Binding
-from .humanoid.take import Take
+from .humanoid.clip.take import Take
+from .humanoid.rig.binding import Binding
 from .settings import Options
 
 FORMAT_VERSION = 1

@@ -11,9 +11,9 @@ import numpy as np
 from .contact import Contact
 from .errors import RetargetError
 from .files import weights_path
-from .humanoid.binding import Binding, moved
+from .humanoid.clip.take import Take
 from .humanoid.pose import copy_rotations
-from .humanoid.take import Take
+from .humanoid.rig.binding import Binding, moved
 from .jobs import Job, Solution
 from .report import make_report
 from .scene.rigs import check_armature, read_rig

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from camr_blender.files import weights_path
-from camr_blender.humanoid.mannequin import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.mannequin.routine import perform
 from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.humanoid.rotations import from_rotation_vector
-from camr_blender.humanoid.routine import perform
 from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.types import Motion, Rig
 from camr_blender.jobs import Job

@@ -12,7 +12,7 @@ def scene():
     """An empty file at 30 frames a second."""
     import bpy
 
-    from camr_blender.scene.importing import empty_scene
+    from camr_blender.exchange.importing import empty_scene
 
     empty_scene()
     return bpy.context.scene
@@ -23,7 +23,7 @@ def pair_file(tmp_path_factory):
     """Staging the pair takes longer than most tests do, so it is done once."""
     import bpy
 
-    from camr_blender.scene.importing import empty_scene
+    from camr_blender.exchange.importing import empty_scene
     from tests.staging import stage_pair
 
     empty_scene()

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RetargetError
-from ..humanoid.binding import Binding
-from ..humanoid.take import Take, motion_at_rate
+from ..exchange.exporting import export
+from ..exchange.importing import actions_of, open_file
+from ..humanoid.clip.take import Take, motion_at_rate
+from ..humanoid.rig.binding import Binding
 from ..run import Run
-from ..scene.exporting import export
-from ..scene.importing import actions_of, open_file
 from ..scene.writing import write_action
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message

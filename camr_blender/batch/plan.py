@@ -17,7 +17,7 @@ from urllib.parse import unquote
 from .. import __version__
 from ..errors import RetargetError
 from ..files import weights_path
-from ..formats import format_of, is_supported
+from ..formats.kinds import format_of, is_supported
 from .recipe import Recipe
 
 STATE = ".camr"  # the folder, beside a character's outputs, that remembers what is finished

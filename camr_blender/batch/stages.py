@@ -10,12 +10,12 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.binding import Binding
+from ..exchange.importing import actions_of, open_file, set_frame_rate
+from ..humanoid.clip.take import Take, motion_at_rate
 from ..humanoid.pose import copy_rotations
-from ..humanoid.take import Take, motion_at_rate
+from ..humanoid.rig.binding import Binding
 from ..run import Run
 from ..scene.actions import playing_actions
-from ..scene.importing import actions_of, open_file, set_frame_rate
 from ..scene.pictures import Performer, render_picture, render_video
 from ..scene.reading import Meshes, read_take, read_target
 from ..scene.skins import meshes_of

@@ -6,11 +6,11 @@ import bpy
 
 from ..api import start
 from ..batch.stages import render_preview
-from ..humanoid.mannequin import BULKY, SLIM, make_mannequin
-from ..humanoid.routine import FPS, MOMENTS, perform
+from ..exchange.exporting import export
+from ..exchange.importing import empty_scene
+from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from ..humanoid.mannequin.routine import FPS, MOMENTS, perform
 from ..report import summary
-from ..scene.exporting import export
-from ..scene.importing import empty_scene
 from ..scene.mannequins import add_mannequin
 from ..scene.reading import read_target
 from ..scene.writing import write_action

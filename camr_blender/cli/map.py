@@ -3,7 +3,7 @@
 import argparse
 
 from ..bone_map import BoneMap
-from ..scene.importing import open_file
+from ..exchange.importing import open_file
 from ..scene.reading import read_anatomy
 from .arguments import refuse_overwriting
 

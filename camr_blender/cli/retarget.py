@@ -7,12 +7,12 @@ from pathlib import Path
 
 from ..batch.stages import binding_of, open_target, render_preview, take_from
 from ..errors import RetargetError
+from ..exchange.exporting import export
+from ..exchange.importing import open_file
 from ..files import write_atomically
-from ..formats import format_of
+from ..formats.kinds import format_of
 from ..report import summary
 from ..run import Run
-from ..scene.exporting import export
-from ..scene.importing import open_file
 from ..scene.pictures import check_preview_path
 from ..worker.client import idle_solver
 from .arguments import recipe_of, refuse_overwriting

@@ -13,6 +13,7 @@ SPINE = ("spine", "spine1", "spine2")
 ARM = ("shoulder", "upper_arm", "forearm", "hand")
 LEG = ("thigh", "shin", "foot", "toe")
 FINGERS = ("thumb", "index", "middle", "ring", "pinky")
+THUMB_DIRECTION = np.array([0.75, -0.6, -0.28]) / np.linalg.norm([0.75, -0.6, -0.28])  # of the left hand
 
 
 def finger_joints(finger: str, side: str) -> list[str]:

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..humanoid.binding import Binding, moved
+from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.skeleton import JOINT, JOINTS, PARENTS
 from ..humanoid.types import Array, Character
 

@@ -9,11 +9,11 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
+from ..exchange.importing import quiet
 from ..files import staged
 from ..humanoid.pose import blend_skin, skinning_transforms
 from ..humanoid.rotations import from_rotation_vector
 from ..humanoid.types import Array, Character, Motion
-from .importing import quiet
 
 CELL = (145.0, 205.0)  # cm across and up
 PIXELS_PER_CM = 1.6

@@ -7,9 +7,9 @@ import bpy
 import numpy as np
 
 from ..contact import Contact, describe, part_name
-from ..humanoid.binding import Binding, moved
+from ..humanoid.clip.take import Take
+from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.skeleton import PART, SIDES, TO_PARTS
-from ..humanoid.take import Take
 from ..humanoid.types import Array
 from ..jobs import Sighting
 from .groups import add_group, can_take_groups, painted_groups, remove_groups

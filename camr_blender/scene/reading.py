@@ -6,10 +6,10 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.anatomy import Anatomy, anatomy_of
-from ..humanoid.binding import Binding, bind
-from ..humanoid.take import Take, is_pose, make_take
-from ..limits import MOST_FRAMES, check_size
+from ..humanoid.clip.take import Take, is_pose, make_take
+from ..humanoid.rig.anatomy import Anatomy, anatomy_of
+from ..humanoid.rig.binding import Binding, bind
+from ..size_limits import MOST_FRAMES, check_size
 from .actions import animates, assign, curves_of, playing_actions, playing_strips
 from .rigs import placement, read_poses, read_rig
 from .sandbox import Sandbox, sandbox

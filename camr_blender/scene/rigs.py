@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import RetargetError
 from ..humanoid.rotations import nearest_rotation
 from ..humanoid.types import Array, Rig
-from ..limits import MOST_BONES, check_size
+from ..size_limits import MOST_BONES, check_size
 from .sandbox import Sandbox
 
 

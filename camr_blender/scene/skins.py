@@ -7,9 +7,9 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.binding import moved
+from ..humanoid.rig.binding import moved
 from ..humanoid.types import Array, Skin
-from ..limits import MOST_VERTICES, check_size
+from ..size_limits import MOST_VERTICES, check_size
 from .sandbox import Sandbox
 
 SOFT_GROUP = "camr soft"

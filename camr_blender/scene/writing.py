@@ -8,8 +8,8 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.binding import Binding
-from ..humanoid.bone_poses import bone_moves, root_move, travel_of
+from ..humanoid.rig.binding import Binding
+from ..humanoid.rig.bone_poses import bone_moves, root_move, travel_of
 from ..humanoid.skeleton import HEIGHT, JOINT, both
 from ..humanoid.types import Array, Motion
 from .actions import assign, curves_of, playing_actions, set_keys

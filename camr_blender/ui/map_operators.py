@@ -7,7 +7,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..bone_map import BoneMap
 from ..errors import RetargetError
-from ..humanoid.mapping import mirror_bone
+from ..humanoid.rig.mapping import mirror_bone
 from ..humanoid.skeleton import JOINTS, opposite
 from ..scene.reading import read_anatomy
 from ..scene.rigs import read_rig

@@ -7,8 +7,8 @@ from bpy.props import EnumProperty, StringProperty
 from bpy.types import AddonPreferences, Context, Operator
 
 from .. import __version__
-from ..installer import BUNDLED_WHEELS, Installation, folder_name
 from ..worker.client import Interpreter, describe_solver, solver_available, stop_solvers
+from ..worker.installer import BUNDLED_WHEELS, Installation, folder_name
 from .base import Action, LongAction, Status, Steps
 
 ADDON = __name__.rpartition(".ui")[0]

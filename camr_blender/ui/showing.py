@@ -8,8 +8,8 @@ from bpy.types import Context, PropertyGroup
 
 from ..contact import describe
 from ..errors import RetargetError
+from ..exchange.importing import actions_of
 from ..scene.groups import painted_groups
-from ..scene.importing import actions_of
 from ..scene.preview import previewed_meshes
 from ..scene.reading import read_anatomy
 from ..scene.skins import meshes_of

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from camr_blender.humanoid.mannequin import Build, make_mannequin
+from camr_blender.humanoid.mannequin.body import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, SPINE, both
 from camr_blender.humanoid.types import Character
 from camr_blender.solver.energy.terms import Body, prepare_body

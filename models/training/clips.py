@@ -7,10 +7,10 @@ import numpy as np
 from torch import Tensor
 
 from camr_blender.errors import RetargetError
-from camr_blender.humanoid.anatomy import anatomy_of
-from camr_blender.humanoid.binding import Binding, bind, standard_motion
-from camr_blender.humanoid.bvh import read_bvh
+from camr_blender.formats.bvh import read_bvh
 from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.rig.anatomy import anatomy_of
+from camr_blender.humanoid.rig.binding import Binding, bind, standard_motion
 from camr_blender.humanoid.skeleton import PARENTS, both
 from camr_blender.solver.body.surface import Surface, make_surface
 from camr_blender.solver.contacts.touches import Touches, detect_touches

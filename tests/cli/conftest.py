@@ -1,8 +1,8 @@
 import bpy
 import pytest
 
-from camr_blender.scene.exporting import export
-from camr_blender.scene.importing import empty_scene
+from camr_blender.exchange.exporting import export
+from camr_blender.exchange.importing import empty_scene
 from camr_blender.scene.mannequins import add_mannequin
 from tests.bodies import HIPS, WALK, bulky
 from tests.staging import performer

@@ -12,8 +12,8 @@ import pytest
 from camr_blender.batch import runner
 from camr_blender.batch.plan import unique_names
 from camr_blender.cli import main
-from camr_blender.scene.exporting import export
-from camr_blender.scene.importing import open_file
+from camr_blender.exchange.exporting import export
+from camr_blender.exchange.importing import open_file
 from tests.bodies import ROOT, lend_numpy
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from camr_blender.cli import main
-from camr_blender.scene.importing import open_file
+from camr_blender.exchange.importing import open_file
 from tests.staging import limb_angles, tracks
 
 

@@ -13,7 +13,7 @@ import bpy
 import pytest
 
 import camr_blender
-from camr_blender.installer import REQUIREMENTS, Installation
+from camr_blender.worker.installer import REQUIREMENTS, Installation
 from tests.bodies import ROOT
 
 INSIDE_BLENDER = """

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from camr_blender.exchange.importing import open_file
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.run import Run
-from camr_blender.scene.importing import open_file
 from camr_blender.scene.reading import read_take, read_target
 from camr_blender.settings import Options
 from tests.bodies import SHARED, body, positions

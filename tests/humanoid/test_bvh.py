@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from camr_blender import RetargetError
-from camr_blender.humanoid.bvh import bvh_of, read_bvh
+from camr_blender.formats.bvh import bvh_of, read_bvh
 from tests.bodies import Bones, matrices, random_motion
 
 

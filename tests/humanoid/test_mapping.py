@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from camr_blender import RetargetError
-from camr_blender.humanoid.anatomy import anatomy_of
-from camr_blender.humanoid.mapping import mirror_bone
+from camr_blender.humanoid.rig.anatomy import anatomy_of
+from camr_blender.humanoid.rig.mapping import mirror_bone
 from camr_blender.humanoid.skeleton import BODY_JOINTS, FINGERS, JOINTS
 from tests.bodies import Bones
 

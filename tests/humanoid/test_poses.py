@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from camr_blender.humanoid import rotations
-from camr_blender.humanoid.anatomy import anatomy_of
-from camr_blender.humanoid.bone_poses import travel_of
-from camr_blender.humanoid.mannequin import BULKY, SLIM, Build
+from camr_blender.humanoid.clip.take import make_take, motion_at_rate
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, Build
 from camr_blender.humanoid.pose import copy_rotations, to_local, to_world
+from camr_blender.humanoid.rig.anatomy import anatomy_of
+from camr_blender.humanoid.rig.bone_poses import travel_of
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PARENTS
-from camr_blender.humanoid.take import make_take, motion_at_rate
 from camr_blender.humanoid.types import Motion
 from tests.bodies import WALK, Bones, body, bulky, matrices, positions, random_motion, routine, with_joint
 

@@ -8,8 +8,8 @@ import pytest
 
 import camr_blender as camr
 from camr_blender.api import start
-from camr_blender.humanoid.binding import moved
 from camr_blender.humanoid.pose import blend_skin, skinning_transforms
+from camr_blender.humanoid.rig.binding import moved
 from camr_blender.scene.actions import assign, push_to_nla
 from camr_blender.scene.mannequins import add_mannequin
 from camr_blender.scene.skins import meshes_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from camr_blender.humanoid.mannequin import Build, make_mannequin
+from camr_blender.humanoid.mannequin.body import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
 from camr_blender.solver.body.correspondence import describe_places, find_places, match_vertices
 from camr_blender.solver.body.proximity import clearance

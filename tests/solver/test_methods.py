@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from camr_blender.contact import Contact
-from camr_blender.humanoid.mannequin import Build
+from camr_blender.humanoid.clip.take import motion_at_rate
+from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
-from camr_blender.humanoid.take import motion_at_rate
 from camr_blender.humanoid.types import Motion
 from camr_blender.solver import pipeline
 from camr_blender.solver.body.proximity import clearance

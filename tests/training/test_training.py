@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import torch
 
-from camr_blender.humanoid.bvh import bvh_of
+from camr_blender.formats.bvh import bvh_of
 from camr_blender.humanoid.skeleton import HEIGHT, JOINT, JOINTS, PART, TO_PARTS
 from camr_blender.scene.mannequins import add_mannequin
 from camr_blender.solver.learned.weights import load_network

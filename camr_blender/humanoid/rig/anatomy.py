@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import RetargetError
+from ...errors import RetargetError
+from ..skeleton import JOINT, JOINTS, PART, TO_PARTS, both, opposite
+from ..types import Array, Rig, Skin
 from .hierarchy import body_hierarchy
 from .mapping import map_bones
 from .names import Meaning, is_accessory, meanings_of
-from .skeleton import JOINT, JOINTS, PART, TO_PARTS, both, opposite
 from .structure import fork_of
-from .types import Array, Rig, Skin
 
 _MIRRORED = np.array([JOINT[opposite(name)] for name in JOINTS])
 

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from .pose import blend_skin
-from .rotations import between, frame_of, from_rotation_vector, unit
-from .skeleton import FINGERS, JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, both, finger_joints
-from .types import Array
+from ..pose import blend_skin
+from ..rotations import between, frame_of, from_rotation_vector, unit
+from ..skeleton import FINGERS, JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, THUMB_DIRECTION, both, finger_joints
+from ..types import Array
 
 DOWN = np.array([0.0, 0.0, -1.0])
 FORWARD = np.array([0.0, -1.0, 0.0])
 FOOT_DIRECTION = np.array([0.0, -0.88, -0.47])  # from a typical ankle to the ball of the foot
 MOST_LEAN, CLEAR_BEND = np.cos(np.radians([25, 35]))
-THUMB_DIRECTION = unit(np.array([0.75, -0.6, -0.28]))  # of the left hand
 
 
 def _left(heads: Array) -> Array:

@@ -4,11 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .pose import blend_skin
-from .reference import THUMB_DIRECTION
+from ..pose import blend_skin
+from ..skeleton import (
+    FINGERS,
+    HEIGHT,
+    JOINT,
+    JOINTS,
+    PARENTS,
+    SIDE_SIGN,
+    SIDES,
+    SPINE,
+    THUMB_DIRECTION,
+    both,
+    finger_joints,
+    lineage,
+)
+from ..types import Array, Character
 from .sculpt import Blob, sculpt
-from .skeleton import FINGERS, HEIGHT, JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, SPINE, both, finger_joints, lineage
-from .types import Array, Character
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .pose import forward_kinematics, to_local
-from .rotations import frame_of, from_rotation_vector, nearest_rotation, unit
-from .skeleton import FINGERS, JOINT, JOINTS, PARENTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both, finger_joints
-from .types import Array, Character, Motion
+from ..pose import forward_kinematics, to_local
+from ..rotations import frame_of, from_rotation_vector, nearest_rotation, unit
+from ..skeleton import FINGERS, JOINT, JOINTS, PARENTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both, finger_joints
+from ..types import Array, Character, Motion
 
 FPS = 30.0
 SECONDS = 7.0

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .errors import RetargetError
+from ..errors import RetargetError
 
 FORMATS = ("glb", "gltf", "fbx", "blend", "bvh")
 

@@ -7,8 +7,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from .errors import RetargetError
-from .files import PACKAGE
+from ..errors import RetargetError
+from ..files import PACKAGE
 
 REQUIREMENTS = ("torch==2.13.0", "scipy==1.17.1", "numpy==2.3.5")
 BUNDLED_WHEELS = PACKAGE / "solver_wheels"

@@ -11,10 +11,10 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..formats import format_of
-from ..humanoid.bvh import read_bvh
-from .actions import animates, curves_of, playing_actions
-from .skins import meshes_of
+from ..formats.bvh import read_bvh
+from ..formats.kinds import format_of
+from ..scene.actions import animates, curves_of, playing_actions
+from ..scene.skins import meshes_of
 
 USUAL_FPS = 30
 

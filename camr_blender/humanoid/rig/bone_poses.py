@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..rotations import from_rotation_vector, nearest_rotation, rotate, to_quaternions, transposed, unit
+from ..skeleton import JOINTS, PARENTS, both
+from ..types import Array, Motion
 from .anatomy import Anatomy, carrier_of
 from .binding import Binding, joint_moves
-from .rotations import from_rotation_vector, nearest_rotation, rotate, to_quaternions, transposed, unit
-from .skeleton import JOINTS, PARENTS, both
-from .types import Array, Motion
 
 TRAVEL_SECONDS = 0.5  # sway quicker than this stays on the hips
 

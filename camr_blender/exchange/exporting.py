@@ -7,12 +7,12 @@ import numpy as np
 
 from ..errors import RetargetError
 from ..files import staged
-from ..formats import format_of
-from ..humanoid.bvh import bvh_of
-from .actions import assign, push_to_nla
+from ..formats.bvh import bvh_of
+from ..formats.kinds import format_of
+from ..scene.actions import assign, push_to_nla
+from ..scene.rigs import read_poses, read_rig
+from ..scene.sandbox import sandbox
 from .importing import quiet
-from .rigs import read_poses, read_rig
-from .sandbox import sandbox
 
 
 def export(path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.Action]) -> None:

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .rotations import unit
-from .skeleton import FINGERS
-from .types import Array, Rig
+from ..rotations import unit
+from ..skeleton import FINGERS
+from ..types import Array, Rig
 
 SPLIT_COSINE = 0.998  # a bone that is split for twisting stays this straight
 SKIP_PENALTY = 0.65

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..mannequin.body import estimate_stature, fit_mannequin
+from ..pose import blend_skin, forward_kinematics, skinning_transforms, to_local
+from ..rotations import nearest_rotation, transposed, unit
+from ..skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
+from ..types import Array, Character, Motion
 from .anatomy import Anatomy, Flesh
-from .mannequin import estimate_stature, fit_mannequin
-from .pose import blend_skin, forward_kinematics, skinning_transforms, to_local
 from .reference import lay_soles_flat, reference_pose, upright_axes
-from .rotations import nearest_rotation, transposed, unit
-from .skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
-from .types import Array, Character, Motion
 
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
 BALL_OF_FOOT = 13.0  # cm ahead of the ankle

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import RetargetError
+from ...errors import RetargetError
+from ..skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
+from ..types import Array, Rig
 from .names import Meaning, words_of
-from .skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
 from .structure import best_segments, find_fingers, find_head, find_limbs, fork_of
-from .types import Array, Rig
 
 Bones = dict[str, int]  # standard joint name to bone index
 

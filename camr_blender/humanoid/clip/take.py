@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .anatomy import Anatomy
-from .binding import Binding, bind, joint_heads, moved, standard_motion
-from .reference import upright_axes
-from .rotations import between, frame_of, nearest_rotation, transposed, unit
-from .skeleton import BODY_JOINTS, JOINT, both
-from .types import Array, Motion
+from ..rig.anatomy import Anatomy
+from ..rig.binding import Binding, bind, joint_heads, moved, standard_motion
+from ..rig.reference import upright_axes
+from ..rotations import between, frame_of, nearest_rotation, transposed, unit
+from ..skeleton import BODY_JOINTS, JOINT, both
+from ..types import Array, Motion
 
 UP = np.array([0.0, 0.0, 1.0])
 CALIBRATION_SPEED = 3.5  # body sizes a second; nobody starts a move from a T pose that fast

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..types import Array, Rig
 from .names import Meaning
-from .types import Array, Rig
 
 FEWEST_BONES = 13  # hips, and three for each limb
 

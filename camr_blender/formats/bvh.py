@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import RetargetError
-from ..limits import MOST_FRAMES, check_size
-from .rotations import from_rotation_vector, nearest_rotation
-from .types import Array, Rig
+from ..humanoid.rotations import from_rotation_vector, nearest_rotation
+from ..humanoid.types import Array, Rig
+from ..size_limits import MOST_FRAMES, check_size
 
 Y_UP_TO_Z_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 _CHANNELS = {f"{axis}{kind}" for axis in "xyz" for kind in ("position", "rotation")}

@@ -1,0 +1,1 @@
+"""Opens and saves files with Blender, for the command line."""

@@ -1,0 +1,1 @@
+"""File formats as plain data, without Blender."""

@@ -1,0 +1,1 @@
+"""Generated bodies, and a performance for them."""

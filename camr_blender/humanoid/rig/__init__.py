@@ -1,0 +1,1 @@
+"""Reads a rig as a body, and poses its bones."""
