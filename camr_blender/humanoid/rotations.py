@@ -25,12 +25,11 @@ def from_rotation_vector(vectors: Array) -> Array:
 
 def between(start: Array, end: Array) -> Array:
     """The shortest rotation that takes one direction to another."""
-    start, end = unit(start), unit(end)
+    start, end = np.broadcast_arrays(unit(start), unit(end))
     axis = np.cross(start, end)
-    angle = np.arctan2(np.linalg.norm(axis), start @ end)
-    if np.linalg.norm(axis) < 1e-9:
-        axis = np.cross(start, np.eye(3)[np.abs(start).argmin()])
-    return from_rotation_vector(unit(axis) * angle)
+    sine = np.linalg.norm(axis, axis=-1, keepdims=True)
+    axis = np.where(sine < 1e-9, np.cross(start, np.eye(3)[np.abs(start).argmin(-1)]), axis)
+    return from_rotation_vector(unit(axis) * np.arctan2(sine, (start * end).sum(-1, keepdims=True)))
 
 
 def frame_of(first: Array, second: Array) -> Array:
@@ -56,3 +55,26 @@ def to_quaternions(matrices: Array) -> Array:
     quaternions = unit(outer[np.arange(len(outer)), np.diagonal(outer, axis1=1, axis2=2).argmax(1)])
     agreement = np.r_[quaternions[0, 0], (quaternions[1:] * quaternions[:-1]).sum(1)]
     return quaternions * np.cumprod(np.where(agreement < 0, -1, 1))[:, None]
+
+
+def to_rotation_vector(matrices: Array) -> Array:
+    """[F, 3, 3] to [F, 3], by the shorter way round."""
+    quaternions = to_quaternions(matrices)
+    quaternions *= np.where(quaternions[:, :1] < 0, -1, 1)
+    return (
+        unit(quaternions[:, 1:])
+        * 2
+        * np.arctan2(np.linalg.norm(quaternions[:, 1:], axis=1), quaternions[:, 0])[:, None]
+    )
+
+
+def partway(start: Array, end: Array, share: float) -> Array:
+    """[F, 3, 3] rotations this share of the way from `start` to `end`."""
+    return from_rotation_vector(share * to_rotation_vector(end @ transposed(start))) @ start
+
+
+def about(rotation: Array, pivot: Array, destination: Array) -> Array:
+    """[..., 4, 4] the move that turns about `pivot` and takes it to `destination`."""
+    matrix = np.tile(np.eye(4), (*rotation.shape[:-2], 1, 1))
+    matrix[..., :3, :3], matrix[..., :3, 3] = rotation, destination - rotate(rotation, pivot)
+    return matrix

@@ -53,6 +53,9 @@ def opposite(joint: str) -> str:
     return name + dot + {"l": "r", "r": "l", "": ""}[side]
 
 
+MIRRORED = np.array([JOINT[opposite(name)] for name in JOINTS])
+
+
 def lineage(joint: int) -> list[int]:
     """The joint and its ancestors, nearest first."""
     return [] if joint < 0 else [joint, *lineage(PARENTS[joint])]

@@ -4,8 +4,10 @@ import pytest
 from camr_blender import RetargetError
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rig.mapping import mirror_bone
+from camr_blender.humanoid.rig.vrm import joints_of_humanoid
 from camr_blender.humanoid.skeleton import BODY_JOINTS, FINGERS, JOINTS
-from tests.bodies import Bones
+from camr_blender.humanoid.types import Skin
+from tests.bodies import Bones, body
 
 TRUNK = ("hips", "spine", "spine1", "spine2", "neck", "head")
 LIMBS = ("shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot", "toe")
@@ -191,3 +193,87 @@ def test_zero_length_limbs_are_named():
 @pytest.mark.parametrize("rename", [renamer("daz"), meaningless()])
 def test_mirror_bone(rename):
     assert mirror_bone(Bones().rig(rename), rename("forearm.l")) == rename("forearm.r")
+
+
+def with_side_chains(bones, random, count):
+    """Mirrored chains as long as limbs, from the head, the chest and the hips."""
+    for chain in range(count):
+        parent = ("head", "spine2", "hips")[chain % 3]
+        start, step = random.uniform(0.05, 0.15, 3), random.uniform((0.02, 0.02, -0.33), (0.12, 0.1, -0.2))
+        for side, mirror in (("L", 1), ("R", -1)):
+            above = parent
+            for link in range(4 + chain % 4):
+                head = bones.heads[parent] + (start + link * step) * (mirror, 1, 1)
+                bones.add(name := f"Strand{chain}_{side}_{link}", above, head)
+                above = name
+    return bones
+
+
+def skin_of(bones, owner=lambda joint: joint):
+    character, names = body(), list(bones.heads)
+    vertices, joints = np.nonzero(character.weights)
+    owners = np.array([names.index(owner(bones.owner(joint))) for joint in JOINTS])
+    weights = character.weights[vertices, joints]
+    return Skin(
+        "body",
+        character.vertices / 100,
+        character.triangles,
+        vertices,
+        owners[joints],
+        weights,
+        np.zeros(len(character.vertices)),
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_prefixes_and_side_chains_do_not_change_the_map(seed):
+    random = np.random.default_rng(seed)
+    style = ["Actor1_{}", "R2 Tip {}", "hero{}", "a:b|Ring_{}_bind", "L_Wing_{}", "Head01.{}"][seed % 6].format
+    known = renamer([name for name in CONVENTIONS if name not in ("mmd", "cmu", "rigify metarig")][seed % 9], style)
+    bones = with_side_chains(Bones(), random, int(random.integers(1, 40)))
+    anatomy = assert_mapped(
+        bones, lambda name: name if name.startswith("Strand") else known(name), JOINTS[:BODY_JOINTS]
+    )
+    assert anatomy.doubts == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_side_chains_are_not_taken_for_the_limbs_of_an_unnamed_rig(seed):
+    bones, rename = with_side_chains(Bones(), np.random.default_rng(seed), 3), meaningless(seed)
+    found = anatomy_of(bones.rig(rename), [skin_of(bones)]).bone_names
+    assert all(found[joint] == rename(joint) for joint in JOINTS[:BODY_JOINTS])
+
+
+def test_names_outrank_the_lengths_of_bones():
+    bones = Bones()
+    for side, sign in (("l", 1), ("r", -1)):
+        for joint, reach in (("shoulder", 0.65), ("upper_arm", 0.53), ("forearm", 0.32)):
+            bones.heads[f"{joint}.{side}"] = bones.heads[f"hand.{side}"] - (sign * reach, 0, 0)
+    assert_mapped(bones, renamer("mixamo"))
+
+
+def test_a_guess_that_the_skin_contradicts_is_refused():
+    bones = Bones()
+    armless = skin_of(
+        bones, lambda joint: "spine2" if joint.endswith(".l") and JOINTS.index(joint) not in range(14, 18) else joint
+    )
+    with pytest.raises(RetargetError, match="moves no skin"):
+        anatomy_of(bones.rig(meaningless()), [armless])
+
+
+def test_a_robot_with_serial_numbers_no_hands_and_feet_on_its_root():
+    bones = Bones().remove("hand", "toe").add("root", None, (0, 0, 0)).add("top", "root", (0, 0, 0.1))
+    bones.reparent("top", "hips", "foot.l", "foot.r")
+    names = {"upper_arm": "UpperArm", "forearm": "LowerArm", "thigh": "UpperLeg", "shin": "LowerLeg"}
+
+    def rename(name):
+        part, _, side = name.partition(".")
+        return f"{names.get(part, part.title())}{side.upper()}_{list(bones.heads).index(name)}"
+
+    assert "hand.l" not in assert_mapped(bones, rename).bone_names
+
+
+def test_vrm_roles_of_both_versions():
+    old = joints_of_humanoid({"spine": "a", "chest": "b", "leftThumbProximal": "c", "rightLittleDistal": "d"})
+    assert (old["spine"], old["spine1"], old["spine2"], old["thumb1.l"], old["pinky3.r"]) == ("a", "", "b", "c", "d")
+    assert joints_of_humanoid({"leftThumbMetacarpal": "a", "leftThumbProximal": "b"})["thumb2.l"] == "b"

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import RetargetError
-from ..skeleton import JOINT, JOINTS, PART, TO_PARTS, both, opposite
+from ..skeleton import JOINT, JOINTS, MIRRORED, PART, TO_PARTS, both
 from ..types import Array, Rig, Skin
 from .hierarchy import body_hierarchy
 from .mapping import map_bones
 from .names import Meaning, is_accessory, meanings_of
+from .skin_evidence import coverage_of
 from .structure import fork_of
-
-_MIRRORED = np.array([JOINT[opposite(name)] for name in JOINTS])
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Anatomy:
     bones: Array  # [52] the bone of each standard joint, or -1
     owners: Array  # [B] the joint that each bone rides on
     flesh: Flesh | None
+    skinned: Array  # [B] the share of the meshes' area that each bone moves
 
 
 def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = None, *, chosen: bool = False) -> Anatomy:
@@ -43,19 +43,21 @@ def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = No
     meanings = meanings_of(rig.bones)
     mirrored = np.linalg.det(rig.axes) < 0
     rig = body_hierarchy(rig, meanings)
-    mass = sum((_area_by_bone(skin, len(rig.bones)) for skin in skins), np.zeros(len(rig.bones)))
+    coverage = coverage_of(skins, len(rig.bones))
     # Mapping sees a mirrored object as it was built, so that its left is the side that is named left.
     as_built = replace(rig, rest=rig.rest * [[-1], [1], [1], [1]], tails=rig.tails * (-1, 1, 1)) if mirrored else rig
-    mapped, doubts = map_bones(as_built, meanings, mass, given or {})
+    skin_as_built = replace(coverage, moment=coverage.moment * (-1, 1, 1)) if mirrored else coverage
+    mapped, doubts = map_bones(as_built, meanings, skin_as_built, given or {})
     bones = np.array([mapped.get(name, -1) for name in JOINTS])
     if mirrored != _feet_point_back(as_built, bones):
-        bones = bones[_MIRRORED]
+        bones = bones[MIRRORED]
     joint_of = {int(bone): joint for joint, bone in enumerate(bones) if bone >= 0}
     owners = np.array(
         [next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))]
     )
     names = {joint: rig.bones[mapped[joint]] for joint in JOINTS if joint in mapped}
-    return Anatomy(rig, meanings, names, doubts, bones, owners, _merge(rig, bones, owners, skins, chosen))
+    flesh = _merge(rig, meanings, bones, owners, skins, chosen)
+    return Anatomy(rig, meanings, names, doubts, bones, owners, flesh, coverage.area / max(coverage.area.sum(), 1e-30))
 
 
 def carrier_of(anatomy: Anatomy) -> int:
@@ -75,15 +77,10 @@ def _feet_point_back(rig: Rig, bones: Array) -> bool:
     return bool((pointing @ forward < -0.5 * np.linalg.norm(forward) * np.linalg.norm(pointing, axis=1)).all())
 
 
-def _area_by_bone(skin: Skin, bones: int) -> Array:
-    corners = skin.vertices[skin.triangles]
-    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-    by_vertex = np.bincount(skin.triangles.ravel(), np.repeat(areas, 3), len(skin.vertices))
-    return np.bincount(skin.weight_bones, by_vertex[skin.weight_vertices] * skin.weight_values, bones)
-
-
-def _merge(rig: Rig, bones: Array, owners: Array, skins: list[Skin], chosen: bool) -> Flesh | None:
-    named = [is_accessory(name) for name in rig.bones]
+def _merge(
+    rig: Rig, meanings: list[Meaning], bones: Array, owners: Array, skins: list[Skin], chosen: bool
+) -> Flesh | None:
+    named = [meaning.accessory for meaning in meanings]
     loose = np.array(
         [
             any(named[b] for b in rig.lineage(bone) if b not in bones and owners[b] == owners[bone])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..skeleton import SIDES
 from ..types import Array, Rig
 from .names import Meaning
 
@@ -19,8 +20,10 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
     for bone in range(len(rig.bones)):
         ancestors = (stand_ins[ancestor] for ancestor in rig.lineage(bone)[1:])
         body = _reparented(body, bone, next((a for a in ancestors if a >= 0 and bone not in body.lineage(a)), -1))
+    body = _with_named_ends(body, meanings)
     depths = {b: len(body.lineage(b)) for b in np.flatnonzero(deforms).tolist() if not meanings[b].helper}
     lower_limbs = [bone for bone, depth in depths.items() if depth >= 3 and not meanings[bone].twist]
+    lower_limbs = [bone for bone in lower_limbs if not meanings[bone].dangling]
     for bone in (bone for bone, depth in depths.items() if depth <= 3):
         if reaching := [lower for lower in lower_limbs if _ends_at(body, meanings, lower, bone)]:
             body = _reparented(body, bone, reaching[0])
@@ -29,6 +32,20 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
 
 def _reparented(rig: Rig, bone: int, parent: int) -> Rig:
     return replace(rig, parents=(*rig.parents[:bone], parent, *rig.parents[bone + 1 :]))
+
+
+def _with_named_ends(rig: Rig, meanings: list[Meaning]) -> Rig:
+    """A foot or a hand that is parented to a root belongs to the shin or forearm that is named for its side."""
+    usable = [bone for bone, meaning in enumerate(meanings) if rig.deforms[bone] and not meaning.helper]
+    for end, lower_roles in (("foot", ("shin", "leg")), ("hand", ("forearm",))):
+        for side in SIDES:
+            own = [bone for bone in usable if meanings[bone].side == side]
+            ends, lowers = ([b for b in own if meanings[b].role in roles] for roles in ((end,), lower_roles))
+            if ends and lowers and not any(bone in lowers for each in ends for bone in rig.lineage(each)):
+                lower = max(lowers, key=lambda bone: len(rig.lineage(bone)))
+                if ends[0] not in rig.lineage(lower):
+                    rig = _reparented(rig, ends[0], lower)
+    return rig
 
 
 def _twin(rig: Rig, deforms: Array, bone: int, tolerance: float) -> int:
@@ -47,9 +64,4 @@ def _ends_at(rig: Rig, meanings: list[Meaning], lower: int, end: int) -> bool:
     continued = any(
         rig.distance(child, end) < 0.2 * length and not meanings[child].helper for child in rig.children(lower)
     )
-    named = (meanings[lower].role, meanings[end].role) == ("shin", "foot") and meanings[lower].side == meanings[
-        end
-    ].side
-    return bool(
-        similar and not continued and (named or np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length)
-    )
+    return bool(similar and not continued and np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length)

@@ -1,7 +1,6 @@
 """Finds the bone that plays each standard joint.
 
-Names only locate the head, hands and feet, and structure does where names fail. The hierarchy gives what lies
-between, because names there mislead: one rig's "shoulder" is another's upper arm.
+Names come first, and shape serves where they say nothing or are ambiguous: one rig's "shoulder" is another's upper arm.
 """
 
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from ...errors import RetargetError
 from ..skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
 from ..types import Array, Rig
 from .names import Meaning, words_of
+from .skin_evidence import Coverage, contradiction
 from .structure import best_segments, find_fingers, find_head, find_limbs, fork_of
 
 Bones = dict[str, int]  # standard joint name to bone index
@@ -26,8 +26,8 @@ REQUIRED = (
 )
 
 
-def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
-    """The map of a body hierarchy, and the joints in doubt. `mass` is the skin's area on each bone.
+def map_bones(rig: Rig, meanings: list[Meaning], skin: Coverage, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
+    """The map of a body hierarchy, and the joints in doubt.
 
     `given` overrides the guess joint by joint, and an empty name leaves a joint out.
     """
@@ -41,7 +41,7 @@ def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str
                 f"The bone map gives '{name}' as {joint}, but '{rig.name}' has no such bone. Correct the map."
             )
     try:
-        bones, doubts = _guess(rig, meanings, mass)
+        bones, doubts = _guess(rig, meanings, skin.area)
     except RetargetError:
         if not all(given.get(joint) for joint in REQUIRED):
             raise
@@ -51,6 +51,8 @@ def map_bones(rig: Rig, meanings: list[Meaning], mass: Array, given: Mapping[str
     }
     bones |= {joint: rig.bones.index(name) for joint, name in given.items() if name}
     _check(rig, bones)
+    if not set(doubts) <= set(given) and not set(REQUIRED) <= set(given) and (wrong := contradiction(rig, skin, bones)):
+        raise _not_humanoid(rig, f"its names follow no known convention, and by its shape {wrong}")
     for left, right in zip(_SEGMENTS[::2], _SEGMENTS[1::2], strict=True):
         lengths = [rig.distance(bones[upper], bones[lower]) for upper, lower in (left, right) if lower in bones]
         if lengths and max(lengths) > 1.25 * min(lengths):
@@ -69,15 +71,13 @@ def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[
     hands, feet = ([_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot"))
     doubts = []
     forearms = [_named(rig, meanings, mass, "forearm", side) for side in SIDES]
-    handless = (
-        hands == [-1, -1]
-        and -1 not in forearms + feet
-        and all(meanings[b].twist for arm in forearms for b in rig.below(arm))
-    )
-    if handless:
-        hands = forearms
-    if -1 in hands + feet:
-        found = find_limbs(rig, mass)
+    if hands == [-1, -1] and -1 not in forearms:
+        hands = [_unnamed_hand(rig, meanings, forearm) for forearm in forearms]
+    if feet == [-1, -1]:
+        shins = [_named(rig, meanings, mass, "shin", side) for side in SIDES]
+        feet = [_far_child(rig, meanings, shin) if shin >= 0 else -1 for shin in shins]
+    if -1 in hands + feet or _are_controls(rig, mass, hands + feet):
+        found = find_limbs(rig, meanings, mass)
         if found is None:
             raise _not_humanoid(rig, "neither its names nor its shape show two arms and two legs")
         hands, feet, facing_known = found
@@ -91,7 +91,8 @@ def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[
 
     bones = {"head": head}
     for side, hand, foot in zip(SIDES, hands, feet, strict=True):
-        arm = [*_branch(rig, hand, [*hands, head]), -1] if handless else _limb(rig, meanings, hand, [*hands, head])
+        arm = _handless_arm(rig, meanings, hand, [*hands, head]) if hand in forearms else None
+        arm = arm or _limb(rig, meanings, hand, [*hands, head])
         leg = _limb(rig, meanings, foot, [*feet, head])
         for joints, chain in zip(_LIMBS, (arm, leg), strict=True):
             bones |= {f"{joint}.{side}": bone for joint, bone in zip(joints, chain[-3:], strict=False) if bone >= 0}
@@ -115,6 +116,56 @@ def _named(rig: Rig, meanings: list[Meaning], mass: Array, role: str, side: str)
     return max(matches, key=lambda bone: (mass[[bone, *rig.below(bone)]].any(), len(rig.lineage(bone))), default=-1)
 
 
+def _far_child(rig: Rig, meanings: list[Meaning], lower: int) -> int:
+    """The one bone that continues a forearm or a shin, or -1."""
+    stem, length = meanings[lower].stem, rig.distance(rig.parents[lower], lower)
+
+    def is_segment(bone: int) -> bool:
+        return bone == lower or meanings[bone].twist or meanings[bone].stem == stem
+
+    others = [b for b in rig.below(lower) if is_segment(rig.parents[b]) and not is_segment(b)]
+    others = [b for b in others if not (meanings[b].helper or meanings[b].dangling or meanings[b].accessory)]
+    others = [b for b in others if rig.distance(lower, b) > 0.3 * length]
+    return others[0] if len(others) == 1 and not meanings[others[0]].finger else -1
+
+
+def _unnamed_hand(rig: Rig, meanings: list[Meaning], forearm: int) -> int:
+    """The forearm itself if it has no hand bone: nothing hangs from it, or the fingers do."""
+    hand = _far_child(rig, meanings, forearm)
+    return forearm if hand < 0 else hand
+
+
+def _are_controls(rig: Rig, mass: Array, ends: list[int]) -> bool:
+    """Whether bones that are named as limbs move nothing, while a whole body's worth of others do."""
+    limbs = {bone for end in ends for bone in (*rig.lineage(end)[:3], *rig.below(end))}
+    return (
+        not mass[list(limbs)].any() and np.count_nonzero(mass) >= len(REQUIRED) and not mass[rig.lineage(ends[0])].any()
+    )
+
+
+def _handless_arm(rig: Rig, meanings: list[Meaning], forearm: int, extremities: list[int]) -> list[int]:
+    chain = _branch(rig, forearm, extremities)
+    if len(chain) < 2:
+        raise _not_humanoid(rig, f"'{rig.bones[forearm]}' does not hang from an upper arm")
+    upper = next((bone for bone in chain[:-1] if meanings[bone].role == "upper_arm"), chain[-2])
+    return [*chain[: chain.index(upper)], upper, forearm, -1]
+
+
+def _named_segments(meanings: list[Meaning], chain: list[int]) -> tuple[int, int] | None:
+    """A limb's upper and lower bone, if the names of the bones before its end settle them."""
+    roles = [meanings[bone].role for bone in chain]
+    for upper, lower in (("upper_arm", "forearm"), ("thigh", "shin"), ("thigh", "leg"), ("leg", "shin")):
+        if upper in roles and lower in roles and roles.index(upper) < roles.index(lower):
+            return chain[roles.index(upper)], chain[roles.index(lower)]
+    for lower in ("forearm", "shin"):
+        if lower in roles[1:]:  # as in collar, shoulder, elbow, or hip, knee
+            before = [bone for bone in chain[: roles.index(lower, 1)] if not meanings[bone].twist]
+            upper_bones = [bone for bone in before if meanings[bone].stem == meanings[before[-1]].stem]
+            if len(upper_bones) == 1:
+                return upper_bones[0], chain[roles.index(lower, 1)]
+    return None
+
+
 def _branch(rig: Rig, end: int, extremities: list[int]) -> list[int]:
     """The bones from where a limb leaves the trunk to `end`."""
     shared = {bone for other in extremities if other != end for bone in rig.lineage(other)}
@@ -126,6 +177,8 @@ def _limb(rig: Rig, meanings: list[Meaning], end: int, extremities: list[int]) -
     chain = _branch(rig, end, extremities)
     if len(chain) < 3:
         raise _not_humanoid(rig, f"'{rig.bones[end]}' does not hang from an upper and a lower limb bone")
+    if named := _named_segments(meanings, chain[:-1]):
+        return [*chain[: chain.index(named[0])], *named, end]
     distinct = [b for a, b in pairwise(chain[:-1]) if not meanings[b].twist and meanings[a].stem != meanings[b].stem]
     joints = [chain[0], *distinct, end] if distinct and meanings[end].role else chain
     _, upper, lower = best_segments(rig, joints)
@@ -176,7 +229,7 @@ def _hips(rig: Rig, meanings: list[Meaning], pelvis: int, bones: Bones) -> int:
 
 
 def _named_fingers(rig: Rig, meanings: list[Meaning], hand: int) -> dict[str, list[int]]:
-    usable = [bone for bone in rig.below(hand) if not meanings[bone].helper]
+    usable = [b for b in rig.below(hand) if not (meanings[b].helper or meanings[b].dangling or meanings[b].accessory)]
     chains = {}
     for finger in FINGERS:
         chain = [b for b in usable if meanings[b].finger == finger and (finger == "thumb" or not meanings[b].palm)]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,20 +10,24 @@ from dataclasses import dataclass, replace
 _TRANSLATIONS = {
     "左": "left", "右": "right", "手首": "wrist", "足首": "ankle", "つま先": "toe", "足先": "toe", "下半身": "pelvis",
     "親指": "thumb", "人差指": "index", "人指": "index", "中指": "middle", "薬指": "ring", "小指": "little",
-    "ひざ": "knee", "捩": "twist", "頭": "head", "首": "neck", "先": "end",
+    "ひざ": "knee", "ひじ": "elbow", "腕": "arm", "捩": "twist", "頭": "head", "首": "neck", "先": "end",
 }  # fmt: skip
 _SIDE_WORDS = {"l": "l", "left": "l", "r": "r", "right": "r"}
 _NOISE = {"mixamorig", "bip", "def", "j", "c", "b", "bone", "joint", "jnt", "f", "d", "ex"}
 _HELPER = {"ik", "ctrl", "control", "pole", "target", "mch", "org", "end", "nub", "leaf", "tip", "site", "share"}
 _NOT_BODY = {"cape", "cloak", "weapon", "sword", "shield", "prop", "gun", "staff", "handslot", "slot", "wing", "tail"}
+_DANGLING = {"hair", "skirt", "ribbon", "sleeve", "scarf", "coat", "braid", "ponytail", "twintail", "髪", "スカート"}
 
 _ROLE_WORDS = {
     "hips": ("hips", "hip", "pelvis"),
     "neck": ("neck", "necktwist", "necklower"),
     "head": ("head",),
-    "forearm": ("forearm", "lowerarm", "elbow"),
+    "upper_arm": ("upperarm", "arm", "uparm", "armupper", "shldr", "shldrbend", "humerus", "bicep"),
+    "forearm": ("forearm", "lowerarm", "lowarm", "armlower", "forearmbend", "elbow", "radius"),
     "hand": ("hand", "wrist"),
-    "shin": ("shin", "calf", "knee", "lowerleg", "leg"),
+    "thigh": ("thigh", "upleg", "upperleg", "legupper", "thighbend", "femur"),
+    "leg": ("leg",),  # a shin below a thigh, and a thigh above a knee
+    "shin": ("shin", "calf", "knee", "lowerleg", "lowleg", "leglower", "tibia"),
     "foot": ("foot", "ankle"),
     "toe": ("toe", "toes", "toebase", "ball"),
 }
@@ -36,7 +40,10 @@ _FINGER_WORDS = {
     "thumb": ("thumb",),
 }
 _NUMBERED_FINGERS = ("thumb", "index", "middle", "ring", "pinky")
-_RIGIFY_SPINE = {"spine.004": "neck", "spine.006": "head"}
+_ROLES = {word: role for role, known in _ROLE_WORDS.items() for word in known}
+_RIGIFY_SPINE = {("spine", "004"): "neck", ("spine", "006"): "head"}
+FEWEST_ROLES = 6  # that must share a prefix or a suffix for it to count as the body's
+Words = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ class Meaning:
     helper: bool  # a control or an end marker
     twist: bool
     palm: bool  # a metacarpal
+    accessory: bool  # held, or trailing behind
+    dangling: bool  # hair or clothing
 
 
 def words_of(name: str) -> list[str]:
@@ -60,33 +69,68 @@ def words_of(name: str) -> list[str]:
 
 
 def is_accessory(name: str) -> bool:
-    """Whether a bone or an object is named as something that is held or trails behind."""
+    """Whether an object is named as something that is held or trails behind."""
     return not _NOT_BODY.isdisjoint(words_of(name))
 
 
 def meanings_of(names: Sequence[str]) -> list[Meaning]:
-    words = [words_of(name) for name in names]
-    # A word in nearly every name is a prefix, whatever it is.
+    words = _without_affixes(_without_serials([words_of(name) for name in names]))
+    # A word in nearly every name says nothing, wherever it stands.
     counts = Counter(word for each in words for word in set(each))
-    noise = _NOISE | {word for word, count in counts.items() if count > 0.8 * len(names)}
+    noise = _NOISE | {word for word, count in counts.items() if count > 0.8 * len(names) and word not in _ROLES}
     numbers = [int(found[1]) for each in words if (found := re.search(r"finger (\d)", " ".join(each)))]
-    has_head = any("head" in each and _HELPER.isdisjoint(each) for each in words)
     meanings = [_meaning(each, noise, min(numbers, default=0)) for each in words]
-    rigify = [_RIGIFY_SPINE.get(name.removeprefix("DEF-"), "") for name in names]
-    if "head" in rigify and (not has_head or "DEF-spine.006" in names):
+    rigify = [_RIGIFY_SPINE.get((each[-2], each[-1]), "") if len(each) > 1 else "" for each in words]
+    generated = any(name.startswith("DEF-") and role == "head" for name, role in zip(names, rigify, strict=True))
+    if "head" in rigify and (generated or not any(m.role == "head" and not m.helper for m in meanings)):
         meanings = [replace(m, role=role or m.role) for m, role in zip(meanings, rigify, strict=True)]
     return meanings
 
 
-def _role(stem: str) -> str:
-    return next((role for role, known in _ROLE_WORDS.items() if stem in known), "")
+def _without_serials(words: list[list[str]]) -> list[list[str]]:
+    """Some converters put a running number after every name."""
+    serials = [each[-1] for each in words if len(each) > 1 and each[-1].isdigit()]
+    if len(set(serials)) < 0.8 * len(words):
+        return words
+    return [each[:-1] if len(each) > 1 and each[-1].isdigit() else each for each in words]
+
+
+def _without_affixes(words: list[list[str]]) -> list[list[str]]:
+    """Strips the prefix and the suffix under which most parts of a body are named, however many bones lack them."""
+    roles: dict[tuple[Words, Words], set[tuple[str, str]]] = defaultdict(set)
+    for each in words:
+        for start in range(len(each)):
+            for stop in range(start + 1, min(start + 6, len(each)) + 1):
+                if role := _ROLES.get(_stem(each[start:stop], _NOISE)):
+                    roles[tuple(each[:start]), tuple(each[stop:])].add((role, _side(each[start:stop])))
+    prefix, suffix = max(roles, key=lambda pair: (len(roles[pair]), -len(pair[0] + pair[1])), default=((), ()))
+    if len(roles[prefix, suffix]) < FEWEST_ROLES:
+        return words
+    # Without separators or capitals, the prefix is part of the first word of a name that has no side.
+    glued = "".join(prefix)
+
+    def stripped(each: list[str]) -> list[str]:
+        if tuple(each[: len(prefix)]) == prefix:
+            each = each[len(prefix) :]
+        elif each and each[0].removeprefix(glued) in _ROLES:
+            each = [each[0].removeprefix(glued), *each[1:]]
+        return each[: -len(suffix)] if suffix and tuple(each[-len(suffix) :]) == suffix else each
+
+    return [stripped(each) for each in words]
+
+
+def _side(words: list[str]) -> str:
+    return next((_SIDE_WORDS[word] for word in words if word in _SIDE_WORDS), "")
+
+
+def _stem(words: list[str], noise: set[str]) -> str:
+    return "".join(word for word in words if not (word in _SIDE_WORDS or word in noise or word.isdigit()))
 
 
 def _meaning(words: list[str], noise: set[str], first_finger: int) -> Meaning:
-    side = next((_SIDE_WORDS[word] for word in words if word in _SIDE_WORDS), "")
-    stem = "".join(word for word in words if not (word in _SIDE_WORDS or word in noise or word.isdigit()))
-    role = _role(stem)
-    if not role and not side and stem[:1] in _SIDE_WORDS and (role := _role(stem[1:])):  # "lhand"
+    side, stem = _side(words), _stem(words, noise)
+    role = _ROLES.get(stem, "")
+    if not role and not side and stem[:1] in _SIDE_WORDS and (role := _ROLES.get(stem[1:], "")):  # "lhand"
         side = stem[0]
     finger = next((finger for finger, known in _FINGER_WORDS.items() if any(word in stem for word in known)), "")
     if not finger and (numbered := re.search(r"finger (\d)", " ".join(words))):
@@ -99,4 +143,6 @@ def _meaning(words: list[str], noise: set[str], first_finger: int) -> Meaning:
         helper=not (_HELPER - noise).isdisjoint(words),
         twist="twist" in stem or "roll" in stem,
         palm="carpal" in stem or "palm" in stem or "inhand" in stem,
+        accessory=not _NOT_BODY.isdisjoint(words),
+        dangling=not _DANGLING.isdisjoint(words),
     )

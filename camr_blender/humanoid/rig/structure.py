@@ -8,9 +8,12 @@ import numpy as np
 from ..rotations import unit
 from ..skeleton import FINGERS
 from ..types import Array, Rig
+from .names import Meaning
 
 SPLIT_COSINE = 0.998  # a bone that is split for twisting stays this straight
 SKIP_PENALTY = 0.65
+CHAIN_PENALTY = 0.3  # for two links of a longer, even chain, as hair and skirts have
+MOST_CANDIDATES = 12
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class LimbPair:
 
 
 def fork_of(rig: Rig, first: int, second: int) -> int:
-    return next((bone for bone in rig.lineage(first) if bone in set(rig.lineage(second))), -1)
+    above = set(rig.lineage(second))
+    return next((bone for bone in rig.lineage(first) if bone in above), -1)
 
 
 def _is_straight(rig: Rig, chain: list[int]) -> bool:
@@ -43,7 +47,15 @@ def best_segments(rig: Rig, chain: list[int]) -> tuple[float, int, int]:
     return best
 
 
-def _limb_pairs(rig: Rig, mass: Array) -> list[LimbPair]:
+def _is_link_of_chain(rig: Rig, chain: list[int], upper: int, lower: int) -> bool:
+    """A clavicle or a hip is much shorter than the limb after it, and a hand or a foot than the limb before."""
+    length = min(rig.distance(upper, lower), rig.distance(lower, chain[-1]))
+    neighbours = [(chain[chain.index(upper) - 1], upper)] * (upper != chain[0])
+    neighbours += [(chain[-1], child) for child in rig.children(chain[-1])] * (len(rig.children(chain[-1])) == 1)
+    return any(0.85 * length < rig.distance(*pair) < 1.2 * length for pair in neighbours)
+
+
+def _limb_pairs(rig: Rig, meanings: list[Meaning], mass: Array) -> list[LimbPair]:
     """Pairs of chains with the same bone lengths, best first. Lengths hold in any pose, unlike mirror symmetry."""
     carried = mass.copy()
     for bone in np.flatnonzero(mass).tolist():
@@ -51,7 +63,8 @@ def _limb_pairs(rig: Rig, mass: Array) -> list[LimbPair]:
     size = np.ptp(rig.heads[rig.deforms], axis=0).max()
     limbs = []
     for end in np.flatnonzero(rig.deforms).tolist():
-        if len(chain := rig.lineage(end)[::-1]) >= 3 and best_segments(rig, chain)[0] > 0.08 * size:
+        chain = rig.lineage(end)[::-1]
+        if len(chain) >= 3 and not meanings[end].dangling and best_segments(rig, chain)[0] > 0.08 * size:
             limbs.append(end)
     pairs = []
     for ends in combinations(limbs, 2):
@@ -61,26 +74,50 @@ def _limb_pairs(rig: Rig, mass: Array) -> list[LimbPair]:
             continue
         first, second = (np.linalg.norm(np.diff(rig.heads[chain], axis=0), axis=1) for chain in chains)
         if np.abs(first - second).sum() < 0.15 * first.sum():
-            score, upper, _ = best_segments(rig, chains[0])
+            score, upper, lower = best_segments(rig, chains[0])
             # Controls carry no skin, and hair or wings carry no hand or foot.
-            skinned = not mass.any() or carried[upper] > 0.005 * mass.sum()
-            pairs.append(
-                LimbPair(ends, fork, score * (1 if skinned else 0.2) * (1 + 0.1 * min(len(rig.children(ends[0])), 3)))
-            )
+            score *= 1 if not mass.any() or carried[upper] > 0.005 * mass.sum() else 0.2
+            score *= CHAIN_PENALTY if _is_link_of_chain(rig, chains[0], upper, lower) else 1
+            pairs.append(LimbPair(ends, fork, score * (1 + 0.1 * min(len(rig.children(ends[0])), 3))))
     return sorted(pairs, key=lambda pair: -pair.score)
 
 
-def find_limbs(rig: Rig, mass: Array) -> tuple[list[int], list[int], bool] | None:
+def _bones_of(rig: Rig, pair: LimbPair) -> set[int]:
+    return {bone for end in pair.ends for bone in rig.lineage(end)} - set(rig.lineage(pair.fork))
+
+
+def _plausibility(rig: Rig, mass: Array, legs: LimbPair, arms: LimbPair) -> float:
+    """Lower where the limbs do not leave a trunk at its two ends, on either side, with a head beyond the arms."""
+    hips, shoulders = _roots(rig, legs), _roots(rig, arms)
+    trunk = shoulders.mean(0) - hips.mean(0)
+    limbs = _bones_of(rig, arms) | _bones_of(rig, legs)
+    beyond = [
+        bone
+        for bone in rig.below(arms.fork)
+        if limbs.isdisjoint(rig.lineage(bone)) and (rig.heads[bone] - shoulders.mean(0)) @ trunk > 0
+    ]
+    headed = bool(beyond) and (not mass.any() or mass[beyond].sum() > 0.25 * mass[arms.fork])
+    level = abs(unit(np.subtract(*hips)) @ unit(np.subtract(*shoulders))) > 0.5
+    apart = np.linalg.norm(trunk) > 0.5 * np.linalg.norm(np.subtract(*hips))
+    return legs.score * arms.score * 0.2 ** (3 - headed - int(level) - int(apart))
+
+
+def find_limbs(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[list[int], list[int], bool] | None:
     """Hands and feet, left first, and whether anything showed which way the character faces."""
-    pairs = [pair for pair in _limb_pairs(rig, mass) if pair.score > 0]
-    if not pairs:
+    pairs: list[LimbPair] = []
+    taken: set[int] = set()
+    for pair in _limb_pairs(rig, meanings, mass):
+        if pair.score > 0 and len(pairs) < MOST_CANDIDATES and taken.isdisjoint(own := _bones_of(rig, pair)):
+            pairs.append(pair)
+            taken |= own
+    bodies = [
+        (first, second) if _legginess(rig, first, second) >= _legginess(rig, second, first) else (second, first)
+        for first, second in combinations(pairs, 2)
+        if second.score >= 0.25 * CHAIN_PENALTY * first.score
+    ]
+    if not bodies:
         return None
-    first = pairs[0]
-    taken = {bone for end in first.ends for bone in rig.lineage(end)} - set(rig.lineage(first.fork))
-    second = next((p for p in pairs if all(taken.isdisjoint(rig.lineage(end)) for end in p.ends)), None)
-    if second is None or second.score < 0.25 * first.score:
-        return None
-    legs, arms = sorted((first, second), key=lambda pair: -_legginess(rig, pair, second if pair is first else first))
+    legs, arms = max(bodies, key=lambda body: _plausibility(rig, mass, *body))
     hands, feet = list(arms.ends), list(legs.ends)
     up = unit(_roots(rig, arms).mean(0) - _roots(rig, legs).mean(0))
     forward = _forward(rig, feet, up)
@@ -119,8 +156,10 @@ def find_head(rig: Rig, mass: Array, hands: list[int], feet: list[int]) -> int |
     if not branches:
         return None
     branch = max(branches, key=lambda bones: ((rig.heads[bones] @ up).max(), (rig.tails[bones] @ up).max()))
-    if mass[branch].any():
-        return branch[int(mass[branch].argmax())]
+    # Hair may carry more skin than the head that it hangs from.
+    stem = [bone for bone in branch if all(len(rig.children(b)) == 1 for b in rig.lineage(bone)[1:] if b in branch)]
+    if mass[stem].any():
+        return stem[int(mass[stem].argmax())]
     chain = branch[:1]
     while len(children := rig.children(chain[-1])) == 1:
         chain += children
