@@ -48,6 +48,7 @@ def start(
     source_meshes: Meshes = None,
     target_meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
+    floor_height: float | None = None,
 ) -> Run:
     """Read the scene and set the solver going."""
     started = time.perf_counter()
@@ -55,7 +56,7 @@ def start(
     check_writable(target)
     if options.method != "copy":
         idle_solver()
-    take = read_take(source, action, frame_range, source_meshes, bones.source)
+    take = read_take(source, action, frame_range, source_meshes, bones.source, floor_height)
     binding = read_target(target, target_meshes, bones.target)
     return Run(take, binding, options, preview.with_painted_places(contacts or (), target), started)
 
@@ -76,6 +77,7 @@ def retarget(
     avoid_penetration: float = 1.0,
     plant_feet: float = 1.0,
     contacts: Sequence[Contact] | None = None,
+    floor_height: float | None = None,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
@@ -92,6 +94,7 @@ def retarget(
         source_meshes=source_meshes,
         target_meshes=target_meshes,
         contacts=contacts,
+        floor_height=floor_height,
     )
     return run.finish(target)
 
@@ -114,6 +117,7 @@ def detect_contacts(
     source_meshes: Meshes = None,
     target_meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
+    floor_height: float | None = None,
 ) -> list[Contact]:
     """List the source's hand contacts, and show them as vertex groups on both characters.
 
@@ -121,7 +125,7 @@ def detect_contacts(
     """
     bones, options = _check_inputs(source, target, bone_map, contacts), Options(device=device)
     worker = idle_solver()
-    take = read_take(source, action, frame_range, source_meshes, bones.source)
+    take = read_take(source, action, frame_range, source_meshes, bones.source, floor_height)
     binding = read_target(target, target_meshes, bones.target)
     worker.send("sight", make_job(take, binding, options))
     return preview.show(

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,12 +32,12 @@ class BoneMap:
             stored = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
         except OSError as error:
             raise RetargetError(f"Cannot read the bone map '{path}': {error.strerror}. Check the path.") from error
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise RetargetError(
                 f"The bone map '{path}' is not valid JSON in UTF-8: {error}. Correct it or save it again."
             ) from error
         version = stored.get("format_version") if isinstance(stored, dict) else None
-        if not isinstance(version, int | float):
+        if not isinstance(version, int | float) or not version >= 1:
             raise RetargetError(
                 f"'{path}' is not a camr bone map: it has no format_version. "
                 "Save one from the panel or with `camr map`."
@@ -55,8 +56,7 @@ class BoneMap:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if repeated := [key for key in keys if keys.count(key) > 1]:
+    if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
         raise ValueError(f"'{repeated[0]}' is given twice")
     return dict(pairs)
 

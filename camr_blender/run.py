@@ -11,6 +11,7 @@ import numpy as np
 from .contact import Contact
 from .errors import RetargetError
 from .files import weights_path
+from .humanoid.clip.directions import check_directions
 from .humanoid.clip.take import Take
 from .humanoid.pose import copy_rotations
 from .humanoid.rig.binding import Binding, moved
@@ -106,9 +107,13 @@ class Run:
         if now.bones != rig.bones or not np.allclose(now.tails, rig.tails):
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
         name = name or f"{self.take.name} on {armature.name}"
+        take, body = self.take, self.target.character
+        copy = copy_rotations(take.binding.character, take.motion, body)
+        remarks = check_directions(take.directions, body, copy, solution.motion, take.first_frame)
         action, notes = write_action(
-            armature, self.target, solution.motion, self.take.first_frame, name, self._options.root_motion
+            armature, self.target, solution.motion, take.first_frame, name, self._options.root_motion, take.side_bones
         )
+        notes += remarks
         ended = time.perf_counter()
         seconds = {"read": self._read - self._started, "write": ended - solved, "total": ended - self._started}
         return Result(

@@ -1,13 +1,13 @@
 """The choices that steer a solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 from .errors import RetargetError
 
 METHODS = ("copy", "network", "paper", "full")
 DEVICES = ("auto", "cuda", "mps", "cpu")
-ROOT_MOTIONS = ("hips", "root", "in_place")
+ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
 STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
 MOST_STRENGTH = 10.0
 
@@ -40,3 +40,12 @@ class Options:
             value = getattr(self.tuning, name)
             if not isinstance(value, Real) or not 0 <= float(value) <= MOST_STRENGTH:
                 raise RetargetError(f"{name} must be a number from 0 to {MOST_STRENGTH:g}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What an exported file holds besides the animation."""
+
+    deform_only: bool = False
+    meshes: bool = True
+    bones: dict[str, str] = field(default_factory=dict, compare=False)  # the target's bone map

@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from camr_blender.files import weights_path
+from camr_blender.humanoid.clip.recording import Recording
+from camr_blender.humanoid.clip.take import make_take
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
 from camr_blender.humanoid.pose import forward_kinematics
+from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.types import Motion, Rig
@@ -64,6 +67,13 @@ def matrices(motion, scale=0.01):
     poses = np.tile(np.eye(4), (*places.shape[:2], 1, 1))
     poses[..., :3, :3], poses[..., :3, 3] = world, places * scale
     return poses
+
+
+def take_from(rig, poses, frames=None, floor_height=None):
+    """The take of a bare rig whose joints' bones have these world matrices, from frame 1 on."""
+    span = range(1, len(poses) + 1)
+    recording = Recording(np.array(span), poses, np.tile(np.eye(4), (len(poses), 1, 1)), 30.0)
+    return make_take("clip", anatomy_of(rig, []), recording, span, frames or span, floor_height)
 
 
 def with_joint(motion, joint, turn):

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import RetargetError
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
-from ..humanoid.clip.take import Take, motion_at_rate
+from ..humanoid.clip.take import Take, motion_at_rate, side_bones_at_rate
 from ..humanoid.rig.binding import Binding
 from ..run import Run
 from ..scene.writing import write_action
@@ -62,9 +62,9 @@ def _retarget(order: Order, take: Take, name: str, seconds: dict[str, float], pr
     with _timed(seconds, "export"):
         if order.combine:
             output.parent.mkdir(parents=True, exist_ok=True)
-            write_message(output, [solution.motion, take.first_frame])
+            write_message(output, [solution.motion, take.first_frame, take.side_bones])
         else:
-            export(output, target, {name: result.action})
+            export(output, target, {name: result.action}, order.recipe.contents)
     picture = Path(order.folder, STATE, f"{name}.png") if order.pictures else None
     if picture:
         render_preview(picture, run)
@@ -121,11 +121,12 @@ def combine(order: Order, parts: list[Entry], progress: Progress) -> list[Entry]
     binding, actions = binding_of(target, order.recipe), {}
     for done, part in enumerate(parts):
         progress(done / len(parts))
-        motion, first = read_message(Path(part["output"]))
+        motion, first, side_bones = read_message(Path(part["output"]))
+        side_bones = side_bones_at_rate(side_bones, motion.fps, fps)
         actions[part["name"]] = write_action(
-            target, binding, motion_at_rate(motion, fps), first, part["name"], order.recipe.root_motion
+            target, binding, motion_at_rate(motion, fps), first, part["name"], order.recipe.root_motion, side_bones
         )[0]
-    export(output, target, actions)
+    export(output, target, actions, order.recipe.contents)
     entries = [make_entry(order, None, name, status="done", output=str(output))]
     save_record(order, entries, True)
     return entries

@@ -17,6 +17,7 @@ from urllib.parse import unquote
 from .. import __version__
 from ..errors import RetargetError
 from ..files import weights_path
+from ..formats.gltf import external_files, read_gltf
 from ..formats.kinds import format_of, is_supported
 from .recipe import Recipe
 
@@ -105,12 +106,8 @@ def _content(path: Path) -> str:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         if path.suffix.lower() == ".gltf":  # its data may lie in other files
-            uris = (buffer.get("uri", "data:") for buffer in json.loads(path.read_bytes()).get("buffers", []))
-            digest += "".join(
-                _content(path.parent / unquote(uri))
-                for uri in uris
-                if not uri.startswith("data:") and not uri.endswith(".gltf")
-            )
+            uris = (buffer["uri"] for buffer in external_files(read_gltf(path), "buffers"))
+            digest += "".join(_content(path.parent / unquote(uri)) for uri in uris if not uri.endswith(".gltf"))
     except (OSError, ValueError, AttributeError):
         return "unreadable"  # it will fail alone, with its reason, when its turn comes
     return digest

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..settings import Options, Tuning
+from ..settings import Contents, Options, Tuning
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,19 @@ class Recipe:
     action: list[str] = field(default_factory=list)
     frame_range: list[float] | None = None
     fps: float | None = None
+    floor_height: float | None = None
+    deform_only: bool = False
+    no_mesh: bool = False
     source_armature: str | None = None
     target_armature: str | None = None
     source_mesh: list[str] | None = None
     target_mesh: list[str] | None = None
     source_bones: dict[str, str] = field(default_factory=dict)
     target_bones: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def contents(self) -> Contents:
+        return Contents(self.deform_only, not self.no_mesh, self.target_bones)
 
     @property
     def options(self) -> Options:

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass
 
 from ..errors import RetargetError
-from ..worker.client import LAUNCHER, solver_environment
+from ..worker.client import LAUNCHER, isolation_flags, solver_environment
 from ..worker.process import Worker
 from .plan import Order
 from .records import Entry, load_record, make_entry
@@ -42,11 +42,11 @@ def _start_child(sharers: int) -> Worker:
             "-noaudio",
             "--threads",
             threads,
-            "--python-use-system-env",
         ]
+        command += [] if {"-E", "-I"} & set(isolation_flags()) else ["--python-use-system-env"]
         command += ["--python-exit-code", "1", "--python", launch[0], "--", *launch[1:]]
     else:
-        command = [sys.executable, *launch]
+        command = [sys.executable, *isolation_flags(), *launch]
     _children.append(Worker(command, dict(os.environ) | limits | solver_environment(), "Blender"))
     return _children[-1]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import RetargetError
 from ..exchange.importing import actions_of, open_file, set_frame_rate
-from ..humanoid.clip.take import Take, motion_at_rate
+from ..humanoid.clip.take import Take, take_at_rate
 from ..humanoid.pose import copy_rotations
 from ..humanoid.rig.binding import Binding
 from ..run import Run
@@ -22,6 +22,7 @@ from ..scene.skins import meshes_of
 from .recipe import Recipe
 
 PICTURE_COLUMNS = 5
+CLIPS_LISTED = 12
 
 
 def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
@@ -42,8 +43,14 @@ def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) ->
         problem = f"has no action '{action}'" if action else "has several actions, and none is playing"
         raise RetargetError(f"'{armature.name}' {problem}. Give --action one of: {', '.join(known) or 'none'}.")
     span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
-    take = read_take(armature, known.get(action), span, _meshes(armature, recipe.source_mesh), recipe.source_bones)
-    return replace(take, motion=motion_at_rate(take.motion, recipe.fps)) if recipe.fps else take
+    meshes = _meshes(armature, recipe.source_mesh)
+    take = read_take(armature, known.get(action), span, meshes, recipe.source_bones, recipe.floor_height)
+    if action is None and take.name in known and len(known) > 1:
+        others = [name for name in known if name != take.name]
+        listed = ", ".join(others[:CLIPS_LISTED]) + ", ..." * (len(others) > CLIPS_LISTED)
+        note = f"The file has {len(known)} clips, and '{take.name}' was taken. Name another with --action: {listed}."
+        take = replace(take, notes=(note, *take.notes))
+    return take_at_rate(take, recipe.fps) if recipe.fps else take
 
 
 def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:

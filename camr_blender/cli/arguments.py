@@ -9,6 +9,7 @@ from .. import __version__
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
 from ..errors import RetargetError
+from ..formats.kinds import INPUTS
 from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
 
 
@@ -67,6 +68,14 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
         "--frame-range", nargs=2, type=float, metavar=("FIRST", "LAST"), help="default: the whole action"
     )
     parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
+    parser.add_argument(
+        "--floor-height",
+        type=float,
+        metavar="Z",
+        help="of the source's floor, in its file's units as Blender imports it (default: found)",
+    )
+    parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
+    parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
     _add_armature_flags(parser)
     for side in ("source", "target"):
@@ -88,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
         command("map", "save the automatic bone map, to correct it"),
     )
     for each in (single, mapper):
-        each.add_argument("source", type=Path, help=".blend, .fbx, .glb, .gltf or .bvh")
+        each.add_argument("source", type=Path, help=f".{', .'.join(INPUTS)}")
         each.add_argument("target", type=Path)
         each.add_argument("-o", "--output", type=Path, required=True)
     _add_armature_flags(mapper)

@@ -15,6 +15,7 @@ from ..batch.review import review_page
 from ..batch.runner import Errand, run_locally, run_on_cluster
 from ..errors import RetargetError
 from ..files import write_atomically
+from ..formats.kinds import check_output
 from ..progress import Clock
 from . import FAILED
 from .arguments import recipe_of
@@ -73,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.combine and arguments.format == "bvh":
         raise RetargetError("A BVH file holds one animation, so --combine needs --format glb, fbx or blend.")
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
+    check_output(arguments.format, recipe.contents)
     orders = make_orders(
         arguments.clips,
         arguments.target,

@@ -10,7 +10,7 @@ from ..errors import RetargetError
 from ..exchange.exporting import export
 from ..exchange.importing import open_file
 from ..files import write_atomically
-from ..formats.kinds import format_of
+from ..formats.kinds import OUTPUTS, check_output, format_of
 from ..report import summary
 from ..run import Run
 from ..scene.pictures import check_preview_path
@@ -20,8 +20,9 @@ from .arguments import recipe_of, refuse_overwriting
 
 def run(arguments: argparse.Namespace) -> int:
     started, recipe = time.perf_counter(), recipe_of(arguments)
-    for path in (arguments.source, arguments.target, arguments.output):
+    for path in (arguments.source, arguments.target):
         format_of(path)
+    check_output(format_of(arguments.output, OUTPUTS), recipe.contents)
     preview = None if arguments.preview is None else Path(arguments.preview or arguments.output.with_suffix(".png"))
     if preview:
         check_preview_path(preview)
@@ -37,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     solving = Run(take, binding_of(target, recipe), recipe.options, started=started)
     name = recipe.action[0] if recipe.action else arguments.source.stem
     result = solving.finish(target, name)
-    export(arguments.output, target, {name: result.action})
+    export(arguments.output, target, {name: result.action}, recipe.contents)
     if arguments.report:
         write_atomically(arguments.report, json.dumps(result.report, indent=1) + "\n")
     if preview:

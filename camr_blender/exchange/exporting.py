@@ -1,5 +1,6 @@
 """Saves the open file, with new actions on its armature, in any supported format."""
 
+import tempfile
 from pathlib import Path
 
 import bpy
@@ -8,19 +9,27 @@ import numpy as np
 from ..errors import RetargetError
 from ..files import staged
 from ..formats.bvh import bvh_of
-from ..formats.kinds import format_of
-from ..scene.actions import assign, push_to_nla
+from ..formats.gltf import stretch_time
+from ..formats.kinds import OUTPUTS, format_of
+from ..scene.actions import assign, push_to_nla, shift_keys
+from ..scene.object_root import CARRIES_ROOT, rest_placement
 from ..scene.rigs import read_poses, read_rig
 from ..scene.sandbox import sandbox
+from ..settings import Contents
+from .fbx_layout import forget_layout, recalled_layout, restore_paths
 from .importing import quiet
+from .stripping import keep_deforming_bones
+from .textures import link_textures_directly, name_images
 
 
-def export(path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.Action]) -> None:
+def export(
+    path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.Action], contents: Contents | None = None
+) -> None:
     """`actions` are by the names that the file gives them.
 
     A .blend keeps its other actions; other formats drop them.
     """
-    kind, scene = format_of(path), bpy.context.scene
+    kind, scene, contents = format_of(path, OUTPUTS), bpy.context.scene, contents or Contents()
     first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)
     scene.frame_set(first)
@@ -31,6 +40,7 @@ def export(path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.
     with staged(path) as partial:
         try:
             with quiet():
+                _trim(armature, list(actions.values()), contents)
                 if kind == "blend":
                     _save_blend(partial)
                 elif kind == "bvh":
@@ -41,7 +51,15 @@ def export(path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.
             raise RetargetError(f"Blender could not write '{path.name}': {error}. Try another format.") from error
 
 
+def _trim(armature: bpy.types.Object, actions: list[bpy.types.Action], contents: Contents) -> None:
+    if contents.deform_only:
+        keep_deforming_bones(armature, actions, contents.bones)
+    if not contents.meshes:
+        bpy.data.batch_remove([thing for thing in bpy.data.objects if thing.type not in ("ARMATURE", "EMPTY")])
+
+
 def _save_blend(path: Path) -> None:
+    forget_layout()
     # The file moves to its folder afterwards, so paths relative to the staging folder would break.
     if bpy.data.filepath:
         bpy.ops.file.make_paths_absolute()
@@ -53,7 +71,7 @@ def _write_bvh(path: Path, armature: bpy.types.Object, frames: range) -> None:
     with sandbox() as box:
         poses, worlds = read_poses(box, box.add(armature), np.arange(len(armature.pose.bones)), frames)
     render = bpy.context.scene.render
-    bvh = bvh_of(read_rig(armature, worlds[0]), worlds[:, None] @ poses, render.fps / render.fps_base)
+    bvh = bvh_of(read_rig(armature, rest_placement(armature)), worlds[:, None] @ poses, render.fps / render.fps_base)
     path.write_text(bvh.text(), encoding="utf-8")
 
 
@@ -63,15 +81,67 @@ def _export_character(path: Path, kind: str, armature: bpy.types.Object, actions
     for track in list(tracks):
         tracks.remove(track)
     for action in actions:  # both exporters make a named animation of each NLA track
+        shift_keys(action, -action.frame_range[0])
         assign(armature, action)
         push_to_nla(armature)
+    _show_rest_pose(armature)
     if kind == "fbx":
+        _write_fbx(path, armature)
+    else:
+        _write_gltf(path, kind)
+
+
+def _show_rest_pose(armature: bpy.types.Object) -> None:
+    """Nodes get the pose of the current frame, so that frame is put where no strip plays."""
+    for track in armature.animation_data.nla_tracks:
+        track.strips[0].extrapolation = "NOTHING"
+    scene = bpy.context.scene
+    scene.frame_start, scene.frame_end = (
+        0,
+        round(max(t.strips[0].frame_end for t in armature.animation_data.nla_tracks)),
+    )
+    scene.frame_set(scene.frame_end + 2)
+    armature.data.pose_position = "POSE"
+    for bone in armature.pose.bones:
+        bone.matrix_basis.identity()
+    if CARRIES_ROOT in armature:
+        for channel in ("delta_location", "delta_rotation_euler"):
+            setattr(armature, channel, (0, 0, 0))
+        armature.delta_rotation_quaternion = (1, 0, 0, 0)
+    bpy.context.view_layer.update()
+
+
+def _write_fbx(path: Path, armature: bpy.types.Object) -> None:
+    layout, units = recalled_layout(), bpy.context.scene.unit_settings
+    if layout.parents:  # in the target's own units
+        units.system, units.scale_length = "METRIC", layout.unit / 100
+    link_textures_directly()
+    with tempfile.TemporaryDirectory() as folder:
+        name_images(Path(folder))
         bpy.ops.export_scene.fbx(
             filepath=str(path),
             add_leaf_bones=False,
             use_mesh_modifiers=False,
             bake_anim_use_all_actions=False,
             bake_anim_simplify_factor=0,
+            path_mode="COPY",
+            embed_textures=True,
+            axis_up=layout.up,
+            axis_forward=layout.forward,
+            apply_scale_options="FBX_SCALE_UNITS" if layout.parents else "FBX_SCALE_NONE",
+            global_scale=100 / layout.unit if layout.parents else 1,
         )
-    else:
+    if layout.parents:
+        restore_paths(path, layout, armature.name)
+
+
+def _write_gltf(path: Path, kind: str) -> None:
+    """The exporter gets a fractional frame rate wrong, so it is given a whole one, and its times are corrected."""
+    render = bpy.context.scene.render
+    base, render.fps_base = render.fps_base, 1
+    try:
         bpy.ops.export_scene.gltf(filepath=str(path), export_format="GLB" if kind == "glb" else "GLTF_SEPARATE")
+    finally:
+        render.fps_base = base
+    if base != 1:
+        stretch_time(path, base)

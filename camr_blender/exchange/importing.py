@@ -1,10 +1,12 @@
 """Opens a character or a clip as the only thing in Blender. For the command line, where no user's scene is open."""
 
+import importlib.util
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -12,9 +14,14 @@ import numpy as np
 
 from ..errors import RetargetError
 from ..formats.bvh import read_bvh
-from ..formats.kinds import format_of
+from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
+from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, write_gltf
+from ..formats.kinds import GLTF, USD, format_of
+from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.actions import animates, curves_of, playing_actions
+from ..scene.humanoid_table import ROLE
 from ..scene.skins import meshes_of
+from .fbx_layout import remember_layout
 
 USUAL_FPS = 30
 
@@ -46,7 +53,7 @@ def set_frame_rate(fps: float) -> None:
 
 def empty_scene(fps: float = USUAL_FPS) -> None:
     with quiet():
-        bpy.ops.wm.read_homefile(use_empty=True)
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     set_frame_rate(fps)
 
 
@@ -57,12 +64,11 @@ def open_file(path: Path, armature: str | None = None, *, for_motion: bool) -> b
         raise RetargetError(f"'{path}' does not exist. Check the path.")
     try:
         _load(path.resolve(), kind, for_motion)
+    except OSError as error:
+        raise RetargetError(f"Cannot read '{path}': {error.strerror}. Check its permissions.") from error
     except RuntimeError as error:
         lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location")]
-        raise RetargetError(
-            f"Blender cannot read '{path.name}' ({' '.join(lines[-1:]).strip()}). "
-            "It may be truncated or damaged: export or copy it again."
-        ) from error
+        raise RetargetError(diagnose(path, kind, " ".join(lines[-1:]).strip())) from error
     if bpy.context.object and bpy.context.object.mode == "EDIT":
         bpy.ops.object.mode_set(mode="OBJECT")
     armatures = {thing.name: thing for thing in bpy.context.scene.objects if thing.type == "ARMATURE"}
@@ -88,37 +94,85 @@ def _load(path: Path, kind: str, for_motion: bool) -> None:
             bpy.ops.wm.open_mainfile(filepath=str(path), load_ui=False, use_scripts=False)
         return
     empty_scene()
-    with quiet():
+    with quiet(), tempfile.TemporaryDirectory() as folder:
         if kind == "bvh":
-            _load_bvh(path)
+            _load_bvh(path, Path(folder))
         elif kind == "fbx":
-            _load_fbx(path)
-        else:
-            bpy.ops.import_scene.gltf(filepath=str(path))
-    # glTF keys are in seconds, so only their spacing shows the rate that they were made at.
-    if kind in ("glb", "gltf") and for_motion and (fps := _key_rate()) != USUAL_FPS:
-        empty_scene(fps)
-        with quiet():
-            bpy.ops.import_scene.gltf(filepath=str(path))
+            _load_fbx(path, for_motion)
+        elif kind in USD:
+            _load_usd(path)
+        elif kind in GLTF:
+            _load_gltf(path, Path(folder), for_motion)
 
 
-def _load_bvh(path: Path) -> None:
+def _load_bvh(path: Path, folder: Path) -> None:
+    """Blender's importer reads in the locale's encoding and needs unique names, so it gets numbers for names."""
+    if not path.stat().st_size or start_of(path).lstrip().startswith((b"version https", b"<")):
+        raise RuntimeError("it is no BVH file")
     bvh = read_bvh(path)
-    with tempfile.TemporaryDirectory() as folder:
-        clean = Path(folder) / f"{path.stem}.bvh"
-        clean.write_text(bvh.text(), encoding="utf-8")
-        bpy.ops.import_anim.bvh(filepath=str(clean))
+    numbered = replace(bvh, names=tuple(f"camr{joint}" for joint in range(len(bvh.names))))
+    (clean := folder / "clip.bvh").write_text(numbered.text(), encoding="ascii")
+    bpy.ops.import_anim.bvh(filepath=str(clean))
+    armature = bpy.context.view_layer.objects.active
+    for number, name in zip(numbered.names, bvh.names, strict=True):
+        armature.data.bones[number].name = name
+    armature.name = armature.animation_data.action.name = os.fsencode(path.stem).decode(errors="replace")
     set_frame_rate(1 / bvh.frame_time)
 
 
-def _load_fbx(path: Path) -> None:
+def _load_fbx(path: Path, for_motion: bool) -> None:
+    version = fbx_version(path)
     try:
         bpy.ops.import_scene.fbx(filepath=str(path))
     except RuntimeError:
-        if bpy.app.version < (5, 0):
+        # The newer importer reads ASCII and old files. It also reads lights, on which the older one fails in 5.0.
+        sound = version is not None and (version < OLDEST_FBX or bpy.app.version >= (5, 0))
+        if not sound or bpy.app.version < (4, 5):
             raise
-        empty_scene()  # in 5.0 that importer fails on lights, and the newer one does not
+        empty_scene()
         bpy.ops.wm.fbx_import(filepath=str(path))
+    if not for_motion and version is not None and version >= OLDEST_FBX:
+        remember_layout(path)
+
+
+def _load_usd(path: Path) -> None:
+    if "FINISHED" not in bpy.ops.wm.usd_import(filepath=str(path)):
+        raise RuntimeError("its stage does not open")
+    set_frame_rate(_time_codes_per_second(path))
+
+
+def _time_codes_per_second(path: Path) -> float:
+    """Keys land on the stage's time codes, whose rate the importer does not pass on."""
+    if importlib.util.find_spec("pxr") is None and hasattr(bpy.utils, "expose_bundled_modules"):
+        bpy.utils.expose_bundled_modules()
+    try:
+        from pxr import Usd
+    except ImportError as error:
+        if not bpy.data.actions:
+            return USUAL_FPS
+        raise RetargetError(
+            f"This Blender cannot tell the frame rate of '{path.name}'. Use Blender 4.4 or later, or install usd-core."
+        ) from error
+    return float(Usd.Stage.Open(str(path), Usd.Stage.LoadNone).GetTimeCodesPerSecond())
+
+
+def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
+    try:
+        gltf = read_gltf(path)
+        roles = humanoid_nodes(gltf)
+        for role, node in roles.items():
+            extras = gltf.document["nodes"][node].get("extras")
+            gltf.document["nodes"][node]["extras"] = (extras if isinstance(extras, dict) else {}) | {ROLE: role}
+        if add_skeleton(gltf, FEWEST_BONES) or roles:
+            anchor_files(gltf, path.parent)
+            write_gltf(path := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)
+    except (ValueError, TypeError, KeyError, AttributeError, IndexError) as error:
+        raise RuntimeError(str(error)) from error
+    bpy.ops.import_scene.gltf(filepath=str(path))
+    # glTF keys are in seconds, so only their spacing shows the rate that they were made at.
+    if for_motion and (fps := _key_rate()) != USUAL_FPS:
+        empty_scene(fps)
+        bpy.ops.import_scene.gltf(filepath=str(path))
 
 
 def _key_rate() -> int:

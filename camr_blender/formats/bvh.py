@@ -1,7 +1,7 @@
 """BVH files as plain arrays."""
 
-import codecs
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,27 +9,52 @@ import numpy as np
 from ..errors import RetargetError
 from ..humanoid.rotations import from_rotation_vector, nearest_rotation
 from ..humanoid.types import Array, Rig
-from ..size_limits import MOST_FRAMES, check_size
+from ..size_limits import MOST_BONES, MOST_FRAMES, check_size
+from .text import decode
 
 Y_UP_TO_Z_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
-_CHANNELS = {f"{axis}{kind}" for axis in "xyz" for kind in ("position", "rotation")}
+_CHANNELS = {f"{axis}{kind}" for axis in "xyz" for kind in ("position", "rotation", "scale")}
+_SPACE = " \t\v\f\x1a\0"
+LARGEST_VALUE = 1e12  # Blender's single precision has to hold its square
 
 
 @dataclass(frozen=True)
 class Bvh:
-    header: str  # the HIERARCHY section
     names: tuple[str, ...]
     parents: tuple[int, ...]
     offsets: Array  # [B, 3]
+    ends: dict[int, Array]  # the offset of each joint's End Site
     channels: tuple[tuple[int, str], ...]  # the joint and the lower-case name of each column
     values: Array  # [F, channels]
     frame_time: float  # seconds
+
+    @property
+    def header(self) -> str:
+        """The HIERARCHY section. Joints are stored in the order in which it lists them."""
+        lines, path = ["HIERARCHY"], [-1]
+        channels: dict[int, list[str]] = {}
+        for joint, channel in self.channels:
+            channels.setdefault(joint, []).append(channel.capitalize())
+        parents = set(self.parents)
+        for joint, parent in enumerate((*self.parents, -1)):
+            while path[-1] != parent:
+                path.pop()
+                lines.append("\t" * (len(path) - 1) + "}")
+            if joint < len(self.names):
+                own, indent = channels.get(joint, []), "\t" * (len(path) - 1)
+                body = [_offset(self.offsets[joint]), " ".join(["CHANNELS", str(len(own)), *own])]
+                if joint not in parents:
+                    body += ["End Site", "{", "\t" + _offset(self.ends.get(joint, np.zeros(3))), "}"]
+                lines += [f"{indent}{'JOINT' if parent >= 0 else 'ROOT'} {self.names[joint]}", indent + "{"]
+                lines += [f"{indent}\t{line}" for line in body]
+                path.append(joint)
+        return "\n".join(lines)
 
     def text(self) -> str:
         """The file, in the plain form that every importer reads."""
         rows = (" ".join(f"{value:.6f}" for value in row) for row in self.values.tolist())
         return "\n".join(
-            [self.header, "MOTION", f"Frames: {len(self.values)}", f"Frame Time: {self.frame_time:.8f}", *rows, ""]
+            [self.header, "MOTION", f"Frames: {len(self.values)}", f"Frame Time: {self.frame_time:.10f}", *rows, ""]
         )
 
     def rig(self, name: str) -> Rig:
@@ -59,118 +84,126 @@ class Bvh:
         return local
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")  # only bone names can be affected
-
-
 def read_bvh(path: Path) -> Bvh:
+    try:
+        return parse_bvh(path.name, path.read_bytes())
+    except OSError as error:
+        raise RetargetError(f"Cannot read '{path}': {error.strerror}. Check the path.") from error
+
+
+def parse_bvh(name: str, data: bytes) -> Bvh:
     """The frame count in the header is ignored, because it is often wrong."""
     try:
-        return _parse(path.name, [line.strip() for line in _decode(path.read_bytes()).splitlines() if line.strip()])
-    except (ValueError, IndexError) as error:
-        raise RetargetError(f"'{path.name}' is not a complete BVH file: {error}. Export or copy it again.") from error
-
-
-def _parse(name: str, lines: list[str]) -> Bvh:
-    keywords = [line.split()[0].upper() for line in lines]
-    if keywords[:1] != ["HIERARCHY"] or "MOTION" not in keywords[:-3]:
-        raise ValueError("it needs a HIERARCHY section, then a MOTION section with at least one frame")
-    motion = keywords.index("MOTION")
-    names: list[str] = []
-    parents, offsets, channels, open_joints = [], [], [], [-1]
-    for keyword, line in zip(keywords[:motion], lines, strict=False):
-        words = line.split()[1:]
-        if keyword in ("ROOT", "JOINT"):
-            parents.append(open_joints[-1])
-            open_joints.append(len(names))
-            names.append(" ".join(words).removesuffix("{").strip())
-        elif keyword == "END":
-            open_joints.append(-1)
-        elif keyword == "}":
-            open_joints.pop()
-        elif keyword == "OFFSET" and open_joints[-1] >= 0:
-            offsets.append([float(word) for word in words])
-        elif keyword == "CHANNELS":
-            channels += [(open_joints[-1], word.lower()) for word in words[1:]]
-    if (
-        np.shape(offsets) != (len(names), 3)
-        or open_joints != [-1]
-        or not {channel for _, channel in channels} <= _CHANNELS
-    ):
-        raise ValueError("its hierarchy is broken")
-    frame_time = float(lines[motion + 2].partition(":")[2])
-    if not 0 < frame_time < np.inf:
-        raise ValueError(f"its frame time is {frame_time}")
-    check_size(name, len(lines) - motion - 3, MOST_FRAMES, "frames", "Split it.")
-    values = np.empty((len(lines) - motion - 3, len(channels)))
-    for frame, line in enumerate(lines[motion + 3 :]):
-        if len(numbers := line.split()) != len(channels):
-            raise ValueError(f"frame {frame + 1} has {len(numbers)} values instead of {len(channels)}")
-        values[frame] = numbers
+        sections = re.split(r"(?im)^[ \t]*MOTION[ \t]*$", re.sub(r"\r\n?", "\n", decode(data)), maxsplit=1)
+        if len(sections) < 2 or not re.search(r"(?im)^[ \t]*HIERARCHY\b", sections[0]):
+            raise ValueError("it needs a HIERARCHY section, then a MOTION section")
+        names, parents, offsets, ends, channels = _hierarchy(name, sections[0])
+        frame_time, values = _motion(name, sections[1], len(channels))
+    except ValueError as error:
+        raise RetargetError(f"'{name}' is not a complete BVH file: {error}. Export or copy it again.") from error
+    used = [column for column, (_, channel) in enumerate(channels) if not channel.endswith("scale")]
     return Bvh(
-        "\n".join(lines[:motion]), tuple(names), tuple(parents), np.array(offsets), tuple(channels), values, frame_time
+        tuple(names), tuple(parents), offsets, ends, tuple(channels[i] for i in used), values[:, used], frame_time
     )
 
 
+def _numbers(text: str) -> Array:
+    """A comma is a decimal comma: BVH separates numbers by white space alone."""
+    values = np.array(text.replace(",", ".").split(), float)
+    if not (np.abs(values) < LARGEST_VALUE).all():
+        raise ValueError(f"it has the value {values[~(np.abs(values) < LARGEST_VALUE)][0]}")
+    return values
+
+
+def _hierarchy(name: str, text: str) -> tuple[list[str], list[int], Array, dict[int, Array], list[tuple[int, str]]]:
+    names: list[str] = []
+    parents: list[int] = []
+    offsets: dict[int, Array] = {}
+    ends: dict[int, Array] = {}
+    channels: list[tuple[int, str]] = []
+    path, in_end = [-1], False
+    for line in re.split(r"\n|(?<![^\s])[{]|(?<![^\s])(?=[}])|(?<=[}])(?=\s|[}])", text):
+        keyword, _, rest = line.strip(_SPACE).replace("\t", " ").partition(" ")
+        keyword = keyword.upper()
+        if keyword in ("ROOT", "JOINT") and not in_end:
+            parents.append(path[-1])
+            path.append(len(names))
+            names.append(rest.removesuffix("{").strip(_SPACE) or "joint")
+            check_size(name, len(names), MOST_BONES, "joints or more", "Export it without its extra bones.")
+        elif keyword in ("END", "OFFSET", "CHANNELS", "}") and path[-1] < 0:
+            raise ValueError(f"it has '{keyword}' outside any joint")
+        elif keyword == "END":
+            in_end = True
+        elif keyword == "}":
+            path, in_end = path if in_end else path[:-1], False
+        elif keyword == "OFFSET":
+            (ends if in_end else offsets)[path[-1]] = _numbers(rest)
+        elif keyword == "CHANNELS":
+            channels += [(path[-1], word.lower()) for word in rest.split()[1:]]
+    sound = all(len(offset) == 3 for offset in (*offsets.values(), *ends.values())) and len(offsets) == len(names)
+    in_order = [joint for joint, _ in channels] == sorted(joint for joint, _ in channels)
+    if not (sound and in_order and channels and path == [-1] and {each for _, each in channels} <= _CHANNELS):
+        raise ValueError("its hierarchy is broken")
+    return names, parents, np.array([offsets[joint] for joint in range(len(names))]), ends, channels
+
+
+def _motion(name: str, text: str, columns: int) -> tuple[float, Array]:
+    found = re.search(r"(?i)Frame[ \t]*Time[ \t]*:?[ \t]*(\S+)", text)
+    if not found or not 1e-4 <= (frame_time := float(_numbers(found[1])[0])) <= 10:
+        raise ValueError(f"its frame time is {found[1] if found else 'missing'}")
+    rows = [row for line in text[found.end() :].split("\n") if (row := line.strip(_SPACE))]
+    if not rows:
+        raise ValueError("it has no frames")
+    check_size(name, len(rows), MOST_FRAMES, "frames", "Split it.")
+    values = []
+    for frame, row in enumerate(rows, 1):
+        values.append(_numbers(row))
+        if len(values[-1]) != columns:
+            raise ValueError(f"frame {frame} has {len(values[-1])} values instead of {columns}")
+    return frame_time, np.array(values)
+
+
 def bvh_of(rig: Rig, poses: Array, fps: float) -> Bvh:
-    """From a rig and its [F, B, 4, 4] world matrices. Several roots are gathered under a new one."""
+    """From a rig and its [F, B, 4, 4] world matrices. Several roots are gathered under a new one.
+
+    The root has no offset, because some readers add that to its position and others do not.
+    """
     to_file = Y_UP_TO_Z_UP.T
     moves = to_file @ poses @ np.linalg.inv(to_file @ rig.rest)
     heads, tails = rig.heads @ to_file[:3, :3].T, rig.tails @ to_file[:3, :3].T
     names, parents = ["_".join(name.split()) for name in rig.bones], list(rig.parents)
     if parents.count(-1) > 1:
         names, parents = [*names, "camr_root"], [*(len(parents) if parent < 0 else parent for parent in parents), -1]
-        heads, moves = (
-            np.vstack([heads, np.zeros(3)]),
-            np.concatenate([moves, np.tile(np.eye(4), (len(moves), 1, 1, 1))], axis=1),
-        )
-    lines, columns = ["HIERARCHY"], []
-
-    def add(bone: int, indent: str) -> None:
+        heads, tails = np.vstack([heads, np.zeros(3)]), np.vstack([tails, np.zeros(3)])
+        moves = np.concatenate([moves, np.tile(np.eye(4), (len(moves), 1, 1, 1))], axis=1)
+    order, waiting = [], [parents.index(-1)]
+    while waiting:
+        order.append(waiting.pop())
+        waiting += [child for child in reversed(range(len(parents))) if parents[child] == order[-1]]
+    offsets, channels, columns = [], [], []
+    for joint, bone in enumerate(order):
         parent = parents[bone]
         relative = np.linalg.inv(moves[:, parent]) @ moves[:, bone] if parent >= 0 else moves[:, bone]
-        origin = heads[parent] if parent >= 0 else np.zeros(3)
-        position = relative[:, :3, :3] @ heads[bone] + relative[:, :3, 3] - origin
-        travels = parent < 0 or np.abs(position - (heads[bone] - origin)).max() > 1e-4 * np.ptp(heads, axis=0).max()
-        columns.extend([position] * bool(travels) + [_zxy_degrees(nearest_rotation(relative[:, :3, :3]))])
-        channels = "6 Xposition Yposition Zposition" if travels else "3"
-        lines.extend(
-            [
-                f"{indent}{'JOINT' if parent >= 0 else 'ROOT'} {names[bone]}",
-                indent + "{",
-                _offset(indent, heads[bone] - origin),
-            ]
-        )
-        lines.append(f"{indent}\tCHANNELS {channels} Zrotation Xrotation Yrotation")
-        for child in (child for child, above in enumerate(parents) if above == bone):
-            add(child, indent + "\t")
-        if bone not in parents:
-            lines.extend(
-                [
-                    f"{indent}\tEnd Site",
-                    indent + "\t{",
-                    _offset(indent + "\t", tails[bone] - heads[bone]),
-                    indent + "\t}",
-                ]
-            )
-        lines.append(indent + "}")
-
-    add(parents.index(-1), "")
-    values = np.concatenate(columns, axis=1)
-    skeleton = _parse(
-        rig.name,
-        [*(line.strip() for line in lines), "MOTION", "Frames: 1", f"Frame Time: {1 / fps}", "0 " * values.shape[1]],
+        position = relative[:, :3, :3] @ heads[bone] + relative[:, :3, 3] - heads[parent] * (parent >= 0)
+        offsets.append((heads[bone] - heads[parent]) * (parent >= 0))
+        if parent < 0 or np.abs(position - offsets[-1]).max() > 1e-4 * np.ptp(heads, axis=0).max():
+            channels += [(joint, f"{axis}position") for axis in "xyz"]
+            columns.append(position)
+        channels += [(joint, f"{axis}rotation") for axis in "zxy"]
+        columns.append(_zxy_degrees(nearest_rotation(relative[:, :3, :3])))
+    return Bvh(
+        names=tuple(names[bone] for bone in order),
+        parents=tuple(order.index(parents[bone]) if parents[bone] >= 0 else -1 for bone in order),
+        offsets=np.array(offsets),
+        ends=dict(enumerate((tails - heads)[order])),
+        channels=tuple(channels),
+        values=np.concatenate(columns, axis=1),
+        frame_time=1 / fps,
     )
-    return replace(skeleton, header="\n".join(lines), values=values)
 
 
-def _offset(indent: str, offset: Array) -> str:
-    return f"{indent}\tOFFSET " + " ".join(f"{value:.6f}" for value in offset)
+def _offset(offset: Array) -> str:
+    return "OFFSET " + " ".join(f"{value + 0.0:.6f}" for value in offset)
 
 
 def _zxy_degrees(m: Array) -> Array:

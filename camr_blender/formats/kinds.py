@@ -1,17 +1,30 @@
-"""The file formats that the command line reads and writes."""
+"""The kinds of file that the command line reads and writes."""
 
 from pathlib import Path
 
 from ..errors import RetargetError
+from ..settings import Contents
 
-FORMATS = ("glb", "gltf", "fbx", "blend", "bvh")
+OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh")
+GLTF = ("glb", "gltf", "vrm", "vrma")
+USD = ("usd", "usda", "usdc", "usdz")
+INPUTS = tuple(dict.fromkeys((*OUTPUTS, *GLTF, *USD)))
 
 
 def is_supported(path: Path) -> bool:
-    return path.suffix.lower()[1:] in FORMATS
+    return path.suffix.lower()[1:] in INPUTS
 
 
-def format_of(path: Path) -> str:
-    if not is_supported(path):
-        raise RetargetError(f"'{path.name}' is not a supported kind of file. Use .{', .'.join(FORMATS)}.")
-    return path.suffix.lower()[1:]
+def format_of(path: Path, allowed: tuple[str, ...] = INPUTS) -> str:
+    kind = path.suffix.lower()[1:]
+    if kind not in allowed:
+        role = "output" if allowed == OUTPUTS else "file"
+        raise RetargetError(f"'{path.name}' is not a supported kind of {role}. Use .{', .'.join(allowed)}.")
+    return kind
+
+
+def check_output(kind: str, contents: Contents) -> None:
+    if kind == "blend" and contents != Contents():
+        raise RetargetError(
+            "A .blend keeps the whole character. Drop --deform-only and --no-mesh, or use .glb or .fbx."
+        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .rotations import rotate, transposed
+from .rotations import partway, rotate, transposed
 from .skeleton import BODY_JOINTS, FINGERS, JOINT, PARENTS, SIDES, both, finger_joints
 from .types import Array, Character, Motion
 
@@ -49,12 +49,29 @@ def blend_skin(vertices: Array, weights: Array, transforms: Array) -> Array:
 
 def copy_rotations(source: Character, motion: Motion, target: Character) -> Motion:
     """Give every target joint its source joint's orientation, and scale travel by leg length."""
-    rotations = to_local(to_world(motion.rotations), target.present)
+    rotations = to_local(_with_shared_bend(to_world(motion.rotations), source, target), target.present)
+    for hand in (hand for hand in both("hand") if not target.present[hand]):  # knuckles cannot make up for a wrist
+        knuckles = [joint for joint, parent in enumerate(PARENTS) if parent == hand]
+        rotations[:, knuckles] = motion.rotations[:, knuckles]
     _fill_fingers(rotations, motion, source, target)
     ratio = target.leg_length / source.leg_length
     # Heights are measured from the ankles, so that the thickness of a sole is not scaled with the leg.
     source_home, target_home = (np.array([0, 0, c.joints[both("foot"), 2].mean()]) for c in (source, target))
     return Motion(rotations, target_home + ratio * (motion.root - source_home), motion.fps)
+
+
+def _with_shared_bend(world: Array, source: Character, target: Character) -> Array:
+    """Spine and neck joints that only the target has take a share of the source's next bend, by how near they are."""
+    ours, theirs = (
+        (c.joints[:, 2] - c.joints[0, 2]) / (c.joints[JOINT["head"], 2] - c.joints[0, 2]) for c in (target, source)
+    )
+    for joint in (JOINT[name] for name in ("spine", "spine1", "neck")):
+        if target.present[joint] and not source.present[joint]:
+            above = next(j for j in range(joint + 1, JOINT["head"] + 1) if source.present[j])
+            middle = (ours[joint] + ours[next(j for j in range(joint + 1, JOINT["head"] + 1) if target.present[j])]) / 2
+            share = 0.5 if joint == JOINT["neck"] else float(np.clip(0.5 + middle - theirs[above], 0.1, 0.9))
+            world[:, joint] = partway(world[:, joint], world[:, above], share)
+    return world
 
 
 def _fill_fingers(rotations: Array, motion: Motion, source: Character, target: Character) -> None:

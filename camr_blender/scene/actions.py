@@ -1,6 +1,7 @@
 """Actions across Blender versions: slots and channel bags from 4.4 on, plain curves before."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import bpy
 import numpy as np
@@ -10,14 +11,14 @@ from ..humanoid.types import Array
 _LINEAR = 1
 
 
-def curves_of(action: bpy.types.Action) -> Iterator[bpy.types.FCurve]:
+def _curve_owners(action: bpy.types.Action) -> list[Any]:
     if not hasattr(action, "layers"):
-        yield from action.fcurves
-        return
-    for layer in action.layers:
-        for strip in layer.strips:
-            for bag in strip.channelbags:
-                yield from bag.fcurves
+        return [action]
+    return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
+
+
+def curves_of(action: bpy.types.Action) -> Iterator[bpy.types.FCurve]:
+    return (curve for owner in _curve_owners(action) for curve in owner.fcurves)
 
 
 def animates(action: bpy.types.Action, armature: bpy.types.Object) -> bool:
@@ -26,11 +27,60 @@ def animates(action: bpy.types.Action, armature: bpy.types.Object) -> bool:
     return any(curve.data_path.rpartition(".")[0] in bones for curve in curves_of(action))
 
 
+def _curves_by_slot(action: bpy.types.Action) -> dict[Any, list[bpy.types.FCurve]]:
+    bags = _curve_owners(action)
+    return {bag.slot: list(bag.fcurves) for bag in bags if bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")}
+
+
+def _slot_for(action: bpy.types.Action, thing: bpy.types.Object) -> Any:
+    """The slot that is assigned, if it moves the object's bones; else the one that moves most of them."""
+    animation, by_slot = thing.animation_data, _curves_by_slot(action)
+    bones = {bone.path_from_id() for bone in thing.pose.bones} if thing.pose else set()
+    moved = {slot: len(bones & {c.data_path.rpartition(".")[0] for c in curves}) for slot, curves in by_slot.items()}
+    assigned = animation.action_slot if animation and animation.action == action else None
+    if assigned in moved and (moved[assigned] or not any(moved.values())):
+        return assigned
+    return max(moved, key=lambda slot: (moved[slot], slot.name_display == thing.name), default=None)
+
+
+def curves_for(action: bpy.types.Action, thing: bpy.types.Object) -> list[bpy.types.FCurve]:
+    """The curves of the action that are meant for this object."""
+    if not hasattr(action, "slots"):
+        return list(action.fcurves)
+    return _curves_by_slot(action).get(_slot_for(action, thing), [])
+
+
+def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float, float] | None:
+    """The action's manual range, or else that of its keys for this object."""
+    curves = curves_for(action, thing)
+    if not curves:
+        return None
+    if action.use_frame_range or any(curve.modifiers for curve in curves):
+        return action.frame_range[0], action.frame_range[1]
+    ranges = [curve.range() for curve in curves if not curve.is_empty] or [action.frame_range]
+    return min(each[0] for each in ranges), max(each[1] for each in ranges)
+
+
+def varies(curve: bpy.types.FCurve) -> bool:
+    """Whether a bone's curve ever leaves the rest pose."""
+    keys = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get("co", keys)
+    at_rest = curve.data_path.endswith("scale") or (curve.data_path.endswith("quaternion") and not curve.array_index)
+    return bool(np.abs(keys[1::2] - at_rest).max(initial=0) > 1e-4)
+
+
+def plays_right_slot(thing: bpy.types.Object) -> bool:
+    animation = thing.animation_data
+    if not (animation and animation.action and hasattr(animation, "action_slot")):
+        return True
+    return bool(_slot_for(animation.action, thing) in (None, animation.action_slot))
+
+
 def assign(thing: bpy.types.Object, action: bpy.types.Action | None) -> None:
     animation = thing.animation_data or thing.animation_data_create()
     animation.action = action
-    if action and hasattr(animation, "action_slot") and animation.action_slot is None:
-        animation.action_slot = next(iter(animation.action_suitable_slots), None)
+    if not plays_right_slot(thing):
+        animation.action_slot = _slot_for(action, thing)
 
 
 def playing_actions(thing: bpy.types.Object) -> list[bpy.types.Action]:
@@ -75,11 +125,28 @@ def _curve(action: bpy.types.Action, thing: bpy.types.Object, path: str, index: 
     return curve
 
 
+def remove_bone_curves(action: bpy.types.Action) -> None:
+    for owner in _curve_owners(action):
+        for curve in [curve for curve in owner.fcurves if curve.data_path.startswith("pose.")]:
+            owner.fcurves.remove(curve)
+
+
+def shift_keys(action: bpy.types.Action, frames: float) -> None:
+    for curve in curves_of(action):
+        keys = np.empty(2 * len(curve.keyframe_points), np.float32)
+        curve.keyframe_points.foreach_get("co", keys)
+        keys[::2] += frames
+        curve.keyframe_points.foreach_set("co", keys)
+        curve.update()
+
+
 def push_to_nla(thing: bpy.types.Object) -> None:
     """Move the object's action to a new track on top."""
     animation = thing.animation_data
     action = animation.action
     track = animation.nla_tracks.new()
     track.name = action.name
-    track.strips.new(action.name, int(action.frame_range[0]), action)
+    strip = track.strips.new(action.name, int(action.frame_range[0]), action)
+    if hasattr(strip, "action_slot"):
+        strip.action_slot = animation.action_slot
     animation.action = None

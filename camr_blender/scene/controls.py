@@ -1,89 +1,61 @@
 """Finds the controls of a constraint-driven rig, and where they must go to give a pose."""
 
-import re
-
 import bpy
 import numpy as np
 
-from ..humanoid.rotations import frame_of, transposed, unit
+from ..humanoid.rotations import about, frame_of, from_rotation_vector, transposed, unit
 from ..humanoid.types import Array
-
-Moves = dict[str, Array]  # by bone name: [F, 4, 4] moves from rest, in armature space
+from .links import Moves, own_target
+from .rigify import is_rigify, rigify_controls
 
 _COPYING = ("COPY_TRANSFORMS", "COPY_ROTATION")
-_FK = 1.0  # Rigify's IK_FK switch
+STRAIGHT = 0.08  # sine of the bend below which a limb keeps its own roll
 
 
-def is_rigify(armature: bpy.types.Object) -> bool:
-    return "rig_id" in armature.data and "DEF-spine" in armature.pose.bones
-
-
-def _own_target(armature: bpy.types.Object, constraint: bpy.types.Constraint, prefix: str = "") -> str:
-    """The name of the constraint's target, if that is a bone of this armature."""
-    if getattr(constraint, f"{prefix}target", None) != armature:
-        return ""
-    name = getattr(constraint, f"{prefix}subtarget", "")
-    return name if name in armature.pose.bones else ""
-
-
-def influences_on(armature: bpy.types.Object, names: list[str]) -> set[str]:
-    """These bones and all that can move them: parents and the targets of constraints."""
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) and name not in found:
-            found.add(name)
-            bone = armature.pose.bones[name]
-            waiting += [_own_target(armature, c, prefix) for c in bone.constraints for prefix in ("", "pole_")]
-            waiting.append(bone.parent.name if bone.parent else "")
-    return found
-
-
-def control_moves(armature: bpy.types.Object, moves: Moves, carried: dict[str, str]) -> Moves:
-    """The moves of the bones to key. `carried` names, for each deforming bone, the posed bone that it rides on."""
-    controls = _rigify_controls(armature, moves, carried) if is_rigify(armature) else _copied_controls(armature, moves)
+def control_moves(armature: bpy.types.Object, moves: Moves, trunk: list[str]) -> Moves:
+    """The moves of the bones to key. `moves` has parents first; `trunk` names the hips, the next bone and the head."""
+    controls = rigify_controls(armature, moves, trunk) if is_rigify(armature) else _copied_controls(armature, moves)
+    controls |= _hinged_moves(armature, controls, moves)
     return controls | _pole_moves(armature, controls)
 
 
-def switches(armature: bpy.types.Object) -> list[tuple[str, str, float]]:
-    """Bone, property and value of the switches that make the rig follow the keyed controls exactly."""
-    return [(bone.name, "IK_FK", _FK) for bone in armature.pose.bones if "IK_FK" in bone] if is_rigify(armature) else []
-
-
-def _rigify_controls(armature: bpy.types.Object, moves: Moves, carried: dict[str, str]) -> Moves:
-    bones = armature.pose.bones
-    controls = {name: move for name, move in moves.items() if not name.startswith("DEF-")}
-    for name, rider in carried.items():
-        limb = re.fullmatch(r"DEF-(.+)(\.[LR])", name)
-        spine = re.fullmatch(r"DEF-spine(\.\d+)?", name)
-        if limb and name in moves:
-            names = [f"{limb[1]}{kind}{limb[2]}" for kind in ("", "_fk", "_ik")]
-        elif spine:
-            names = [f"spine_fk{spine[1] or ''}", f"tweak_spine{spine[1] or ''}"]
-            names = names if names[0] in bones else []
-            names += [
-                c
-                for c in ("neck", "head")
-                if c in bones and (bones[c].bone.head_local - bones[name].bone.head_local).length < 1e-4
-            ]
-            names += ["torso"] * (spine[1] == ".001")
-        else:
+def _hinged_moves(armature: bpy.types.Object, controls: Moves, moves: Moves) -> Moves:
+    """An IK limb that bends about one axis only is rolled until that hinge gives the wanted joint positions."""
+    found: Moves = {}
+    for lower in armature.pose.bones:
+        free = [axis for axis, letter in enumerate("xyz") if not getattr(lower, f"lock_ik_{letter}")]
+        solved = any(c.type == "IK" and c.use_tail and c.chain_count != 1 for c in lower.constraints)
+        if not (solved and len(free) == 1 and lower.parent and lower.parent.name in controls):
             continue
-        controls |= {control: moves[rider] for control in names if control in bones}
-    for upper, lower in (("upper_arm", "forearm"), ("thigh", "shin")):
-        for side in "LR":
-            if (name := f"{upper}_ik.{side}") in controls and (below := f"DEF-{lower}.{side}") in moves:
-                controls[name] = _rolled_into_plane(bones[name].bone, controls[name], bones[below].bone, moves[below])
-    return controls
+        twins = (move for name, move in moves.items() if _starts_with(armature.data.bones[name], lower.bone))
+        if (lower_move := controls.get(lower.name, next(twins, None))) is not None:
+            upper_move, lower_move = _hinged(lower.bone, free[0], controls[lower.parent.name], lower_move)
+            found |= {lower.parent.name: upper_move} | ({lower.name: lower_move} if lower.name in controls else {})
+    return found
 
 
-def _rolled_into_plane(upper: bpy.types.Bone, upper_move: Array, lower: bpy.types.Bone, lower_move: Array) -> Array:
-    """Rigify's IK bends only about the lower bone's X axis, so the upper bone is rolled until that fits the pose."""
-    upper_rest, lower_rest = np.array(upper.matrix_local), np.array(lower.matrix_local)
-    posed = upper_move @ upper_rest
-    along, hinge = posed[:, :3, 1], upper_move[:, :3, :3] @ lower_rest[:3, 0]
-    normal = np.cross(along, lower_move[:, :3, :3] @ lower_rest[:3, 1]) + 0.05 * hinge
-    posed[:, :3, :3] = frame_of(along, normal) @ transposed(frame_of(along, hinge)) @ posed[:, :3, :3]
-    return posed @ np.linalg.inv(upper_rest)
+def _starts_with(bone: bpy.types.Bone, other: bpy.types.Bone) -> bool:
+    return bool((bone.head_local - other.head_local).length < 0.01 * other.length)
+
+
+def _hinged(lower: bpy.types.Bone, axis: int, upper_move: Array, lower_move: Array) -> tuple[Array, Array]:
+    hip, knee, ankle = (np.array(point) for point in (lower.parent.head_local, lower.head_local, lower.tail_local))
+    hinge, thigh, shin = np.array(lower.matrix_local)[:3, axis], knee - hip, ankle - knee
+    posed_thigh, posed_shin = upper_move[:, :3, :3] @ thigh, lower_move[:, :3, :3] @ shin
+    # The angle about the hinge at which the two bones enclose what they do in the pose: a cos + b sin = c.
+    fixed = (thigh @ hinge) * (shin @ hinge)
+    a, b, c = thigh @ shin - fixed, thigh @ np.cross(hinge, shin), (posed_thigh * posed_shin).sum(1) - fixed
+    opening = np.arccos((c / max(np.hypot(a, b), 1e-12)).clip(-1, 1))
+    normal, carried = np.cross(unit(posed_thigh), unit(posed_shin)), upper_move[:, :3, :3] @ hinge
+    way = np.sign((normal * carried).sum() + 1e-9)
+    bend = from_rotation_vector(np.outer(np.arctan2(b, a) + way * opening, hinge))
+    own_normal = np.cross(unit(thigh), unit(bend @ shin))
+    steadying = way * (STRAIGHT - np.linalg.norm(normal, axis=1, keepdims=True)).clip(min=0)
+    turn = frame_of(posed_thigh, normal + steadying * carried) @ transposed(
+        frame_of(np.broadcast_to(thigh, normal.shape), own_normal + steadying * hinge)
+    )
+    upper = about(turn, hip, upper_move[:, :3, :3] @ hip + upper_move[:, :3, 3])
+    return upper, upper @ about(bend, knee, knee)
 
 
 def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
@@ -92,7 +64,7 @@ def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
     for name, move in moves.items():
         seen = {name}
         while leaders := [
-            t for c in bones[name].constraints if c.type in _COPYING and c.enabled and (t := _own_target(armature, c))
+            t for c in bones[name].constraints if c.type in _COPYING and c.enabled and (t := own_target(armature, c))
         ]:
             if leaders[-1] in seen:
                 break
@@ -106,7 +78,7 @@ def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
             controls.setdefault(parent.name, move)
     for name, move in list(controls.items()):
         for constraint in bones[name].constraints:
-            if constraint.type == "IK" and (goal := _own_target(armature, constraint)):
+            if constraint.type == "IK" and (goal := own_target(armature, constraint)):
                 tip = bones[name].bone.tail_local if constraint.use_tail else bones[name].bone.head_local
                 ends = (
                     m
@@ -122,7 +94,7 @@ def _pole_moves(armature: bpy.types.Object, controls: Moves) -> Moves:
     poles = {}
     for bone in armature.pose.bones:
         for constraint in bone.constraints:
-            pole = _own_target(armature, constraint, "pole_") if constraint.type == "IK" else ""
+            pole = own_target(armature, constraint, "pole_") if constraint.type == "IK" else ""
             chain = [bone, *bone.parent_recursive][0 if getattr(constraint, "use_tail", True) else 1 :]
             top = chain[: constraint.chain_count or None][-1] if pole and chain else None
             if top is not None and top.name in controls:

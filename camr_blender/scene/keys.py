@@ -47,13 +47,17 @@ def key_basis(
 ) -> None:
     """Key the rotation, and the location if it is ever further than `still` from rest."""
     set_keys(
-        armature, bone.path_from_id(rotation_channel(bone)), bone.name, frames, _rotations(bone.rotation_mode, basis)
+        armature,
+        bone.path_from_id(rotation_channel(bone)),
+        bone.name,
+        frames,
+        rotation_values(bone.rotation_mode, basis),
     )
     if np.abs(basis[:, :3, 3]).max() > still:
         set_keys(armature, bone.path_from_id("location"), bone.name, frames, basis[:, :3, 3])
 
 
-def _rotations(mode: str, basis: Array) -> Array:
+def rotation_values(mode: str, basis: Array) -> Array:
     matrices = nearest_rotation(basis[:, :3, :3])
     if mode == "QUATERNION":
         return to_quaternions(matrices)

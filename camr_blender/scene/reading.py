@@ -1,17 +1,24 @@
 """Reads whole characters and performances from the scene, changing nothing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
 
 import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.clip.take import Take, is_pose, make_take
+from ..humanoid.clip.recording import Recording, opening_frames, survey_frames
+from ..humanoid.clip.rest_pose import is_pose
+from ..humanoid.clip.take import Take, make_take
 from ..humanoid.rig.anatomy import Anatomy, anatomy_of
 from ..humanoid.rig.binding import Binding, bind
+from ..humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
 from ..size_limits import MOST_FRAMES, check_size
-from .actions import animates, assign, curves_of, playing_actions, playing_strips
-from .rigs import placement, read_poses, read_rig
+from .actions import animates, assign, curves_for, key_range, playing_actions, playing_strips, plays_right_slot, varies
+from .humanoid_table import declared_bones
+from .object_root import rest_placement
+from .rigs import read_poses, read_rig
 from .sandbox import Sandbox, sandbox
 from .skins import meshes_of, read_skins, usual_meshes
 
@@ -25,9 +32,12 @@ def _anatomy(
         raise RetargetError(
             f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out."
         )
-    world = placement(box.add(armature).evaluated_get(box.evaluate(frame)))
+    world = rest_placement(box.add(armature).evaluated_get(box.evaluate(frame)))
     skins = read_skins(box, armature, usual_meshes(armature) if meshes is None else meshes, world, frame)
-    return anatomy_of(read_rig(armature, world), skins, given, chosen=meshes is not None)
+    declared = {
+        joint: name for joint, name in declared_bones(armature).items() if name not in given.values() or not name
+    }
+    return anatomy_of(read_rig(armature, world), skins, declared | dict(given), chosen=meshes is not None)
 
 
 def read_anatomy(armature: bpy.types.Object, meshes: Meshes = None, given: Mapping[str, str] | None = None) -> Anatomy:
@@ -53,6 +63,7 @@ def read_take(
     frame_range: tuple[float, float] | None = None,
     meshes: Meshes = None,
     given: Mapping[str, str] | None = None,
+    floor_height: float | None = None,
 ) -> Take:
     """What the armature does in the scene, or would do if it played `action`."""
     own = armature.animation_data.action if armature.animation_data else None
@@ -63,21 +74,39 @@ def read_take(
             f"{getattr(action, 'name', action)!r} is not an action for the bones of '{armature.name}'. "
             "Pick one of its own."
         )
-    frames = _frames(armature, action, frame_range)
+    if floor_height is not None and not (isinstance(floor_height, Real) and np.isfinite(floor_height)):
+        raise RetargetError(f"floor_height must be a number, a height in the source's scene, not {floor_height!r}.")
+    span, frames = _frames(armature, action, frame_range)
     for each in [action] if action else playing_actions(armature):
-        _check_keys(each)
+        _check_keys(each, armature)
     render = bpy.context.scene.render
+    fps = render.fps / render.fps_base
+    read = np.unique(np.concatenate([frames, survey_frames(span), opening_frames(span, fps)]))
     with sandbox() as box:
-        anatomy = _anatomy(box, armature, frames[0], meshes, given or {})
-        performer = armature if action in (None, own) else _understudy(box, armature, action)
-        poses, worlds = read_poses(box, performer, anatomy.bones, frames)
-    if not np.isfinite(poses).all():
-        frame = frames[int(np.isfinite(poses).all((1, 2, 3)).argmin())]
+        anatomy = _anatomy(box, armature, span[0], meshes, given or {})
+        others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
+        plays = action in (None, own) and plays_right_slot(armature)
+        performer = armature if plays else _understudy(box, armature, action or own)
+        poses, worlds = read_poses(box, performer, [*anatomy.bones, *others], read.tolist())
+    poses, others_poses = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
+    sound, wanted = np.isfinite(poses).all((1, 2, 3)), np.isin(read, frames)
+    if not sound[wanted].all():
         raise RetargetError(
-            f"The pose of '{armature.name}' is not a number (NaN) at frame {frame}. Repair its keys or drivers."
+            f"The pose of '{armature.name}' is not a number (NaN) at frame {read[wanted & ~sound][0]}. "
+            "Repair its keys or drivers."
         )
-    name = (action or own or armature).name
-    return make_take(name, anatomy, worlds[:, None] @ poses, render.fps / render.fps_base, frames[0], worlds)
+    recording = Recording(read[sound], poses[sound], worlds[sound], fps)
+    take = make_take((action or own or armature).name, anatomy, recording, span, frames, floor_height)
+    by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
+    return replace(take, side_bones=read_side_bones(take.binding, by_bone, absolute=not take.rest_trusted))
+
+
+def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
+    """Those with keys or constraints of their own, and the bones that they are measured against."""
+    keyed = {c.data_path.rpartition(".")[0] for action in actions for c in curves_for(action, armature) if varies(c)}
+    bones = armature.pose.bones
+    moving = [b for b in side_bones(anatomy) if bones[b].path_from_id() in keyed or bones[b].constraints]
+    return sorted({*moving, *(anchor_of(anatomy, bone) for bone in moving)})
 
 
 def _understudy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action) -> bpy.types.Object:
@@ -93,8 +122,9 @@ def _understudy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Acti
 
 def _frames(
     armature: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None
-) -> range:
-    span = tuple(action.frame_range) if action else _animated_span(armature, set())
+) -> tuple[range, range]:
+    """The whole clip's frames, and the wanted ones."""
+    span = key_range(action, armature) if action else _animated_span(armature, set())
     if span is None:
         raise RetargetError(
             f"'{armature.name}' has no animation: no action, NLA strip, constraint or driver moves it. "
@@ -109,15 +139,15 @@ def _frames(
     if last < first:
         raise RetargetError(f"The frame range ends ({last}) before it starts ({first}). Swap the two.")
     check_size(armature.name, last - first + 1, MOST_FRAMES, "frames", "Retarget it in parts by giving a frame range.")
-    return range(first, last + 1)
+    return range(round(span[0]), round(span[1]) + 1), range(first, last + 1)
 
 
 def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tuple[float, float] | None:
     """The object's own keys; else those of whatever drives it; else, with drivers, the scene's range."""
     seen.add(thing)
     animation = thing.animation_data
-    if animation and animation.action and any(True for _ in curves_of(animation.action)):
-        return animation.action.frame_range[0], animation.action.frame_range[1]
+    if animation and animation.action and (keyed := key_range(animation.action, thing)):
+        return keyed
     spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing)]
     if not spans:
         constraints = [
@@ -139,8 +169,8 @@ def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tupl
     return None
 
 
-def _check_keys(action: bpy.types.Action) -> None:
-    for curve in curves_of(action):
+def _check_keys(action: bpy.types.Action, armature: bpy.types.Object) -> None:
+    for curve in curves_for(action, armature):
         keys = np.empty(2 * len(curve.keyframe_points), np.float32)
         curve.keyframe_points.foreach_get("co", keys)
         if not np.isfinite(keys).all():

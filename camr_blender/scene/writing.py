@@ -1,6 +1,6 @@
 """Writes a motion to a new action on the target, and checks that Blender then shows that motion."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -9,18 +9,22 @@ import numpy as np
 
 from ..errors import RetargetError
 from ..humanoid.rig.binding import Binding
-from ..humanoid.rig.bone_poses import bone_moves, root_move, travel_of
-from ..humanoid.skeleton import HEIGHT, JOINT, both
+from ..humanoid.rig.bone_poses import bone_moves
+from ..humanoid.rig.root_path import root_move, travel_of
+from ..humanoid.rig.side_bones import SideMotion, side_moves
+from ..humanoid.skeleton import HEIGHT, JOINT
 from ..humanoid.types import Array, Motion
-from .actions import assign, curves_of, playing_actions, set_keys
-from .controls import Moves, control_moves, influences_on, switches
+from .actions import assign, curves_for, playing_actions, set_keys
+from .checking import check_pose
+from .controls import control_moves
 from .keys import convert, key_basis, key_rest
+from .links import Moves, influences_on
+from .object_root import CARRIES_ROOT, is_root, key_object
+from .rigify import switches
 from .rigs import read_poses
 from .sandbox import Sandbox, sandbox
 
 MOST_PASSES = 14
-NOTICEABLE, OVERRIDDEN = 0.5, 3.0  # cm between the solved and the evaluated pose
-_ENDS = [JOINT["head"], *both("hand"), *both("foot")]
 
 
 def check_writable(armature: bpy.types.Object) -> None:
@@ -36,45 +40,79 @@ def check_writable(armature: bpy.types.Object) -> None:
 
 
 def write_action(
-    armature: bpy.types.Object, binding: Binding, motion: Motion, first_frame: int, name: str, root_motion: str
+    armature: bpy.types.Object,
+    binding: Binding,
+    motion: Motion,
+    first_frame: int,
+    name: str,
+    root_motion: str,
+    side_bones: Mapping[str, SideMotion] | None = None,
 ) -> tuple[bpy.types.Action, list[str]]:
     """The new action, assigned, and notes for the report. After an error the armature is as it was."""
-    rig, notes = binding.anatomy.rig, []
+    rig, bones = binding.anatomy.rig, armature.pose.bones
     frames = range(first_frame, first_frame + len(motion))
     if root_motion == "in_place":
         motion = replace(motion, root=motion.root - travel_of(motion))
     in_world = bone_moves(binding, motion)
-    if root_motion == "root":
-        if (root := _root_bone(armature, binding)) in in_world:
-            notes.append(f"'{armature.name}' has no root bone above its hips, so the travel is on the hips.")
-        else:
-            in_world[root] = root_move(binding, motion)
+    root, object_move, notes = _root_moves(armature, binding, motion, root_motion, in_world)
     from_world = np.linalg.inv(rig.placement)
-    rests = {bone: np.array(armature.pose.bones[bone].bone.matrix_local) for bone in in_world}
-    moves = {rig.bones[b]: from_world @ move @ rig.rest[b] @ np.linalg.inv(rests[b]) for b, move in in_world.items()}
     centimetre = np.cbrt(abs(np.linalg.det(from_world) / np.linalg.det(binding.to_standard)))
 
-    carried = {
-        rig.bones[b]: rig.bones[binding.bones[joint]]
-        for b, joint in enumerate(binding.anatomy.owners)
-        if rig.deforms[b]
-    }
-    controls = _with_free_parents(armature, control_moves(armature, moves, carried))
+    def in_armature(by_bone: Mapping[int, Array]) -> Moves:
+        back = from_world if object_move is None else from_world @ np.linalg.inv(object_move)
+        return {
+            rig.bones[b]: back @ by_bone[b] @ rig.rest[b] @ np.linalg.inv(np.array(bones[b].bone.matrix_local))
+            for b in sorted(by_bone, key=lambda bone: len(rig.lineage(bone)))
+        }
+
+    moves = in_armature(in_world)
+    trunk = [rig.bones[bone] for bone in binding.bones[: JOINT["head"] + 1] if bone >= 0]
+    controls = control_moves(armature, moves, trunk) | in_armature(root)
+    controls = _with_free_parents(armature, controls, [rig.bones[bone] for bone in root])
     involved = influences_on(armature, list(moves)) | set(controls)
-    animated = {curve.data_path for action in playing_actions(armature) for curve in curves_of(action)}
+    beside = in_armature(side_moves(binding, side_bones or {}, in_world))
+    beside = {name: move for name, move in beside.items() if name not in involved and not bones[name].constraints}
+    involved |= influences_on(armature, list(beside))
+    animated = {curve.data_path for action in playing_actions(armature) for curve in curves_for(action, armature)}
     with _new_action(armature, name) as action, sandbox() as box:
         box.add(armature)
-        for bone in armature.pose.bones:
+        for bone in bones:
             if bone.name in involved:
                 key_rest(armature, bone, first_frame, animated)
         for bone_name, switch, value in switches(armature):
-            path = f'{armature.pose.bones[bone_name].path_from_id()}["{switch}"]'
-            set_keys(armature, path, bone_name, [first_frame], np.array([[value]]))
-        _key_controls(box, armature, controls, involved, frames, 1e-5 * HEIGHT * centimetre)
-        notes += _verify(box, armature, binding, moves, frames, centimetre)
+            set_keys(
+                armature,
+                f'{bones[bone_name].path_from_id()}["{switch}"]',
+                bone_name,
+                [first_frame],
+                np.array([[value]]),
+            )
+        _key_controls(box, armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
+        notes += check_pose(box, armature, binding, moves | beside | in_armature(root), frames, centimetre)
+        if object_move is not None:
+            key_object(armature, frames, from_world @ object_move @ rig.placement)
+            armature[CARRIES_ROOT] = True
+        elif CARRIES_ROOT in armature:
+            key_object(armature, [first_frame], np.eye(4)[None])
     if armature.data.pose_position == "REST":
         notes.append(f"'{armature.name}' shows its rest position. Switch it to Pose Position to see the result.")
     return action, notes
+
+
+def _root_moves(
+    armature: bpy.types.Object, binding: Binding, motion: Motion, root_motion: str, posed: Mapping[int, Array]
+) -> tuple[dict[int, Array], Array | None, list[str]]:
+    """The world move of the root bone, or else of the armature object; and notes."""
+    if root_motion not in ("root", "root_turn"):
+        return {}, None, []
+    rig, turning = binding.anatomy.rig, root_motion == "root_turn"
+    hips = armature.pose.bones[int(binding.bones[0])]
+    top = int(armature.pose.bones.find([hips, *hips.parent_recursive][-1].name))
+    if top not in posed:
+        return {top: root_move(binding, motion, rig.heads[top], turning=turning)}, None, []
+    if is_root(armature):
+        return {}, root_move(binding, motion, rig.placement[:3, 3], turning=turning), []
+    return {}, None, [f"'{armature.name}' has no root bone above its hips, so the travel is on the hips."]
 
 
 @contextmanager
@@ -98,20 +136,21 @@ def _new_action(armature: bpy.types.Object, name: str) -> Iterator[bpy.types.Act
         earlier.use_fake_user = True  # Blender does not save an action that nothing uses
 
 
-def _root_bone(armature: bpy.types.Object, binding: Binding) -> int:
-    hips = armature.pose.bones[int(binding.bones[0])]
-    return int(armature.pose.bones.find([hips, *hips.parent_recursive][-1].name))
+def _with_free_parents(armature: bpy.types.Object, controls: Moves, roots: list[str]) -> Moves:
+    """A connected bone cannot leave its parent's tail, so the bones above the hips must travel with them.
 
-
-def _with_free_parents(armature: bpy.types.Object, controls: Moves) -> Moves:
-    """A connected bone cannot leave its parent's tail, so unposed bones above the hips must travel with them."""
+    A root that carries root motion keeps its own turn.
+    """
     controls = dict(controls)
     for name, move in list(controls.items()):
         bone = armature.data.bones[name]
-        if not any(ancestor.name in controls for ancestor in bone.parent_recursive):
-            while bone.use_connect and bone.parent:
-                bone = bone.parent
-                controls[bone.name] = move
+        if any(above.name in controls and above.name not in roots for above in bone.parent_recursive):
+            continue
+        while bone.use_connect and bone.parent:
+            joint, bone = np.append(bone.head_local, 1), bone.parent
+            carrying = controls[bone.name].copy() if bone.name in roots else move
+            carrying[:, :, 3] += (move - carrying) @ joint
+            move = controls[bone.name] = carrying
     return controls
 
 
@@ -151,39 +190,3 @@ def _key_controls(
             return
         matrices, _ = read_poses(box, armature, [armature.pose.bones.find(bone.name) for bone in driven], frames)
         evaluated = {bone.name: matrices[:, column].astype(float) for column, bone in enumerate(driven)}
-
-
-def _verify(
-    box: Sandbox, armature: bpy.types.Object, binding: Binding, moves: Moves, frames: range, centimetre: float
-) -> list[str]:
-    joints = np.flatnonzero(binding.character.present)
-    bones = [armature.pose.bones[int(bone)].bone for bone in binding.bones[joints]]
-    shown, _ = read_poses(box, armature, binding.bones[joints], frames)
-    solved = np.stack([moves[bone.name] @ np.array(bone.matrix_local) for bone in bones], axis=1)
-    errors = np.linalg.norm((shown - solved)[..., :3, 3], axis=-1) / centimetre
-    # A wrong turn of any other bone shows in its children's positions.
-    ends = np.isin(joints, _ENDS)
-    errors[:, ends] += 10 * np.linalg.norm((shown - solved)[:, ends, :3, :3], axis=-2).max(-1)
-    errors = np.nan_to_num(errors, nan=np.inf)
-    if errors.max() <= NOTICEABLE:
-        return []
-    column = int((errors.max(0) > min(OVERRIDDEN, 0.99 * errors.max())).argmax())
-    problem = (
-        f"bone '{bones[column].name}' is {errors[:, column].max():.1f} cm from the solved pose at frame "
-        f"{frames[errors[:, column].argmax()]}"
-    )
-    if errors.max() <= OVERRIDDEN:
-        return [f"The rig does not follow its keys exactly: {problem}."]
-    names = influences_on(armature, [bones[column].name])
-    culprits = [
-        f"'{c.name}' on '{b.name}'" for b in armature.pose.bones if b.name in names for c in b.constraints if c.enabled
-    ]
-    fix = (
-        f"Mute or remove the constraints that hold it ({', '.join(culprits[-3:])})"
-        if culprits
-        else "Remove the drivers on it"
-    )
-    raise RetargetError(
-        f"'{armature.name}' overrides the new keys: {problem}. {fix}, and check that no NLA track is soloed and that "
-        "the action blends by Replace at full influence."
-    )

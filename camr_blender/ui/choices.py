@@ -81,6 +81,7 @@ def reading_arguments(settings: PropertyGroup) -> dict[str, Any]:
     arguments: dict[str, Any] = {
         "frame_range": (settings.frame_start, settings.frame_end) if settings.use_frame_range else None,
         "bone_map": bone_map(settings, corrections_only=True),
+        "floor_height": settings.floor_height if settings.use_floor_height else None,
     }
     for side in SIDES if settings.use_meshes else ():
         own = meshes_of(getattr(settings, side))

@@ -136,6 +136,9 @@ class CAMR_PT_motion(_Detail, Panel):
         column.active = settings.use_frame_range
         column.prop(settings, "frame_start")
         column.prop(settings, "frame_end")
+        layout.prop(settings, "use_floor_height")
+        if settings.use_floor_height:
+            layout.prop(settings, "floor_height")
         layout.prop(settings, "root_motion")
         layout.prop(settings, "push_to_nla")
 

@@ -144,6 +144,14 @@ class CamrSettings(PropertyGroup):
     )
     frame_start: IntProperty(name="First", description="The first frame to retarget", default=1)
     frame_end: IntProperty(name="Last", description="The last frame to retarget", default=250)
+    use_floor_height: BoolProperty(
+        name="Floor Height", description="Say where the source's floor is, instead of leaving it to camr"
+    )
+    floor_height: FloatProperty(
+        name="Height",
+        description="The height in the scene of the floor that the source performs on",
+        subtype="DISTANCE",
+    )
 
     method: EnumProperty(
         name="Method",
@@ -172,6 +180,7 @@ class CamrSettings(PropertyGroup):
         items=[
             ("hips", "Hips", "The hips travel", 0),
             ("root", "Root Bone", "The root bone travels over the ground, as game engines expect", 1),
+            ("root_turn", "Root Bone, Turning", "The root bone travels, and turns with the character", 3),
             ("in_place", "In Place", "The character does not travel", 2),
         ],
     )

@@ -51,6 +51,13 @@ def solver_available() -> bool:
     return bool(chosen.python or chosen.packages or all(importlib.util.find_spec(name) for name in ("torch", "scipy")))
 
 
+def isolation_flags() -> list[str]:
+    """Make a child Python ignore what this one ignores. Blender ignores PYTHONHOME and PYTHONPATH."""
+    blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
+    own = list(sys.modules["bpy"].app.python_args) if blender and blender != sys.executable else []
+    return own + ["-E"] * sys.flags.ignore_environment + ["-s"] * sys.flags.no_user_site
+
+
 def _command() -> list[str]:
     chosen = interpreter()
     if chosen.python:
@@ -60,7 +67,7 @@ def _command() -> list[str]:
         if chosen.packages
         else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
     )
-    return [sys.executable, str(LAUNCHER), "worker.solving", json.dumps(paths)]
+    return [sys.executable, *isolation_flags(), str(LAUNCHER), "worker.solving", json.dumps(paths)]
 
 
 def idle_solver() -> Worker:

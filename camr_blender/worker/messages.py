@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..contact import Contact
+from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.types import Array, Character, Motion
 from ..jobs import Job, Sighting, Solution
 from ..settings import Tuning
 
-_CLASSES = {kind.__name__: kind for kind in (Character, Contact, Job, Motion, Sighting, Solution, Tuning)}
+_CLASSES = {kind.__name__: kind for kind in (Character, Contact, Job, Motion, SideMotion, Sighting, Solution, Tuning)}
 
 
 def write_message(path: Path, message: Any) -> None:

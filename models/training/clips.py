@@ -8,10 +8,11 @@ from torch import Tensor
 
 from camr_blender.errors import RetargetError
 from camr_blender.formats.bvh import read_bvh
-from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
-from camr_blender.humanoid.rig.binding import Binding, bind, standard_motion
+from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard_motion
 from camr_blender.humanoid.skeleton import PARENTS, both
+from camr_blender.humanoid.types import Character, Motion
 from camr_blender.solver.body.surface import Surface, make_surface
 from camr_blender.solver.contacts.touches import Touches, detect_touches
 from camr_blender.solver.maths.kinematics import Clip
@@ -60,12 +61,22 @@ def _from_file(
     if not len(starts):
         return []
     chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
-    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], FPS, find_floor=True)
+    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], FPS)
+    _ground(binding.character, motion)
     clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     touches = detect_touches(surface, clip, 1e-3, stand_in=True)
     flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
+
+
+def _ground(character: Character, motion: Motion) -> None:
+    """Excerpts have no order in time, so their floor is simply where the lowest foot usually is."""
+    feet = both("foot") + both("toe")
+    heights = (forward_kinematics(character.joints, motion)[1][:, feet, 2] - character.joints[feet, 2]).min(1)
+    motion.root[:, 2] -= np.median(heights[heights <= np.percentile(heights, 10) + 4.0])
+    if np.linalg.norm(motion.root[0, :2]) > FAR_START:
+        motion.root[:, :2] -= motion.root[0, :2].copy()
 
 
 def sampling_odds(excerpts: Excerpts) -> Tensor:

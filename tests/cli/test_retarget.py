@@ -5,20 +5,9 @@ import bpy
 import numpy as np
 import pytest
 
-from camr_blender.cli import main
 from camr_blender.exchange.importing import open_file
-from tests.staging import limb_angles, tracks
-
-
-def camr(*arguments):
-    return main([str(argument) for argument in arguments])
-
-
-def played(path, count=12):
-    armature = open_file(path, for_motion=True)
-    first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
-    assert last - first + 1 == count
-    return armature, tracks(armature, range(first, last + 1))
+from tests.cli.running import camr, played
+from tests.staging import limb_angles
 
 
 @pytest.mark.parametrize(

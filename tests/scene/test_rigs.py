@@ -171,6 +171,24 @@ def test_rigify_is_keyed_on_its_fk_and_ik_controls(rigify):
     assert np.abs(tracks(rigify, FRAMES, deform) - in_fk).max() < 0.02
 
 
+def test_rigify_is_recognised_whatever_its_bones_are_called(scene):
+    bpy.ops.preferences.addon_enable(module="rigify")
+    bpy.ops.object.armature_basic_human_metarig_add()
+    bpy.ops.pose.rigify_generate()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.ops.preferences.addon_disable(module="rigify")
+    rig = bpy.data.objects["rig"]
+    names = {bone.name: f"n{number}" for number, bone in enumerate(rig.data.bones)}
+    for old, new in names.items():
+        rig.data.bones[old].name = new
+    result = assert_copies(
+        performer(slice(30, 100, 3)), rig, 0.5, rename=lambda j: names[f"DEF-{j[:-1]}{j[-1].upper()}"]
+    )
+    keyed = {path.split('"')[1] for path, _ in keys_of(result.action)}
+    assert {names[name] for name in ("torso", "upper_arm_fk.L", "foot_ik.R", "head")} <= keyed
+    assert all(abs(bone.length / bone.bone.length - 1) < 0.03 for bone in rig.pose.bones if bone.bone.use_deform)
+
+
 def test_a_library_override_works_and_a_plain_link_says_so(scene, tmp_path):
     library = str(tmp_path / "library.blend")
     linked = add_mannequin(body(), "Linked")

@@ -45,7 +45,7 @@ def test_success_adds_one_action(busy):
         (reading, "read_poses"),
         (run, "copy_rotations"),
         (writing, "key_basis"),
-        (writing, "_verify"),
+        (writing, "check_pose"),
     ],
 )
 @pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt])

@@ -1,18 +1,35 @@
-"""A source's performance in standard space, repaired where its rest pose cannot be trusted."""
+"""A source's performance in standard space.
 
-from dataclasses import dataclass, replace
+Its up, rest pose, floor and starting place are settled on the whole clip, so a frame is the same in any range.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..rig.anatomy import Anatomy
-from ..rig.binding import Binding, bind, joint_heads, moved, standard_motion
+from ..rig.binding import FAR_START, Binding, bind, joint_heads, moved, standard_motion
 from ..rig.reference import upright_axes
-from ..rotations import between, frame_of, nearest_rotation, transposed, unit
-from ..skeleton import BODY_JOINTS, JOINT, both
+from ..rig.side_bones import SideMotion
+from ..rotations import about, between, frame_of, nearest_rotation, unit
+from ..skeleton import HEIGHT
 from ..types import Array, Motion
-
-UP = np.array([0.0, 0.0, 1.0])
-CALIBRATION_SPEED = 3.5  # body sizes a second; nobody starts a move from a T pose that fast
+from .directions import body_directions
+from .floor import CAPTURE_ERROR, find_floor
+from .neutral import neutral_pose
+from .recording import Recording, opening_frames, survey_frames
+from .rest_pose import (
+    calibration_frames,
+    is_pose,
+    looks_calibrated,
+    looks_modelled,
+    moved_whole,
+    rest_heads,
+    rest_up,
+    resting_in,
+    rests_in_a_frame,
+)
+from .upright import Z, find_up
 
 
 @dataclass(frozen=True)
@@ -22,105 +39,128 @@ class Take:
     motion: Motion
     first_frame: int
     notes: tuple[str, ...]
+    directions: Array  # [F, 9, 3] of the trunk and the limbs, straight from the bones' positions
+    rest_trusted: bool
+    side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
 
 
-def make_take(name: str, anatomy: Anatomy, poses: Array, fps: float, first_frame: int, placements: Array) -> Take:
-    """`poses` are the [F, 52, 4, 4] world matrices of the joints' bones, and `placements` the object's [F, 4, 4]."""
-    varies = np.ptp(placements, axis=0) > 1e-5 * np.abs(placements).max((0, 1))
+def make_take(
+    name: str, anatomy: Anatomy, recording: Recording, span: range, frames: range, floor_height: float | None = None
+) -> Take:
+    """`recording` has `frames`, and the opening and survey frames of the whole clip's `span`."""
     present, notes = anatomy.bones >= 0, []
-    heads = joint_heads(poses, present)
-    calibrated = _calibration_frames(heads, fps)
+    opening = recording.at(opening_frames(span, recording.fps))
+    calibrated = calibration_frames(joint_heads(opening.poses, present), recording.fps)
+    survey, wanted = recording.at(survey_frames(span)), recording.at(np.array(frames))
     if calibrated:
-        notes.append("The clip starts with a calibration pose, which was replaced by the first frame of motion.")
-        if anatomy.flesh is None:
-            anatomy = _resting_in(anatomy, poses[0])
-        held = np.arange(len(poses)).clip(min=calibrated)
-        poses, heads = poses[held], heads[held]
-    if anatomy.flesh is None and not is_pose(anatomy):
-        notes.append("The rest pose is not a body's pose. The clip's most upright frame was used in its place.")
-        anatomy = _resting_in(anatomy, _most_upright(poses, heads))
-    elif varies[:3, :3].any() and not (calibrated and anatomy.flesh is None):
-        anatomy = _levelled(anatomy)
+        if frames[0] < span[0] + calibrated:
+            notes.append("The clip starts with a calibration pose, which was replaced by the first frame of motion.")
+        if anatomy.flesh is None and looks_modelled(posed := resting_in(anatomy, opening.poses[0])):
+            anatomy = posed
+        survey, wanted = (
+            replace(recording.at(each.frames.clip(min=span[0] + calibrated)), frames=each.frames)
+            for each in (survey, wanted)
+        )
+    anatomy, trusted, repairs = _stood_up(anatomy, survey)
     binding = bind(anatomy)
-    motion = standard_motion(binding, poses, fps, find_floor=varies.any() or anatomy.flesh is None)
-    return Take(name, binding, motion, first_frame, tuple(notes))
+    whole = standard_motion(binding, survey.poses, recording.fps)
+    motion = standard_motion(binding, wanted.poses, recording.fps)
+    if np.linalg.norm(whole.root[0, :2]) > FAR_START:
+        motion.root[:, :2] -= whole.root[0, :2]
+    if floor_height is None:
+        expected, shown = _expected_floor(binding, survey, trusted)
+        floor = find_floor(binding.character, whole, survey.seconds, expected, shown=shown)
+        motion.root[:, 2] -= np.interp(wanted.frames, survey.frames, floor.heights)
+        if abs(floor.clearance) > CAPTURE_ERROR:
+            place = f"{abs(floor.clearance):.0f} cm {'above' if floor.clearance > 0 else 'below'}"
+            notes.append(
+                f"The clip keeps its height, {place} the floor. If that is not meant, give the floor's height."
+            )
+    else:
+        motion.root[:, 2] -= _standard_height(binding, floor_height)
+    directions = body_directions(moved(binding.to_standard, joint_heads(wanted.poses, present)))
+    return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted)
 
 
-def is_pose(anatomy: Anatomy) -> bool:
-    """False for the rest poses of BVH files that lay every bone along one axis."""
-    heads = joint_heads(anatomy.rig.rest[anatomy.bones], anatomy.bones >= 0)
-    up = unit(heads[JOINT["head"]] - heads[0])
-    legs = unit(heads[both("foot")] - heads[both("thigh")]) @ up
-    arms = unit(heads[both("forearm")] - heads[both("upper_arm")])
-    across = unit(np.subtract(*heads[both("thigh")]))
-    shoulders = unit(np.subtract(*heads[both("upper_arm")]))
-    return bool(
-        legs.max() < -0.2
-        and across @ shoulders > 0.5
-        and (arms @ up).max() < 0.9
-        and (arms @ across * (1, -1)).min() > -0.7
-    )
+def _stood_up(anatomy: Anatomy, survey: Recording) -> tuple[Anatomy, bool, list[str]]:
+    """In a rest pose that stands along the clip's up; whether that is the rig's own; and notes."""
+    present, origin, notes = anatomy.bones >= 0, anatomy.rig.placement[:3, 3], []
+    heads, changes = joint_heads(survey.poses, present), survey.object_changes
+    in_clip, modelled = rests_in_a_frame(anatomy, survey.poses), looks_modelled(anatomy)
+    if in_clip:
+        trusted = modelled and (anatomy.flesh is not None or looks_calibrated(anatomy))
+    else:
+        trusted = modelled or anatomy.flesh is not None
+    origins = np.array([np.zeros(3)] + [origin] * (not changes.any()))
+    stands_along = _standing_axis(anatomy, bool(changes[:3, :3].any())) if trusted else None
+    up = find_up(heads, survey.seconds, origins, None if changes[:3, :3].any() else stands_along)
+    if up @ Z < 0.7:
+        axis = int(np.abs(up).argmax())
+        notes.append(f"The clip stands along {'-' * int(up[axis] < 0)}{'XYZ'[axis]}, so that was taken as up.")
+    if stands_along is not None:
+        pivot = rest_heads(anatomy)[0] if changes.any() else origin
+        return moved_whole(anatomy, about(between(stands_along, up), pivot, pivot)), True, notes
+    fault = "is a pose in motion" if is_pose(anatomy) else "is not a body's pose"
+    notes.append(f"The rest pose {fault}, so a neutral pose was worked out from the clip.")
+    # Nothing shows where such a rig faces, so it is taken to face the way that characters do in Blender.
+    axes = frame_of(up, np.eye(3)[int(abs(up[0]) > 0.7)])[:, [1, 2, 0]]
+    pose = about(axes, np.zeros(3), origins[-1]) @ neutral_pose(survey.poses, heads, present, survey.seconds, up)
+    return resting_in(anatomy, pose), False, notes
 
 
-def _calibration_frames(heads: Array, fps: float) -> int:
-    """How many first frames are a T or an A pose and the snap out of it, which resampling may have spread."""
-    body = heads[: 3 + round(0.4 * fps), :BODY_JOINTS] - heads[: 3 + round(0.4 * fps), :1]
-    up = unit(body[0, JOINT["head"]])
-    arms = unit(body[0, both("hand")] - body[0, both("upper_arm")])
-    spread = arms[0] @ arms[1] < 0.4 and abs(np.subtract(*arms @ up)) < 0.05 and (arms @ up).max() < 0.2
-    speeds = np.linalg.norm(np.diff(body, axis=0), axis=-1).max(1) * fps / np.ptp(body[0], axis=0).max()
-    if len(speeds) < 2 or not spread or speeds[0] < max(CALIBRATION_SPEED, 2.5 * np.median(speeds[1:])):
-        return 0
-    return int(np.argmin(speeds > max(CALIBRATION_SPEED, 0.4 * speeds[0]))) or 1
+def _standing_axis(anatomy: Anatomy, object_turns: bool) -> Array:
+    """An axis of the object, or of the world if the object keeps still and that fits the rest pose better."""
+    own, heads = rest_up(anatomy), rest_heads(anatomy)
+    return own if object_turns else upright_axes(heads, anatomy.rig.axes)[0][:, 2]
 
 
-def _resting_in(anatomy: Anatomy, pose: Array) -> Anatomy:
-    present = anatomy.bones >= 0
-    rest = anatomy.rig.rest.copy()
-    rest[anatomy.bones[present]] = pose[present]
-    return replace(anatomy, rig=replace(anatomy.rig, rest=rest))
+def _standard_height(binding: Binding, height: float) -> float:
+    """Of a level along the clip's up, in the scene's units."""
+    return float(moved(binding.to_standard, height * unit(binding.to_standard[2, :3]))[2])
 
 
-def _most_upright(poses: Array, heads: Array) -> Array:
-    """The frame that is most like standing still, turned to face the way that the clip starts."""
-    tall = heads[:, JOINT["head"]] - heads[:, both("foot")].mean(1)
-    axis = np.abs(tall.mean(0)).argmax()
-    up = np.eye(3)[axis] * np.sign(tall.mean(0)[axis])
-    feet = heads[:, both("foot")] @ up
-    # Head, spine and feet should be in their usual relation to the hips, not in mid-glance or mid-step.
-    joints = [JOINT["head"], *both("foot")]
-    relative = transposed(nearest_rotation(poses[:, :1, :3, :3])) @ nearest_rotation(poses[:, joints, :3, :3])
-    unusual = np.linalg.norm(relative - np.median(relative, axis=0), axis=(2, 3)).mean(1)
-    size = np.linalg.norm(tall, axis=1).max()
-    best = (
-        (tall @ up - 3 * np.abs(feet[:, 0] - feet[:, 1]) - (feet.min(1) - feet.min())) / size - 0.2 * unusual
-    ).argmax()
-    first, chosen = (frame_of(up, np.subtract(*heads[frame, both("thigh")])) for frame in (0, best))
-    return _about(first @ chosen.T, heads[best, 0], heads[0, 0]) @ poses[best]
+def _expected_floor(binding: Binding, survey: Recording, trusted: bool) -> tuple[float, bool]:
+    """The floor's height in standard space before the motion has a say, and whether the rig shows it."""
+    zero = _standard_height(binding, 0.0)
+    if not trusted or survey.object_changes.any():
+        return zero, False
+    shown = min(abs(zero), abs(binding.from_armature[2, 3])) < 0.02 * HEIGHT
+    return (0.0 if shown or not binding.character.stand_in else zero), shown
 
 
-def _about(rotation: Array, pivot: Array, destination: Array) -> Array:
-    matrix = np.eye(4)
-    matrix[:3] = np.column_stack([rotation, destination - rotation @ pivot])
-    return matrix
-
-
-def _levelled(anatomy: Anatomy) -> Anatomy:
-    """An object that carries the hips' motion is tilted in its first frame; stand its rest pose up."""
-    rig, flesh = anatomy.rig, anatomy.flesh
-    heads = joint_heads(rig.rest[anatomy.bones], anatomy.bones >= 0)
-    local = np.linalg.inv(rig.axes)
-    up = rig.axes @ upright_axes(heads @ local.T, np.eye(3))[0][:, 2]
-    move = _about(between(up, UP), heads[0], heads[0])
-    rig = replace(rig, rest=move @ rig.rest, tails=moved(move, rig.tails), placement=move @ rig.placement)
-    return replace(anatomy, rig=rig, flesh=flesh and replace(flesh, vertices=moved(move, flesh.vertices)))
+def _resampled(values: Array, old_fps: float, fps: float) -> Array:
+    count = round((len(values) - 1) * fps / old_fps) + 1
+    times = (np.arange(count) * old_fps / fps).clip(max=len(values) - 1)
+    before, after = values[times.astype(int)], values[np.ceil(times).astype(int)]
+    return before + (times % 1).reshape(-1, *[1] * (values.ndim - 1)) * (after - before)
 
 
 def motion_at_rate(motion: Motion, fps: float) -> Motion:
     """The same motion in real time, on other frames."""
     if abs(fps - motion.fps) < 1e-3:
         return motion
-    times = (np.arange(round((len(motion) - 1) * fps / motion.fps) + 1) * motion.fps / fps).clip(max=len(motion) - 1)
-    before, after, share = motion.take(times.astype(int)), motion.take(np.ceil(times).astype(int)), times[:, None] % 1
-    rotations = nearest_rotation(before.rotations + share[..., None, None] * (after.rotations - before.rotations))
-    return Motion(rotations, before.root + share * (after.root - before.root), fps)
+    rotations, root = (_resampled(values, motion.fps, fps) for values in (motion.rotations, motion.root))
+    return Motion(nearest_rotation(rotations), root, fps)
+
+
+def side_bones_at_rate(bones: dict[str, SideMotion], old_fps: float, fps: float) -> dict[str, SideMotion]:
+    return {
+        name: replace(
+            bone,
+            turns=nearest_rotation(_resampled(bone.turns, old_fps, fps)),
+            shifts=_resampled(bone.shifts, old_fps, fps),
+        )
+        for name, bone in bones.items()
+    }
+
+
+def take_at_rate(take: Take, fps: float) -> Take:
+    old = take.motion.fps
+    if abs(fps - old) < 1e-3:
+        return take
+    return replace(
+        take,
+        motion=motion_at_rate(take.motion, fps),
+        directions=unit(_resampled(take.directions, old, fps)),
+        side_bones=side_bones_at_rate(take.side_bones, old, fps),
+    )

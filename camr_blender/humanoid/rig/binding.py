@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..mannequin.body import estimate_stature, fit_mannequin
-from ..pose import blend_skin, forward_kinematics, skinning_transforms, to_local
-from ..rotations import nearest_rotation, transposed, unit
+from ..pose import blend_skin, skinning_transforms, to_local
+from ..rotations import between, nearest_rotation, transposed, unit
 from ..skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
 from ..types import Array, Character, Motion
 from .anatomy import Anatomy, Flesh
@@ -15,7 +15,10 @@ from .reference import lay_soles_flat, reference_pose, upright_axes
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
 BALL_OF_FOOT = 13.0  # cm ahead of the ankle
 FOREARM_SHARE = 0.9  # a typical forearm's length over the upper arm's
+PALM_SHARE = 0.22  # of the length from the elbow to the knuckles
 ANKLE_SHARE = 0.11  # a typical ankle's height over the leg's length
+_AIMED = [JOINT[name] for name in ("spine", "spine1", "neck")]
+_AIMED += both("upper_arm") + both("forearm") + both("thigh") + both("shin")
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def bind(anatomy: Anatomy) -> Binding:
     for foot, toe in zip(both("foot"), both("toe"), strict=True):
         if not present[toe]:  # a foot without toes still rolls over its ball
             heads[toe] = heads[foot] - (0, BALL_OF_FOOT, min(0.75 * heads[foot, 2], 0.6 * BALL_OF_FOOT))
-    joints, moves = reference_pose(heads, placed, standing)
+    joints, moves = reference_pose(heads, placed, standing, rigid=placed & ~present)
     if flesh is None:
         lift = 0.0 if standing else ANKLE_SHARE * np.ptp(joints[[0, JOINT["foot.l"]], 2]) - joints[JOINT["foot.l"], 2]
     else:
@@ -86,6 +89,13 @@ def bind(anatomy: Anatomy) -> Binding:
 def _wrist(anatomy: Anatomy, heads: Array, hand: int) -> Array:
     """Where the wrist of an arm without a hand bone would be."""
     elbow = heads[hand - 1]
+    knuckles = [j for j, parent in enumerate(PARENTS) if parent == hand and anatomy.bones[j] >= 0]
+    if knuckles:
+        rig, forearm = anatomy.rig, int(anatomy.bones[hand - 1])
+        lines = (rig.lineage(int(anatomy.bones[knuckle])) for knuckle in knuckles)
+        roots = rig.heads[[line[line.index(forearm) - 1] if forearm in line else line[0] for line in lines]].mean(0)
+        palm = np.linalg.norm(heads[knuckles].mean(0) - roots) / np.linalg.norm(roots - elbow)
+        return elbow + min(1, 1 - PALM_SHARE + palm) * (roots - elbow)
     return elbow + FOREARM_SHARE * np.linalg.norm(elbow - heads[hand - 2]) * unit(
         anatomy.rig.tails[anatomy.bones[hand - 1]] - elbow
     )
@@ -99,21 +109,19 @@ def _with_hand(flesh: Flesh, heads: Array, hand: int) -> Flesh:
     return replace(flesh, weights=weights)
 
 
-def standard_motion(binding: Binding, poses: Array, fps: float, *, find_floor: bool) -> Motion:
-    """From the [F, 52, 4, 4] world matrices of the joints' bones.
-
-    With `find_floor`, the floor is where the feet rest.
-    """
+def standard_motion(binding: Binding, poses: Array, fps: float) -> Motion:
+    """From the [F, 52, 4, 4] world matrices of the joints' bones."""
     character, axes = binding.character, binding.to_standard[:3, :3]
     change = poses[..., :3, :3] @ np.linalg.inv(binding.anatomy.rig.rest[binding.bones, :3, :3])
     world = nearest_rotation(axes @ change @ np.linalg.inv(axes)) @ transposed(character.bind[:, :, :3])
-    root = moved(binding.to_standard, joint_heads(poses, character.present)[:, 0])
-    if np.linalg.norm(root[0, :2]) > FAR_START:
-        root[:, :2] -= root[0, :2].copy()
-    motion = Motion(to_local(world, character.present), root, fps)
-    if find_floor:
-        root[:, 2] -= _floor_level(character, motion)
-    return motion
+    heads = moved(binding.to_standard, joint_heads(poses, character.present))
+    # Further bones between two joints, or a bone that slides, put the next joint off the line of the first one's bone.
+    for joint in _AIMED:
+        child = joint + 1 + int(joint == JOINT["spine"] and not character.present[joint + 1])
+        span = character.joints[child] - character.joints[joint]
+        if character.present[[joint, child]].all() and np.linalg.norm(span) > 1:
+            world[:, joint] = between(world[:, joint] @ span, heads[:, child] - heads[:, joint]) @ world[:, joint]
+    return Motion(to_local(world, character.present), heads[:, 0], fps)
 
 
 def joint_moves(binding: Binding, motion: Motion) -> Array:
@@ -146,10 +154,3 @@ def _floor_under(heads: Array, present: Array) -> float:
         return 0.0
     under_toes = heads[both("toe"), 2].mean() - 0.01 * leg if present[JOINT["toe.l"]] else np.inf
     return float(min(ankle - ANKLE_SHARE * leg, under_toes))
-
-
-def _floor_level(character: Character, motion: Motion) -> float:
-    """The height at which the clip's lowest foot usually rests."""
-    feet = both("foot") + both("toe")
-    heights = (forward_kinematics(character.joints, motion)[1][:, feet, 2] - character.joints[feet, 2]).min(1)
-    return float(np.median(heights[heights <= np.percentile(heights, 10) + 4.0]))

@@ -2,38 +2,59 @@
 
 import numpy as np
 
-from ..rotations import from_rotation_vector, nearest_rotation, rotate, to_quaternions, transposed, unit
-from ..skeleton import JOINTS, PARENTS, both
+from ..rotations import (
+    about,
+    from_rotation_vector,
+    nearest_rotation,
+    to_quaternions,
+    to_rotation_vector,
+    transposed,
+    unit,
+)
+from ..skeleton import JOINT, JOINTS, PARENTS, SPINE, both, lineage
 from ..types import Array, Motion
 from .anatomy import Anatomy, carrier_of
 from .binding import Binding, joint_moves
 
-TRAVEL_SECONDS = 0.5  # sway quicker than this stays on the hips
-
-
-def travel_of(motion: Motion) -> Array:
-    """[F, 3] the path over the ground, without the sway of each step. It starts at zero and ends where the hips do."""
-    path = (motion.root - motion.root[0]) * (1, 1, 0)
-    sigma = TRAVEL_SECONDS * motion.fps
-    reach = int(3 * sigma)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    padded = np.pad(path, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
-    return np.column_stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T])
+_TRUNK = [JOINT[name] for name in ("hips", *SPINE, "neck", "head")]
 
 
 def bone_moves(binding: Binding, motion: Motion) -> dict[int, Array]:
     """For each bone that has a part in the pose, its [F, 4, 4] move from rest in world space."""
     anatomy, moves = binding.anatomy, joint_moves(binding, motion)
+    between = _share_bend(anatomy, moves)
     result = {int(bone): moves[:, joint] for joint, bone in enumerate(binding.bones) if bone >= 0}
     result.setdefault(carrier_of(anatomy), moves[:, 0])
-    return _twist_moves(anatomy, moves) | result
+    return _twist_moves(anatomy, moves) | result | between
 
 
-def root_move(binding: Binding, motion: Motion) -> Array:
-    """[F, 4, 4] the travel alone."""
-    move = np.tile(np.eye(4), (len(motion), 1, 1))
-    move[:, :3, 3] = travel_of(motion) @ np.linalg.inv(binding.to_standard[:3, :3]).T
-    return move
+def _share_bend(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
+    """The moves of the spine and neck bones from one joint to the next, where there are several.
+
+    They fan out about the joint's own turn, so their chain ends where that one straight bone would, to within a
+    millimetre or two. What hangs from its end is shifted by that much in `moves`, so that no bone has to slide.
+    """
+    rig, result = anatomy.rig, {}
+    joints = [joint for joint in _TRUNK if anatomy.bones[joint] >= 0]
+    for below, joint, above in zip(joints, joints[1:], joints[2:], strict=False):
+        line = rig.lineage(int(anatomy.bones[above]))
+        if (
+            above != joint + 1 or joint == JOINT["spine2"] or anatomy.bones[joint] not in line[2:]
+        ):  # the chest holds the arms
+            continue
+        chain = line[: line.index(anatomy.bones[joint]) + 1][::-1]
+        lengths = np.linalg.norm(np.diff(rig.heads[chain], axis=0), axis=1)
+        offsets = (np.cumsum(lengths) - lengths / 2) / max(lengths.sum(), 1e-12) - 0.5
+        slope = to_rotation_vector(nearest_rotation(moves[:, above, :3, :3] @ transposed(moves[:, below, :3, :3]))) / 2
+        move = moves[:, joint]
+        for bone, offset in zip(chain, offsets, strict=False):
+            place = move[:, :3, :3] @ rig.heads[bone] + move[:, :3, 3]
+            turn = from_rotation_vector(offset * slope) @ moves[:, joint, :3, :3]
+            move = result[bone] = about(turn, rig.heads[bone], place)
+        end = np.append(rig.heads[chain[-1]], 1)
+        carried = [each for each in range(len(JOINTS)) if above in lineage(each)]
+        moves[..., 3][:, carried] += ((move - moves[:, above]) @ end)[:, None]
+    return result
 
 
 def _twist_moves(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
@@ -57,8 +78,7 @@ def _twist_moves(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
         for bone in twists:
             along = float(np.clip((rig.heads[bone] - start) @ span / (span @ span), 0, 1))
             share = along if lower else (0.0 if bone in rig.lineage(end) else 0.5 * (1 - along))
-            turn = np.tile(np.eye(4), (len(moves), 1, 1))
-            turn[:, :3, :3] = from_rotation_vector(share * roll[:, None] * unit(span))
-            turn[:, :3, 3] = start - rotate(turn[:, :3, :3], start)
-            result[bone] = moves[:, joint] @ turn
+            result[bone] = moves[:, joint] @ about(
+                from_rotation_vector(share * roll[:, None] * unit(span)), start, start
+            )
     return result

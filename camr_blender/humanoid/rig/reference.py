@@ -32,9 +32,12 @@ def upright_axes(heads: Array, object_axes: Array) -> tuple[Array, bool]:
     return frame_of(up, _left(heads))[:, [1, 2, 0]], bool(standing)
 
 
-def reference_pose(heads: Array, present: Array, standing: bool) -> tuple[Array, Array]:
-    """From joint positions at rest in standard space: positions in the T pose, and the [52, 3, 4] moves there."""
-    turns = _turns(heads, present, standing)
+def reference_pose(heads: Array, present: Array, standing: bool, rigid: Array | None = None) -> tuple[Array, Array]:
+    """From joint positions at rest in standard space: positions in the T pose, and the [52, 3, 4] moves there.
+
+    A `rigid` joint has a place but no bone, so it cannot turn against its parent.
+    """
+    turns = _turns(heads, present, standing, np.zeros_like(present) if rigid is None else rigid)
     joints = heads.copy()
     for joint, parent in enumerate(PARENTS[1:], 1):
         joints[joint] = joints[parent] + turns[parent] @ (heads[joint] - heads[parent])
@@ -76,7 +79,7 @@ def _aims() -> dict[int, tuple[int, Array]]:
     return aims
 
 
-def _turns(heads: Array, present: Array, standing: bool) -> Array:
+def _turns(heads: Array, present: Array, standing: bool, rigid: Array) -> Array:
     turns = np.tile(np.eye(3), (len(JOINTS), 1, 1))
     aims = _aims()
     if not standing:
@@ -95,7 +98,7 @@ def _turns(heads: Array, present: Array, standing: bool) -> Array:
         elif joint in aims and present[aims[joint][0]]:
             child, direction = aims[joint]
             turns[joint] = between(turns[parent] @ (heads[child] - heads[joint]), direction) @ turns[parent]
-        elif joint in both("hand"):
+        elif joint in both("hand") and not rigid[joint]:
             turns[joint] = _palm_down(heads, present, JOINTS[joint][-1], turns[parent])
     return turns
 

@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 from camr_blender import RetargetError
-from camr_blender.formats.bvh import bvh_of, read_bvh
+from camr_blender.formats.bvh import bvh_of, parse_bvh, read_bvh
 from tests.bodies import Bones, matrices, random_motion
 
 
@@ -20,6 +22,8 @@ def written():
         lambda text: text.encode("utf-16"),
         lambda text: text.replace("Frames: 4", "Frames: 400").encode() + b"\n\n",
         lambda text: text.replace("hips", "hüfte").encode("cp1252"),
+        lambda text: text.replace(".", ",").replace(",l", ".l").replace(",r", ".r").encode(),
+        lambda text: re.sub(r"\n\s*\{", " {", text).replace("\n", "\r").encode("utf-16-le"),
     ],
 )
 def test_files_as_people_save_them(written, save, tmp_path):
@@ -34,3 +38,22 @@ def test_truncated_files_are_refused(written, keep, tmp_path):
     (path := tmp_path / "clip.bvh").write_text(written[0][: int(keep * len(written[0]))])
     with pytest.raises(RetargetError, match="not a complete BVH file"):
         read_bvh(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("右シューズ", "cp932"),
+        ("左ボタン", "cp932"),
+        ("左脚", "gbk"),
+        ("왼손", "cp949"),
+        ("Голова", "cp1251"),
+        ("épaule", "cp1252"),
+    ],
+)
+def test_names_in_legacy_encodings(written, name, encoding):
+    assert name in parse_bvh("clip", written[0].replace("toe.l", name).encode(encoding)).names
+
+
+def test_the_root_has_no_offset(written):
+    assert not parse_bvh("clip", written[0].encode()).offsets[0].any()

@@ -1,0 +1,98 @@
+"""Bones that are no joint of the body but have a part to play: props that both rigs have, and Unreal's IK bones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rotations import about, nearest_rotation, transposed
+from ..skeleton import JOINT
+from ..types import Array, Rig
+from .anatomy import Anatomy
+from .binding import Binding
+from .names import words_of
+
+_FOLLOWERS = {
+    "ikfootl": "foot.l", "ikfootr": "foot.r", "ikhandl": "hand.l", "ikhandr": "hand.r", "ikhandgun": "hand.r",
+}  # fmt: skip
+STILL_TURN, STILL_SHIFT = 2e-3, 0.02  # between matrices, and in cm
+
+
+@dataclass(frozen=True)
+class SideMotion:
+    """How a bone moves against its parent, in the axes of the reference pose."""
+
+    turns: Array  # [F, 3, 3] from rest; if `absolute`, from the bone's own axes
+    shifts: Array  # [F, 3] cm from its place at rest; if `absolute`, from its parent's head
+    absolute: bool  # the source's rest pose is just some frame, so it is nothing to measure from
+
+
+def plain_name(name: str) -> str:
+    """Equal for one bone in two files, whatever namespace and separators they give it."""
+    return " ".join(words_of(name)) or name
+
+
+def side_bones(anatomy: Anatomy) -> list[int]:
+    """Those that neither are joints nor carry one, parents first."""
+    rig = anatomy.rig
+    body = {above for bone in anatomy.bones[anatomy.bones >= 0].tolist() for above in rig.lineage(bone)}
+    chosen = [
+        b for b in range(len(rig.bones)) if b not in body and not anatomy.meanings[b].twist and not _leader(rig, b)
+    ]
+    return sorted(chosen, key=lambda bone: len(rig.lineage(bone)))
+
+
+def anchor_of(anatomy: Anatomy, bone: int) -> int:
+    """The bone that its motion is measured against: its parent, or the hips for one that hangs from a root."""
+    parent, hips = anatomy.rig.parents[bone], int(anatomy.bones[0])
+    return hips if parent < 0 or parent in anatomy.rig.lineage(hips) else parent
+
+
+def _to_reference(binding: Binding, bone: int) -> Array:
+    """[3, 3] from world vectors at rest to centimetres in the reference pose."""
+    return binding.character.bind[binding.anatomy.owners[bone], :, :3] @ binding.to_standard[:3, :3]
+
+
+def read_side_bones(binding: Binding, poses: Mapping[int, Array], absolute: bool) -> dict[str, SideMotion]:
+    """From the [F, 4, 4] world matrices of side bones and their anchors."""
+    rig, found = binding.anatomy.rig, {}
+    for bone in (bone for bone in side_bones(binding.anatomy) if bone in poses):
+        anchor, axes = anchor_of(binding.anatomy, bone), _to_reference(binding, bone)
+        held = rig.rest[anchor] @ np.linalg.pinv(poses[anchor]) @ poses[bone]
+        if not np.isfinite(held).all():
+            continue
+        turns = nearest_rotation(axes @ held[:, :3, :3] @ np.linalg.inv(axes @ rig.rest[bone, :3, :3]))
+        shifts = (held[:, :3, 3] - rig.heads[bone]) @ axes.T
+        if np.abs(turns - np.eye(3)).max() > STILL_TURN or np.abs(shifts).max() > STILL_SHIFT:
+            if absolute:
+                turns = turns @ nearest_rotation(axes @ rig.rest[bone, :3, :3])
+                shifts = shifts + axes @ (rig.heads[bone] - rig.heads[anchor])
+            found[plain_name(rig.bones[bone])] = SideMotion(turns, shifts, absolute)
+    return found
+
+
+def side_moves(binding: Binding, sources: Mapping[str, SideMotion], moves: Mapping[int, Array]) -> dict[int, Array]:
+    """The [F, 4, 4] world moves of the target's bones that share a name with one of `sources`, and of its IK bones."""
+    anatomy, rig = binding.anatomy, binding.anatomy.rig
+    found: dict[int, Array] = {}
+    for bone in side_bones(anatomy) if sources else ():
+        if source := sources.get(plain_name(rig.bones[bone])):
+            anchor, axes = anchor_of(anatomy, bone), _to_reference(binding, bone)
+            turns, shifts, back = source.turns, source.shifts @ np.linalg.inv(axes).T, np.linalg.inv(axes)
+            if source.absolute:
+                turns = turns @ transposed(nearest_rotation(axes @ rig.rest[bone, :3, :3]))
+            place = rig.heads[anchor if source.absolute else bone] + shifts
+            carried = next(
+                (m[b] for b in rig.lineage(anchor) for m in (found, moves) if b in m), moves[anatomy.bones[0]]
+            )
+            found[bone] = carried @ about(back @ turns @ axes, rig.heads[bone], place)
+    for bone in range(len(rig.bones)):
+        if (leader := _leader(rig, bone)) and (limb := int(anatomy.bones[JOINT[leader]])) >= 0 and bone not in moves:
+            # One that rests elsewhere has no offset worth keeping.
+            apart = rig.distance(bone, limb) > 0.1 * rig.distance(limb, rig.parents[limb])
+            found[bone] = moves[limb] @ rig.rest[limb] @ np.linalg.inv(rig.rest[bone]) if apart else moves[limb]
+    return found
+
+
+def _leader(rig: Rig, bone: int) -> str:
+    return _FOLLOWERS.get("".join(word for word in words_of(rig.bones[bone]) if not word.isdigit()), "")
