@@ -1,5 +1,6 @@
 """The figures of the report, measured on the solver's own surface samples."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,20 +10,26 @@ from torch import Tensor
 
 from ..contact import HANDS, Contact
 from ..humanoid.skeleton import PART
+from .body.hands import USUAL_LENGTH, hand_length, hand_shapes
 from .body.surface import pose_surface
 from .contacts.foot_contacts import FEET, detect_foot_contacts
+from .contacts.gestures import Gestures
 from .contacts.goals import PER_HAND
+from .contacts.pairing import relation
 from .contacts.touches import FRAMES_AT_ONCE, TOUCHING
+from .contacts.touches import HANDS as HAND_PARTS
 from .energy.attraction import approach
 from .energy.collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, deepest
 from .energy.source_study import Performance
 from .energy.terms import Body, Task
-from .maths.kinematics import corrected, full_pose
-from .maths.tensors import concatenate, take
+from .maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
+from .maths.tensors import concatenate, dot, length, take
 
 KEPT_GAP = 2.0  # cm from the matching place
 BURIED_DEPTH = 1.5  # cm
 SUNK_SHARE = 0.05  # a hand with more of it buried has not kept its contact
+TOUCHED_PLACE, LIFTED = 1.5, 2.5  # cm: places of a hand that were this near may be this much further off, on average
+TURNED, SHIFTED = math.radians(30), 5.0  # from the source's relation of two hands, in cm on a hand of the usual length
 
 
 @dataclass(frozen=True)
@@ -41,12 +48,39 @@ def measure(body: Body, task: Task, correction: Tensor) -> Measured:
 
 def _measure(body: Body, task: Task, correction: Tensor) -> Measured:
     posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(task.copy, correction)))
-    depth = torch.stack(
-        [-distance[:, :HAND_AND_FOREARM_PROBES] for distance, _ in deepest(body.surface, posed, ARMS)], 1
-    ).clamp(min=0)
+    signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS)], 1)
+    depth = signed.clamp(min=0)
     sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
     gap = approach(body.surface, posed, task.goals).distance
-    return Measured(gap, (gap <= KEPT_GAP) & ~sunk, depth, posed.pose.positions[:, FEET])
+    kept = (gap <= KEPT_GAP) & ~sunk
+    if task.gestures:
+        on_hand = (task.goals.part == HAND_PARTS[0]) | (task.goals.part == HAND_PARTS[1])
+        lying = _lies_alike(body, task.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
+        clasping = _clasps_alike(body, task.gestures, posed.pose)[:, None]
+        # Anywhere on the other hand will do, if the hands are in the right relation.
+        touching = (-signed[..., :HAND_PROBES]).amin(2).repeat_interleave(PER_HAND, 1) <= KEPT_GAP
+        kept = torch.where(
+            on_hand & (task.gestures.pairing.hold[:, None] > 0), clasping & touching & ~sunk, kept & lying
+        )
+    return Measured(gap, kept, depth, posed.pose.positions[:, FEET])
+
+
+def _lies_alike(body: Body, gestures: Gestures, distance: Tensor) -> Tensor:
+    """[F, 2] whether the places of each hand that touched in the source are still near to the body."""
+    theirs = gestures.distance[..., :HAND_PROBES].abs()
+    touched = theirs <= TOUCHED_PLACE
+    ours = distance.abs().clamp(max=4 * LIFTED) * (USUAL_LENGTH / hand_length(body.surface)).clamp(max=1)
+    return ((ours - theirs) * touched).sum(2) <= LIFTED * touched.sum(2)
+
+
+def _clasps_alike(body: Body, gestures: Gestures, pose: Pose) -> Tensor:
+    """[F] whether the hands are in the source's relation. Thicker ones may lie further apart through their palms."""
+    turn, offset = relation(hand_shapes(body.surface, pose))
+    wanted, scale = gestures.pairing.turn, USUAL_LENGTH / hand_length(body.surface)
+    changes = torch.stack([offset - gestures.offset, rotate(turn.mT, offset) - rotate(wanted.mT, gestures.offset)])
+    shifted = scale * changes[..., :2].norm(dim=-1).mean(0)
+    same_side = scale * dot(offset, gestures.pairing.parting) > -SHIFTED / 2
+    return (length(to_vector(wanted.mT @ turn)) <= TURNED) & (shifted <= SHIFTED) & same_side
 
 
 def _wanted(task: Task) -> Tensor:

@@ -17,7 +17,15 @@ from ..jobs import Job, Sighting, Solution
 from .body.correspondence import find_places
 from .contacts.contact_list import apply_edits, list_contacts, touching
 from .energy.foot_plan import plan_feet
-from .energy.source_study import Performance, make_task, study, track_feet, with_edited_touches, with_leeway
+from .energy.source_study import (
+    Performance,
+    make_task,
+    study,
+    track_feet,
+    with_edited_touches,
+    with_gestures,
+    with_leeway,
+)
 from .energy.terms import Body, Task
 from .full.method import Progress, solve_full, solve_network
 from .maths.kinematics import Clip, corrected
@@ -72,7 +80,10 @@ def _set_up(job: Job, device: torch.device) -> Setting:
 def _correction(job: Job, setting: Setting, task: Task, progress: Progress) -> Tensor:
     network = network_on(task.floor.device, Path(job.weights))
     performance, target, fps = setting.performance, setting.target, setting.motion.fps
-    plan = plan_feet(performance.feet, track_feet(target.surface, task.copy), task.floor, fps, job.source.stand_in)
+    stride = job.target.leg_length / job.source.leg_length
+    plan = plan_feet(
+        performance.feet, track_feet(target.surface, task.copy), task.floor, fps, job.source.stand_in, stride
+    )
     if job.method == "network":
         return solve_network(network, performance, target, task, plan, fps, progress)
     if job.method == "paper":
@@ -99,6 +110,7 @@ def _solve_on(job: Job, device: torch.device, progress: Progress) -> Solution:
     task = make_task(
         setting.performance, setting.target, Clip.of(copy_rotations(job.source, setting.motion, job.target), device)
     )
+    task = with_gestures(task, setting.performance, setting.source, setting.target, setting.motion.fps)
     prepared = time.perf_counter()
     values = _correction(job, setting, task, progress).cpu().numpy()
     if not np.isfinite(values).all():

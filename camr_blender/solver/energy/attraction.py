@@ -70,19 +70,29 @@ def _from_disc(offsets: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
     return (height - height.clamp(-1.0, 0.0))[..., None] * normals + beyond[..., None] * aside
 
 
-def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: Tensor, standoff: float | None) -> Links:
+def contact_links(
+    surface: Surface,
+    posed: PosedSurface,
+    goals: Goals,
+    leeway: Tensor,
+    standoff: float | None,
+    clasped: Tensor | float = 0.0,
+) -> Links:
     """E_j2j by patches: the hand comes as near as the source's did, and its touching spot seeks the place itself.
 
     With a `standoff`, a hand that was near a part must also stay that many centimetres above the matching place. That
     leads it round to the right side of a head or of the other hand, where depth alone would push it to the nearest.
+    Hands that are `clasped`, from 0 to 1 on each frame, do not seek places on each other's hand and wrist.
     """
     near = approach(surface, posed, goals)
+    on_hand = (goals.part == HANDS[0]) | (goals.part == HANDS[1])
+    free = 1 - clasped * (on_hand | (goals.part == HANDS[0] - 1) | (goals.part == HANDS[1] - 1))
     touch = make_links(
         near.point,
         -unit(near.offset),
         near.influence,
         goals.gap + (standoff or 0) - near.distance,
-        TOUCH_STIFFNESS * goals.strength,
+        TOUCH_STIFFNESS * free * goals.strength,
         TOUCH_GIVE,
     )
     centre = goals.patch[..., :BLEND_SAMPLES]
@@ -95,8 +105,7 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: T
     height = dot(spot - place, normal)
     aside = spot - place - height[..., None] * normal
     # Hands that are close keep their relation between touches too, or long arms would cross them between two claps.
-    together = ((goals.part == HANDS[0]) | (goals.part == HANDS[1])) * goals.nearness
-    stiffness = PLACE_STIFFNESS * goals.strength.maximum(together)
+    stiffness = PLACE_STIFFNESS * free * goals.strength.maximum(on_hand * goals.nearness)
     excess = height - goals.lift - (standoff or 0)
     settle = make_links(
         spot, -normal * excess.sign()[..., None], influence, PLACE_PLAY - excess.abs(), stiffness, PLACE_GIVE
@@ -106,5 +115,5 @@ def contact_links(surface: Surface, posed: PosedSurface, goals: Goals, leeway: T
     links = [replace(pulls, gap=pulls.gap + leeway)]
     if standoff is not None:
         clear = height - goals.lift.clamp(max=SIDE_LIFT) - standoff
-        links.append(make_links(spot, normal, influence, clear, SIDE_STIFFNESS * goals.nearness, PLACE_GIVE))
+        links.append(make_links(spot, normal, influence, clear, SIDE_STIFFNESS * free * goals.nearness, PLACE_GIVE))
     return concatenate(links, 1)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
 from ..body.proximity import FAR, boxes_near, clearance
-from ..body.sampling import SLICES
+from ..body.sampling import PART_OF_SAMPLE, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..contacts.touches import TOUCHABLE
 from ..maths.tensors import concatenate, pick, ramp, unit
@@ -24,8 +24,8 @@ SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armp
 _PROBES = {
     "hand": (112, 0.2),
     "forearm": (56, 0.6),
-    "upper_arm": (32, 3.0),
-    "thigh": (48, 3.5),
+    "upper_arm": (32, 2.0),
+    "thigh": (48, 2.5),
     "shin": (40, 1.5),
     "foot": (32, 0.8),
 }
@@ -39,6 +39,7 @@ class Limb:
     obstacles: tuple[int, ...]
     probes: tuple[int, ...]  # sample indices
     slack: tuple[float, ...]  # for each probe
+    folds: tuple[bool, ...]  # for each probe: whether it may be in an armpit or a groin
     stiffness: float
     links: int  # only this many of the deepest probes push back
 
@@ -49,7 +50,8 @@ def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffne
         SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0])
     )
     slack = tuple(_PROBES[name][1] for name in names for _ in range(_PROBES[name][0]))
-    return Limb(parts, obstacles, probes, slack, stiffness, links)
+    folds = tuple(name in ("upper_arm", "thigh") for name in names for _ in range(_PROBES[name][0]))
+    return Limb(parts, obstacles, probes, slack, folds, stiffness, links)
 
 
 _LEG = ("thigh", "shin", "foot")
@@ -111,26 +113,41 @@ def allowed_in_trunk(surface: Surface) -> Tensor:
 
 
 def collision_links(
-    surface: Surface, allowed: Tensor, leeway: Tensor, posed: PosedSurface, limbs: tuple[Limb, ...], geodesic: bool
+    surface: Surface,
+    allowed: Tensor,
+    leeway: Tensor,
+    posed: PosedSurface,
+    limbs: tuple[Limb, ...],
+    found: list[tuple[Tensor, Tensor]],
+    geodesic: bool,
 ) -> Links:
     """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin.
 
-    `leeway` is [F, parts]: a depth that the limb which starts with each part may always reach.
+    `leeway` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
     """
     links = []
-    for limb, (distance, nearest) in zip(limbs, deepest(surface, posed, limbs), strict=True):
+    for limb, (distance, nearest) in zip(limbs, found, strict=True):
         probes = nearest.new_tensor(limb.probes)
         softness = surface.softness[nearest].maximum(surface.softness[probes])
-        gap = distance + allowed[probes].maximum(leeway[:, limb.parts[0], None]) + SOFT_DEPTH * softness
-        weight = (
-            ramp(surface.geodesic[surface.landmark[nearest], probes], *SKIN_FOLD) if geodesic else torch.ones_like(gap)
+        gap = (
+            distance
+            + allowed[probes].maximum(leeway[:, PART_OF_SAMPLE[list(limb.probes)].tolist()])
+            + SOFT_DEPTH * softness
         )
+        weight = torch.ones_like(gap)
+        if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
+            along_skin = surface.geodesic[surface.landmark[nearest], probes]
+            weight = ramp(along_skin, *SKIN_FOLD).where(probes.new_tensor(limb.folds) > 0, weight)
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)
         influence = surface.weights[own] - surface.weights[other]
         stiffness = limb.stiffness * weight.gather(1, chosen)
         normal = unit(pick(posed.normals, other))
-        links.append(make_links(pick(posed.points, own), normal, influence, gap.gather(1, chosen), stiffness, GIVE))
+        links.append(
+            make_links(
+                pick(posed.points, own), normal, influence, gap.gather(1, chosen), stiffness, GIVE, samples=(own, other)
+            )
+        )
     return concatenate(links, 1)
 
 

@@ -21,6 +21,7 @@ PIN_STIFFNESS, SWING_STIFFNESS, PIN_GIVE = 200.0, 1.0, 3.0
 LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
+PLANTED = (1.0, 0.6)  # of the still speed
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
 
 
@@ -38,8 +39,11 @@ class FootPlan:
     hold: Tensor  # [F, 2] from 0 in mid-swing to 1 on the ground
 
 
-def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool) -> FootPlan:
-    """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee)."""
+def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool, stride: float = 1.0) -> FootPlan:
+    """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee).
+
+    `stride` is the target's leg length over the source's.
+    """
     device, rate = floor.device, fps / 30
     soles = source.soles - floor[:, None]
     if stand_in:
@@ -53,6 +57,8 @@ def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: b
     speed = steps.norm(dim=-1) * fps / STILL_SPEED
     # Heel and toe both have a say, the slower one far more: it is the pivot. A fast foot absorbs the difference.
     firmness = (SLIP * rate**2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
+    # On short legs a planted foot creeps that much less, which leaves a long shoe room to pivot.
+    steps = steps * (1 - (1 - min(stride, 1)) * ramp(speed, *PLANTED))[..., None]
     slip = (steps - copied.joints.diff(dim=0)).cpu().numpy()
 
     shifts = np.zeros((len(floor), 2, 3))

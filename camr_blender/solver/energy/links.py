@@ -4,7 +4,7 @@ A link says that a gap, measured at a point along a direction, should not be neg
 links means searching the posed surface. Evaluating them needs only the 22 joints, so it is cheap to do many times.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -25,6 +25,7 @@ class Links:
     stiffness: Tensor  # [F, L] cost of a square centimetre
     give: Tensor  # [F, L] cm beyond which the cost grows linearly, so that the unreachable pulls only so hard
     ceiling: Tensor  # [F, L] zero where a positive gap is free, infinite where it is not
+    samples: Tensor  # [F, L, 2] the point's sample and the one that it is measured against; zero where it has none
 
 
 def make_links(
@@ -36,6 +37,7 @@ def make_links(
     give: float,
     *,
     both_ways: bool = False,
+    samples: tuple[Tensor, Tensor] | None = None,
 ) -> Links:
     ones = torch.ones_like(gap)
     return Links(
@@ -46,6 +48,7 @@ def make_links(
         stiffness * ones,
         give * ones,
         torch.full_like(gap, torch.inf if both_ways else 0.0),
+        torch.stack(samples, -1) if samples else gap.new_zeros(*gap.shape, 2, dtype=torch.long),
     )
 
 
@@ -56,6 +59,10 @@ def joint_pins(pose: Pose, joints: list[int], places: Tensor, stiffness: Tensor,
     gap = (pose.positions[:, joints] - places).flatten(1)
     directions, stiffness = axes.repeat(len(joints), 1), stiffness.repeat_interleave(3, 1)
     return make_links(pose.positions[:, rows], directions, identity[rows], gap, stiffness, give, both_ways=True)
+
+
+def scaled(links: Links, factor: Tensor | float) -> Links:
+    return replace(links, stiffness=links.stiffness * factor)
 
 
 def follow(links: Links, anchor: Pose, pose: Pose) -> Tensor:

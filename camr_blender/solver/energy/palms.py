@@ -11,7 +11,7 @@ from ..body.surface import Surface
 from ..contacts.touches import HANDS
 from ..maths.kinematics import Pose
 from ..maths.skinning import skin
-from ..maths.tensors import blur, length, ramp
+from ..maths.tensors import blur, length, mean_of_runs, ramp
 from .links import Links, joint_pins
 
 RESTING = (7.0, 2.5)  # cm above the floor, over which a hand comes to rest on it
@@ -49,17 +49,9 @@ def plan_palms(source: Palms, copied: Palms, wrists: Tensor, floor: Tensor, busy
     resting = resting.minimum(blur(resting, STEADY_SECONDS * fps))
     level = floor[:, None] + height.clamp(min=0) + copied.wrists[..., 2] - copied.lowest
     offsets = torch.cat([(wrists - source.wrists)[..., :2], (wrists[..., 2] - level)[..., None]], -1)
-    typical = torch.stack([_mean_of_each_rest(offsets[:, side], resting[:, side]) for side in range(2)], 1)
+    typical = torch.stack([mean_of_runs(offsets[:, side], resting[:, side]) for side in range(2)], 1)
     places = torch.cat([source.wrists[..., :2] + typical[..., :2], level[..., None]], -1)
     return PalmPlan(places, resting * ramp(typical[..., 2], *OUT_OF_REACH))
-
-
-def _mean_of_each_rest(values: Tensor, weights: Tensor) -> Tensor:
-    """Replace [F, 3] values by their weighted mean over each unbroken run of positive weights."""
-    run = (weights <= 0).cumsum(0)
-    weighted = torch.cat([values * weights[:, None], weights[:, None]], 1)
-    sums = weighted.new_zeros(len(run) + 1, 4).index_add(0, run, weighted)[run]
-    return sums[:, :3] / sums[:, 3:].clamp(min=1e-9)
 
 
 def palm_links(plan: PalmPlan, pose: Pose, strength: float) -> Links:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, JOINTS
-from ..maths.kinematics import Pose, to_vector
+from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, to_vector
 from ..maths.tensors import tensor
 
 # Against the parent, against the world, and for smoothness: roughly the length of what the joint swings.
@@ -31,13 +31,17 @@ _LEVERS = {
     "toe": (40, 0, 8),
 }
 _ROOT_LEVERS = ((1.0, 1.0, 0.4), (0.0, 0.0, 0.0), (1.5, 1.5, 1.5))  # the hips rise and sink more freely than they stray
+_FINGER_LEVERS = (12.0, 0.0, 6.0)
 
 
 @cache
 def squared_levers(device: torch.device) -> tuple[Tensor, ...]:
-    """Three [23, 3] weights on a correction: local, world and smoothness."""
+    """Three [27, 3] weights on a correction: local, world and smoothness."""
     joints = np.array([_LEVERS[name.partition(".")[0]] for name in JOINTS[:BODY_JOINTS]], float)
-    levers = np.concatenate([np.repeat(joints.T[..., None], 3, axis=2), np.array(_ROOT_LEVERS)[:, None]], axis=1)
+    fingers = np.tile(np.array(_FINGER_LEVERS)[:, None, None], (1, len(FINGER_ROWS), 3))
+    levers = np.concatenate(
+        [np.repeat(joints.T[..., None], 3, axis=2), np.array(_ROOT_LEVERS)[:, None], fingers], axis=1
+    )
     return tensor(levers**2, device).unbind(0)
 
 
@@ -49,10 +53,12 @@ def world_deviation(pose: Pose, copied: Pose) -> Tensor:
 def posture_cost(correction: Tensor, pose: Pose, copied: Pose) -> Tensor:
     """[F] E_weak: Σ (local lever · ‖δ‖)² + (world lever · ‖log(R R_copyᵀ)‖)²."""
     local, world, _ = squared_levers(correction.device)
-    return (local * correction.square()).sum((1, 2)) + (world[:-1] * world_deviation(pose, copied).square()).sum((1, 2))
+    return (local[: ROOT + 1] * correction.square()).sum((1, 2)) + (
+        world[:ROOT] * world_deviation(pose, copied).square()
+    ).sum((1, 2))
 
 
 def roughness_cost(correction: Tensor, weight: Tensor | float) -> Tensor:
     """[F − 2, ...] Σ weight · (lever · second difference of the correction)², along the first axis."""
     bend = correction[2:] - 2 * correction[1:-1] + correction[:-2]
-    return (weight * squared_levers(correction.device)[2] * bend.square()).sum((-1, -2))
+    return (weight * squared_levers(correction.device)[2][: ROOT + 1] * bend.square()).sum((-1, -2))

@@ -5,19 +5,33 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART
+from ...humanoid.skeleton import PART, both
 from ...humanoid.types import Character
 from ...settings import Tuning
 from ..body.surface import PosedSurface, Surface, make_surface, pose_surface
-from ..contacts.goals import Goals
+from ..contacts.gestures import Gestures
+from ..contacts.goals import PER_HAND, Goals
 from ..maths.kinematics import Clip, Pose, corrected, full_pose
-from ..maths.tensors import concatenate
+from ..maths.tensors import concatenate, ramp
 from .attraction import contact_links
-from .collision import ARMS, LEGS, LEGS_AT_TRUNK, Limb, allowed_depth, allowed_in_trunk, collision_links, floor_links
+from .clasping import clasp_links, closing_links, height_links
+from .collision import (
+    ARMS,
+    LEGS,
+    LEGS_AT_TRUNK,
+    Limb,
+    allowed_depth,
+    allowed_in_trunk,
+    collision_links,
+    deepest,
+    floor_links,
+)
 from .joint_limits import limit_links
 from .layering import arm_order, layering_links
-from .links import Links
+from .links import Links, scaled
+from .lying import lying_links
 
+ARRIVING = (-6.0, -1.0)  # cm short of a touch
 FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
 
 
@@ -33,6 +47,7 @@ class Stage:
     tucked: bool = False  # the legs keep out of the trunk
     layered: bool = False  # the arms keep the source's order
     snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
+    firmness: float = 1.0  # hands and forearms sink in this much less readily
 
 
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
@@ -64,6 +79,7 @@ class Task:
     arm_order: Tensor  # [F, 3] as `layering_links` takes it
     depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
     contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
+    gestures: Gestures | None = None  # the network is trained without them
 
 
 def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
@@ -77,17 +93,19 @@ def prepare_body(character: Character) -> Body:
     return Body(surface, allowed_depth(surface), allowed_in_trunk(surface))
 
 
-def _scaled(links: Links, factor: float) -> Links:
-    return replace(links, stiffness=links.stiffness * factor)
-
-
-def penetration_links(body: Body, task: Task, posed: PosedSurface, stage: Stage, geodesic: bool) -> Links:
-    groups = [(body.allowed, stage.limbs)] + [(body.allowed_in_trunk, LEGS_AT_TRUNK)] * stage.tucked
+def penetration_links(
+    body: Body, task: Task, posed: PosedSurface, stage: Stage, geodesic: bool, found: list[tuple[Tensor, Tensor]]
+) -> Links:
+    """`found` is what `deepest` gives for the stage's limbs."""
+    groups = [(body.allowed, stage.limbs, found)]
+    if stage.tucked:
+        groups.append((body.allowed_in_trunk, LEGS_AT_TRUNK, deepest(body.surface, posed, LEGS_AT_TRUNK)))
     collisions = [
-        collision_links(body.surface, allowed, task.depth_leeway, posed, limbs, geodesic) for allowed, limbs in groups
+        collision_links(body.surface, allowed, task.depth_leeway, posed, limbs, depths, geodesic)
+        for allowed, limbs, depths in groups
     ]
     floor = floor_links(body.surface, posed, task.floor, stage.above_floor)
-    return concatenate([*collisions, _scaled(floor, stage.floor_firmness)], 1)
+    return concatenate([*collisions, scaled(floor, stage.floor_firmness)], 1)
 
 
 @torch.no_grad()
@@ -95,16 +113,28 @@ def find_links(
     body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage = WHOLE_BODY
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
-    pose = full_pose(body.surface.joints, corrected(task.copy, correction))
-    posed = pose_surface(body.surface, pose)
-    links = [
-        _scaled(penetration_links(body, task, posed, stage, tuning.geodesic_weights), tuning.avoid_penetration),
-        limit_links(task.copy, task.hinges, pose),
-    ]
+    surface, gestures = body.surface, task.gestures
+    pose = full_pose(surface.joints, corrected(task.copy, correction))
+    posed = pose_surface(surface, pose)
+    found = deepest(surface, posed, stage.limbs)
+    apart = [penetration_links(body, task, posed, stage, tuning.geodesic_weights, found)]
+    if stage.firmness != 1:
+        hands = surface.weights[:, both("hand") + both("forearm")].sum(1)
+        apart[0] = scaled(apart[0], 1 + (stage.firmness - 1) * hands[apart[0].samples[..., 0]])
+    clasped = gestures.pairing.hold[:, None] if gestures else 0.0
     if stage.layered:
-        links.append(_scaled(layering_links(body.surface, posed, task.arm_order), tuning.avoid_penetration))
+        apart.append(scaled(layering_links(surface, posed, task.arm_order), 1 - clasped))
+    links = [*(scaled(each, tuning.avoid_penetration) for each in apart), limit_links(task.copy, task.hinges, pose)]
     if stage.contacts:
-        contacts = contact_links(body.surface, posed, task.goals, task.contact_leeway, stage.standoff)
-        snug = replace(contacts, give=contacts.give / stage.snugness)
-        links.append(_scaled(snug, stage.snugness * tuning.keep_contacts))
+        contacts = contact_links(surface, posed, task.goals, task.contact_leeway, stage.standoff, clasped)
+        together = [scaled(replace(contacts, give=contacts.give / stage.snugness), stage.snugness)]
+        if gestures:
+            together.append(clasp_links(gestures.pairing, pose, stage.standoff or 0.0))
+            together.append(height_links(gestures.pairing, task.copied, pose))
+            if stage.standoff is None:
+                together.append(closing_links(surface, posed, gestures.pairing, found[0]))
+            # A hand reaches its place first. On the way, it would only cling to whatever it passes.
+            arrived = ramp(contacts.gap[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
+            together.append(lying_links(surface, posed, gestures, found[:2], arrived, stage.standoff or 0.0))
+        links += [scaled(each, tuning.keep_contacts) for each in together]
     return concatenate(links, 1), pose

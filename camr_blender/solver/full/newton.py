@@ -1,9 +1,12 @@
 """One Gauss-Newton step on a correction, for some of its rows and all frames together."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARENTS
+from ..energy.fingers import finger_bounds
 from ..energy.links import Links
 from ..energy.posture import squared_levers, world_deviation
 from ..energy.terms import Task
@@ -13,6 +16,7 @@ from ..maths.kinematics import ROOT, Pose, carried_by, cross_matrix
 BRAKING_DISTANCE = 0.5  # cm; a link this near to engaging already resists a step, so that steps do not overshoot
 DAMPING = 0.005  # times the squared lever of smoothness
 LARGEST_TURN = 0.35  # radians in one step
+FINGER_DAMPING, FINGER_STOP, FINGER_PLAY = 20.0, 2000.0, 0.05  # the last in radians beyond a finger's bounds
 
 
 def turn_axes(task: Task, pose: Pose, correction: Tensor, joints: list[int]) -> Tensor:
@@ -32,25 +36,45 @@ def link_jacobian(links: Links, pose: Pose, axes: Tensor, joints: list[int]) -> 
     return torch.cat([carried * (wrench @ twist), links.influence.sum(-1, keepdim=True) * links.direction], -1)
 
 
+@dataclass(frozen=True)
+class Inertia:
+    """Weights against changes of a correction from frame to frame, for each of its rows."""
+
+    smoothness: Tensor  # [F − 2, 27] of second differences
+    steadiness: Tensor  # [F − 1, 27] of first differences
+
+
 def newton_step(
-    task: Task, correction: Tensor, pose: Pose, links: Links, gap: Tensor, rows: list[int], smoothness: Tensor
+    task: Task,
+    correction: Tensor,
+    pose: Pose,
+    links: Links,
+    gap: Tensor,
+    rows: list[int],
+    inertia: Inertia,
+    fingers: Tensor | None = None,
 ) -> Tensor:
-    """The improved correction. `gap` is the links' in `pose`, and `smoothness` the [F − 2, 23] weights of roughness."""
-    joints = [row for row in rows if row != ROOT]
-    turning, size = 3 * len(joints), 3 * len(rows)
+    """The improved correction. `gap` is the links' in `pose`.
+
+    `rows` are joints, then either the root or the fingers, whose [F, L, 12] Jacobian is `fingers`.
+    """
+    joints = [row for row in rows if row < ROOT]
+    turning = 3 * len(joints)
     local, world, smooth = squared_levers(correction.device)
     axes = turn_axes(task, pose, correction, joints)
 
     violation = gap.minimum(links.ceiling)
     engaged = ((violation - gap) / BRAKING_DISTANCE).exp()
     weight = links.stiffness * engaged * (1 + (violation / links.give).square()).rsqrt()
-    jacobian = link_jacobian(links, pose, axes, joints)[..., :size]
+    jacobian = link_jacobian(links, pose, axes, joints)
+    if ROOT not in rows:
+        jacobian = jacobian[..., :turning] if fingers is None else torch.cat([jacobian[..., :turning], fingers], -1)
     weighted = (weight[..., None] * jacobian).mT
     hessian, gradient = weighted @ jacobian, (weighted @ violation[..., None])[..., 0]
 
     # Turning a joint turns all that it carries away from their copied orientations.
     carried = carried_by(correction.device)[:BODY_JOINTS, joints]
-    held = world[:-1, :1] * carried
+    held = world[:ROOT, :1] * carried
     columns = axes.transpose(1, 2).flatten(2)
     hessian[:, :turning, :turning] += (columns.mT @ columns) * torch.kron(carried.T @ held, held.new_ones(3, 3))
     gradient[:, :turning] += ((held.T @ world_deviation(pose, task.copied))[:, :, None] @ axes).flatten(1)
@@ -58,14 +82,25 @@ def newton_step(
     values = correction[:, rows].flatten(1)
     hessian += torch.diag((local + DAMPING * smooth)[rows].flatten())
     gradient += local[rows].flatten() * values
-    roughness = (smoothness[:, rows, None] * smooth[rows]).flatten(1)
-    bend = roughness * (values[2:] - 2 * values[1:-1] + values[:-2])
+    if fingers is not None:
+        least, most = finger_bounds(task.copy)
+        beyond = values[:, turning:] - values[:, turning:].clamp(least, most)
+        hessian[:, turning:, turning:] += torch.diag_embed(FINGER_DAMPING + FINGER_STOP * (beyond != 0))
+        gradient[:, turning:] += FINGER_STOP * beyond
+    roughness, drag = ((each[:, rows, None] * smooth[rows]).flatten(1) for each in vars(inertia).values())
+    bend, drift = roughness * values.diff(n=2, dim=0), drag * values.diff(dim=0)
     gradient[2:] += bend
     gradient[1:-1] -= 2 * bend
     gradient[:-2] += bend
+    gradient[1:] += drift
+    gradient[:-1] -= drift
 
-    step = -SmoothSystem(hessian, roughness).solve(gradient).nan_to_num(0, 0, 0)
-    step *= LARGEST_TURN / step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
+    step = -SmoothSystem(hessian, roughness, drag).solve(gradient).nan_to_num(0, 0, 0)
+    largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
+    step *= LARGEST_TURN / largest
     improved = correction.clone()
     improved[:, rows] += step.unflatten(1, (-1, 3))
+    if fingers is not None:
+        curls = improved[:, ROOT + 1 :].flatten(1).clamp(least - FINGER_PLAY, most + FINGER_PLAY)
+        improved[:, ROOT + 1 :] = curls.unflatten(1, (-1, 3))
     return improved

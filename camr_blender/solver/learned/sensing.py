@@ -12,7 +12,7 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, LEG, PARENTS, both
 from ..body.surface import pose_surface
 from ..energy.attraction import contact_links
-from ..energy.collision import LOOK_AHEAD
+from ..energy.collision import LOOK_AHEAD, deepest
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links
 from ..energy.terms import WHOLE_BODY, Body, Task, penetration_links
@@ -31,7 +31,7 @@ SHORTEST_LEVER = 8.0  # cm
 def sense(body: Body, task: Task, plan: FootPlan) -> Tensor:
     """[F, 511] the pulls of penetration, of surfaces that are nearly touched, of contacts and of the feet's pins."""
     posed = pose_surface(body.surface, full_pose(body.surface.joints, task.copy))
-    sunk = penetration_links(body, task, posed, WHOLE_BODY, geodesic=True)
+    sunk = penetration_links(body, task, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs))
     near = replace(sunk, gap=sunk.gap - LOOK_AHEAD)
     wanted = contact_links(body.surface, posed, task.goals, task.contact_leeway, WHOLE_BODY.standoff)
     pins = pin_links(plan, posed.pose, 1.0)

@@ -8,17 +8,24 @@ from torch import Tensor
 
 
 class SmoothSystem:
-    """The matrix blockdiag(blocks) + Dᵀ W D, factorised, where D takes second differences along frames."""
+    """The matrix blockdiag(blocks) + Dᵀ W D + Eᵀ V E, factorised. D takes second differences along frames, E first."""
 
-    def __init__(self, blocks: Tensor, smoothness: Tensor) -> None:
-        """`blocks` is [F, n, n], positive definite. `smoothness` is W, as [F − 2, n]."""
+    def __init__(self, blocks: Tensor, smoothness: Tensor, steadiness: Tensor | None = None) -> None:
+        """`blocks` is [F, n, n], positive definite; `smoothness` is W, [F − 2, n]; `steadiness` is V, [F − 1, n]."""
         self._frames, size = blocks.shape[:2]
         frames = self._frames + self._frames % 2
         weight = smoothness.new_zeros(frames + 2, size)
         weight[2 : 2 + len(smoothness)] = smoothness
-        own = blocks + torch.diag_embed(weight[2:] + 4 * weight[1:-1] + weight[:-2])[: self._frames]
+        drag = smoothness.new_zeros(frames + 1, size)
+        if steadiness is not None:
+            drag[1 : self._frames] = steadiness
+        own = weight[2:] + 4 * weight[1:-1] + weight[:-2] + drag[1:] + drag[:-1]
+        own = blocks + torch.diag_embed(own)[: self._frames]
         own = torch.cat([own, torch.eye(size, device=own.device).expand(frames - self._frames, -1, -1)])
-        next_frame, after_next = torch.diag_embed(-2 * (weight[2:] + weight[1:-1])), torch.diag_embed(weight[2:])
+        next_frame, after_next = (
+            torch.diag_embed(-2 * (weight[2:] + weight[1:-1]) - drag[1:]),
+            torch.diag_embed(weight[2:]),
+        )
         # Two frames to a block make the matrix block tridiagonal.
         diagonal = _two_by_two(own[::2], next_frame[::2], next_frame[::2], own[1::2])
         upper = _two_by_two(after_next[::2], torch.zeros_like(own[::2]), next_frame[1::2], after_next[1::2])[:-1]

@@ -1,7 +1,8 @@
 """The forward kinematics layer, and corrections to a copied pose.
 
 A correction is [F, 23, 3]: a rotation vector for each body joint, then the root's offset in centimetres. The hips turn
-about their own copied axes, and every other joint about its parent's.
+about their own copied axes, and every other joint about its parent's. The polish adds four rows for the fingers: for
+each hand, the curl of its five fingers and the spread of its thumb.
 """
 
 from dataclasses import dataclass
@@ -11,11 +12,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, JOINTS, PARENTS, lineage
+from ...humanoid.skeleton import (
+    BODY_JOINTS,
+    FINGERS,
+    JOINT,
+    JOINTS,
+    PARENTS,
+    SIDE_SIGN,
+    SIDES,
+    THUMB_DIRECTION,
+    finger_joints,
+    lineage,
+)
 from ...humanoid.types import Motion
 from .tensors import length, tensor
 
 ROOT = BODY_JOINTS  # the row of a correction that holds the root's offset
+FINGER_ROWS = list(range(ROOT + 1, ROOT + 5))
+CURL_SHARES = (1.0, 0.8, 0.5)  # of a finger's three joints
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,20 @@ def carried_by(device: torch.device) -> Tensor:
     """[52, 52]: one where the column's joint is the row's joint or an ancestor of it."""
     joints = np.arange(len(JOINTS))
     return tensor(np.array([np.isin(joints, lineage(joint)) for joint in range(len(JOINTS))], float), device)
+
+
+@cache
+def finger_axes(device: torch.device) -> Tensor:
+    """[12, 30, 3] the rotation vector of each finger joint for a unit of each value in the fingers' rows."""
+    axes = np.zeros((len(SIDES), len(FINGERS) + 1, len(JOINTS), 3))
+    for hand, side in enumerate(SIDES):
+        mirror = np.array([SIDE_SIGN[side], 1, 1])
+        for number, finger in enumerate(FINGERS):
+            along = mirror * (THUMB_DIRECTION if finger == "thumb" else (1, 0, 0))
+            joints = [JOINT[name] for name in finger_joints(finger, side)]
+            axes[hand, number, joints] = np.outer(CURL_SHARES, np.cross(along, (0, 0, -1)))
+        axes[hand, -1, JOINT[f"thumb1.{side}"]] = (0, 0, -SIDE_SIGN[side])
+    return tensor(axes.reshape(-1, len(JOINTS), 3)[:, BODY_JOINTS:], device)
 
 
 def rotate(matrices: Tensor, vectors: Tensor) -> Tensor:
@@ -77,6 +105,9 @@ def corrected(clip: Clip, correction: Tensor) -> Clip:
     turns = to_matrix(correction[:, :ROOT])
     local = clip.rotations
     rotations = [local[:, :1] @ turns[:, :1], turns[:, 1:] @ local[:, 1:BODY_JOINTS], local[:, BODY_JOINTS:]]
+    if correction.shape[1] > ROOT + 1:
+        curls = correction[:, ROOT + 1 :].flatten(1) @ finger_axes(correction.device).flatten(1)
+        rotations[2] = to_matrix(curls.unflatten(1, (-1, 3))) @ rotations[2]
     return Clip(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
 
 

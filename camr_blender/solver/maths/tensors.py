@@ -97,3 +97,18 @@ def blur(values: Tensor, sigma: float) -> Tensor:
     kernel = (-0.5 * (steps / sigma) ** 2).softmax(0)
     padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]
     return padded.unfold(0, len(steps), 1) @ kernel
+
+
+def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
+    """Replace [F, N] values by their weighted mean over each unbroken run of positive [F] weights."""
+    run = (weights <= 0).cumsum(0)
+    weighted = torch.cat([values * weights[:, None], weights[:, None]], 1)
+    sums = weighted.new_zeros(len(run) + 1, weighted.shape[1]).index_add(0, run, weighted)[run]
+    return sums[:, :-1] / sums[:, -1:].clamp(min=1e-9)
+
+
+def spread(values: Tensor, frames: float) -> Tensor:
+    """The largest value within this many frames, along the first axis."""
+    reach = round(frames)
+    padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]
+    return padded.unfold(0, 2 * reach + 1, 1).amax(-1)

@@ -1,0 +1,55 @@
+"""How the source's hands touch, beyond where: their relation to each other, and the way that each lies."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..body.hands import HAND_SLICES, HandShapes, finger_weights, hand_length, matching_samples
+from ..body.surface import Surface
+from ..maths.tensors import blur, ramp
+from .pairing import Pairing, pair_hold, plan_pairing, relation
+from .touches import HANDS, Imprints, Touches
+
+LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
+SUNK = (-1.0, -3.0)  # likewise, to have sunk in
+PALM_PREFERENCE, DEEP_DISCOUNT = 0.8, 0.6
+STEADY_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Gestures:
+    """On the target's hands."""
+
+    pairing: Pairing
+    offset: Tensor  # [F, 3] between the centres of the source's hands, at the size of ours
+    distance: Tensor  # [F, 2, samples] cm from the body of the source's matching place, negative inside
+    lying: Tensor  # [F, 2, samples] from 0 to 1: how much each sample should keep that near
+
+
+def carry_gestures(
+    source: Surface,
+    theirs: HandShapes,
+    touches: Touches,
+    imposed: Tensor,
+    imprints: Imprints,
+    target: Surface,
+    ours: HandShapes,
+    fps: float,
+) -> Gestures:
+    size = hand_length(target)
+    scale = size / hand_length(source)
+    turn, offset = relation(theirs)
+    gap = scale * touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
+    yielding = torch.stack([finger_weights(target)[hand].sum(1) for hand in HAND_SLICES])
+    pairing = plan_pairing(turn, scale * offset, gap, pair_hold(touches, imposed, fps), ours, size, yielding, fps)
+
+    twins = matching_samples(source, target).expand(len(gap), -1, -1)
+    distance, facing = imprints.distance.gather(2, twins), imprints.facing.gather(2, twins)
+    # A hand that has sunk in was meant to lie on the side that faces the body, or else on its palm.
+    sunk = ramp(distance.amin(2, keepdim=True), *SUNK)
+    palm = -torch.stack([target.normals[hand, 2] for hand in HAND_SLICES])
+    lying = ramp(distance, *LYING) * ramp(facing + PALM_PREFERENCE * sunk * palm, -0.2, 0.3)
+    lying *= (1 - DEEP_DISCOUNT * ramp(distance, *SUNK)) * (touches.strength * ~imposed).amax(2, keepdim=True)
+    lying = blur(lying, STEADY_SECONDS * fps) * (1 - pairing.hold[:, None, None])
+    return Gestures(pairing, scale * offset, distance, lying)

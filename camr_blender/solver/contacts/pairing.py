@@ -1,0 +1,113 @@
+"""Two hands that meet are one shape: the source's relation between them, fitted to the target's hands."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..body.hands import HandShapes
+from ..maths.kinematics import rotate
+from ..maths.tensors import blur, dot, length, mean_of_runs, ramp, spread, unit
+from .touches import HANDS, TOUCHING, Touches
+
+BETWEEN_SECONDS = 0.4  # hands keep their relation this long before and after a touch, as between two claps
+STEADY_SECONDS = 0.15
+BESIDE = 0.075  # of a hand's length; samples further apart than this across a direction do not lie on each other
+FINGER_YIELD = 0.3  # cm that a finger gives way by, for each cm beyond the middle of the hand
+MOST_CLOSING = 1.5  # cm; a wider gap is for the contact itself to close
+SIDEWAYS, BACKWARDS = 1.6, 0.16  # a factor on parting other than through a palm; hand lengths against changing sides
+INTERLACED, WITHDRAWAL = (0.25, 0.34), 0.88  # hand lengths of overlap, and the discount that they give to drawing back
+FIT_STRIDE, FITTED_AT_ONCE = 3, 32  # frames
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Where the right hand belongs, in the axes of the left wrist."""
+
+    turn: Tensor  # [F, 3, 3]
+    offset: Tensor  # [F, 3] of the right wrist
+    middle: Tensor  # [F, 3] between the hands
+    parting: Tensor  # [F, 3] the direction in which the right hand leaves the left
+    hold: Tensor  # [F] from 0 to 1
+    gap: Tensor  # [F] cm between the hands
+
+
+def relation(hands: HandShapes) -> tuple[Tensor, Tensor]:
+    """In the left wrist's axes: the right hand's [F, 3, 3] turn, and the [F, 3] offset between their centres."""
+    back, centres = hands.turns[:, 0].mT, hands.centres
+    turn = back @ hands.turns[:, 1]
+    return turn, rotate(back, hands.wrists[:, 1] - hands.wrists[:, 0]) + rotate(turn, centres[:, 1]) - centres[:, 0]
+
+
+def pair_hold(touches: Touches, imposed: Tensor, fps: float) -> Tensor:
+    """[F] how firmly the hands belong together."""
+    own = ~imposed[:, [0, 1], HANDS[::-1]].any(1)
+    gap = touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
+    strength, nearness = (
+        values[:, [0, 1], HANDS[::-1]].amax(1) * own for values in (touches.strength, touches.nearness)
+    )
+    touching = ramp(strength, 0.1, 0.6) * ramp(gap, 3 * TOUCHING, 1.5 * TOUCHING)
+    around = blur(spread(touching, BETWEEN_SECONDS * fps), STEADY_SECONDS * fps / 2).maximum(touching)
+    return nearness * ramp(around, 0.05, 0.9)
+
+
+def plan_pairing(
+    turn: Tensor,
+    offset: Tensor,
+    gap: Tensor,
+    hold: Tensor,
+    ours: HandShapes,
+    size: Tensor,
+    yielding: Tensor,
+    fps: float,
+) -> Pairing:
+    """`offset` and `gap` are the source's, at the `size` of our hands. `yielding` is [2, samples]: one on a finger."""
+    centres, rows = ours.centres, torch.arange(len(hold), device=hold.device)
+    wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), _partings(turn, offset)
+    fitted = rows[(hold > 0) & ((rows % FIT_STRIDE == 0) | (gap <= gap.roll(1)) & (gap < gap.roll(-1)))]
+    needed = offset.new_zeros(directions.shape[:2])
+    for some in fitted.split(FITTED_AT_ONCE) if len(fitted) else ():
+        slack = FINGER_YIELD * yielding * (length(ours.points[some]) - size / 2).clamp(min=0)
+        right = ours.points[some, 1] @ turn[some].mT + wrist[some, None]
+        overlap = _overlaps(ours.points[some, 0], right, slack, directions[some], BESIDE * size)
+        needed[some] = (overlap + gap[some, None]).clamp(min=-MOST_CLOSING)
+
+    # One way of parting serves a whole touch, so that the hands never swap places in the middle of it.
+    closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (ramp(gap, 4.0, 1.0) + 1e-3)
+    costs = _parting_costs(needed / size, directions, turn, offset / size)
+    choice = mean_of_runs(costs, (closeness + 1e-9) * (hold > 0)).argmin(1)
+    sigma, parting = STEADY_SECONDS * fps, directions[rows, choice]
+    shift = blur(closeness * needed[rows, choice], sigma) / blur(closeness, sigma).clamp(min=1e-9)
+    moved = shift[:, None] * parting
+    return Pairing(turn, wrist + moved, centres[:, 0] + (offset + moved) / 2, parting, hold, gap)
+
+
+def _parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tensor) -> Tensor:
+    """[F, D]. Lengths are in hands."""
+    costs = needed.clamp(min=0) * needed.new_tensor([1] * 6 + [SIDEWAYS] * 4)
+    # Fingers that are too thick to interlace draw back from each other; parted any other way, the wrists would cross.
+    costs[:, -1] *= 1 - WITHDRAWAL * ramp(costs[:, :6].amin(1), *INTERLACED) * ramp(turn[:, 2, 2].abs(), 0.85, 0.7)
+    side = unit(offset) * ramp(length(offset), 0.0, 0.2)[:, None]
+    costs += BACKWARDS * (1 - dot(directions, side[:, None])) / 2
+    costs[:, 0] -= BACKWARDS * ramp(turn[:, 2, 2], -0.3, -0.8)  # palms that face each other part through the palms
+    return costs
+
+
+def _partings(turn: Tensor, offset: Tensor) -> Tensor:
+    """[F, 10, 3]: through both palms or either, each way; sideways; between the centres; back along the fingers."""
+    left, right = -torch.eye(3, device=turn.device)[2].expand_as(offset), turn[..., 2]
+    through = torch.stack([unit(left + right * dot(left, right)[:, None]), left, right], 1)
+    across = torch.eye(3, device=turn.device)[1].expand_as(offset)
+    back = unit(torch.eye(3, device=turn.device)[0] + turn[..., 0] + 0.1 * unit(offset))
+    return torch.cat([through, -through, torch.stack([across, -across, unit(offset), back], 1)], 1)
+
+
+def _overlaps(left: Tensor, right: Tensor, slack: Tensor, directions: Tensor, beside: Tensor) -> Tensor:
+    """[F, D] how far the right hand has to move along each direction to be clear of the left."""
+    squared = torch.cdist(left, right).square()
+    found = []
+    for direction in directions.unbind(1):
+        heights = dot(left, direction[:, None])[:, :, None] - dot(right, direction[:, None])[:, None]
+        depths = heights - slack[:, 0, :, None] - slack[:, 1, None]
+        found.append(depths.masked_fill(squared - heights.square() > beside**2, -torch.inf).amax((1, 2)))
+    return torch.stack(found, 1)

@@ -1,0 +1,46 @@
+"""How strongly a correction resists change: most where the source is still."""
+
+from torch import Tensor
+
+from ...humanoid.skeleton import ARM, JOINT, LEG, both
+from ..energy.terms import Task
+from ..maths.kinematics import FINGER_ROWS, ROOT
+from ..maths.tensors import blur, length, ramp, spread
+from ..maths.timeline import KNOT_FRAMES
+from .newton import Inertia
+
+# Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
+# cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
+ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
+# The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
+STEADINESS, STILL = 1500.0, (40.0, 8.0)
+KNUCKLES = 9.0  # cm from the wrist
+
+LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
+_TRUNK = list(range(JOINT["spine"], JOINT["head"] + 1))
+
+
+def inertia_of(task: Task, fps: float) -> Inertia:
+    positions, rate = task.copied.positions, fps / 30
+    smoothness = positions.new_full((max(len(positions) - 2, 0), FINGER_ROWS[-1] + 1), ARM_SMOOTHNESS[0])
+    steadiness = positions.new_zeros(len(positions) - 1, smoothness.shape[1])
+    if not len(smoothness):
+        return Inertia(smoothness, steadiness)
+    agitation = blur(positions.diff(n=2, dim=0).square().sum(-1), 3 * rate) * rate**4 / CALM**2
+    arms = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
+    for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in arms), (LOWER, LEG_SMOOTHNESS)]:
+        busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
+        smoothness[:, rows] = violent + calm / (1 + busiest)
+    for side, rows in enumerate(arms):
+        _, shoulder, elbow, wrist = rows[:4]
+        knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * task.copied.rotations[:, wrist, :, 0]
+        moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
+        speed = blur(spread(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
+        steadiness[:, rows] = STEADINESS * ramp(speed, *STILL)[:, None].square()
+    steadiness[:, _TRUNK] = steadiness[:, both("hand")].amin(1, keepdim=True)
+    return Inertia(smoothness * rate**4, steadiness * rate**2)
+
+
+def at_knots(inertia: Inertia, knots: Tensor) -> Inertia:
+    between = (knots[1:] + knots[:-1] - 1) // 2
+    return Inertia(inertia.smoothness[knots[1:-1] - 1] / KNOT_FRAMES**4, inertia.steadiness[between] / KNOT_FRAMES**2)
