@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import RetargetError
 
 if TYPE_CHECKING:
-    from .api import clear_preview, detect_contacts, map_bones, retarget
+    from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget
     from .bone_map import BoneMap
     from .contact import Contact
     from .run import Result
@@ -17,6 +17,7 @@ __all__ = [
     "Contact",
     "Result",
     "RetargetError",
+    "clean_up",
     "clear_preview",
     "detect_contacts",
     "map_bones",

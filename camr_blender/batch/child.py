@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import bpy
+
 from ..errors import RetargetError
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
@@ -19,7 +21,7 @@ from ..worker.process import POLL_SECONDS
 from ..worker.serving import explain, serve
 from .plan import STATE, Order, unique_names
 from .records import Entry, load_record, make_entry, save_record
-from .stages import binding_of, open_target, render_preview, take_from
+from .stages import binding_of, clean_up_run, open_target, render_preview, take_from
 
 Progress = Callable[[float], None]
 
@@ -42,16 +44,26 @@ def _output(order: Order, name: str) -> Path:
     return path
 
 
-def _retarget(order: Order, take: Take, name: str, seconds: dict[str, float], progress: Progress) -> dict[str, Any]:
-    output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
+def _start(
+    order: Order, source: bpy.types.Object, take: Take, seconds: dict[str, float]
+) -> tuple[bpy.types.Object, Run]:
+    if order.recipe.clean:
+        return source, clean_up_run(take, order.recipe)
     with _timed(seconds, "import"):
         target = open_target(Path(order.target), order.recipe, take.motion.fps)
     key = f"{order.target} {Path(order.target).stat().st_mtime_ns} {order.recipe}"
     if key not in _character:
         _character.clear()
         _character[key] = binding_of(target, order.recipe)
+    return target, Run(take, _character[key], order.recipe.options)
+
+
+def _retarget(
+    order: Order, source: bpy.types.Object, take: Take, name: str, seconds: dict[str, float], progress: Progress
+) -> dict[str, Any]:
+    output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
+    target, run = _start(order, source, take, seconds)
     with _timed(seconds, "solve"):
-        run = Run(take, _character[key], order.recipe.options)
         shown = 0.0
         while not run.ready():
             if run.progress() > shown:
@@ -100,9 +112,11 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
                     with _timed(seconds, "import"):
                         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
                 take = take_from(source, action, order.recipe)
-                source = None  # opening the target closes it
+                performer, source = source, None  # opening the target closes it, and exporting changes it
                 tick(0.0)
-                entry = make_entry(order, action, name, **_retarget(order, take, name, seconds, tick), seconds=seconds)
+                entry = make_entry(
+                    order, action, name, **_retarget(order, performer, take, name, seconds, tick), seconds=seconds
+                )
             except Exception as error:
                 entry = make_entry(order, action, name, error=explain(error))
             seconds = {}

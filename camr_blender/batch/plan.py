@@ -22,6 +22,7 @@ from ..formats.kinds import format_of, is_supported
 from .recipe import Recipe
 
 STATE = ".camr"  # the folder, beside a character's outputs, that remembers what is finished
+CLEANED = "cleaned"  # the folder for clips that stay on their own characters
 MOST_NAME_BYTES = 100
 
 
@@ -130,10 +131,13 @@ def make_orders(
         format_of(target)
         if not target.is_file():
             raise RetargetError(f"The character '{target}' does not exist. Check the path.")
-    folders = [output.resolve() / name for name in _names(targets)]
+    folders = [output.resolve() / name for name in ([CLEANED] if recipe.clean else _names(targets))]
     clips = find_clips(patterns, targets, folders)
     named = list(zip(clips, _names(clips), strict=True))
-    pairs = [(target, folder, *clip) for target, folder in zip(targets, folders, strict=True) for clip in named]
+    if recipe.clean:
+        pairs = [(clip, folders[0], clip, name) for clip, name in named]
+    else:
+        pairs = [(target, folder, *clip) for target, folder in zip(targets, folders, strict=True) for clip in named]
     content = cache(_content)
     shared = [__version__, content(weights_path()), asdict(recipe), None if combine else file_format, pictures]
     inside = {folder: [str(path) for path in (*clips, *targets) if path.parent == folder] for folder in folders}

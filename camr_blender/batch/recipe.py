@@ -21,6 +21,7 @@ class Recipe:
     floor_height: float | None = None
     deform_only: bool = False
     no_mesh: bool = False
+    clean: bool = False  # the clip's own character is the target
     source_armature: str | None = None
     target_armature: str | None = None
     source_mesh: list[str] | None = None

@@ -14,7 +14,7 @@ from ..exchange.importing import actions_of, open_file, set_frame_rate
 from ..humanoid.clip.take import Take, take_at_rate
 from ..humanoid.pose import copy_rotations
 from ..humanoid.rig.binding import Binding
-from ..run import Run
+from ..run import CleanUp, Run
 from ..scene.actions import playing_actions
 from ..scene.pictures import Performer, render_picture, render_video
 from ..scene.reading import Meshes, read_take, read_target
@@ -44,7 +44,8 @@ def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) ->
         raise RetargetError(f"'{armature.name}' {problem}. Give --action one of: {', '.join(known) or 'none'}.")
     span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
     meshes = _meshes(armature, recipe.source_mesh)
-    take = read_take(armature, known.get(action), span, meshes, recipe.source_bones, recipe.floor_height)
+    bones = recipe.source_bones | (recipe.target_bones if recipe.clean else {})
+    take = read_take(armature, known.get(action), span, meshes, bones, recipe.floor_height)
     if action is None and take.name in known and len(known) > 1:
         others = [name for name in known if name != take.name]
         listed = ", ".join(others[:CLIPS_LISTED]) + ", ..." * (len(others) > CLIPS_LISTED)
@@ -61,6 +62,20 @@ def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:
 
 def binding_of(armature: bpy.types.Object, recipe: Recipe) -> Binding:
     return read_target(armature, _meshes(armature, recipe.target_mesh), recipe.target_bones)
+
+
+def start_run(
+    source: bpy.types.Object, take: Take, target: Path, recipe: Recipe, started: float | None = None
+) -> tuple[bpy.types.Object, Run]:
+    """The armature that gets the result, and the running solve. Unless it cleans up, this closes the source's file."""
+    if recipe.clean:
+        return source, clean_up_run(take, recipe, started)
+    armature = open_target(target, recipe, take.motion.fps)
+    return armature, Run(take, binding_of(armature, recipe), recipe.options, started=started)
+
+
+def clean_up_run(take: Take, recipe: Recipe, started: float | None = None) -> Run:
+    return CleanUp(take, take.name if take.name in bpy.data.actions else "", recipe.options, started=started)
 
 
 def render_preview(path: Path, run: Run, frames: list[int] | None = None) -> None:

@@ -24,7 +24,7 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
 
 
 def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
-    inputs = [arguments.source, arguments.target, getattr(arguments, "bone_map", None)]
+    inputs = [getattr(arguments, name, None) for name in ("source", "target", "bone_map")]
     for output in outputs:
         if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
             raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
@@ -55,10 +55,30 @@ def _add_armature_flags(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
+    parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
+    _add_armature_flags(parser)
+    for side in ("source", "target"):
+        parser.add_argument(
+            f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable"
+        )
+
+
+def _add_result_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", type=Path, metavar="JSON", help="also save the report")
+    parser.add_argument(
+        "--preview",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="also render a .png or .mp4 (default: a .png beside the output)",
+    )
+
+
 def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help="default: full")
     parser.add_argument("--device", choices=DEVICES, help="default: auto")
-    parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
     for name in STRENGTHS:
         parser.add_argument(
             f"--{name.replace('_', '-')}", type=float, metavar="X", help="strength from 0 to 10 (default: 1)"
@@ -67,7 +87,6 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--frame-range", nargs=2, type=float, metavar=("FIRST", "LAST"), help="default: the whole action"
     )
-    parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
     parser.add_argument(
         "--floor-height",
         type=float,
@@ -77,11 +96,6 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
-    _add_armature_flags(parser)
-    for side in ("source", "target"):
-        parser.add_argument(
-            f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable"
-        )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -101,19 +115,26 @@ def make_parser() -> argparse.ArgumentParser:
         each.add_argument("target", type=Path)
         each.add_argument("-o", "--output", type=Path, required=True)
     _add_armature_flags(mapper)
-    single.add_argument("--report", type=Path, metavar="JSON", help="also save the report")
-    single.add_argument(
-        "--preview",
-        nargs="?",
-        const="",
-        metavar="FILE",
-        help="also render a .png or .mp4 (default: a .png beside the output)",
+    cleaner = command("clean", "take a character's limbs out of its body, in its own animation")
+    cleaner.add_argument("source", type=Path, metavar="file")
+    cleaner.add_argument("-o", "--output", type=Path, required=True)
+    cleaner.add_argument(
+        "--armature", dest="source_armature", metavar="NAME", help="which one, if the file has several"
     )
-    _add_recipe_flags(single)
+    cleaner.add_argument(
+        "--mesh", dest="source_mesh", action="append", metavar="NAME", help="count only this mesh; repeatable"
+    )
+    cleaner.set_defaults(clean=True)
+    for each in (single, cleaner):
+        _add_result_flags(each)
+        _add_recipe_flags(each)
+    _add_pair_flags(single)
 
     batch = command("batch", "move many clips onto many characters")
     batch.add_argument("clips", nargs="+", help="files, folders and globs")
-    batch.add_argument("--target", action="append", type=Path, required=True, metavar="CHARACTER", help="repeatable")
+    purpose = batch.add_mutually_exclusive_group(required=True)
+    purpose.add_argument("--target", action="append", type=Path, metavar="CHARACTER", help="repeatable")
+    purpose.add_argument("--clean", action="store_true", help="clean up each file's own character instead")
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     batch.add_argument("--format", choices=("glb", "fbx", "blend", "bvh"), default="glb", help="default: glb")
     batch.add_argument(
@@ -133,6 +154,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="fail a clip after this long without progress (default: 600)",
     )
     _add_recipe_flags(batch)
+    _add_pair_flags(batch)
 
     demo = command("demo", "retarget a generated performance onto a bulky mannequin")
     demo.add_argument("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out")

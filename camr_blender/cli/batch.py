@@ -74,10 +74,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.combine and arguments.format == "bvh":
         raise RetargetError("A BVH file holds one animation, so --combine needs --format glb, fbx or blend.")
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
+    if recipe.clean and (arguments.combine or recipe.fps or arguments.root_motion or recipe.method == "copy"):
+        raise RetargetError("--clean keeps each file as it is. Drop --combine, --fps, --root-motion and --method copy.")
     check_output(arguments.format, recipe.contents)
     orders = make_orders(
         arguments.clips,
-        arguments.target,
+        arguments.target or [],
         arguments.output,
         arguments.format,
         recipe,

@@ -11,8 +11,9 @@ from ..files import staged
 from ..formats.bvh import bvh_of
 from ..formats.gltf import stretch_time
 from ..formats.kinds import OUTPUTS, format_of
-from ..scene.actions import assign, push_to_nla, shift_keys
-from ..scene.object_root import CARRIES_ROOT, rest_placement
+from ..scene.actions import assign, push_to_nla, set_keys, shift_keys
+from ..scene.keys import rotation_channel
+from ..scene.object_root import rest_placement
 from ..scene.rigs import read_poses, read_rig
 from ..scene.sandbox import sandbox
 from ..settings import Contents
@@ -81,33 +82,34 @@ def _export_character(path: Path, kind: str, armature: bpy.types.Object, actions
     for track in list(tracks):
         tracks.remove(track)
     for action in actions:  # both exporters make a named animation of each NLA track
-        shift_keys(action, -action.frame_range[0])
+        shift_keys(action, -action.curve_frame_range[0])
         assign(armature, action)
         push_to_nla(armature)
-    _show_rest_pose(armature)
+    scene = bpy.context.scene
+    scene.frame_start, scene.frame_end = 0, round(max(action.frame_range[1] for action in actions))
+    scene.frame_set(0)
     if kind == "fbx":
+        _show_rest_pose(armature)
         _write_fbx(path, armature)
     else:
         _write_gltf(path, kind)
 
 
 def _show_rest_pose(armature: bpy.types.Object) -> None:
-    """Nodes get the pose of the current frame, so that frame is put where no strip plays."""
-    for track in armature.animation_data.nla_tracks:
+    """Nodes get the pose of the current frame, so that frame is put where no strip plays.
+
+    There Blender resets all that strips animate, so an action holds the object itself where it starts.
+    """
+    scene, tracks = bpy.context.scene, armature.animation_data.nla_tracks
+    assign(armature, bpy.data.actions.new("Rest"))
+    for channel in ("location", rotation_channel(armature), "scale"):
+        set_keys(armature, channel, "Rest", [0], np.array([getattr(armature, channel)[:]]))
+    for track in tracks:
         track.strips[0].extrapolation = "NOTHING"
-    scene = bpy.context.scene
-    scene.frame_start, scene.frame_end = (
-        0,
-        round(max(t.strips[0].frame_end for t in armature.animation_data.nla_tracks)),
-    )
     scene.frame_set(scene.frame_end + 2)
     armature.data.pose_position = "POSE"
     for bone in armature.pose.bones:
         bone.matrix_basis.identity()
-    if CARRIES_ROOT in armature:
-        for channel in ("delta_location", "delta_rotation_euler"):
-            setattr(armature, channel, (0, 0, 0))
-        armature.delta_rotation_quaternion = (1, 0, 0, 0)
     bpy.context.view_layer.update()
 
 

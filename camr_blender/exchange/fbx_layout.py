@@ -3,8 +3,8 @@
 Engines bind an animation to a character by the paths of its nodes.
 """
 
-import json
-from dataclasses import asdict, dataclass, field
+import os
+from dataclasses import dataclass, field
 from math import degrees, radians
 from pathlib import Path
 from typing import Any
@@ -53,9 +53,16 @@ def _parent_links(root: Element) -> dict[int, Element]:
 
 
 def remember_layout(path: Path) -> None:
+    bpy.context.scene[_STORED] = os.fsencode(path)
+
+
+def recalled_layout() -> Layout:
+    """Of the FBX file that is open, or else Blender's usual one."""
     from io_scene_fbx import fbx_utils, parse_fbx
 
-    root = parse_fbx.parse(str(path))[0]
+    if _STORED not in bpy.context.scene:
+        return Layout()
+    root = parse_fbx.parse(os.fsdecode(bpy.context.scene[_STORED]))[0]
     table = _section(_section(root, b"GlobalSettings"), b"Properties70")
     settings = {each.props[0].decode(): each.props[-1] for each in table.elems}
     axes = tuple((settings.get(f"{a}Axis"), settings.get(f"{a}AxisSign")) for a in ("Up", "Front", "Coord"))
@@ -64,11 +71,7 @@ def remember_layout(path: Path) -> None:
     for node, link in _parent_links(root).items():
         parents = layout.mesh_parents if nodes[node].props[2] == b"Mesh" else layout.parents
         parents[_name(nodes[node])] = _name(nodes[link.props[2]]) if link.props[2] else ""
-    bpy.context.scene[_STORED] = json.dumps(asdict(layout))
-
-
-def recalled_layout() -> Layout:
-    return Layout(**json.loads(bpy.context.scene.get(_STORED, "{}")))
+    return layout
 
 
 def forget_layout() -> None:

@@ -98,7 +98,7 @@ def _load(path: Path, kind: str, for_motion: bool) -> None:
         if kind == "bvh":
             _load_bvh(path, Path(folder))
         elif kind == "fbx":
-            _load_fbx(path, for_motion)
+            _load_fbx(path)
         elif kind in USD:
             _load_usd(path)
         elif kind in GLTF:
@@ -120,7 +120,7 @@ def _load_bvh(path: Path, folder: Path) -> None:
     set_frame_rate(1 / bvh.frame_time)
 
 
-def _load_fbx(path: Path, for_motion: bool) -> None:
+def _load_fbx(path: Path) -> None:
     version = fbx_version(path)
     try:
         bpy.ops.import_scene.fbx(filepath=str(path))
@@ -131,7 +131,7 @@ def _load_fbx(path: Path, for_motion: bool) -> None:
             raise
         empty_scene()
         bpy.ops.wm.fbx_import(filepath=str(path))
-    if not for_motion and version is not None and version >= OLDEST_FBX:
+    if version is not None and version >= OLDEST_FBX:
         remember_layout(path)
 
 

@@ -23,6 +23,7 @@ class Rig:
     tails: Array  # [B, 3]
     deforms: Array  # [B] bool; false for controls and mechanisms
     placement: Array  # [4, 4] from the armature's own space
+    layout: int = 0  # changes when the armature's bones are edited
 
     @property
     def heads(self) -> Array:

@@ -114,10 +114,11 @@ def set_keys(
 def _curve(action: bpy.types.Action, thing: bpy.types.Object, path: str, index: int, group: str) -> bpy.types.FCurve:
     if not hasattr(action, "layers"):
         return action.fcurves.find(path, index=index) or action.fcurves.new(path, index=index, action_group=group)
-    if not action.slots:
+    if thing.animation_data.action_slot is None:
         thing.animation_data.action_slot = action.slots.new("OBJECT", thing.name)
+    if not action.layers:
         action.layers.new("Layer").strips.new(type="KEYFRAME")
-    bag = action.layers[0].strips[0].channelbag(action.slots[0], ensure=True)
+    bag = action.layers[0].strips[0].channelbag(thing.animation_data.action_slot, ensure=True)
     curve = bag.fcurves.find(path, index=index)
     if curve is None:
         curve = bag.fcurves.new(path, index=index)
@@ -132,6 +133,7 @@ def remove_bone_curves(action: bpy.types.Action) -> None:
 
 
 def shift_keys(action: bpy.types.Action, frames: float) -> None:
+    action.use_frame_range = False
     for curve in curves_of(action):
         keys = np.empty(2 * len(curve.keyframe_points), np.float32)
         curve.keyframe_points.foreach_get("co", keys)

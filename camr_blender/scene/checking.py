@@ -27,13 +27,20 @@ class _Fault:
 
 
 def check_pose(
-    box: Sandbox, armature: bpy.types.Object, binding: Binding, moves: Moves, frames: range, centimetre: float
+    box: Sandbox,
+    armature: bpy.types.Object,
+    binding: Binding,
+    moves: Moves,
+    frames: range,
+    centimetre: float,
+    *,
+    joints_only: bool = False,
 ) -> list[str]:
     """Notes for the report. Raises where the rig overrides its keys."""
     anatomy, rig = binding.anatomy, binding.anatomy.rig
     joints = binding.bones[binding.bones >= 0].tolist()
     deforming = anatomy.skinned > 0 if anatomy.flesh else rig.deforms
-    others = [bone for bone in np.flatnonzero(deforming).tolist() if bone not in joints]
+    others = [bone for bone in np.flatnonzero(deforming).tolist() if bone not in joints and not joints_only]
     others = [bone for bone in others if not anatomy.meanings[bone].accessory]
     attached = [bone for bone in others if not set(joints).isdisjoint(rig.lineage(bone))]
     attached = [bone for bone in attached if anatomy.flesh or not anatomy.meanings[bone].helper]
@@ -49,7 +56,7 @@ def check_pose(
         ends = np.isin(joints, binding.bones[_ENDS])
         errors[:, ends] += 10 * np.linalg.norm((shown[:, joints] - solved)[:, ends, :3, :3], axis=-2).max(-1)
         growth = np.abs(np.linalg.norm(shown[..., :3, :3], axis=-2) - 1).max(-1) * lengths / centimetre
-        body.append(np.maximum(errors, growth[:, joints] / 2))
+        body.append(errors if joints_only else np.maximum(errors, growth[:, joints] / 2))
         parents = [rig.parents[bone] for bone in attached]
         held = shown[:, parents] @ (np.linalg.inv(rests[parents]) @ rests[attached])
         adrift = np.linalg.norm((shown[:, attached] - held)[..., :3, 3], axis=-1) / centimetre

@@ -96,7 +96,8 @@ def show(
         on_source[contact.group] = sighting.on_source
         chosen = contact.place and moved(binding.from_armature, np.array([contact.place]))
         on_target[contact.group] = sighting.on_target if chosen is None else chosen
-    _paint(source, take.binding, on_source)
+    if source != target:
+        _paint(source, take.binding, on_source)
     _paint(target, binding, on_target)
     return contacts
 

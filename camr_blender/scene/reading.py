@@ -101,6 +101,12 @@ def read_take(
     return replace(take, side_bones=read_side_bones(take.binding, by_bone, absolute=not take.rest_trusted))
 
 
+def played_action(armature: bpy.types.Object, action: bpy.types.Action | None) -> str:
+    """The name of the action that `read_take` reads; empty if there is none."""
+    action = action or (armature.animation_data.action if armature.animation_data else None)
+    return action.name if action else ""
+
+
 def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
     """Those with keys or constraints of their own, and the bones that they are measured against."""
     keyed = {c.data_path.rpartition(".")[0] for action in actions for c in curves_for(action, armature) if varies(c)}

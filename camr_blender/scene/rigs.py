@@ -42,6 +42,10 @@ def placement(evaluated: bpy.types.Object) -> Array:
     return matrix
 
 
+def bone_layout(armature: bpy.types.Object) -> int:
+    return hash(tuple((bone.name, *bone.bone.tail_local) for bone in armature.pose.bones))
+
+
 def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
     """Bones are in the order of `armature.pose.bones`, where parents come first."""
     bones = [pose_bone.bone for pose_bone in armature.pose.bones]
@@ -54,6 +58,7 @@ def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
         tails=np.array([bone.tail_local for bone in bones]) @ world[:3, :3].T + world[:3, 3],
         deforms=np.array([bone.use_deform for bone in bones]),
         placement=world,
+        layout=bone_layout(armature),
     )
 
 

@@ -26,10 +26,11 @@ class Action:
     """An operator on the chosen pair of armatures. Subclasses write `act`."""
 
     bl_options: ClassVar[set[str]] = {"UNDO"}
+    alone: ClassVar[bool] = False  # whether it also works with one armature in both pickers
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        return choices.obstacle(context, needs_solver=False)
+        return choices.obstacle(context, needs_solver=False, alone=cls.alone and None not in choices.pair(context))
 
     @classmethod
     def poll(cls: type[bpy.types.Operator], context: Context) -> bool:

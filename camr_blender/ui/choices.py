@@ -7,12 +7,25 @@ from bpy.types import Context, PropertyGroup
 
 from ..bone_map import BoneMap
 from ..contact import Contact
+from ..errors import RetargetError
 from ..scene.actions import playing_actions
 from ..scene.skins import meshes_of
 from ..settings import Options, Tuning
 from ..worker.client import solver_available
 
 SIDES = ("source", "target")
+
+
+def identity(thing: bpy.types.ID) -> int | str:
+    """Survives undo, which invalidates references; and renaming too, where Blender is new enough."""
+    return getattr(thing, "session_uid", thing.name)
+
+
+def find(known_as: int | str, role: str) -> bpy.types.Object:
+    found = next((thing for thing in bpy.data.objects if identity(thing) == known_as and thing.users_scene), None)
+    if found is None:
+        raise RetargetError(f"The {role} armature was deleted while camr ran. Nothing was changed.")
+    return found
 
 
 def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
@@ -46,18 +59,33 @@ def settle_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object]:
     return settings.source, settings.target
 
 
-def obstacle(context: Context, *, needs_solver: bool) -> str:
-    """Why nothing can be run, or an empty string."""
-    source, target = pair(context)
+def obstacle(context: Context, *, needs_solver: bool, alone: bool = False) -> str:
+    """Why nothing can be run, or an empty string. With `alone`, one character is enough."""
+    source, target = (character(context),) * 2 if alone else pair(context)
     if source is None or target is None:
         return f"Pick a {'source' if source is None else 'target'} armature"
-    if source == target:
+    if source == target and not alone:
         return "Pick two different armatures"
     if context.mode.startswith("EDIT"):
         return "Leave Edit Mode"
     if needs_solver and not solver_available():
         return "Install the solver first"
     return ""
+
+
+def character(context: Context) -> bpy.types.Object | None:
+    """What Clean Up works on: the target, or else the only armature that is picked or active."""
+    source, target = pair(context)
+    active = context.view_layer.objects.active
+    return target or source or (active and (active if active.type == "ARMATURE" else active.find_armature()))
+
+
+def settle_character(context: Context) -> None:
+    """A character on its own goes into both pickers, so that everything which steers a retarget steers it too."""
+    if None in pair(context):
+        context.scene.camr.source = context.scene.camr.target = character(context)
+    else:
+        settle_pair(context)
 
 
 def options(settings: PropertyGroup) -> Options:

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
 from ..contact import Contact
 from ..errors import RetargetError
+from ..run import Preview
 from ..scene.preview import previewed_meshes, with_painted_places
 from ..scene.skins import SOFT_GROUP
 from . import choices, showing
-from .base import Action
+from .base import Action, LongAction, Steps
 
 ADDED_FRAMES = 20
 
@@ -38,7 +40,7 @@ def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
     api.clear_preview(*armatures)
 
 
-class CAMR_OT_preview_contacts(Action, Operator):
+class CAMR_OT_preview_contacts(LongAction, Operator):
     """Find the source's contacts, list them, and show them as vertex groups on both characters"""
 
     bl_idname = "camr.preview_contacts"
@@ -46,26 +48,38 @@ class CAMR_OT_preview_contacts(Action, Operator):
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        return choices.obstacle(context, needs_solver=True)
+        return choices.obstacle(context, needs_solver=True, alone=True)
 
-    def act(self, context: Context) -> None:
+    def steps(self) -> Steps:
+        choices.settle_character(bpy.context)
+        settings = bpy.context.scene.camr
+        source, target = choices.identity(settings.source), choices.identity(settings.target)
+        preview = api.start_preview(
+            settings.source,
+            settings.target,
+            settings.device,
+            action=settings.action,
+            **choices.reading_arguments(settings),
+        )
+        try:
+            while not preview.ready():
+                yield 0.0, "Finding contacts"
+        except BaseException:
+            preview.cancel()
+            raise
+        self._show(bpy.context, preview, source, target)
+
+    def _show(self, context: Context, preview: Preview, source_id: int | str, target_id: int | str) -> None:
         settings = context.scene.camr
-        source, target = choices.settle_pair(context)
+        preview.wait()
+        source, target = choices.find(source_id, "source"), choices.find(target_id, "target")
         showing.stop_painting(settings, context)
         if any(
             row.group and not (choices.belongs(row, settings, settings.action) and row.target == target)
             for row in settings.contacts
         ):
             _put_preview_away(settings, context)
-        earlier = choices.contacts(settings, settings.action)
-        found = api.detect_contacts(
-            source,
-            target,
-            device=settings.device,
-            action=settings.action,
-            contacts=earlier,
-            **choices.reading_arguments(settings),
-        )
+        found = preview.finish(source, target, choices.contacts(settings, settings.action))
         for index in reversed(range(len(settings.contacts))):
             if choices.belongs(settings.contacts[index], settings, settings.action):
                 settings.contacts.remove(index)
@@ -94,6 +108,7 @@ class CAMR_OT_add_contact(Action, Operator):
 
     bl_idname = "camr.add_contact"
     bl_label = "Add Contact"
+    alone = True
 
     def act(self, context: Context) -> None:
         settings, frame = context.scene.camr, context.scene.frame_current
@@ -130,6 +145,7 @@ class CAMR_OT_paint_soft(Action, Operator):
 
     bl_idname = "camr.paint_soft"
     bl_label = "Paint Soft Areas"
+    alone = True
 
     def act(self, context: Context) -> None:
         _, target = choices.settle_pair(context)

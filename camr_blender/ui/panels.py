@@ -77,6 +77,7 @@ class CAMR_PT_main(_Sidebar, Panel):
             row.progress(factor=Status.share, text=Status.text)
         else:
             row.label(text=Status.text, icon="TIME")
+        layout.operator("camr.clean_up", icon="BRUSH_DATA")
         if reason := CAMR_OT_retarget.obstacle(context):
             _paragraph(layout, context, reason, "INFO")
 
@@ -100,7 +101,8 @@ class CAMR_PT_report(_Sidebar, Panel):
             column.operator("camr.jump", text=f"Missed: {text}", icon="ERROR").frame = frame
         for note in report["notes"]:
             _paragraph(layout, context, note, "INFO")
-        layout.operator("camr.compare", icon="ARROW_LEFTRIGHT", depress=bool(settings.copied))
+        if report["source"] != report["target"]:
+            layout.operator("camr.compare", icon="ARROW_LEFTRIGHT", depress=bool(settings.copied))
 
 
 class CAMR_PT_contacts(_Detail, Panel):

@@ -1,4 +1,4 @@
-"""The Retarget button, and the operators of its report."""
+"""The Retarget and Clean Up buttons, and the operators of their report."""
 
 import json
 from collections.abc import Callable
@@ -8,23 +8,12 @@ import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
+from ..bone_map import BoneMap
 from ..errors import RetargetError
 from ..run import Run
 from ..scene.actions import assign, push_to_nla
 from . import choices
 from .base import Action, LongAction, Steps
-
-
-def _identity(thing: bpy.types.ID) -> int | str:
-    """Survives undo, which invalidates references; and renaming too, where Blender is new enough."""
-    return getattr(thing, "session_uid", thing.name)
-
-
-def _find(identity: int | str, role: str) -> bpy.types.Object:
-    found = next((thing for thing in bpy.data.objects if _identity(thing) == identity and thing.users_scene), None)
-    if found is None:
-        raise RetargetError(f"The {role} armature was deleted while camr ran. Nothing was changed.")
-    return found
 
 
 def _chosen_actions(settings: PropertyGroup) -> list[str]:
@@ -46,29 +35,48 @@ def _drop_copied(settings: PropertyGroup) -> None:
         bpy.data.actions.remove(settings.copied)
 
 
-def retarget_steps(announce: Callable[[str], None]) -> Steps:
+def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False) -> Steps:
     # Blender's data may change between steps, so none of it is held across a yield.
-    source, target = map(_identity, choices.settle_pair(bpy.context))
-    names = _chosen_actions(bpy.context.scene.camr)
+    source, target = map(choices.identity, choices.settle_pair(bpy.context))
+    # With a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's.
+    names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
     runs: list[Run] = []
     try:
         for done, name in enumerate(names):
-            runs.append(_start(_find(source, "source"), _find(target, "target"), name))
+            runs.append(
+                (_start_clean_up if cleaning else _start)(
+                    choices.find(source, "source"), choices.find(target, "target"), name
+                )
+            )
             while not runs[-1].ready():
-                yield (done + runs[-1].progress()) / len(names), "Retargeting"
+                yield (done + runs[-1].progress()) / len(names), "Cleaning up" if cleaning else "Retargeting"
             runs[-1].solution()
     except BaseException:
         for run in runs:
             run.cancel()
         raise
-    _finish(runs, _find(target, "target"), names[-1])
+    _finish(runs, choices.find(target, "target"), names[-1])
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
 
 
-def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
-    settings, action = bpy.context.scene.camr, bpy.data.actions.get(name)
-    if name and action is None:
+def _action(name: str) -> bpy.types.Action | None:
+    if name and name not in bpy.data.actions:
         raise RetargetError(f"Action '{name}' was deleted or renamed while camr ran. Nothing was changed.")
+    return bpy.data.actions.get(name)
+
+
+def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
+    settings, action = bpy.context.scene.camr, _action(name)
+    given = choices.reading_arguments(settings)
+    arguments = {"bone_map": BoneMap(target=given["bone_map"].target), "meshes": given.get("target_meshes")}
+    if source == target:
+        arguments |= {key: given[key] for key in ("bone_map", "frame_range", "floor_height")}
+        arguments |= {"action": action, "contacts": choices.contacts(settings, action)}
+    return api.start_clean_up(target, choices.options(settings), **arguments)
+
+
+def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
+    settings, action = bpy.context.scene.camr, _action(name)
     contacts = choices.contacts(settings, action)
     return api.start(
         source,
@@ -103,6 +111,21 @@ class CAMR_OT_retarget(LongAction, Operator):
 
     def steps(self) -> Steps:
         return retarget_steps(lambda text: self.report({"INFO"}, text))
+
+
+class CAMR_OT_clean_up(LongAction, Operator):
+    """Give the target a copy of its own action in which its limbs stay out of its body"""
+
+    bl_idname = "camr.clean_up"
+    bl_label = "Clean Up"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        return choices.obstacle(context, needs_solver=True, alone=True)
+
+    def steps(self) -> Steps:
+        choices.settle_character(bpy.context)
+        return retarget_steps(lambda text: self.report({"INFO"}, text), cleaning=True)
 
 
 class CAMR_OT_compare(Action, Operator):
@@ -146,4 +169,4 @@ class CAMR_OT_jump(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (CAMR_OT_retarget, CAMR_OT_compare, CAMR_OT_jump)
+CLASSES = (CAMR_OT_retarget, CAMR_OT_clean_up, CAMR_OT_compare, CAMR_OT_jump)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from camr_blender.exchange.importing import open_file
-from tests.cli.running import camr, played
+from tests.cli.running import camr, copy, played
 from tests.staging import limb_angles
 
 
@@ -96,3 +96,13 @@ def test_a_blend_file_is_opened_with_scripts_off(library, tmp_path):
 def test_doctor(capsys):
     assert camr("doctor") == 0
     assert "torch: 2." in capsys.readouterr().out
+
+
+def test_clean_up_one_file_and_a_batch(library, tmp_path):
+    buried = copy(library / "clips/hips.bvh", library / "big.fbx", tmp_path / "in/buried.fbx")
+    before = played(buried, 6)[1]
+    assert camr("clean", buried, "-o", tmp_path / "one.fbx", "--report", tmp_path / "report.json") == 0
+    assert json.loads((tmp_path / "report.json").read_text())["after"]["buried_pct"] < 0.3
+    assert camr("batch", buried.parent, "--clean", "-o", tmp_path / "out") == 0
+    one, batched = (played(path, 6)[1] for path in (tmp_path / "one.fbx", tmp_path / "out/cleaned/buried.glb"))
+    assert np.abs(one - batched).max() < 2e-3 and 0.05 < np.abs(one - before).max() < 0.4

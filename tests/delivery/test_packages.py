@@ -23,11 +23,11 @@ assert importlib.util.find_spec("torch") is None
 bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)
 name = "bl_ext.user_default.camr"
 load = lambda module: importlib.import_module(f"{name}.{module}")
-load("scene.importing").empty_scene()
-slim = load("humanoid.mannequin").make_mannequin(cell=3)
+load("exchange.importing").empty_scene()
+slim = load("humanoid.mannequin.body").make_mannequin(cell=3)
 settings = bpy.context.scene.camr
 settings.source, settings.target = (load("scene.mannequins").add_mannequin(slim, each) for each in "AB")
-motion = load("humanoid.routine").perform(slim).take(slice(130, 134))
+motion = load("humanoid.mannequin.routine").perform(slim).take(slice(130, 134))
 binding = load("scene.reading").read_target(settings.source)
 load("scene.writing").write_action(settings.source, binding, motion, 1, "Hips", "hips")
 assert not bpy.ops.camr.retarget.poll() and not bpy.ops.camr.install_solver.poll()  # no solver, and offline

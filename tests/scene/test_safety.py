@@ -6,7 +6,7 @@ import pytest
 import camr_blender as camr
 from camr_blender import run
 from camr_blender.api import start
-from camr_blender.scene import reading, writing
+from camr_blender.scene import keying, reading, writing
 from camr_blender.scene.actions import curves_of
 from camr_blender.settings import Options
 from camr_blender.worker import client
@@ -44,7 +44,7 @@ def test_success_adds_one_action(busy):
         (reading, "read_skins"),
         (reading, "read_poses"),
         (run, "copy_rotations"),
-        (writing, "key_basis"),
+        (keying, "key_basis"),
         (writing, "check_pose"),
     ],
 )

@@ -84,6 +84,17 @@ def test_deleting_the_target_in_mid_run_is_safe(settings):
     assert len(bpy.data.actions) == 1
 
 
+@pytest.mark.parametrize("alone", [False, True])
+def test_clean_up(settings, alone):
+    settings.method, settings.use_frame_range, settings.frame_start, settings.frame_end = "copy", True, 21, 24
+    bpy.ops.camr.retarget()
+    settings.method, settings.source = "full", None if alone else settings.source
+    assert bpy.ops.camr.clean_up() == {"FINISHED"}
+    report = json.loads(settings.report)
+    assert report["after"]["buried_pct"] < 0.3 < report["before"]["buried_pct"]
+    assert settings.target.animation_data.action.name == "Routine on Target cleaned"
+
+
 def test_everything_has_a_tooltip(settings):
     for kind in ui._CLASSES:
         if issubclass(kind, bpy.types.Operator):

@@ -41,6 +41,7 @@ class Take:
     notes: tuple[str, ...]
     directions: Array  # [F, 9, 3] of the trunk and the limbs, straight from the bones' positions
     rest_trusted: bool
+    span: range  # the frames of the whole clip
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
 
 
@@ -79,7 +80,7 @@ def make_take(
     else:
         motion.root[:, 2] -= _standard_height(binding, floor_height)
     directions = body_directions(moved(binding.to_standard, joint_heads(wanted.poses, present)))
-    return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted)
+    return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted, span)
 
 
 def _stood_up(anatomy: Anatomy, survey: Recording) -> tuple[Anatomy, bool, list[str]]:

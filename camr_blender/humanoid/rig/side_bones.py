@@ -86,12 +86,19 @@ def side_moves(binding: Binding, sources: Mapping[str, SideMotion], moves: Mappi
                 (m[b] for b in rig.lineage(anchor) for m in (found, moves) if b in m), moves[anatomy.bones[0]]
             )
             found[bone] = carried @ about(back @ turns @ axes, rig.heads[bone], place)
-    for bone in range(len(rig.bones)):
-        if (leader := _leader(rig, bone)) and (limb := int(anatomy.bones[JOINT[leader]])) >= 0 and bone not in moves:
+    for bone, joint in followers(anatomy).items():
+        if bone not in moves:
+            limb = int(anatomy.bones[joint])
             # One that rests elsewhere has no offset worth keeping.
             apart = rig.distance(bone, limb) > 0.1 * rig.distance(limb, rig.parents[limb])
             found[bone] = moves[limb] @ rig.rest[limb] @ np.linalg.inv(rig.rest[bone]) if apart else moves[limb]
     return found
+
+
+def followers(anatomy: Anatomy) -> dict[int, int]:
+    """Unreal's IK bones, and the joint that each follows."""
+    leaders = {bone: _leader(anatomy.rig, bone) for bone in range(len(anatomy.rig.bones))}
+    return {bone: JOINT[leader] for bone, leader in leaders.items() if leader and anatomy.bones[JOINT[leader]] >= 0}
 
 
 def _leader(rig: Rig, bone: int) -> str:

@@ -85,10 +85,13 @@ def plan_pairing(
 def _parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tensor) -> Tensor:
     """[F, D]. Lengths are in hands."""
     costs = needed.clamp(min=0) * needed.new_tensor([1] * 6 + [SIDEWAYS] * 4)
-    # Fingers that are too thick to interlace draw back from each other; parted any other way, the wrists would cross.
-    costs[:, -1] *= 1 - WITHDRAWAL * ramp(costs[:, :6].amin(1), *INTERLACED) * ramp(turn[:, 2, 2].abs(), 0.85, 0.7)
     side = unit(offset) * ramp(length(offset), 0.0, 0.2)[:, None]
-    costs += BACKWARDS * (1 - dot(directions, side[:, None])) / 2
+    sides = BACKWARDS * (1 - dot(directions, side[:, None])) / 2
+    # Fingers that are too thick to interlace would get clear by pushing on until the wrists cross. They draw back.
+    least, best = (costs + sides)[:, :-1].min(1, keepdim=True)
+    onwards = -directions[..., 0].minimum(dot(directions, turn[:, None, :, 0])).gather(1, best)
+    costs[:, -1:] *= 1 - WITHDRAWAL * ramp(least, *INTERLACED) * ramp(onwards, 0.6, 0.8)
+    costs += sides
     costs[:, 0] -= BACKWARDS * ramp(turn[:, 2, 2], -0.3, -0.8)  # palms that face each other part through the palms
     return costs
 
