@@ -8,14 +8,12 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
-import tempfile
-import zipfile
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent
 SUPPORTED_PYTHONS = ("3.11", "3.13")  # the versions that bpy is built for
+PLATFORMS = ("windows-x64", "macos-arm64", "linux-x64")
 # What the bpy module and its renderer load on Linux, and the Debian package that has each.
 LIBRARIES = {
     "libX11.so.6": "libx11-6",
@@ -47,12 +45,16 @@ def read_toml(name: str) -> dict[str, Any]:
 
 def find_python(version: str) -> str | None:
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    for candidate in (shutil.which(f"python{version}"), *sorted(pyenv.glob(f"versions/{version}.*/bin/python"))):
-        if (
-            candidate
-            and not subprocess.run([candidate, "-c", "import ensurepip"], capture_output=True, check=False).returncode
-        ):
-            return str(candidate)
+    pythons = [shutil.which(f"python{version}"), *sorted(pyenv.glob(f"versions/{version}.*/bin/python"))]
+    commands = [[str(python)] for python in pythons if python]
+    if launcher := shutil.which("py"):  # on Windows, Pythons have no version in their names
+        commands.append([launcher, f"-{version}"])
+    for command in commands:
+        asked = [*command, "-X", "utf8", "-c", "import ensurepip, sys; print(sys.executable)"]
+        if not (
+            answer := subprocess.run(asked, capture_output=True, encoding="utf-8", errors="replace", check=False)
+        ).returncode:
+            return answer.stdout.strip()
     return None
 
 
@@ -115,37 +117,13 @@ def test(bpy_version: str | None, pytest_arguments: list[str]) -> None:
     run(other, "-m", "pytest", *(pytest_arguments or ["tests/scene", "tests/ui"]))
 
 
-def build_zip(folder: Path, offline: bool) -> Path:
-    """Blender wants the package's contents at the zip's root, beside the manifest."""
-    package = ROOT / "camr_blender"
-    files = {path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
-    files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/camr.npz", "models/README.md")}
-    suffix = (
-        f"-offline-{sysconfig.get_platform()}-py{sys.version_info.major}{sys.version_info.minor}" if offline else ""
-    )
-    archive = folder / f"camr-{read_toml('blender_manifest.toml')['version']}{suffix}.zip"
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as wheels:
-        if offline:
-            from camr_blender.worker.installer import REQUIREMENTS
+def build_zip(arguments: argparse.Namespace) -> Path:
+    from tools import zips
 
-            # Not listed in the manifest: Blender would put them ahead of its own numpy, for every add-on.
-            run(
-                sys.executable,
-                "-m",
-                "pip",
-                "download",
-                "--quiet",
-                "--only-binary=:all:",
-                "--dest",
-                wheels,
-                *REQUIREMENTS,
-            )
-            files |= {f"solver_wheels/{wheel.name}": wheel for wheel in Path(wheels).iterdir()}
-        with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:
-            for name, path in files.items():
-                zipped.write(path, name, zipfile.ZIP_STORED if path.suffix == ".whl" else zipfile.ZIP_DEFLATED)
-    return archive
+    folder = arguments.output.resolve()
+    if arguments.platform:
+        return zips.complete_zip(folder, arguments.platform, arguments.python or SUPPORTED_PYTHONS[0])
+    return zips.offline_zip(folder) if arguments.offline else zips.small_zip(folder)
 
 
 def main() -> None:
@@ -156,12 +134,17 @@ def main() -> None:
     tests = commands.add_parser("test", help="run the tests; other arguments go to pytest")
     tests.add_argument("--bpy", metavar="X.Y", help="run the scene and interface tests on this version of Blender")
     zipping = commands.add_parser("zip", help="build the add-on in dist/")
-    zipping.add_argument(
-        "--offline", action="store_true", help="bundle the solver's wheels for this platform and Python"
-    )
+    kinds = zipping.add_mutually_exclusive_group()
+    kinds.add_argument("--offline", action="store_true", help="bundle the solver's wheels for this platform and Python")
+    locking = commands.add_parser("lock", help="update the lock file of the solver's wheels")
+    for each, group in ((zipping, kinds), (locking, locking)):
+        group.add_argument("--platform", choices=PLATFORMS, help="the platform that the solver's wheels are for")
+        each.add_argument("--python", choices=SUPPORTED_PYTHONS, help="3.11 up to Blender 5.0, and 3.13 from 5.1 on")
     zipping.add_argument("-o", "--output", type=Path, default=ROOT / "dist", metavar="DIR")
     arguments, rest = parser.parse_known_args()
-    use_supported_python()
+    needs_bpy = arguments.command not in ("zip", "lock") or getattr(arguments, "offline", False)
+    if needs_bpy or sys.version_info < (3, 11):  # noqa: UP036
+        use_supported_python()
     if arguments.command == "demo":
         run(project_python(), "-m", "camr_blender", "demo", *rest)
     elif arguments.command == "test":
@@ -173,8 +156,14 @@ def main() -> None:
         run(python, "-m", "ruff", "check")
         run(python, "-m", "ruff", "format", "--check")
         run(python, "-m", "mypy")
+    elif arguments.command == "lock":
+        from tools.wheels import lock
+
+        lock(arguments.platform, arguments.python)
+    elif arguments.python and not arguments.platform:
+        parser.error("--python needs --platform")
     else:
-        print(build_zip(arguments.output.resolve(), arguments.offline))
+        print(build_zip(arguments))
 
 
 if __name__ == "__main__":

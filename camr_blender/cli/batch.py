@@ -9,10 +9,11 @@ from itertools import groupby
 from pathlib import Path
 
 from .. import __version__
+from ..batch.cluster import run_on_cluster
 from ..batch.plan import Order, combining_order, make_orders
 from ..batch.records import Entry, load_record
 from ..batch.review import review_page
-from ..batch.runner import Errand, run_locally, run_on_cluster
+from ..batch.runner import Errand, run_locally
 from ..errors import RetargetError
 from ..files import write_atomically
 from ..formats.kinds import check_output

@@ -1,15 +1,11 @@
-"""`camr doctor`: versions and the device."""
+"""`camr doctor`: versions, the device, and a short solve that proves it."""
 
 import argparse
 
-import bpy
-
-from .. import __version__
+from ..diagnostics import system_report
 from ..worker.client import describe_solver
 
 
 def run(arguments: argparse.Namespace) -> int:
-    print(f"camr: {__version__}\nBlender: {bpy.app.version_string}")
-    for name, value in describe_solver().items():
-        print(f"{name}: {value}")
+    print(system_report(describe_solver(trial=True)))
     return 0

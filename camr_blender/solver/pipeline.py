@@ -16,6 +16,7 @@ from ..humanoid.types import Array, Motion
 from ..jobs import Job, Sighting, Solution
 from .body.correspondence import find_places
 from .contacts.contact_list import apply_edits, list_contacts, touching
+from .devices import on_best_device
 from .energy.foot_plan import plan_feet
 from .energy.source_study import (
     Performance,
@@ -29,7 +30,7 @@ from .energy.source_study import (
 from .energy.terms import Body, Task
 from .full.method import Progress, solve_full, solve_network
 from .maths.kinematics import Clip, corrected
-from .maths.tensors import choose_device, take, tensor
+from .maths.tensors import take, tensor
 from .maths.timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
 from .metrics import contact_outcome, measure, summarise
 from .paper.method import solve_paper
@@ -93,18 +94,12 @@ def _correction(job: Job, setting: Setting, task: Task, progress: Progress) -> T
 
 
 def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
-    device = choose_device(job.device)
-    try:
-        return _solve_on(job, device, progress)
-    except RuntimeError as error:
-        if device.type == "cpu" or "out of memory" not in str(error).lower():
-            raise
-    solution = _solve_on(job, torch.device("cpu"), progress)
-    solution.figures["notes"].append(f"The {device.type.upper()} device ran out of memory, so the CPU was used.")
+    solution, notes = on_best_device(job, lambda device: solve_on(job, device, progress), solve_on)
+    solution.figures["notes"] += notes
     return solution
 
 
-def _solve_on(job: Job, device: torch.device, progress: Progress) -> Solution:
+def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: None) -> Solution:
     started = time.perf_counter()
     setting = _set_up(job, device)
     task = make_task(
@@ -142,7 +137,11 @@ def _solve_on(job: Job, device: torch.device, progress: Progress) -> Solution:
 
 def sight(job: Job, progress: Progress = lambda share: None) -> list[Sighting]:
     """The source's contacts, and where they lie on both bodies."""
-    setting = _set_up(job, choose_device(job.device))
+    return on_best_device(job, lambda device: _sight_on(job, device), solve_on)[0]
+
+
+def _sight_on(job: Job, device: torch.device) -> list[Sighting]:
+    setting = _set_up(job, device)
     touches = take(setting.performance.touches, setting.inner)
     held, sightings = touching(touches), []
     for contact in list_contacts(touches, setting.motion.fps):

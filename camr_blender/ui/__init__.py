@@ -4,7 +4,7 @@ import bpy
 
 from ..cli import main
 from ..worker import client
-from . import contact_operators, lists, map_operators, panels, preferences, properties, retarget_operators
+from . import contact_operators, installing, lists, map_operators, panels, preferences, properties, retarget_operators
 
 _CLASSES = [
     kind
@@ -25,6 +25,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    installing.cancel()
     client.stop_solvers()
     client.configured = _without_preferences
     while _commands:

@@ -1,17 +1,19 @@
 """What the operators share: errors as reports, a disabled button that says why, and work in the background."""
 
+import textwrap
 import time
-from collections.abc import Generator
+from contextlib import closing
 from typing import ClassVar
 
 import bpy
-from bpy.types import Context, Event
+from bpy.types import Context, Event, UILayout
 
 from ..errors import RetargetError
 from ..progress import Clock
+from ..worker.install.installation import Steps
 from . import choices
+from .installing import redraw
 
-Steps = Generator[tuple[float, str], None, None]  # yields the share that is done, and what is going on
 TICK_SECONDS = 0.05
 
 
@@ -48,6 +50,12 @@ class Action:
         return {"FINISHED"}
 
 
+def block_on(steps: Steps) -> None:
+    with closing(steps):
+        for _ in steps:
+            time.sleep(TICK_SECONDS / 10)
+
+
 class LongAction(Action):
     """Modal when clicked, and blocking when called from a script.
 
@@ -55,12 +63,7 @@ class LongAction(Action):
     """
 
     def act(self: bpy.types.Operator, context: Context) -> None:
-        steps = self.steps()
-        try:
-            for _ in steps:
-                time.sleep(TICK_SECONDS / 5)
-        finally:
-            steps.close()
+        block_on(self.steps())
 
     def invoke(self: bpy.types.Operator, context: Context, _: Event) -> set[str]:
         self._steps, self._clock = self.steps(), Clock()
@@ -87,7 +90,9 @@ class LongAction(Action):
                 raise
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        _show(context, share, ", ".join(filter(None, (f"{text} {share:.0%}", self._clock.left(share)))))
+        _show(
+            context, share, ", ".join(filter(None, (f"{text} {share:.0%}" if share else text, self._clock.left(share))))
+        )
         return {"PASS_THROUGH"}
 
     def cancel(self: bpy.types.Operator, context: Context) -> None:
@@ -103,7 +108,13 @@ def _show(context: Context, share: float, text: str) -> None:
     Status.share, Status.text = share, text
     if context.workspace:
         context.workspace.status_text_set(f"camr: {text}. Esc to cancel" if text else None)
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type in ("VIEW_3D", "PREFERENCES"):
-                area.tag_redraw()
+    redraw()
+
+
+def paragraph(layout: UILayout, context: Context, text: str, icon: str) -> None:
+    letters = (
+        max(20, int(context.region.width / (6.6 * context.preferences.system.ui_scale)) - 8) if context.region else 40
+    )
+    column = layout.column(align=True)
+    for number, line in enumerate(textwrap.wrap(text, letters)):
+        column.label(text=line, icon="BLANK1" if number else icon)

@@ -11,7 +11,8 @@ from ..errors import RetargetError
 from ..scene.actions import playing_actions
 from ..scene.skins import meshes_of
 from ..settings import Options, Tuning
-from ..worker.client import solver_available
+from ..worker.client import solver_available, unused_bundle
+from ..worker.install.machine import unsupported
 
 SIDES = ("source", "target")
 
@@ -68,9 +69,15 @@ def obstacle(context: Context, *, needs_solver: bool, alone: bool = False) -> st
         return "Pick two different armatures"
     if context.mode.startswith("EDIT"):
         return "Leave Edit Mode"
-    if needs_solver and not solver_available():
-        return "Install the solver first"
-    return ""
+    return missing_solver() if needs_solver else ""
+
+
+def missing_solver() -> str:
+    """Why there is no solver, or an empty string."""
+    if solver_available() and not (unused_bundle() and unsupported()):
+        return ""
+    bundle = unused_bundle()
+    return unsupported() or (bundle.misfit if bundle else "") or "Install the solver first"
 
 
 def character(context: Context) -> bpy.types.Object | None:

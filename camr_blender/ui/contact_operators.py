@@ -11,8 +11,10 @@ from ..errors import RetargetError
 from ..run import Preview
 from ..scene.preview import previewed_meshes, with_painted_places
 from ..scene.skins import SOFT_GROUP
+from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import Action, LongAction, Steps
+from .base import Action, LongAction
+from .installing import solver_ready
 
 ADDED_FRAMES = 20
 
@@ -51,6 +53,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         return choices.obstacle(context, needs_solver=True, alone=True)
 
     def steps(self) -> Steps:
+        yield from solver_ready()
         choices.settle_character(bpy.context)
         settings = bpy.context.scene.camr
         source, target = choices.identity(settings.source), choices.identity(settings.target)

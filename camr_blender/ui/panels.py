@@ -1,7 +1,6 @@
 """The sidebar: a short main panel, with the detail in closed sub-panels."""
 
 import json
-import textwrap
 from typing import ClassVar
 
 import bpy
@@ -9,10 +8,10 @@ from bpy.types import Context, Panel, PropertyGroup, UILayout
 
 from ..report import figure_lines, missed_contacts
 from ..settings import STRENGTHS
-from ..worker.client import solver_available
 from . import choices
-from .base import Status
-from .preferences import CAMR_OT_install_solver
+from .base import Status, paragraph
+from .installing import Installing
+from .preferences import CAMR_OT_install_solver, draw_installation
 from .retarget_operators import CAMR_OT_retarget
 
 
@@ -20,15 +19,6 @@ def prefill() -> None:
     """Runs from a timer, because drawing may not change data."""
     if choices.selected_pair(bpy.context):
         choices.settle_pair(bpy.context)
-
-
-def _paragraph(layout: UILayout, context: Context, text: str, icon: str) -> None:
-    letters = (
-        max(20, int(context.region.width / (6.6 * context.preferences.system.ui_scale)) - 8) if context.region else 40
-    )
-    column = layout.column(align=True)
-    for number, line in enumerate(textwrap.wrap(text, letters)):
-        column.label(text=line, icon="BLANK1" if number else icon)
 
 
 class _Sidebar:
@@ -56,14 +46,11 @@ class CAMR_PT_main(_Sidebar, Panel):
             and not bpy.app.timers.is_registered(prefill)
         ):
             bpy.app.timers.register(prefill)
-        if not solver_available():
+        draw_installation(layout, context)
+        if (missing := choices.missing_solver()) and not Installing.steps:
             box = layout.box()
-            _paragraph(
-                box,
-                context,
-                CAMR_OT_install_solver.obstacle(context) or "The solver needs torch, scipy and numpy",
-                "INFO",
-            )
+            for text in dict.fromkeys(filter(None, (missing, CAMR_OT_install_solver.obstacle(context)))):
+                paragraph(box, context, text, "INFO")
             box.operator("camr.install_solver", icon="IMPORT")
         layout.prop(settings, "source", icon="ARMATURE_DATA")
         layout.prop(settings, "target", icon="ARMATURE_DATA")
@@ -79,7 +66,7 @@ class CAMR_PT_main(_Sidebar, Panel):
             row.label(text=Status.text, icon="TIME")
         layout.operator("camr.clean_up", icon="BRUSH_DATA")
         if reason := CAMR_OT_retarget.obstacle(context):
-            _paragraph(layout, context, reason, "INFO")
+            paragraph(layout, context, reason, "INFO")
 
 
 class CAMR_PT_report(_Sidebar, Panel):
@@ -100,7 +87,7 @@ class CAMR_PT_report(_Sidebar, Panel):
         for text, frame in missed_contacts(report):
             column.operator("camr.jump", text=f"Missed: {text}", icon="ERROR").frame = frame
         for note in report["notes"]:
-            _paragraph(layout, context, note, "INFO")
+            paragraph(layout, context, note, "INFO")
         if report["source"] != report["target"]:
             layout.operator("camr.compare", icon="ARROW_LEFTRIGHT", depress=bool(settings.copied))
 

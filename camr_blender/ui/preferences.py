@@ -4,12 +4,17 @@ from pathlib import Path
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy.types import AddonPreferences, Context, Operator
+from bpy.types import AddonPreferences, Context, Event, Operator, UILayout
 
 from .. import __version__
-from ..worker.client import Interpreter, describe_solver, solver_available, stop_solvers
-from ..worker.installer import BUNDLED_WHEELS, Installation, folder_name
-from .base import Action, LongAction, Status, Steps
+from ..diagnostics import system_report
+from ..worker.client import Interpreter, start_describing, stop_solvers
+from ..worker.install.bundle import Bundle, bundled
+from ..worker.install.installation import Steps, folder_name, install
+from ..worker.install.machine import unsupported
+from . import choices, installing
+from .base import Action, LongAction, Status, block_on, paragraph
+from .installing import Installing
 
 ADDON = __name__.rpartition(".ui")[0]
 _described: dict[str, str] = {}
@@ -31,14 +36,16 @@ def interpreter() -> Interpreter:
     return Interpreter(bpy.path.abspath(chosen.python) if chosen and chosen.python else "", packages_folder())
 
 
-def _wheels() -> Path | None:
+def _source() -> Bundle | Path | str:
+    """A folder of wheels that the user named; else the zip's wheels, which are the CPU build; else a download."""
     chosen = _preferences()
     if chosen and chosen.wheels:
         return Path(bpy.path.abspath(chosen.wheels))
-    return BUNDLED_WHEELS if BUNDLED_WHEELS.is_dir() else None
+    build, bundle = chosen.build if chosen else "cpu", bundled()
+    return bundle if bundle and not bundle.misfit and build == "cpu" else build
 
 
-class CAMR_OT_install_solver(LongAction, Operator):
+class CAMR_OT_install_solver(Action, Operator):
     """Install torch, scipy and numpy into camr's own folder. Blender's packages are not touched"""
 
     bl_idname = "camr.install_solver"
@@ -47,25 +54,39 @@ class CAMR_OT_install_solver(LongAction, Operator):
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        if _wheels() or getattr(bpy.app, "online_access", True):
-            return ""
+        if Installing.steps:
+            return "The solver is being installed"
+        if unsupported() or not isinstance(_source(), str) or getattr(bpy.app, "online_access", True):
+            return unsupported()
         return "Allow online access in Preferences > System, or choose a folder of wheels in camr's preferences"
 
-    def steps(self) -> Steps:
+    def invoke(self, context: Context, _: Event | None) -> set[str]:
         stop_solvers()
-        chosen = _preferences()
-        installation = Installation(packages_folder(), chosen.build if chosen else "cpu", _wheels())
-        try:
-            while not installation.done():
-                yield installation.progress()
-        finally:
-            installation.cancel()
         _described.clear()
+        installing.begin(install(packages_folder(), _source()))
+        return {"FINISHED"}
+
+    def act(self, context: Context) -> None:
+        self.invoke(context, None)
+        block_on(installing.wait())
         self.report({"INFO"}, "The solver is installed")
 
 
-class CAMR_OT_check_solver(Action, Operator):
-    """Start the solver, and show its versions and the device that it will use"""
+class CAMR_OT_cancel_install(Operator):
+    """Stop installing the solver. An earlier installation stays as it was"""
+
+    bl_idname = "camr.cancel_install"
+    bl_label = "Cancel"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[str]:
+        installing.cancel()
+        installing.redraw()
+        return {"FINISHED"}
+
+
+class CAMR_OT_check_solver(LongAction, Operator):
+    """Time a short solve on the CPU and on any GPU, and copy the result to the clipboard for a bug report"""
 
     bl_idname = "camr.check_solver"
     bl_label = "Check Solver"
@@ -73,11 +94,31 @@ class CAMR_OT_check_solver(Action, Operator):
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        return "" if solver_available() else "Install the solver first"
+        return choices.missing_solver()
 
-    def act(self, context: Context) -> None:
+    def steps(self) -> Steps:
         _described.clear()
-        _described.update(describe_solver())
+        yield from installing.solver_ready()
+        worker = start_describing(trial=True)
+        try:
+            while not worker.ready():
+                yield 0.0, "Trying the solver"
+        except BaseException:
+            worker.stop()
+            raise
+        _described.update(worker.receive())
+        bpy.context.window_manager.clipboard = system_report(_described)
+        self.report({"INFO"}, "The solver works. Its report is in the clipboard")
+
+
+def draw_installation(layout: UILayout, context: Context) -> None:
+    """Progress with a Cancel button, or what went wrong."""
+    if Installing.steps:
+        row = layout.row(align=True)
+        row.label(text=f"{Installing.share:.0%} {Installing.text}", icon="TIME")
+        row.operator("camr.cancel_install", icon="CANCEL")
+    elif Installing.error:
+        paragraph(layout, context, Installing.error, "ERROR")
 
 
 class CamrPreferences(AddonPreferences):
@@ -88,7 +129,7 @@ class CamrPreferences(AddonPreferences):
         description="Which build of torch to install",
         items=[
             ("cpu", "CPU", "For any computer, Apple GPUs included. About 1 GB", 0),
-            ("cuda", "CUDA", "For NVIDIA GPUs. Several GB", 1),
+            ("cuda", "CUDA", "Downloads the build for your NVIDIA card and driver. Several GB", 1),
         ],
     )
     wheels: StringProperty(
@@ -116,10 +157,11 @@ class CamrPreferences(AddonPreferences):
             icon="IMPORT",
         )
         row.operator("camr.check_solver", icon="CHECKMARK")
+        draw_installation(layout, context)
         column = layout.column(align=True)
         column.label(text=Status.text or f"camr {__version__}, Blender {bpy.app.version_string}")
         for name, value in _described.items():
             column.label(text=f"{name}: {value}")
 
 
-CLASSES = (CAMR_OT_install_solver, CAMR_OT_check_solver, CamrPreferences)
+CLASSES = (CAMR_OT_install_solver, CAMR_OT_cancel_install, CAMR_OT_check_solver, CamrPreferences)

@@ -168,7 +168,7 @@ class CamrSettings(PropertyGroup):
         name="Device",
         description="Where the solver runs",
         items=[
-            ("auto", "Automatic", "A GPU if there is one, or else the CPU", 0),
+            ("auto", "Automatic", "A GPU that has proved right and faster, or else the CPU", 0),
             ("cuda", "CUDA", "An NVIDIA GPU", 1),
             ("mps", "MPS", "An Apple GPU", 2),
             ("cpu", "CPU", "The processor", 3),

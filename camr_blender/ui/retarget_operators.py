@@ -12,8 +12,10 @@ from ..bone_map import BoneMap
 from ..errors import RetargetError
 from ..run import Run
 from ..scene.actions import assign, push_to_nla
+from ..worker.install.installation import Steps
 from . import choices
-from .base import Action, LongAction, Steps
+from .base import Action, LongAction
+from .installing import solver_ready
 
 
 def _chosen_actions(settings: PropertyGroup) -> list[str]:
@@ -40,6 +42,8 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False) -
     source, target = map(choices.identity, choices.settle_pair(bpy.context))
     # With a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's.
     names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
+    if bpy.context.scene.camr.method != "copy":
+        yield from solver_ready()
     runs: list[Run] = []
     try:
         for done, name in enumerate(names):

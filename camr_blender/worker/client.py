@@ -5,12 +5,15 @@ import importlib.util
 import json
 import os
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..files import PACKAGE, weights_path
-from .process import Worker
+from .install.bundle import Bundle, bundled
+from .install.installation import install
+from .process import POLL_SECONDS, Worker
 
 LAUNCHER = PACKAGE / "worker" / "launch.py"
 # Without these, glibc returns each large tensor to the system and page faults take a fifth of a solve.
@@ -48,7 +51,27 @@ def solver_environment() -> dict[str, str]:
 def solver_available() -> bool:
     """A quick guess that imports nothing."""
     chosen = interpreter()
-    return bool(chosen.python or chosen.packages or all(importlib.util.find_spec(name) for name in ("torch", "scipy")))
+    return bool(
+        chosen.python or chosen.packages or _has_own_packages() or ((bundle := unused_bundle()) and not bundle.misfit)
+    )
+
+
+def _has_own_packages() -> bool:
+    return all(importlib.util.find_spec(name) for name in ("torch", "scipy"))
+
+
+def unused_bundle() -> Bundle | None:
+    """The zip's wheels, if the solver needs them and they have not been unpacked yet."""
+    chosen = interpreter()
+    bundle = None if chosen.python or chosen.packages or not configured().packages else bundled()
+    return None if bundle and bundle.misfit and _has_own_packages() else bundle
+
+
+def unpack_bundle() -> None:
+    """Blocks. The buttons do this beforehand, with progress."""
+    if (bundle := unused_bundle()) and (folder := configured().packages):
+        for _ in install(folder, bundle, replace=False):
+            time.sleep(POLL_SECONDS)
 
 
 def isolation_flags() -> list[str]:
@@ -67,11 +90,13 @@ def _command() -> list[str]:
         if chosen.packages
         else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
     )
-    return [sys.executable, *isolation_flags(), str(LAUNCHER), "worker.solving", json.dumps(paths)]
+    flags = ["-I"] if chosen.packages else isolation_flags()
+    return [sys.executable, *flags, str(LAUNCHER), "worker.solving", json.dumps(paths)]
 
 
 def idle_solver() -> Worker:
     """A running solver with nothing to do. Starting one returns at once, and it loads while the caller works."""
+    unpack_bundle()
     command = _command()
     for worker in [w for w in _workers if not w.busy and (not w.alive or w.command != command)]:
         worker.stop()
@@ -81,11 +106,15 @@ def idle_solver() -> Worker:
     return next(worker for worker in _workers if not worker.busy)
 
 
-def describe_solver() -> dict[str, str]:
-    """Versions and the device. This also proves that the weights load."""
+def start_describing(*, trial: bool) -> Worker:
+    """Its reply has the versions and the device. A `trial` also times a short solve on the CPU and on any GPU."""
     worker = idle_solver()
-    worker.send("describe", str(weights_path()))
-    return dict(worker.receive(timeout=300))
+    worker.send("trial" if trial else "describe", str(weights_path()))
+    return worker
+
+
+def describe_solver(*, trial: bool = False) -> dict[str, str]:
+    return dict(start_describing(trial=trial).receive(timeout=600))
 
 
 @atexit.register

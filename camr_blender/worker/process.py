@@ -1,7 +1,7 @@
 """A child process that serves one request at a time.
 
 Requests and replies are files in a private folder, so the parent can poll without threads on every platform. The
-child's standard input only wakes it, and ends it when the parent is gone.
+parent holds a lock there, by which the child knows that it is still wanted.
 """
 
 import contextlib
@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RetargetError
+from .locks import try_lock
 from .messages import read_message, write_message
 
 POLL_SECONDS = 0.004
-REQUEST, REPLY, PROGRESS, LOG = "request.npz", "reply.npz", "progress", "log"
+REQUEST, REPLY, PROGRESS, LOG, WANTED = "request.npz", "reply.npz", "progress", "log", "wanted"
+_ENDED_BY = {-1: "SIGHUP", -2: "SIGINT", -15: "SIGTERM"}
 
 
 class Worker:
@@ -26,18 +28,19 @@ class Worker:
         self.command, self._name = list(command), name
         self._folder = Path(tempfile.mkdtemp(prefix="camr-"))
         self.busy, self._progress = False, 0.0
+        self._wanted = try_lock(self._folder / WANTED)
         try:
             with (self._folder / LOG).open("wb") as log:
                 self.process = subprocess.Popen(
                     [*command, str(self._folder)],
-                    stdin=subprocess.PIPE,
+                    stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
                     env=environment,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
         except OSError as error:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            self._tidy()
             raise RetargetError(
                 f"Cannot start {name} with '{command[0]}': {error.strerror}. "
                 "Correct the Python in camr's preferences or in CAMR_PYTHON."
@@ -51,11 +54,6 @@ class Worker:
         (self._folder / PROGRESS).write_text("0")
         write_message(self._folder / REQUEST, {"task": task, "argument": argument})
         self.busy, self._progress = True, 0.0
-        # If the child has died, `ready` finds out why.
-        with contextlib.suppress(OSError, ValueError):
-            if self.process.stdin:
-                self.process.stdin.write(b"\n")
-                self.process.stdin.flush()
 
     def progress(self) -> float:
         with contextlib.suppress(OSError, ValueError):  # caught in mid-write
@@ -102,6 +100,8 @@ class Worker:
                 f"{self._name.capitalize()} was killed, most likely for lack of memory. "
                 "Close other programs or shorten the frame range."
             )
+        if status in _ENDED_BY:
+            return f"{self._name.capitalize()} was stopped from outside ({_ENDED_BY[status]}). Run the command again."
         return (
             f"{self._name.capitalize()} stopped unexpectedly (status {status}): "
             f"{' '.join(lines[-2:])} Run `camr doctor` to check the installation."
@@ -110,8 +110,10 @@ class Worker:
     def stop(self) -> None:
         self.process.kill()
         self.process.wait()
-        with contextlib.suppress(OSError):
-            if self.process.stdin:
-                self.process.stdin.close()
         self.busy = False
+        self._tidy()
+
+    def _tidy(self) -> None:
+        if self._wanted:
+            self._wanted.close()
         shutil.rmtree(self._folder, ignore_errors=True)

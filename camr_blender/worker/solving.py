@@ -10,29 +10,42 @@ import numpy as np
 import scipy
 import torch
 
+from ..solver.devices import CPU, device_name, timed_trial, verdict_on
 from ..solver.maths.tensors import choose_device
-from ..solver.pipeline import sight, solve
+from ..solver.pipeline import sight, solve, solve_on
 from ..solver.prepared import network_on
 from .serving import serve
 
 
 def describe(weights: str) -> dict[str, str]:
-    device = choose_device("auto")
-    network_on(device, Path(weights))
+    network_on(CPU, Path(weights))
+    gpu = choose_device("auto")
     return {
         "Solver Python": f"{platform.python_version()} ({sys.executable})",
         "torch": torch.__version__,
         "scipy": scipy.__version__,
         "numpy": np.__version__,
-        "Device": torch.cuda.get_device_name()
-        if device.type == "cuda"
-        else f"{device.type}, {torch.get_num_threads()} threads",
+        "CPU threads": str(torch.get_num_threads()),
+        "GPU": "none that this torch can use" if gpu == CPU else device_name(gpu),
+    }
+
+
+def try_devices(weights: str) -> dict[str, str]:
+    gpu = choose_device("auto")
+    if gpu == CPU:
+        return {"Trial on the CPU": f"{timed_trial(CPU, weights, solve_on)[0]:.1f} s", "Device": "cpu"}
+    verdict = verdict_on(gpu, weights, solve_on, again=True)
+    lines = {"Trial on the CPU": f"{verdict.cpu_seconds:.1f} s"}
+    if not verdict.error:
+        lines |= {"Trial on the GPU": f"{verdict.gpu_seconds:.1f} s", "Difference": f"{verdict.difference_cm:.3f} cm"}
+    return lines | {
+        "Device": f"cpu, because the GPU is of no use: {verdict.objection}" if verdict.objection else gpu.type
     }
 
 
 def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
-    if task == "describe":
-        return describe(argument)
+    if task in ("describe", "trial"):
+        return describe(argument) | (try_devices(argument) if task == "trial" else {})
     return sight(argument, progress) if task == "sight" else solve(argument, progress)
 
 

@@ -95,7 +95,8 @@ def test_a_blend_file_is_opened_with_scripts_off(library, tmp_path):
 
 def test_doctor(capsys):
     assert camr("doctor") == 0
-    assert "torch: 2." in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "torch: 2." in said and "Trial on the CPU" in said
 
 
 def test_clean_up_one_file_and_a_batch(library, tmp_path):

@@ -61,7 +61,11 @@ def test_cyclic_reduction_solves_the_banded_system(frames):
     blocks = factors @ factors.mT + torch.eye(4)
     bend = torch.kron(torch.eye(frames)[2:] - 2 * torch.eye(frames)[1:-1] + torch.eye(frames)[:-2], torch.eye(4))
     dense = torch.block_diag(*blocks) + bend.T @ (weights.reshape(-1, 1) * bend)
-    assert torch.allclose(dense @ SmoothSystem(blocks, weights).solve(values).flatten(), values.flatten(), atol=1e-4)
+    step, drag = torch.kron(torch.eye(frames).diff(dim=0), torch.eye(4)), noise(3, frames - 1, 4).abs()
+    dense += step.T @ (drag.reshape(-1, 1) * step)
+    assert torch.allclose(
+        dense @ SmoothSystem(blocks, weights, drag).solve(values).flatten(), values.flatten(), atol=1e-4
+    )
 
 
 @seeds

@@ -10,7 +10,6 @@ from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
 from camr_blender.humanoid.types import Motion
-from camr_blender.solver import pipeline
 from camr_blender.solver.body.proximity import clearance
 from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
@@ -193,17 +192,3 @@ def test_no_tensor_is_made_on_the_default_device(method):
     expected = solve(task).motion.rotations
     with torch.device("meta"):
         assert np.allclose(solve(task).motion.rotations, expected, atol=1e-4)
-
-
-def test_a_gpu_that_runs_out_of_memory_falls_back(monkeypatch):
-    real = pipeline._solve_on
-
-    def fail_on_gpu(task, device, progress):
-        if device.type == "cuda":
-            raise torch.OutOfMemoryError("CUDA out of memory")
-        return real(task, device, progress)
-
-    monkeypatch.setattr(pipeline, "choose_device", lambda name: torch.device("cuda"))
-    monkeypatch.setattr(pipeline, "_solve_on", fail_on_gpu)
-    figures = solve(job(slice(0, 2), method="network")).figures
-    assert figures["device"] == "cpu" and "ran out of memory" in figures["notes"][0]

@@ -6,7 +6,7 @@ import pytest
 from camr_blender import ui
 from camr_blender.scene.actions import assign
 from tests.bodies import CLAP, routine
-from tests.staging import animate, keys_of, limb_angles, tracks
+from tests.staging import animate, keys_of, limb_angles, snapshot, tracks
 
 
 def test_retarget_reports_and_compares(settings):
@@ -93,6 +93,15 @@ def test_clean_up(settings, alone):
     report = json.loads(settings.report)
     assert report["after"]["buried_pct"] < 0.3 < report["before"]["buried_pct"]
     assert settings.target.animation_data.action.name == "Routine on Target cleaned"
+
+
+def test_a_preview_can_be_cancelled(settings):
+    from camr_blender.ui.contact_operators import CAMR_OT_preview_contacts
+
+    before, steps = snapshot(), CAMR_OT_preview_contacts.steps(None)
+    next(steps)
+    steps.close()
+    assert snapshot() == before and not settings.contacts
 
 
 def test_everything_has_a_tooltip(settings):

@@ -60,6 +60,16 @@ def test_no_worker_outlives_its_parent():
     assert not status.exists() or "zombie" in status.read_text()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_installation():
+    worker = client.start_describing(trial=False)
+    assert Path(f"/proc/{worker.process.pid}/fd/0").resolve() == Path("/dev/null")
+    worker.process.terminate()
+    worker.process.wait()
+    with pytest.raises(RetargetError, match="stopped from outside"):
+        worker.receive()
+
+
 def test_a_bone_map_of_format_1_opens(tmp_path):
     text = '{"format_version": 1, "source": {"head": "Tête"}, "target": {"neck": ""}}'
     for encoding in ("utf-8", "utf-8-sig", "utf-16"):

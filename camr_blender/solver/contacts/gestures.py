@@ -50,6 +50,6 @@ def carry_gestures(
     sunk = ramp(distance.amin(2, keepdim=True), *SUNK)
     palm = -torch.stack([target.normals[hand, 2] for hand in HAND_SLICES])
     lying = ramp(distance, *LYING) * ramp(facing + PALM_PREFERENCE * sunk * palm, -0.2, 0.3)
-    lying *= (1 - DEEP_DISCOUNT * ramp(distance, *SUNK)) * (touches.strength * ~imposed).amax(2, keepdim=True)
+    lying *= (1 - DEEP_DISCOUNT * ramp(distance, *SUNK)) * touches.strength.amax(2, keepdim=True)
     lying = blur(lying, STEADY_SECONDS * fps) * (1 - pairing.hold[:, None, None])
     return Gestures(pairing, scale * offset, distance, lying)

@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, both
+from ..contacts.goals import PER_HAND
 from ..energy.terms import Task
 from ..maths.kinematics import FINGER_ROWS, ROOT
 from ..maths.tensors import blur, length, ramp, spread
@@ -14,6 +15,7 @@ from .newton import Inertia
 ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 # The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
 STEADINESS, STILL = 1500.0, (40.0, 8.0)
+SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
 KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
@@ -36,7 +38,9 @@ def inertia_of(task: Task, fps: float) -> Inertia:
         knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * task.copied.rotations[:, wrist, :, 0]
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
         speed = blur(spread(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
-        steadiness[:, rows] = STEADINESS * ramp(speed, *STILL)[:, None].square()
+        # A contact that the user added has to move an arm that the source holds still.
+        onset = spread(fps * task.goals.strength[:, side * PER_HAND].diff().abs(), 3 * rate)
+        steadiness[:, rows] = STEADINESS * (ramp(speed, *STILL).square() * ramp(onset, *SETTLED))[:, None]
     steadiness[:, _TRUNK] = steadiness[:, both("hand")].amin(1, keepdim=True)
     return Inertia(smoothness * rate**4, steadiness * rate**2)
 

@@ -15,6 +15,7 @@ Bundle = TypeVar("Bundle")
 
 
 def choose_device(name: str) -> torch.device:
+    """For "auto", the first that exists."""
     available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
         name = next(kind for kind, there in available.items() if there)

@@ -1,0 +1,139 @@
+"""Chooses a job's device. A GPU is trusted once a short solve on it has agreed with the CPU's, and was faster."""
+
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import torch
+
+from .. import __version__
+from ..errors import RetargetError
+from ..files import write_atomically
+from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from ..humanoid.mannequin.routine import perform
+from ..humanoid.pose import forward_kinematics
+from ..jobs import Job, Solution
+from ..settings import Tuning
+from .maths.tensors import choose_device
+
+Outcome = TypeVar("Outcome")
+Solver = Callable[[Job, torch.device], Solution]
+CPU = torch.device("cpu")
+FORMAT_VERSION = 1
+TRIAL_FRAMES, WARM_UP_FRAMES = slice(40, 140), slice(120, 124)  # of the demo's routine: steps, claps, hands on hips
+AGREEMENT = 0.5  # cm between the joints of two solves, on average
+
+_failed: dict[str, str] = {}  # after an error, a GPU is often unusable until the process ends
+
+
+@dataclass(frozen=True)
+class Verdict:
+    cpu_seconds: float
+    gpu_seconds: float = 0.0
+    difference_cm: float = 0.0
+    error: str = ""
+
+    @property
+    def objection(self) -> str:
+        """Why the GPU is not to be used, or an empty string."""
+        if self.error:
+            return f"it failed ({self.error})"
+        if not self.difference_cm <= AGREEMENT:
+            return f"its result differs from the CPU's by {self.difference_cm:.2f} cm"
+        return "" if self.gpu_seconds < self.cpu_seconds else "it is slower than the CPU"
+
+
+def device_name(device: torch.device) -> str:
+    try:
+        return torch.cuda.get_device_name(device) if device.type == "cuda" else device.type.upper()
+    except Exception:  # a broken driver, which the trial reports
+        return device.type.upper()
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0]
+
+
+def on_best_device(job: Job, work: Callable[[torch.device], Outcome], solver: Solver) -> tuple[Outcome, list[str]]:
+    """The outcome, and notes for the report. `solver` serves for the trial."""
+    device = choose_device(job.device)
+    if device == CPU:
+        return work(CPU), []
+    name = device_name(device)
+    objection = "" if job.device != "auto" else _failed.get(name) or verdict_on(device, job.weights, solver).objection
+    if not objection:
+        try:
+            return work(device), []
+        except Exception as error:
+            if job.device != "auto":
+                raise RetargetError(
+                    f"The {name} failed: {_first_line(error)} Choose the device 'auto' or 'cpu'."
+                ) from error
+            objection = "it ran out of memory" if "out of memory" in str(error).lower() else ""
+            objection = objection or _failed.setdefault(name, f"it failed ({_first_line(error)})")
+    return work(CPU), [f"The CPU was used instead of the {name}, because {objection}. `camr doctor` tries it again."]
+
+
+def _verdicts_path() -> Path:
+    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or usual or "~/.cache"), "camr", "devices.json")
+
+
+def _stored() -> dict[str, Verdict]:
+    try:
+        stored = json.loads(_verdicts_path().read_bytes())
+        return {key: Verdict(**each) for key, each in stored["verdicts"].items()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}  # the worst that can follow is another trial
+
+
+_remembered: dict[str, Verdict] = {}  # for when the file cannot be written
+
+
+def _remember(key: str, verdict: Verdict) -> None:
+    _remembered[key] = verdict
+    verdicts = {name: asdict(each) for name, each in (_stored() | {key: verdict}).items()}
+    with contextlib.suppress(RetargetError):
+        write_atomically(
+            _verdicts_path(), json.dumps({"format_version": FORMAT_VERSION, "verdicts": verdicts}, indent=1)
+        )
+
+
+def verdict_on(device: torch.device, weights: str, solver: Solver, *, again: bool = False) -> Verdict:
+    key = f"{device_name(device)}, torch {torch.__version__}, camr {__version__}"
+    if not again and (known := _stored().get(key) or _remembered.get(key)):
+        return known
+    cpu_seconds, expected = timed_trial(CPU, weights, solver)
+    # A driver can take the whole process down, and the next one must not try again.
+    _remember(key, verdict := Verdict(cpu_seconds, error="its trial did not finish"))
+    try:
+        gpu_seconds, joints = timed_trial(device, weights, solver)
+        verdict = Verdict(cpu_seconds, gpu_seconds, float(np.linalg.norm(joints - expected, axis=-1).mean()))
+    except Exception as error:
+        verdict = replace(verdict, error=_first_line(error))
+    _remember(key, verdict)
+    _failed.pop(device_name(device), None)
+    return verdict
+
+
+@cache
+def _trial_job(weights: str) -> Job:
+    slim, bulky = (make_mannequin(build, cell=3.0) for build in (SLIM, BULKY))
+    return Job(slim, perform(slim), bulky, "full", "auto", Tuning(), weights)
+
+
+def timed_trial(device: torch.device, weights: str, solver: Solver) -> tuple[float, np.ndarray]:
+    """Seconds, without what only a first solve costs, and the solved joints."""
+    job = _trial_job(weights)
+    solver(replace(job, motion=job.motion.take(WARM_UP_FRAMES)), device)
+    started = time.perf_counter()
+    motion = solver(replace(job, motion=job.motion.take(TRIAL_FRAMES)), device).motion
+    return time.perf_counter() - started, forward_kinematics(job.target.joints, motion)[1]

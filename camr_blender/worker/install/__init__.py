@@ -1,0 +1,1 @@
+"""Puts the solver's packages into a folder of the add-on's own. Blender's packages are never touched."""

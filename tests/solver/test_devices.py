@@ -1,0 +1,94 @@
+"""Choosing a device, with a pretended GPU."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from camr_blender import RetargetError
+from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.jobs import Solution
+from camr_blender.solver import devices
+from camr_blender.worker import solving
+from tests.bodies import job
+
+
+class Machine:
+    """Solves by copying, on a clock of its own."""
+
+    def __init__(self):
+        self.now, self.seconds, self.offset, self.error, self.solves = 0.0, 1.0, 0.0, None, 0
+
+    def solve(self, task, device):
+        gpu = device.type != "cpu"
+        self.solves, self.now = self.solves + 1, self.now + (self.seconds if gpu else 4.0)
+        if gpu and self.error:
+            raise self.error
+        motion = copy_rotations(task.source, task.motion, task.target)
+        return Solution(replace(motion, root=motion.root + gpu * self.offset), {"device": device.type})
+
+    def run(self, device="auto"):
+        task = replace(job(slice(0, 2)), device=device)
+        solution, notes = devices.on_best_device(task, lambda chosen: self.solve(task, chosen), self.solve)
+        return solution.figures["device"], " ".join(notes)
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    pretended = Machine()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for module in (devices, solving):
+        monkeypatch.setattr(module, "choose_device", lambda name: torch.device("cuda"))
+    monkeypatch.setattr(solving, "solve_on", pretended.solve)
+    monkeypatch.setattr(devices, "time", SimpleNamespace(perf_counter=lambda: pretended.now))
+    for name in ("_failed", "_remembered"):
+        monkeypatch.setattr(devices, name, {})
+    return pretended
+
+
+def test_a_good_gpu_is_tried_once_for_each_version(machine, monkeypatch):
+    assert machine.run() == ("cuda", "") and machine.solves == 5
+    devices._remembered.clear()
+    assert machine.run() == ("cuda", "") and machine.solves == 6
+    monkeypatch.setattr(devices, "__version__", "99")
+    assert machine.run() == ("cuda", "") and machine.solves == 11
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"seconds": 9.0}, "slower"),
+        ({"offset": 2.0}, "differs"),
+        ({"offset": float("nan")}, "differs"),
+        ({"error": RuntimeError("no kernel image")}, "no kernel image"),
+    ],
+)
+def test_a_bad_gpu_is_not_used(machine, fault, cause):
+    vars(machine).update(fault)
+    device, note = machine.run()
+    assert device == "cpu" and cause in note
+
+
+def test_a_trial_that_ended_the_process_is_not_repeated(machine):
+    machine.error = SystemExit()
+    with pytest.raises(SystemExit):
+        machine.run()
+    assert "did not finish" in machine.run()[1]
+
+
+@pytest.mark.parametrize(
+    "error", [torch.OutOfMemoryError("CUDA out of memory"), NotImplementedError("no such operator")]
+)
+def test_a_later_error_falls_back_unless_the_device_was_named(machine, error):
+    machine.run()
+    machine.error = error
+    device, note = machine.run()
+    assert device == "cpu" and str(error)[5:] in note
+    with pytest.raises(RetargetError, match=str(error)):
+        machine.run("cuda")
+
+
+def test_the_doctor_shows_both_times_and_the_difference(machine):
+    lines = solving.try_devices(job().weights)
+    assert list(lines.values()) == ["4.0 s", "1.0 s", "0.000 cm", "cuda"]
