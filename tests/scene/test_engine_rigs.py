@@ -84,6 +84,18 @@ def test_a_prop_bone_of_the_same_name_moves_alike_whatever_its_roll(scene, paren
     assert np.abs(np.array(theirs) - np.array(ours)).max() < 1e-3
 
 
+def test_an_end_marker_with_skin_stays_on_the_body(scene):
+    bones = Bones().add("head_end", "head", (0, 0, 1.8))
+    source, target = build(bones), build(bones)
+    target.children[0].vertex_groups["Head"].name = "head_end"
+    animate(source, routine(WALK))
+    source.pose.bones["head_end"].location.x = 0.2
+    source.pose.bones["head_end"].keyframe_insert("location", frame=1)
+    camr.retarget(source, target, method="copy")
+    scene.frame_set(5)
+    assert target.pose.bones["head_end"].location.length == 0
+
+
 def test_five_spine_bones_and_two_neck_bones_all_bend(scene):
     bent = routine(WALK)
     for joint in ("spine", "spine1", "spine2", "neck", "head"):
@@ -98,6 +110,15 @@ def test_five_spine_bones_and_two_neck_bones_all_bend(scene):
     # And as a source, the same rig gives its whole bend back.
     camr.retarget(target, plain := add_mannequin(body(), "Plain"), method="copy")
     assert np.abs(tracks(source, FRAMES) - tracks(plain, FRAMES)).max() < 0.003
+
+
+def test_clavicles_that_a_turning_neck_swings_along_are_followed(scene):
+    source, target = build(Bones().reparent("neck", "shoulder.l", "shoulder.r")), add_mannequin(body(), "Target")
+    neck = source.pose.bones["Neck"]
+    neck.rotation_quaternion = Quaternion((1, 0, 0), 0.4)
+    neck.keyframe_insert("rotation_quaternion", frame=1)
+    camr.retarget(source, target, method="copy")
+    assert np.abs(tracks(source, (1,)) - tracks(target, (1,))).max() < 0.005
 
 
 def test_a_short_spine_bends_all_of_a_longer_one(scene):

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..mannequin.body import estimate_stature, fit_mannequin
 from ..pose import blend_skin, skinning_transforms, to_local
-from ..rotations import between, nearest_rotation, transposed, unit
+from ..rotations import nearest_rotation, transposed, unit
 from ..skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
 from ..types import Array, Character, Motion
+from .aiming import aimed_at_joints
 from .anatomy import Anatomy, Flesh
 from .reference import lay_soles_flat, reference_pose, upright_axes
 
@@ -17,8 +18,6 @@ BALL_OF_FOOT = 13.0  # cm ahead of the ankle
 FOREARM_SHARE = 0.9  # a typical forearm's length over the upper arm's
 PALM_SHARE = 0.22  # of the length from the elbow to the knuckles
 ANKLE_SHARE = 0.11  # a typical ankle's height over the leg's length
-_AIMED = [JOINT[name] for name in ("spine", "spine1", "neck")]
-_AIMED += both("upper_arm") + both("forearm") + both("thigh") + both("shin")
 
 
 @dataclass(frozen=True)
@@ -115,13 +114,7 @@ def standard_motion(binding: Binding, poses: Array, fps: float) -> Motion:
     change = poses[..., :3, :3] @ np.linalg.inv(binding.anatomy.rig.rest[binding.bones, :3, :3])
     world = nearest_rotation(axes @ change @ np.linalg.inv(axes)) @ transposed(character.bind[:, :, :3])
     heads = moved(binding.to_standard, joint_heads(poses, character.present))
-    # Further bones between two joints, or a bone that slides, put the next joint off the line of the first one's bone.
-    for joint in _AIMED:
-        child = joint + 1 + int(joint == JOINT["spine"] and not character.present[joint + 1])
-        span = character.joints[child] - character.joints[joint]
-        if character.present[[joint, child]].all() and np.linalg.norm(span) > 1:
-            world[:, joint] = between(world[:, joint] @ span, heads[:, child] - heads[:, joint]) @ world[:, joint]
-    return Motion(to_local(world, character.present), heads[:, 0], fps)
+    return Motion(to_local(aimed_at_joints(character, world, heads), character.present), heads[:, 0], fps)
 
 
 def joint_moves(binding: Binding, motion: Motion) -> Array:

@@ -76,7 +76,9 @@ def side_moves(binding: Binding, sources: Mapping[str, SideMotion], moves: Mappi
     anatomy, rig = binding.anatomy, binding.anatomy.rig
     found: dict[int, Array] = {}
     for bone in side_bones(anatomy) if sources else ():
-        if source := sources.get(plain_name(rig.bones[bone])):
+        # Skin that has strayed onto an end marker is part of the body as it was solved.
+        marker = anatomy.meanings[bone].helper and anatomy.skinned[bone] > 0
+        if not marker and (source := sources.get(plain_name(rig.bones[bone]))):
             anchor, axes = anchor_of(anatomy, bone), _to_reference(binding, bone)
             turns, shifts, back = source.turns, source.shifts @ np.linalg.inv(axes).T, np.linalg.inv(axes)
             if source.absolute:

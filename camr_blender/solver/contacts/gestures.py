@@ -22,6 +22,7 @@ class Gestures:
     """On the target's hands."""
 
     pairing: Pairing
+    drawn_back: Pairing  # for hands that are too thick for the first
     offset: Tensor  # [F, 3] between the centres of the source's hands, at the size of ours
     distance: Tensor  # [F, 2, samples] cm from the body of the source's matching place, negative inside
     lying: Tensor  # [F, 2, samples] from 0 to 1: how much each sample should keep that near
@@ -42,7 +43,9 @@ def carry_gestures(
     turn, offset = relation(theirs)
     gap = scale * touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
     yielding = torch.stack([finger_weights(target)[hand].sum(1) for hand in HAND_SLICES])
-    pairing = plan_pairing(turn, scale * offset, gap, pair_hold(touches, imposed, fps), ours, size, yielding, fps)
+    pairing, drawn_back = plan_pairing(
+        turn, scale * offset, gap, pair_hold(touches, imposed, fps), ours, size, yielding, fps
+    )
 
     twins = matching_samples(source, target).expand(len(gap), -1, -1)
     distance, facing = imprints.distance.gather(2, twins), imprints.facing.gather(2, twins)
@@ -52,4 +55,4 @@ def carry_gestures(
     lying = ramp(distance, *LYING) * ramp(facing + PALM_PREFERENCE * sunk * palm, -0.2, 0.3)
     lying *= (1 - DEEP_DISCOUNT * ramp(distance, *SUNK)) * touches.strength.amax(2, keepdim=True)
     lying = blur(lying, STEADY_SECONDS * fps) * (1 - pairing.hold[:, None, None])
-    return Gestures(pairing, scale * offset, distance, lying)
+    return Gestures(pairing, drawn_back, scale * offset, distance, lying)

@@ -16,7 +16,6 @@ BESIDE = 0.075  # of a hand's length; samples further apart than this across a d
 FINGER_YIELD = 0.3  # cm that a finger gives way by, for each cm beyond the middle of the hand
 MOST_CLOSING = 1.5  # cm; a wider gap is for the contact itself to close
 SIDEWAYS, BACKWARDS = 1.6, 0.16  # a factor on parting other than through a palm; hand lengths against changing sides
-INTERLACED, WITHDRAWAL = (0.25, 0.34), 0.88  # hand lengths of overlap, and the discount that they give to drawing back
 FIT_STRIDE, FITTED_AT_ONCE = 3, 32  # frames
 
 
@@ -60,8 +59,11 @@ def plan_pairing(
     size: Tensor,
     yielding: Tensor,
     fps: float,
-) -> Pairing:
-    """`offset` and `gap` are the source's, at the `size` of our hands. `yielding` is [2, samples]: one on a finger."""
+) -> tuple[Pairing, Pairing]:
+    """The relation that is most like the source's, and one with the hands drawn back from each other.
+
+    `offset` and `gap` are the source's, at the `size` of our hands. `yielding` is [2, samples]: one on a finger.
+    """
     centres, rows = ours.centres, torch.arange(len(hold), device=hold.device)
     wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), _partings(turn, offset)
     fitted = rows[(hold > 0) & ((rows % FIT_STRIDE == 0) | (gap <= gap.roll(1)) & (gap < gap.roll(-1)))]
@@ -76,22 +78,21 @@ def plan_pairing(
     closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (ramp(gap, 4.0, 1.0) + 1e-3)
     costs = _parting_costs(needed / size, directions, turn, offset / size)
     choice = mean_of_runs(costs, (closeness + 1e-9) * (hold > 0)).argmin(1)
-    sigma, parting = STEADY_SECONDS * fps, directions[rows, choice]
-    shift = blur(closeness * needed[rows, choice], sigma) / blur(closeness, sigma).clamp(min=1e-9)
-    moved = shift[:, None] * parting
-    return Pairing(turn, wrist + moved, centres[:, 0] + (offset + moved) / 2, parting, hold, gap)
+    sigma = STEADY_SECONDS * fps
+
+    def parted(ways: Tensor) -> Pairing:
+        shift = blur(closeness * needed[rows, ways], sigma) / blur(closeness, sigma).clamp(min=1e-9)
+        moved = shift[:, None] * directions[rows, ways]
+        return Pairing(turn, wrist + moved, centres[:, 0] + (offset + moved) / 2, directions[rows, ways], hold, gap)
+
+    return parted(choice), parted(torch.full_like(choice, -1))
 
 
 def _parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tensor) -> Tensor:
     """[F, D]. Lengths are in hands."""
     costs = needed.clamp(min=0) * needed.new_tensor([1] * 6 + [SIDEWAYS] * 4)
     side = unit(offset) * ramp(length(offset), 0.0, 0.2)[:, None]
-    sides = BACKWARDS * (1 - dot(directions, side[:, None])) / 2
-    # Fingers that are too thick to interlace would get clear by pushing on until the wrists cross. They draw back.
-    least, best = (costs + sides)[:, :-1].min(1, keepdim=True)
-    onwards = -directions[..., 0].minimum(dot(directions, turn[:, None, :, 0])).gather(1, best)
-    costs[:, -1:] *= 1 - WITHDRAWAL * ramp(least, *INTERLACED) * ramp(onwards, 0.6, 0.8)
-    costs += sides
+    costs += BACKWARDS * (1 - dot(directions, side[:, None])) / 2
     costs[:, 0] -= BACKWARDS * ramp(turn[:, 2, 2], -0.3, -0.8)  # palms that face each other part through the palms
     return costs
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART, both
+from ...humanoid.skeleton import JOINT, PART, both
 from ...humanoid.types import Character
 from ...settings import Tuning
 from ..body.surface import PosedSurface, Surface, make_surface, pose_surface
 from ..contacts.gestures import Gestures
 from ..contacts.goals import PER_HAND, Goals
-from ..maths.kinematics import Clip, Pose, corrected, full_pose
+from ..maths.kinematics import Clip, Pose, corrected, full_pose, rotate
 from ..maths.tensors import concatenate, ramp
 from .attraction import contact_links
 from .clasping import clasp_links, closing_links, height_links
@@ -123,7 +123,10 @@ def find_links(
         apart[0] = scaled(apart[0], 1 + (stage.firmness - 1) * hands[apart[0].samples[..., 0]])
     clasped = gestures.pairing.hold[:, None] if gestures else 0.0
     if stage.layered:
-        apart.append(scaled(layering_links(surface, posed, task.arm_order), 1 - clasped))
+        order = task.arm_order
+        if gestures:  # clasped arms lie in the order of their hands
+            order = order.lerp(-rotate(pose.rotations[:, JOINT["hand.l"]], gestures.pairing.parting), clasped)
+        apart.append(layering_links(surface, posed, order))
     links = [*(scaled(each, tuning.avoid_penetration) for each in apart), limit_links(task.copy, task.hinges, pose)]
     if stage.contacts:
         contacts = contact_links(surface, posed, task.goals, task.contact_leeway, stage.standoff, clasped)
