@@ -10,7 +10,11 @@ import numpy as np
 BULKY = {"bunny", "zombie", "kenney"}
 COLUMNS = {
     "buried_pct": 2,
+    "sunk_pct": 2,
     "kept_pct": 1,
+    "true_pct": 1,
+    "gaze_deg": 1,
+    "wobble_cm_s": 2,
     "foot_acc": 3,
     "slide_cm_s": 2,
     "sole_cm": 2,

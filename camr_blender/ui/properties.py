@@ -18,6 +18,7 @@ from ..contact import part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.actions import animates
 from ..settings import MOST_STRENGTH
+from ..worker.client import warm_up
 from . import showing
 
 _PARTS = [
@@ -46,12 +47,20 @@ def _forget(settings: PropertyGroup, side: str) -> None:
         settings.action = None
 
 
+def _warm_up(settings: PropertyGroup) -> None:
+    """The solver loads while the user reaches for the button. A script has no such pause."""
+    if settings.source and settings.target and settings.method != "copy" and not bpy.app.background:
+        warm_up()
+
+
 def _source_changed(settings: PropertyGroup, _: Context) -> None:
     _forget(settings, "source")
+    _warm_up(settings)
 
 
 def _target_changed(settings: PropertyGroup, _: Context) -> None:
     _forget(settings, "target")
+    _warm_up(settings)
 
 
 def _strength(name: str, description: str) -> object:

@@ -1,6 +1,7 @@
 """Chooses the solver's Python, and keeps its process warm between calls."""
 
 import atexit
+import contextlib
 import importlib.util
 import json
 import os
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import RetargetError
 from ..files import PACKAGE, weights_path
 from .install.bundle import Bundle, bundled
 from .install.installation import install
@@ -18,6 +20,8 @@ from .process import POLL_SECONDS, Worker
 LAUNCHER = PACKAGE / "worker" / "launch.py"
 # Without these, glibc returns each large tensor to the system and page faults take a fifth of a solve.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+# Threads that spin while they wait hold up the very thread that they wait for, whenever a core is busy with other work.
+_THREADS = {"OMP_WAIT_POLICY": "PASSIVE"}
 
 
 @dataclass(frozen=True)
@@ -102,8 +106,15 @@ def idle_solver() -> Worker:
         worker.stop()
         _workers.remove(worker)
     if all(worker.busy for worker in _workers):
-        _workers.append(Worker(command, _ALLOCATOR | dict(os.environ), "the solver"))
+        _workers.append(Worker(command, _ALLOCATOR | _THREADS | dict(os.environ), "the solver"))
     return next(worker for worker in _workers if not worker.busy)
+
+
+def warm_up() -> None:
+    """Starts the solver ahead of its first job, if that takes no installation. Its faults can wait for that job."""
+    if not _workers and solver_available() and not unused_bundle():
+        with contextlib.suppress(RetargetError):
+            idle_solver()
 
 
 def start_describing(*, trial: bool) -> Worker:

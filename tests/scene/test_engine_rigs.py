@@ -10,7 +10,7 @@ from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.types import Motion
 from camr_blender.scene.mannequins import add_mannequin
 from tests.bodies import WALK, Bones, body, routine, with_joint
-from tests.staging import animate, build, limb_angles, performer, snapshot, tracks
+from tests.staging import animate, build, limb_angles, named, performer, snapshot, tracks
 
 FRAMES = (1, 20, 40)
 
@@ -193,3 +193,18 @@ def test_a_given_floor_lowers_the_target(pair):
     assert 0.35 < (tracks(target, (1,)) - before)[..., 2].mean() < 0.5
     with pytest.raises(camr.RetargetError, match="floor_height"):
         camr.retarget(source, target, method="copy", floor_height="low")
+
+
+def test_a_robot_of_rigid_parts_with_fingers_on_its_forearms_and_feet_on_its_root(scene):
+    bones = Bones().remove("hand", "toe").add("root", None, (0, 0, 0)).reparent("root", "hips", "foot.l", "foot.r")
+    numbered = {name: f"{named(name)}_{number}" for number, name in enumerate(bones.heads)}
+    target = build(bones, rename=numbered.get, skinned=False)
+    for bone in target.data.bones[1:]:
+        bpy.ops.mesh.primitive_cube_add(size=0.7 * bone.length, location=(0, -bone.length / 2, 0))
+        part = bpy.context.object
+        part.parent, part.parent_type, part.parent_bone = target, "BONE", bone.name
+    source = performer(WALK)
+    assert not any("mannequin" in note for note in camr.retarget(source, target, method="copy").report["notes"])
+    joints = ["forearm.l", "shin.r", "foot.l", "middle1.r"]
+    assert np.abs(tracks(source, FRAMES, joints) - tracks(target, FRAMES, joints, numbered.get)).max() < 0.04
+    assert all(target.pose.bones[numbered[name]].location.length < 1e-4 for name in ("index1.l", "thumb1.r"))

@@ -7,9 +7,9 @@ import torch
 from camr_blender import RetargetError
 from camr_blender.files import weights_path
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
-from camr_blender.solver import network as layers
 from camr_blender.solver.body.surface import reference_pose
 from camr_blender.solver.energy.links import make_links
+from camr_blender.solver.learned import network as layers
 from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network
 from camr_blender.solver.learned.sensing import SENSES, joint_pulls
 from camr_blender.solver.learned.weights import FORMAT_VERSION, load_network

@@ -39,6 +39,14 @@ def test_the_worker_stays_warm_and_survives_an_error():
     assert client.idle_solver() is worker and "torch" in client.describe_solver()
 
 
+def test_warming_up_starts_the_worker_that_the_first_job_gets(monkeypatch):
+    monkeypatch.setattr(client, "_workers", [])
+    client.warm_up()
+    (started,) = client._workers
+    assert client.idle_solver() is started
+    client.stop_solvers()
+
+
 def test_a_python_that_is_missing_or_lacks_torch_is_explained(tmp_path, monkeypatch):
     monkeypatch.setenv("CAMR_PYTHON", str(tmp_path / "bin/python"))
     with pytest.raises(RetargetError, match="Cannot start the solver"):

@@ -90,7 +90,7 @@ def meanings_of(names: Sequence[str]) -> list[Meaning]:
 def _without_serials(words: list[list[str]]) -> list[list[str]]:
     """Some converters put a running number after every name."""
     serials = [each[-1] for each in words if len(each) > 1 and each[-1].isdigit()]
-    if len(set(serials)) < 0.8 * len(words):
+    if len(serials) < len(words) - 2 or len(set(serials)) < 0.8 * len(words):  # a converter's own root has none
         return words
     return [each[:-1] if len(each) > 1 and each[-1].isdigit() else each for each in words]
 
