@@ -80,8 +80,8 @@ def unpack_bundle() -> None:
 
 def isolation_flags() -> list[str]:
     """Make a child Python ignore what this one ignores. Blender ignores PYTHONHOME and PYTHONPATH."""
-    blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    own = list(sys.modules["bpy"].app.python_args) if blender and blender != sys.executable else []
+    app = getattr(sys.modules.get("bpy"), "app", None)
+    own = list(getattr(app, "python_args", ())) if app and app.binary_path not in ("", sys.executable) else []
     return own + ["-E"] * sys.flags.ignore_environment + ["-s"] * sys.flags.no_user_site
 
 

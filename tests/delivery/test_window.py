@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 # Pixels below the sidebar's top edge.
-TAB, PREVIEW, RETARGET, CONTACTS, THIRD_CONTACT = 162, 98, 129, 167, 240
+TAB, PREVIEW, RETARGET, CONTACTS, THIRD_CONTACT = 162, 98, 129, 192, 265
 HEADER = 26
 
 
