@@ -34,7 +34,9 @@ def _download(requirements: list[str], platform: str, python: str, folder: Path)
     command += ["--python-version", python, *(f"--platform={tag}" for tag in TAGS[platform])]
     command += ["--dest", str(folder), "--find-links", str(CACHE), *requirements]
     # PyPI has no CPU build of torch for Linux.
-    sources = [[]] + [["--extra-index-url", TORCH_INDEX + "cpu", "--retries", "1"]] * (platform == "linux-x64")
+    sources: list[list[str]] = [[]]
+    if platform == "linux-x64":
+        sources.append(["--extra-index-url", TORCH_INDEX + "cpu", "--retries", "1"])
     for source in sources:
         if not (done := subprocess.run(command + source, capture_output=True, text=True, check=False)).returncode:
             return True

@@ -146,6 +146,8 @@ def _encoded(element: Element) -> Any:
 
     encoded = encode_bin.FBXElem(element.id)
     for value, kind in zip(element.props, element.props_type, strict=True):
-        getattr(encoded, f"add_{_WRITERS[chr(kind)]}")(value)
+        # Older Blenders parse a character as a boolean.
+        writer = "bool" if isinstance(value, bool) else _WRITERS[chr(kind)]
+        getattr(encoded, f"add_{writer}")(value)
     encoded.elems.extend(_encoded(child) for child in element.elems)
     return encoded

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import bpy
 from bpy.types import Context, Operator, PropertyGroup
@@ -72,7 +73,10 @@ def _action(name: str) -> bpy.types.Action | None:
 def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
     settings, action = bpy.context.scene.camr, _action(name)
     given = choices.reading_arguments(settings)
-    arguments = {"bone_map": BoneMap(target=given["bone_map"].target), "meshes": given.get("target_meshes")}
+    arguments: dict[str, Any] = {
+        "bone_map": BoneMap(target=given["bone_map"].target),
+        "meshes": given.get("target_meshes"),
+    }
     if source == target:
         arguments |= {key: given[key] for key in ("bone_map", "frame_range", "floor_height")}
         arguments |= {"action": action, "contacts": choices.contacts(settings, action)}

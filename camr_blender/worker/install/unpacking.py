@@ -63,7 +63,8 @@ def _verified(wheel: Path, expected: str) -> Iterator[None]:
     digest = hashlib.sha256()
     with wheel.open("rb") as file:
         while expected and (chunk := file.read(CHUNK)):
-            yield digest.update(chunk)
+            digest.update(chunk)
+            yield
     if expected and digest.hexdigest() != expected:
         raise zipfile.BadZipFile
 
