@@ -36,8 +36,10 @@ def test_the_solver_with_a_report_a_map_and_a_picture(library, tmp_path, capsys)
     assert report["format_version"] == 1 and report["after"]["buried_pct"] < 1 < report["before"]["buried_pct"]
     assert "Contacts kept" in capsys.readouterr().out
     assert np.std(bpy.data.images.load(str(tmp_path / "out.png")).pixels[:][::404]) > 0.05
-    played(tmp_path / "out.GLB", count=11)
-    assert bpy.context.scene.render.fps == 60
+    assert report["frames"] == [1, 11] and report["fps"] == 60
+    # The pose is held, so the file has two keys, which give its length but not its rate.
+    first, last = open_file(tmp_path / "out.GLB", for_motion=True).animation_data.action.frame_range
+    assert (last - first) / bpy.context.scene.render.fps == pytest.approx(10 / 60)
 
 
 def test_a_preview_video(library, tmp_path):
