@@ -29,12 +29,8 @@ def _check_pair(source: bpy.types.Object, target: bpy.types.Object) -> None:
         )
 
 
-def _check_inputs(
-    source: bpy.types.Object, target: bpy.types.Object, bone_map: BoneMapLike, contacts: Sequence[Contact] | None
-) -> BoneMap:
+def _check_inputs(bone_map: BoneMapLike, contacts: Sequence[Contact] | None) -> BoneMap:
     """Returns the bone map, read from its file if it is one."""
-    check_armature(source, "source")
-    check_armature(target, "target")
     for contact in contacts or ():
         check_contact(contact)
     return as_bone_map(bone_map)
@@ -56,7 +52,7 @@ def start(
     """Read the scene and set the solver going."""
     started = time.perf_counter()
     _check_pair(source, target)
-    bones = _check_inputs(source, target, bone_map, contacts)
+    bones = _check_inputs(bone_map, contacts)
     check_writable(target)
     if options.method != "copy":
         idle_solver()
@@ -116,7 +112,7 @@ def start_clean_up(
 ) -> Run:
     started = time.perf_counter()
     check_armature(armature, "character")
-    bones = _check_inputs(armature, armature, bone_map, contacts)
+    bones = _check_inputs(bone_map, contacts)
     check_writable(armature)
     idle_solver()
     take = read_take(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
@@ -207,7 +203,9 @@ def start_preview(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
 ) -> Preview:
-    bones, options = _check_inputs(source, target, bone_map, contacts), Options(device=device)
+    check_armature(source, "source")
+    check_armature(target, "target")
+    bones, options = _check_inputs(bone_map, contacts), Options(device=device)
     idle_solver()
     take = read_take(source, action, frame_range, source_meshes, bones.source, floor_height)
     return Preview(

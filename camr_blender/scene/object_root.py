@@ -45,8 +45,8 @@ def rest_placement(evaluated: bpy.types.Object) -> Array:
 
 def key_object(armature: bpy.types.Object, frames: Sequence[int], move: Array) -> None:
     """`move` is [F, 4, 4], in the armature's own space at rest."""
-    rest = _without_deltas(armature) if CARRIES_ROOT in armature else np.array(armature.matrix_basis)
     own = _without_deltas(armature)
+    rest = own if CARRIES_ROOT in armature else np.array(armature.matrix_basis)
     basis = rest @ move
     turns = nearest_rotation(basis[:, :3, :3] @ np.linalg.inv(own[:3, :3]))
     mode = armature.rotation_mode if len(armature.rotation_mode) == 3 else "QUATERNION"

@@ -8,8 +8,8 @@ from torch import Tensor
 from ..body.hands import HAND_SLICES, HandShapes, finger_weights, hand_length, matching_samples
 from ..body.surface import Surface
 from ..maths.tensors import blur, ramp
-from .pairing import Pairing, pair_hold, plan_pairing, relation
-from .touches import HANDS, Imprints, Touches
+from .pairing import Pairing, gap_between_hands, pair_hold, plan_pairing, relation
+from .touches import Imprints, Touches
 
 LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
 SUNK = (-1.0, -3.0)  # likewise, to have sunk in
@@ -41,7 +41,7 @@ def carry_gestures(
     size = hand_length(target)
     scale = size / hand_length(source)
     turn, offset = relation(theirs)
-    gap = scale * touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
+    gap = scale * gap_between_hands(touches)
     yielding = torch.stack([finger_weights(target)[hand].sum(1) for hand in HAND_SLICES])
     pairing, drawn_back = plan_pairing(
         turn, scale * offset, gap, pair_hold(touches, imposed, fps), ours, size, yielding, fps

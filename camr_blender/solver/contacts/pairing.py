@@ -38,10 +38,15 @@ def relation(hands: HandShapes) -> tuple[Tensor, Tensor]:
     return turn, rotate(back, hands.wrists[:, 1] - hands.wrists[:, 0]) + rotate(turn, centres[:, 1]) - centres[:, 0]
 
 
+def gap_between_hands(touches: Touches) -> Tensor:
+    """[F] cm."""
+    return touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
+
+
 def pair_hold(touches: Touches, imposed: Tensor, fps: float) -> Tensor:
     """[F] how firmly the hands belong together."""
     own = ~imposed[:, [0, 1], HANDS[::-1]].any(1)
-    gap = touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
+    gap = gap_between_hands(touches)
     strength, nearness = (
         values[:, [0, 1], HANDS[::-1]].amax(1) * own for values in (touches.strength, touches.nearness)
     )
