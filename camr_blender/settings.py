@@ -21,8 +21,10 @@ class Tuning:
     plant_feet: float = 1.0
     geodesic_weights: bool = True
     use_network: bool = True
-    encoder_steps: int = 16
-    polish_rounds: int = 3
+    use_encodings: bool = True
+    loose_rounds: int = 2
+    approach_rounds: int = 2
+    polish_rounds: int = 2
 
 
 @dataclass(frozen=True)

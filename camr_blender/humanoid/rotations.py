@@ -40,9 +40,16 @@ def frame_of(first: Array, second: Array) -> Array:
 
 def nearest_rotation(matrices: Array) -> Array:
     """Strips scale and shear."""
-    left, _, right = np.linalg.svd(matrices)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return left @ right
+    volume = (np.cross(matrices[..., 0], matrices[..., 1]) * matrices[..., 2]).sum(-1)
+    scaled = matrices / np.cbrt(np.maximum(volume, 1e-30))[..., None, None]
+    error = np.ascontiguousarray(transposed(scaled)) @ scaled - np.eye(3)
+    # Nearly all are rotations but for rounding, and one Newton step is many times quicker than a decomposition.
+    rotations, skewed = scaled - scaled @ error / 2, ~((error**2).sum((-1, -2)) < 1e-8)
+    if skewed.any():
+        left, _, right = np.linalg.svd(matrices[skewed])
+        left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+        rotations[skewed] = left @ right
+    return rotations
 
 
 def to_quaternions(matrices: Array) -> Array:

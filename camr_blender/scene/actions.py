@@ -61,12 +61,17 @@ def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float,
     return min(each[0] for each in ranges), max(each[1] for each in ranges)
 
 
+def keys_of(curve: bpy.types.FCurve) -> Array:
+    """[keys, 2] frames and values."""
+    keys = np.empty((len(curve.keyframe_points), 2), np.float32)
+    curve.keyframe_points.foreach_get("co", keys.ravel())
+    return keys
+
+
 def varies(curve: bpy.types.FCurve) -> bool:
     """Whether a bone's curve ever leaves the rest pose."""
-    keys = np.empty(2 * len(curve.keyframe_points), np.float32)
-    curve.keyframe_points.foreach_get("co", keys)
     at_rest = curve.data_path.endswith("scale") or (curve.data_path.endswith("quaternion") and not curve.array_index)
-    return bool(np.abs(keys[1::2] - at_rest).max(initial=0) > 1e-4)
+    return bool(np.abs(keys_of(curve)[:, 1] - at_rest).max(initial=0) > 1e-4)
 
 
 def plays_right_slot(thing: bpy.types.Object) -> bool:
@@ -135,10 +140,9 @@ def remove_bone_curves(action: bpy.types.Action) -> None:
 def shift_keys(action: bpy.types.Action, frames: float) -> None:
     action.use_frame_range = False
     for curve in curves_of(action):
-        keys = np.empty(2 * len(curve.keyframe_points), np.float32)
-        curve.keyframe_points.foreach_get("co", keys)
-        keys[::2] += frames
-        curve.keyframe_points.foreach_set("co", keys)
+        keys = keys_of(curve)
+        keys[:, 0] += frames
+        curve.keyframe_points.foreach_set("co", keys.ravel())
         curve.update()
 
 

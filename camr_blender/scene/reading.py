@@ -15,7 +15,17 @@ from ..humanoid.rig.anatomy import Anatomy, anatomy_of
 from ..humanoid.rig.binding import Binding, bind
 from ..humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
 from ..size_limits import MOST_FRAMES, check_size
-from .actions import animates, assign, curves_for, key_range, playing_actions, playing_strips, plays_right_slot, varies
+from .actions import (
+    animates,
+    assign,
+    curves_for,
+    key_range,
+    keys_of,
+    playing_actions,
+    playing_strips,
+    plays_right_slot,
+    varies,
+)
 from .humanoid_table import declared_bones
 from .object_root import rest_placement
 from .rigs import read_poses, read_rig
@@ -109,8 +119,10 @@ def played_action(armature: bpy.types.Object, action: bpy.types.Action | None) -
 
 def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
     """Those with keys or constraints of their own, and the bones that they are measured against."""
-    keyed = {c.data_path.rpartition(".")[0] for action in actions for c in curves_for(action, armature) if varies(c)}
     bones = armature.pose.bones
+    paths = {bones[bone].path_from_id() for bone in side_bones(anatomy)}
+    curves = ((c.data_path.rpartition(".")[0], c) for action in actions for c in curves_for(action, armature))
+    keyed = {path for path, curve in curves if path in paths and varies(curve)}
     moving = [b for b in side_bones(anatomy) if bones[b].path_from_id() in keyed or bones[b].constraints]
     return sorted({*moving, *(anchor_of(anatomy, bone) for bone in moving)})
 
@@ -177,10 +189,8 @@ def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tupl
 
 def _check_keys(action: bpy.types.Action, armature: bpy.types.Object) -> None:
     for curve in curves_for(action, armature):
-        keys = np.empty(2 * len(curve.keyframe_points), np.float32)
-        curve.keyframe_points.foreach_get("co", keys)
-        if not np.isfinite(keys).all():
-            frame = keys[np.isfinite(keys).argmin() // 2 * 2]
+        if not np.isfinite(keys := keys_of(curve)).all():
+            frame = keys[np.isfinite(keys).all(1).argmin(), 0]
             raise RetargetError(
                 f"Action '{action.name}' has a key that is not a number (NaN) on {curve.data_path} at frame "
                 f"{frame:g}. Delete that key."

@@ -68,8 +68,11 @@ def read_poses(
     """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement."""
     flat = np.empty(16 * len(armature.pose.bones), np.float32)
     poses, worlds = np.empty((len(frames), len(bones), 4, 4), np.float32), np.empty((len(frames), 4, 4))
+    rows, stood, world = np.asarray(bones, int), None, np.eye(4)
     for row, frame in enumerate(frames):
         evaluated = armature.evaluated_get(box.evaluate(frame))
         evaluated.pose.bones.foreach_get("matrix", flat)
-        poses[row], worlds[row] = flat.reshape(-1, 4, 4)[bones].transpose(0, 2, 1), placement(evaluated)
+        if evaluated.matrix_world != stood:
+            stood, world = evaluated.matrix_world.copy(), placement(evaluated)
+        poses[row], worlds[row] = flat.reshape(-1, 4, 4)[rows].transpose(0, 2, 1), world
     return poses, worlds

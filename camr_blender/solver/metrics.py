@@ -16,14 +16,14 @@ from .contacts.foot_contacts import FEET, detect_foot_contacts
 from .contacts.gestures import Gestures
 from .contacts.goals import PER_HAND
 from .contacts.pairing import relation
-from .contacts.touches import FRAMES_AT_ONCE, TOUCHING
-from .contacts.touches import HANDS as HAND_PARTS
+from .contacts.touches import TOUCHING
 from .energy.attraction import approach
 from .energy.collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, deepest
 from .energy.source_study import Performance
 from .energy.terms import Body, Task
+from .maths.cores import by_frames
 from .maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
-from .maths.tensors import concatenate, dot, length, take
+from .maths.tensors import dot, indices, length, take
 
 KEPT_GAP = 2.0  # cm from the matching place
 BURIED_DEPTH = 1.5  # cm
@@ -42,8 +42,7 @@ class Measured:
 
 @torch.no_grad()
 def measure(body: Body, task: Task, correction: Tensor) -> Measured:
-    spans = (slice(at, at + FRAMES_AT_ONCE) for at in range(0, len(correction), FRAMES_AT_ONCE))
-    return concatenate([_measure(body, take(task, span), correction[span]) for span in spans])
+    return by_frames(lambda span: _measure(body, take(task, span), correction[span]), len(correction))
 
 
 def _measure(body: Body, task: Task, correction: Tensor) -> Measured:
@@ -54,15 +53,14 @@ def _measure(body: Body, task: Task, correction: Tensor) -> Measured:
     gap = approach(body.surface, posed, task.goals).distance
     kept = (gap <= KEPT_GAP) & ~sunk
     if task.gestures:
-        on_hand = (task.goals.part == HAND_PARTS[0]) | (task.goals.part == HAND_PARTS[1])
         lying = _lies_alike(body, task.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
         clasping = _clasps_alike(body, task.gestures, posed.pose)[:, None]
         # Anywhere on the other hand will do, if the hands are in the right relation.
         touching = (-signed[..., :HAND_PROBES]).amin(2).repeat_interleave(PER_HAND, 1) <= KEPT_GAP
         kept = torch.where(
-            on_hand & (task.gestures.pairing.hold[:, None] > 0), clasping & touching & ~sunk, kept & lying
+            task.goals.on_hand & (task.gestures.pairing.hold[:, None] > 0), clasping & touching & ~sunk, kept & lying
         )
-    return Measured(gap, kept, depth, posed.pose.positions[:, FEET])
+    return Measured(gap, kept, depth, posed.pose.positions[:, indices(FEET, gap)])
 
 
 def _lies_alike(body: Body, gestures: Gestures, distance: Tensor) -> Tensor:
@@ -106,10 +104,10 @@ def summarise(
 def contact_outcome(
     contact: Contact, task: Task, before: Measured, after: Measured, frames: list[int]
 ) -> dict[str, Any] | None:
-    """How one contact fared. `frames` gives the clip's frame for each of the task's."""
+    """How one contact fared, from tensors on the CPU. `frames` gives the clip's frame for each of the task's."""
     slots = slice(HANDS[contact.hand] * PER_HAND, (HANDS[contact.hand] + 1) * PER_HAND)
     span = slice(contact.first, contact.last + 1)
-    rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[span, slots]
+    rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[span, slots].numpy()
     if not rows.any():
         return None
     outcome: dict[str, Any] = {
@@ -119,12 +117,12 @@ def contact_outcome(
         "last": frames[contact.last],
     }
     for name, measured in (("before", before), ("after", after)):
-        kept = measured.kept[span, slots]
-        missed = (rows & ~kept).any(1).nonzero()[:, 0].cpu().numpy() + contact.first
+        kept = measured.kept[span, slots].numpy()
+        missed = np.flatnonzero((rows & ~kept).any(1)) + contact.first
         runs = np.split(missed, np.flatnonzero(np.diff(missed) > 1) + 1) if len(missed) else []
         outcome[name] = {
-            "kept": kept[rows].float().mean().item() >= 0.8,
-            "gap_cm": round(measured.gap[span, slots][rows].mean().item(), 1),
+            "kept": bool(kept[rows].mean() >= 0.8),
+            "gap_cm": round(float(measured.gap[span, slots].numpy()[rows].mean()), 1),
             "missed_frames": [[frames[run[0]], frames[run[-1]]] for run in runs],
         }
     return outcome

@@ -28,13 +28,14 @@ from .energy.source_study import (
     with_leeway,
 )
 from .energy.terms import Body, Task
-from .full.method import Progress, solve_full, solve_network
+from .full.method import solve_full, solve_network
+from .maths.cores import sharing_cores
 from .maths.kinematics import Clip, corrected
-from .maths.tensors import take, tensor
-from .maths.timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
+from .maths.tensors import moved, take, tensor
+from .maths.timeline import OVERLAP, Progress, at_working_rate, close_loop, extend_loop, loops, resample
 from .metrics import contact_outcome, measure, summarise
 from .paper.method import solve_paper
-from .prepared import body_of, network_on
+from .prepared import bodies_of, network_on
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Setting:
 
 
 def _set_up(job: Job, device: torch.device) -> Setting:
-    (source, _), (target, reused) = body_of(job.source, device), body_of(job.target, device)
+    (source, _), (target, reused) = bodies_of([job.source, job.target], device)
     motion = at_working_rate(job.motion)
     frames = np.linspace(0, len(job.motion) - 1, len(motion)).round().astype(int)
     margin = OVERLAP if loops(motion) and job.method != "paper" else 0
@@ -100,6 +101,11 @@ def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
 
 
 def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: None) -> Solution:
+    with sharing_cores(device):
+        return _solve(job, device, progress)
+
+
+def _solve(job: Job, device: torch.device, progress: Progress) -> Solution:
     started = time.perf_counter()
     setting = _set_up(job, device)
     task = make_task(
@@ -119,6 +125,7 @@ def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: 
 
     task, performance, fps = take(task, setting.inner), take(setting.performance, setting.inner), setting.motion.fps
     before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * values, values))
+    task, before, after = moved((task, before, after), "cpu")
     outcomes = (
         contact_outcome(contact, task, before, after, setting.frames)
         for contact in list_contacts(performance.touches, fps)
@@ -141,12 +148,13 @@ def sight(job: Job, progress: Progress = lambda share: None) -> list[Sighting]:
 
 
 def _sight_on(job: Job, device: torch.device) -> list[Sighting]:
-    setting = _set_up(job, device)
+    with sharing_cores(device):
+        setting = _set_up(job, device)
     touches = take(setting.performance.touches, setting.inner)
     held, sightings = touching(touches), []
     for contact in list_contacts(touches, setting.motion.fps):
         span, side, part = slice(contact.first, contact.last + 1), HANDS[contact.hand], PART[contact.part]
-        places = touches.place[span, side, part].cpu().numpy()[held[span, side, part]]
+        places = touches.place[span, side, part][tensor(held[span, side, part], device)]
         frames = setting.frames[contact.first], setting.frames[contact.last]
         on_clip = replace(contact, first=frames[0], last=frames[1], detected=frames)
         sightings.append(
@@ -155,5 +163,6 @@ def _sight_on(job: Job, device: torch.device) -> list[Sighting]:
     return sightings
 
 
-def _points(body: Body, part: int, places: Array) -> Array:
-    return body.surface.bound.cpu().numpy()[np.unique(find_places(body.surface, part, places, 1)[0])]
+def _points(body: Body, part: int, places: Tensor) -> Array:
+    samples = find_places(body.surface, places.new_full([len(places)], part).long(), places, 1)[0]
+    return body.surface.bound[samples.unique()].cpu().numpy()

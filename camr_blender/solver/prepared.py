@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ..humanoid.types import Character
 from .energy.terms import Body, prepare_body
 from .learned.network import Network
 from .learned.weights import load_network
+from .maths.cores import side_by_side
 from .maths.tensors import moved
 
 KEPT_BODIES = 24  # about 5 MB each
@@ -24,14 +26,21 @@ def network_on(device: torch.device, weights: Path) -> Network:
     return load_network(weights).to(device)
 
 
-def body_of(character: Character, device: torch.device) -> tuple[Body, bool]:
-    """The prepared character, and whether it was prepared before."""
+def _key(character: Character) -> bytes:
     digest = hashlib.sha256()
     for value in vars(character).values():
         digest.update(np.ascontiguousarray(value).data)
-    key = digest.digest()
-    known = key in _bodies
-    _bodies[key] = _bodies.pop(key) if known else prepare_body(character)
-    if len(_bodies) > KEPT_BODIES:
+    return digest.digest()
+
+
+def bodies_of(characters: Sequence[Character], device: torch.device) -> list[tuple[Body, bool]]:
+    """Each prepared character, and whether it was prepared before."""
+    keys = [_key(character) for character in characters]
+    new = {key: character for key, character in zip(keys, characters, strict=True) if key not in _bodies}
+    _bodies.update(zip(new, side_by_side(prepare_body, list(new.values())), strict=True))
+    bodies = [(moved(_bodies[key], device), key not in new) for key in keys]
+    for key in keys:
+        _bodies.move_to_end(key)
+    while len(_bodies) > KEPT_BODIES:
         _bodies.popitem(last=False)
-    return moved(_bodies[key], device), known
+    return bodies

@@ -20,8 +20,8 @@ from .process import POLL_SECONDS, Worker
 LAUNCHER = PACKAGE / "worker" / "launch.py"
 # Without these, glibc returns each large tensor to the system and page faults take a fifth of a solve.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
-# Threads that spin while they wait hold up the very thread that they wait for, whenever a core is busy with other work.
-_THREADS = {"OMP_WAIT_POLICY": "PASSIVE"}
+# The solver shares out the cores itself.
+_THREADS = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)

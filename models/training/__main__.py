@@ -1,11 +1,10 @@
-"""Train the network on a folder of BVH files, until validation stops improving. The same command again resumes."""
+"""Train the network on a folder of BVH files. The same command again resumes."""
 
 import argparse
 import math
 import os
 import sys
 import time
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +14,17 @@ from camr_blender.errors import RetargetError
 from camr_blender.settings import DEVICES
 from camr_blender.solver.learned.network import HIDDEN, Network
 from camr_blender.solver.learned.weights import save_network
+from camr_blender.solver.maths.cores import flushing_denormals
 from camr_blender.solver.maths.tensors import choose_device
 
 from .batches import EXCERPTS_PER_STEP, TrainingBatches, validation_batch
 from .clips import FRAMES
 from .dataset import load_splits, save_atomically
 from .objective import SEARCHED_FRAMES, Batch, energy, loss_of, predict
-from .schedule import Schedule
+from .schedule import STEPS, rate_at
 from .validation import final_figures, validation_loss
 
-VALIDATION_STEPS = 240
+VALIDATION_STEPS = 300
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -36,8 +36,8 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "--run", type=Path, default=Path("out/training"), help="folder for data, checkpoint and weights"
     )
-    parser.add_argument("--steps", type=int, default=sys.maxsize, help="stop here even if validation still improves")
-    parser.add_argument("--bodies", type=int, default=288)
+    parser.add_argument("--steps", type=int, default=STEPS, help="stop early, at this step")
+    parser.add_argument("--bodies", type=int, default=192)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--device", choices=DEVICES, default="auto")
     return parser.parse_args(argv)
@@ -48,12 +48,12 @@ class Trainer:
 
     def __init__(self, seed: int, device: torch.device) -> None:
         torch.manual_seed(seed)
-        self.network, self.schedule, self._seed = Network().to(device), Schedule(), seed
+        self.network, self.step, self._seed = Network().to(device), 0, seed
         self._optimiser = torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.02, fused=True)
         self._state = torch.zeros(4, EXCERPTS_PER_STEP, HIDDEN, device=device)
 
     def learn(self, batch: Batch) -> None:
-        step = self.schedule.step
+        step = self.step
         # Half of the excerpts start from the state that others left, so that long clips hold no surprise.
         self._state[:, step % 2 :: 2] = 0
         trace, state = predict(self.network, batch, self._state)
@@ -61,22 +61,22 @@ class Trainer:
         self._optimiser.zero_grad()
         loss_of(energy(batch, trace.correction, torch.from_numpy(searched).to(state.device))).backward()
         if math.isfinite(torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)):
-            self._optimiser.param_groups[0]["lr"] = self.schedule.rate
+            self._optimiser.param_groups[0]["lr"] = rate_at(step)
             self._optimiser.step()
         self._state = state.detach()
-        self.schedule.step += 1
+        self.step += 1
 
     def save(self, path: Path) -> None:
         parts = {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict()}
-        save_atomically(parts | {"schedule": asdict(self.schedule), "state": self._state}, path)
+        save_atomically(parts | {"step": self.step, "state": self._state}, path)
 
     def restore(self, path: Path) -> None:
         saved = torch.load(path, map_location=self._state.device, weights_only=True)
-        if "schedule" not in saved:
-            raise RetargetError(f"'{path}' holds an older kind of network. Choose another folder with --run.")
+        if "step" not in saved:
+            raise RetargetError(f"'{path}' was made by an older camr. Choose another folder with --run.")
         self.network.load_state_dict(saved["network"])
         self._optimiser.load_state_dict(saved["optimiser"])
-        self.schedule, self._state = Schedule(**saved["schedule"]), saved["state"]
+        self.step, self._state = saved["step"], saved["state"]
 
 
 def train(arguments: argparse.Namespace) -> None:
@@ -87,16 +87,17 @@ def train(arguments: argparse.Namespace) -> None:
         trainer.restore(checkpoint)
     training, held_out = load_splits(arguments.clips, arguments.characters, run, arguments.bodies, arguments.seed)
     batches, validation = TrainingBatches(training, arguments.seed, device), validation_batch(held_out, device)
-    schedule, started = trainer.schedule, time.monotonic()
-    print(f"{len(training.excerpts.joints)} excerpts, from step {schedule.step} on {device}", flush=True)
+    last, started = min(arguments.steps, STEPS), time.monotonic()
+    print(f"{len(training.excerpts.joints)} excerpts, from step {trainer.step} on {device}", flush=True)
 
-    while not schedule.finished and schedule.step < arguments.steps:
-        trainer.learn(batches.at(schedule.step))
-        if schedule.step % VALIDATION_STEPS == 0:
-            rate, loss = schedule.rate, validation_loss(trainer.network, validation)
-            schedule.record(loss)
-            print(f"step {schedule.step}, {time.monotonic() - started:.0f} s, rate {rate:.1e}: {loss:.4f}", flush=True)
-        if schedule.step % VALIDATION_STEPS == 0 or schedule.step == arguments.steps:
+    while trainer.step < last:
+        batch = batches.at(trainer.step)
+        with flushing_denormals():
+            trainer.learn(batch)
+        if trainer.step % VALIDATION_STEPS == 0:
+            loss = validation_loss(trainer.network, validation)
+            print(f"step {trainer.step}, {time.monotonic() - started:.0f} s: {loss:.4f}", flush=True)
+        if trainer.step % VALIDATION_STEPS == 0 or trainer.step == last:
             trainer.save(checkpoint)
             save_network(trainer.network, run / "weights.npz")
     for name, figures in final_figures(trainer.network, validation).items():

@@ -12,9 +12,9 @@ from .dataset import Split
 from .objective import Batch, make_batch
 
 BODIES_PER_STEP, EXCERPTS_PER_STEP = 8, 64
-VALIDATION_EXCERPTS_PER_BODY = 16
+VALIDATION_EXCERPTS_PER_BODY = 12
 # Preparing a batch costs as much as learning from it, so each is used several times, this many steps apart.
-USES, STEPS_BETWEEN_USES = 3, 20
+USES, STEPS_BETWEEN_USES = 4, 30
 
 
 def _draw(data: Split, bodies: list[Body], count: int, random: np.random.Generator, device: torch.device) -> Batch:

@@ -52,7 +52,7 @@ def caricature_scales(character: Character, random: np.random.Generator) -> Arra
         return room ** random.uniform(0, 1) if random.random() < 0.6 else 1.0
 
     fat, head = towards("torso", 60.0), towards("head", 55.0)
-    arm, leg = vary(0.22), vary(0.15) / max(fat, head) ** random.uniform(0, 0.5)
+    arm, leg = 0.95 * vary(0.25), vary(0.15) / max(fat, head) ** random.uniform(0, 0.5)
     arm_girth, leg_girth = fat**0.6 * vary(0.3), fat**0.7 * vary(0.2)
     scales = np.ones((len(JOINTS), 3))
     for name, share in zip(("hips", *SPINE), (0.9, 1.0, 0.9, random.uniform(0.4, 0.9)), strict=True):
@@ -61,9 +61,10 @@ def caricature_scales(character: Character, random: np.random.Generator) -> Arra
     scales[JOINT["head"]] = head * vary(0.15), head * vary(0.1), head * vary(0.15)
     scales[both("shoulder")] = fat**0.6 * vary(0.25), fat**0.6, 1
     scales[both("upper_arm") + both("forearm")] = arm, arm_girth, arm_girth
+    scales[both("forearm"), 1:] *= 1 + 0.7 * random.random() ** 3  # wide sleeves
     scales[both("thigh") + both("shin")] = leg_girth, leg_girth, leg
     hands = TO_PARTS[:, [PART["hand.l"], PART["hand.r"]]].any(1)
-    scales[hands] = 1.1 * vary(0.35) * np.array([1, vary(0.15), 1.2 * vary(0.3)])
+    scales[hands] = 1.1 * vary(0.35) * np.array([1, vary(0.15), 1.25 * vary(0.4)])
     return scales
 
 

@@ -1,27 +1,32 @@
 """Short excerpts of BVH files, with the contacts that a mannequin makes in them."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from camr_blender.errors import RetargetError
 from camr_blender.formats.bvh import read_bvh
+from camr_blender.humanoid.mannequin.body import SLIM, make_mannequin
 from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard_motion
 from camr_blender.humanoid.skeleton import PARENTS, both
 from camr_blender.humanoid.types import Character, Motion
+from camr_blender.solver.body.hands import HandShapes, hand_length, hand_shapes, matching_samples
 from camr_blender.solver.body.surface import Surface, make_surface
-from camr_blender.solver.contacts.touches import Touches, detect_touches
-from camr_blender.solver.maths.kinematics import Clip
+from camr_blender.solver.contacts.touches import HANDS, Imprints, Touches, study_hands
+from camr_blender.solver.maths.kinematics import Clip, full_pose
 from camr_blender.solver.maths.tensors import combine, concatenate
-from camr_blender.solver.maths.timeline import FPS
+from camr_blender.solver.maths.timeline import FPS, KNOT_FRAMES
 
-FRAMES = 5
-MOST_PER_FILE = 28
-STRIDE = 12
+FRAMES = 3
+RATE = FPS / KNOT_FRAMES  # `full` runs the network on every third frame
+MOST_PER_FILE = 36
+STRIDE = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,13 @@ class Excerpts:
     clip: Clip
     joints: Tensor  # [52, 3] the performer's reference pose
     touches: Touches
+    hands: HandShapes  # only the corners of their boxes, at the size of the `usual_performer`'s
+    imprints: Imprints  # on that performer's samples
+
+
+@cache
+def usual_performer() -> Surface:
+    return make_surface(make_mannequin(SLIM))
 
 
 def load_excerpts(paths: list[Path], random: np.random.Generator) -> Excerpts:
@@ -56,17 +68,21 @@ def _from_file(
         performers[bvh.header] = binding, make_surface(binding.character)
     binding, surface = performers[bvh.header]
     # Many libraries keep the rest pose in the first frame.
-    frames = np.arange(1, len(bvh.values) - 0.5, 1 / (FPS * bvh.frame_time)).round().astype(int)
+    frames = np.arange(1, len(bvh.values) - 0.5, 1 / (RATE * bvh.frame_time)).round().astype(int)
     starts = random.permutation(np.arange(0, len(frames) - FRAMES + 1, STRIDE))[:MOST_PER_FILE]
     if not len(starts):
         return []
     chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
-    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], FPS)
+    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], RATE)
     _ground(binding.character, motion)
     clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
-    touches = detect_touches(surface, clip, 1e-3, stand_in=True)
-    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches)
+    touches, imprints = study_hands(surface, clip, 1e-3, stand_in=True)
+    hands, twins = hand_shapes(surface, full_pose(surface.joints, clip)), matching_samples(surface, usual_performer())
+    scale = hand_length(usual_performer()) / hand_length(surface)
+    hands = HandShapes(scale * torch.stack(tuple(hands.points.aminmax(dim=2)), 2), hands.turns, scale * hands.wrists)
+    imprints = combine(lambda values: values.gather(2, twins.expand_as(values)), imprints)
+    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches, hands, imprints)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
 
 
@@ -80,10 +96,10 @@ def _ground(character: Character, motion: Motion) -> None:
 
 
 def sampling_odds(excerpts: Excerpts) -> Tensor:
-    """[E] favours touches of the head, the arms and the trunk, which are rarer than hands hanging by the thighs."""
+    """[E] favours touches that are rarer than hands hanging by the thighs, and hands that meet most of all."""
     by_part = excerpts.touches.strength.amax(2).mean(1)
     rarity = (by_part.mean(0) + 0.02).rsqrt()
-    return 1 + 0.6 * (by_part * rarity).amax(1)
+    return 1 + 0.9 * (by_part * rarity).amax(1) + 2 * by_part[:, list(HANDS)].amax(1)
 
 
 def leg_lengths(joints: Tensor) -> Tensor:

@@ -10,8 +10,9 @@ import numpy as np
 import torch
 
 from camr_blender.errors import RetargetError
+from camr_blender.solver.body.hands import HandShapes
 from camr_blender.solver.body.surface import Surface
-from camr_blender.solver.contacts.touches import Touches
+from camr_blender.solver.contacts.touches import Imprints, Touches
 from camr_blender.solver.energy.terms import Body
 from camr_blender.solver.maths.kinematics import Clip
 
@@ -60,7 +61,7 @@ def _shuffled(paths: Iterable[Path]) -> list[Path]:
 def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
         save_atomically(prepare(), cache)
-    with torch.serialization.safe_globals([Excerpts, Clip, Touches, Body, Surface]):
+    with torch.serialization.safe_globals([Excerpts, Clip, Touches, HandShapes, Imprints, Body, Surface]):
         return torch.load(cache, weights_only=True)
 
 

@@ -8,24 +8,26 @@ from torch import Tensor
 
 from camr_blender.humanoid.skeleton import both
 from camr_blender.settings import Tuning
+from camr_blender.solver.body.hands import hand_shapes
+from camr_blender.solver.body.surface import Surface
 from camr_blender.solver.contacts.foot_contacts import FEET
+from camr_blender.solver.contacts.gestures import Gestures, carry_gestures
 from camr_blender.solver.contacts.goals import make_goals
 from camr_blender.solver.energy.foot_plan import Feet, FootPlan, pin_links, plan_feet
 from camr_blender.solver.energy.joint_limits import hinge_axes
-from camr_blender.solver.energy.links import follow, link_cost
+from camr_blender.solver.energy.links import follow, link_cost, pruned
 from camr_blender.solver.energy.posture import posture_cost, roughness_cost
 from camr_blender.solver.energy.source_study import track_feet
 from camr_blender.solver.energy.terms import Body, Task, find_links, plain_task
 from camr_blender.solver.learned.network import Network, Trace, frame_features
 from camr_blender.solver.learned.sensing import sense
-from camr_blender.solver.maths.kinematics import Clip, Pose, corrected, forward_kinematics
-from camr_blender.solver.maths.tensors import combine, concatenate, take, tensor
-from camr_blender.solver.maths.timeline import FPS
+from camr_blender.solver.maths.kinematics import Clip, Pose, corrected, forward_kinematics, full_pose
+from camr_blender.solver.maths.tensors import combine, concatenate, moved, take, tensor
 
-from .clips import FRAMES, Excerpts, leg_lengths
+from .clips import FRAMES, RATE, Excerpts, leg_lengths, usual_performer
 
 SEARCHED_FRAMES = 2  # as in the paper, geometry is evaluated on a few frames of each excerpt
-SMOOTHNESS = 3.0
+SMOOTHNESS = 0.5
 PIN_STRENGTH = 0.25  # at the polish's stiffness, a millimetre at the feet would drown all that the arms have to learn
 PIN_STRAY = 1.5  # cm; over a whole clip, a foot's plan strays further from the copy than in a few frames
 CALM_ENERGY = 200.0
@@ -60,25 +62,33 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     performed = [(body, slice(index * share, (index + 1) * share)) for index, body in enumerate(bodies)]
     goals = concatenate([make_goals(take(flat.touches, rows), body.surface) for body, rows in performed])
     spans = [slice(at, at + FRAMES) for at in range(0, len(joints), FRAMES)]
+    excerpts_by_body = [(bodies[rows.start // share], rows) for rows in spans]
     hinges = torch.cat([hinge_axes(take(copy, rows)) for rows in spans])
     floor = source.positions[..., 2].amin(1).clamp(max=0)
     excerpt_features = [
-        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), FPS)
+        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), RATE)
         for rows in spans
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
-    task = plain_task(source, copy, copied, goals, hinges, floor)
+    gestures = concatenate([_gestures(take(flat, rows), body.surface) for body, rows in excerpts_by_body])
+    task = replace(plain_task(source, copy, copied, goals, hinges, floor), gestures=gestures)
     feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
     senses = torch.cat([sense(body, take(task, rows), take(plan, rows)) for body, rows in performed])
     return Batch(bodies, task, joints, plan, motion, pose, senses)
 
 
+def _gestures(excerpt: Excerpts, surface: Surface) -> Gestures:
+    ours = hand_shapes(surface, full_pose(surface.joints, excerpt.clip))
+    imposed, performer = excerpt.touches.gap < 0, moved(usual_performer(), surface.joints.device)
+    return carry_gestures(performer, excerpt.hands, excerpt.touches, imposed, excerpt.imprints, surface, ours, RATE)
+
+
 def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random: np.random.Generator) -> FootPlan:
     """All excerpts are planned as one clip: the jump from one to the next is too fast to count as a planted foot."""
     positions = source.positions[:, FEET]
     soles = (positions - joints[:, FEET])[..., 2].unflatten(1, (2, 2)).amin(1)
-    plan = plan_feet(Feet(positions, soles), copied, floor, FPS, stand_in=True)
+    plan = plan_feet(Feet(positions, soles), copied, floor, RATE, stand_in=True)
     stray = random.normal(0, PIN_STRAY, (len(floor) // FRAMES, 2, 3)) * (1, 1, 0)
     stray *= random.random((len(stray), 1, 1)) ** 2
     return replace(plan, ankles=plan.ankles + tensor(stray.repeat(FRAMES, 0), floor.device))
@@ -100,7 +110,7 @@ def energy(batch: Batch, correction: Tensor, searched: Tensor) -> Tensor:
         find_links(body, take(batch.task, rows), flat[rows], Tuning())
         for body, rows in zip(batch.bodies, chosen, strict=True)
     ]
-    links, anchor = concatenate([pair[0] for pair in found]), concatenate([pair[1] for pair in found])
+    links, anchor = pruned(concatenate([pair[0] for pair in found])), concatenate([pair[1] for pair in found])
     pins = pin_links(batch.plan, pose, PIN_STRENGTH)
     geometry = link_cost(links, follow(links, anchor, take(pose, chosen.flatten())))
     terms = [

@@ -3,15 +3,12 @@
 import torch
 from torch import Tensor
 
-from camr_blender.solver.learned.eso import LEARNING_RATE, Adam
-from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network, Trace
+from camr_blender.solver.learned.network import HIDDEN, Network, Trace
 from camr_blender.solver.maths.tensors import take
 from camr_blender.solver.metrics import BURIED_DEPTH, measure
 
 from .clips import FRAMES
 from .objective import Batch, energy, loss_of, predict
-
-ESO_STEPS = 30
 
 
 def _energy(batch: Batch, correction: Tensor) -> Tensor:
@@ -32,7 +29,6 @@ def final_figures(network: Network, batch: Batch) -> dict[str, dict[str, float]]
     corrections = {
         "copy": 0 * trace.correction,
         "network": trace.correction,
-        "network + ESO": _after_eso(network, batch, trace),
     }
     return {
         name: {"energy": _energy(batch, correction).mean().item(), "buried_pct": _buried_pct(batch, correction)}
@@ -47,12 +43,3 @@ def _buried_pct(batch: Batch, correction: Tensor) -> float:
         measure(body, take(batch.task, own), flat[own]).depth for body, own in zip(batch.bodies, rows, strict=True)
     ]
     return 100 * (torch.cat(depths) > BURIED_DEPTH).float().mean().item()
-
-
-def _after_eso(network: Network, batch: Batch, trace: Trace) -> Tensor:
-    decode = HeldDecoder(network.requires_grad_(False), trace.context, trace.before, trace.hips)
-    encoding = trace.encoding.clone().requires_grad_()
-    optimiser = Adam([encoding], LEARNING_RATE)
-    for _ in range(ESO_STEPS):
-        optimiser.descend(_energy(batch, decode(encoding)[0]).sum())
-    return decode(encoding.detach())[0]

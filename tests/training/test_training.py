@@ -8,7 +8,7 @@ from camr_blender.humanoid.skeleton import HEIGHT, JOINT, JOINTS, PART, TO_PARTS
 from camr_blender.scene.mannequins import add_mannequin
 from camr_blender.solver.learned.weights import load_network
 from models.training import __main__ as training
-from models.training import batches, schedule, validation
+from models.training import batches, schedule
 from models.training.characters import loosely_skinned, read_character, reshaped
 from tests.bodies import CLAP, HIPS, Bones, body, matrices, routine
 
@@ -24,7 +24,6 @@ def train(tmp_path, monkeypatch):
         (batches, "BODIES_PER_STEP", 2),
         (batches, "STEPS_BETWEEN_USES", 2),
         (batches, "VALIDATION_EXCERPTS_PER_BODY", 1),
-        (validation, "ESO_STEPS", 2),
     ):
         monkeypatch.setattr(module, name, value)
 
@@ -41,16 +40,9 @@ def test_training_is_seeded_and_resumes(train, capsys):
     assert torch.allclose(resumed, whole, atol=1e-6) and not torch.equal(resumed, halfway)
 
 
-def test_training_goes_on_until_validation_stalls(train, monkeypatch, capsys):
-    losses = iter([5, 4, 4, 3, 3.5, 1])
-    monkeypatch.setattr(training, "validation_loss", lambda *_: next(losses))
-    monkeypatch.setattr(schedule, "MOST_STALLS", 2)
-    monkeypatch.setattr(schedule, "WARM_UP_STEPS", 1)
-    train("a")
-    rates = [
-        float(line.split("rate ")[1].split(":")[0]) for line in capsys.readouterr().out.splitlines() if "rate" in line
-    ]
-    assert rates == [1e-3, 1e-3, 1e-3, 5e-4, 5e-4]
+def test_the_rate_warms_up_and_falls_to_nothing():
+    rates = np.array([schedule.rate_at(step) for step in range(schedule.STEPS)])
+    assert rates.max() == schedule.PEAK_RATE and (rates > 0).all() and max(rates[0], rates[-1]) < rates.max() / 50
 
 
 def test_a_character_is_read_from_its_file(scene, tmp_path):

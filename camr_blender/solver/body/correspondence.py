@@ -8,12 +8,13 @@ from torch import Tensor
 from ...humanoid.pose import blend_skin
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
-from ..maths.tensors import tensor
-from .sampling import SLICES
+from ..maths.tensors import indices
+from .sampling import PART_OF_SAMPLE, SLICES
 from .surface import Surface
 
 OFFSET_SCALE = 20.0  # cm of offset that count as much as a whole skin weight
-BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
+PLACES_AT_ONCE = 512
+_PART_OF_SAMPLE = tuple(PART_OF_SAMPLE.tolist())
 NORMAL_SCALE = 5.0  # cm that a unit difference of normals counts as
 
 
@@ -29,32 +30,25 @@ def match_vertices(source: Character, target: Character, vertices: Array) -> Arr
     return KDTree(vertex_features(target)).query(vertex_features(source)[vertices])[1]
 
 
-def _extent(surface: Surface, part: slice) -> tuple[Array, Array]:
-    """The centre and half size of a part's bulk. Thin things such as ears, hair and pouches count for less."""
-    points, thickness = surface.points[part].cpu().numpy(), surface.thickness[part].cpu().numpy()
-    bulk = np.sqrt(np.minimum(thickness / np.percentile(thickness, 60), 1))
-    order = points.argsort(0)
-    shares = np.cumsum(bulk[order], axis=0) / bulk.sum()
-    low, high = np.array([np.interp(BULK_SHARES, shares[:, axis], points[order[:, axis], axis]) for axis in range(3)]).T
-    return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
-
-
 def describe_places(surface: Surface) -> Tensor:
     """[N, 6]: each sample's offset within its part in units of the part's size, then its normal.
 
     Offsets in centimetres put a slim person's hip in the middle of a big belly; these put it on the hip.
     """
-    offsets = []
-    for part in SLICES:
-        centre, size = _extent(surface, part)
-        offsets.append((surface.points[part].cpu().numpy() - centre) / size)
-    return torch.cat([tensor(np.concatenate(offsets), surface.normals.device), surface.normals], 1)
+    centres, sizes = surface.bulk[indices(_PART_OF_SAMPLE, surface.bulk)].unbind(1)
+    return torch.cat([(surface.points - centres) / sizes, surface.normals], 1)
 
 
-def find_places(surface: Surface, part: int, places: Array, count: int) -> tuple[Array, Array]:
-    """For [M, 6] described places: the [M, count] nearest samples of a part, and their distances."""
-    points, normals = surface.points[SLICES[part]].cpu().numpy(), surface.normals[SLICES[part]].cpu().numpy()
-    centre, size = _extent(surface, SLICES[part])
-    tree = KDTree(np.column_stack([points, NORMAL_SCALE * normals]))
-    distances, index = tree.query(np.column_stack([centre + size * places[:, :3], NORMAL_SCALE * places[:, 3:]]), count)
-    return index + SLICES[part].start, distances
+def find_places(surface: Surface, parts: Tensor, places: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """For [M, 6] described places on [M] parts: the [M, count] nearest samples, and their squared distances."""
+    centres, sizes = surface.bulk[parts].unbind(1)
+    wanted = torch.cat([centres + sizes * places[:, :3], NORMAL_SCALE * places[:, 3:]], 1)
+    known = torch.cat([surface.points, NORMAL_SCALE * surface.normals], 1)
+    owners = torch.arange(len(SLICES), device=parts.device)[:, None] == indices(_PART_OF_SAMPLE, parts)
+    costs = known.square().sum(1).masked_fill(~owners, torch.inf)
+    found = [
+        torch.addmm(costs[part], some, known.T, alpha=-2).topk(count, largest=False).indices
+        for part, some in zip(parts.split(PLACES_AT_ONCE), wanted.split(PLACES_AT_ONCE), strict=True)
+    ]
+    samples = torch.cat(found)
+    return samples, (known[samples] - wanted[:, None]).square().sum(-1)

@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PART, SIDES, both
-from ..maths.kinematics import Pose
+from ..maths.kinematics import PAIR, Pose
 from ..maths.skinning import skin
+from ..maths.tensors import constant
 from .correspondence import describe_places
 from .sampling import SLICES
 from .surface import Surface
@@ -30,7 +31,7 @@ class HandShapes:
 
 
 def hand_shapes(surface: Surface, pose: Pose) -> HandShapes:
-    turns, wrists = pose.rotations[:, both("hand")], pose.positions[:, both("hand")]
+    turns, wrists = pose.rotations[:, PAIR["hand"]], pose.positions[:, PAIR["hand"]]
     points = torch.stack([skin(surface.point_basis[hand], pose) for hand in HAND_SLICES], 1)
     return HandShapes((points - wrists[:, :, None]) @ turns, turns, wrists)
 
@@ -51,5 +52,5 @@ def finger_weights(surface: Surface) -> Tensor:
 
 def matching_samples(source: Surface, target: Surface) -> Tensor:
     """[2, samples] for each sample of the target's hands, the one at the same place on the source's."""
-    theirs, ours = (describe_places(each) * each.points.new_tensor(_PLACE_SCALES) for each in (source, target))
+    theirs, ours = (describe_places(each) * constant(_PLACE_SCALES, each.points) for each in (source, target))
     return torch.stack([torch.cdist(ours[hand], theirs[hand]).argmin(1) for hand in HAND_SLICES])

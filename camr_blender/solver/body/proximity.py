@@ -1,54 +1,99 @@
-"""Signed distance from points to one posed body part.
+"""Signed distance from a body's samples to the parts of a posed body, its own or another.
 
-Asking each part separately keeps the sign right where parts overlap each other, as a thigh and a belly do.
+Asking each part separately keeps the sign right where parts overlap each other, as a thigh and a belly do. A search has
+two levels: the middle of a cluster of samples finds its anchor on the part, then each sample looks round that anchor.
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import torch
 from torch import Tensor
 
-from ..maths.tensors import dot, pick
-from .sampling import SLICES
+from ...humanoid.skeleton import PART
+from ..maths.tensors import concatenate, dot, indices, length, pick
+from .sampling import COUNTS, SLICES
 from .surface import PosedSurface, Surface
 
 FAR = 1e3
-_PAIRS_AT_ONCE = 400_000  # distances that stay in a CPU's cache
+SAMPLES_PER_ANCHOR = 5
+_PAIRS_AT_ONCE = 250_000  # distances that stay in a CPU's cache
+_HANDS = PART["hand.l"], PART["hand.r"]
 
 
 @dataclass(frozen=True)
 class Clearance:
-    """For the A frames in which any of the P points is near the part."""
-
-    frames: Tensor  # [A]
-    distance: Tensor  # [A, P] negative inside
-    nearest: Tensor  # [A, P] sample index
+    distance: Tensor  # cm, negative inside
+    nearest: Tensor  # sample index
 
 
-def boxes_near(boxes: Tensor, margin: float) -> Tensor:
-    """[F, parts, parts] whether two parts' boxes come within `margin`."""
-    reaches = (boxes[:, :, None, 0] - boxes[:, None, :, 1]).amax(-1) < margin
-    return reaches & reaches.transpose(1, 2)
+@dataclass(frozen=True)
+class Bearings:
+    """C clusters of points, and roughly where they lie from each part."""
+
+    points: Tensor  # [F, C, 8, 3]
+    anchors: Tensor  # [F, C, parts] a sample of the part that is about the nearest
+    least: Tensor  # [F, C, parts] cm; no point of the cluster is much nearer; negative if it may be inside
+
+
+def boxes_near(boxes: Tensor, margin: float, others: Tensor | None = None) -> Tensor:
+    """[F, parts, parts] whether a part's box comes within `margin` of another's, or of one of the `others`."""
+    first, second = boxes[:, :, None], (boxes if others is None else others)[:, None]
+    apart = (first[..., 0, :] - second[..., 1, :]).maximum(second[..., 0, :] - first[..., 1, :]) < margin
+    return apart[..., 0] & apart[..., 1] & apart[..., 2]
+
+
+def _tagged_minima(points: Tensor, candidates: Tensor, ends: list[int]) -> Tensor:
+    """[F, P, runs] the least squared distance in each run of candidates, with its index in the ten lowest bits.
+
+    Positive floats sort like their bits, so a plain minimum does the work of argmin, which is much slower on a CPU.
+    """
+    left, right = points.new_ones(len(points), points.shape[1], 5), points.new_ones(len(points), 5, candidates.shape[1])
+    centre = points[:, :1]
+    points = points - centre
+    left[..., :3], left[..., 3] = -2 * points, dot(points, points) + 0.02
+    torch.sub(candidates.mT, centre.mT, out=right[:, :3])
+    right[:, 4] = right[:, :3].square().sum(1)
+    index = torch.arange(candidates.shape[1], dtype=torch.int32, device=points.device)
+    step = max(1, _PAIRS_AT_ONCE // (points.shape[1] * len(index)) if points.is_cpu else len(points))
+    lowest = []
+    for some, others in zip(left.split(step), right.split(step), strict=True):
+        tagged = (some @ others).view(torch.int32).bitwise_and_(-1024).bitwise_or_(index)
+        lowest.append(torch.stack([run.amin(2) for run in tagged.tensor_split(ends[:-1], 2)], 2))
+    return torch.cat(lowest)
 
 
 def nearest_of(points: Tensor, candidates: Tensor) -> Tensor:
     """[F, P] index of the nearest of [F, N, 3] candidates to each of [F, P, 3] points. N is at most 1024."""
-    centre = points[:, :1]
-    points, candidates = points - centre, candidates - centre
-    ones, candidate_ones = torch.ones_like(points[..., :1]), torch.ones_like(candidates[..., :1])
-    left = torch.cat([-2 * points, dot(points, points)[..., None] + 0.01, ones], -1)
-    right = (
-        torch.cat([candidates, candidate_ones, dot(candidates, candidates)[..., None]], -1).transpose(1, 2).contiguous()
-    )
-    index = torch.arange(candidates.shape[1], dtype=torch.int32, device=points.device)
-    step = max(1, _PAIRS_AT_ONCE // (points.shape[1] * len(index))) if points.is_cpu else len(points)
-    # Positive floats sort like their bits. With the index in the low bits, a plain minimum does the work of argmin,
-    # which is several times slower on a CPU.
-    lowest = [
-        (a @ b).view(torch.int32).bitwise_and_(-1024).bitwise_or_(index).amin(2)
-        for a, b in zip(left.split(step), right.split(step), strict=True)
-    ]
-    return (torch.cat(lowest) & 1023).long()
+    return (_tagged_minima(points, candidates, [candidates.shape[1]])[..., 0] & 1023).long()
+
+
+def take_bearings(surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor) -> Bearings:
+    """Of [F, C, 8, 3] clustered points from the `posed` body's parts, where [F, C, parts] `near` allows."""
+    points, least = points.contiguous(), torch.full(near.shape, FAR, device=near.device)
+    anchors, live = torch.zeros_like(near, dtype=torch.long), near.flatten(0, 1).any(0)
+    parts = [part for part, used in enumerate(live.tolist()) if used]
+    if not parts:
+        return Bearings(points, anchors, least)
+    centres, counts = points.sum(2) / points.shape[2], [COUNTS[part] // SAMPLES_PER_ANCHOR for part in parts]
+    runs = [slice(SLICES[part].start, SLICES[part].start + count) for part, count in zip(parts, counts, strict=True)]
+    samples = torch.cat([torch.arange(run.start, run.stop, device=near.device) for run in runs])
+    found = _tagged_minima(centres, at_samples(posed.points, samples), list(accumulate(counts)))
+    frames, clusters, which = at = near.nonzero().unbind(1)
+    rows = frames * near.shape[1] + clusters
+    nearest = samples[found.flatten()[rows * len(parts) + (live.cumsum(0) - 1)[which]] & 1023]
+    offsets = centres.flatten(0, 1).index_select(0, rows) - pick(posed.points, nearest, frames)
+    distance, height = length(offsets), dot(offsets, pick(posed.normals, nearest, frames))
+    behind = (height < 0) & (distance < surface.thickness[nearest] + 2)
+    size = length(points - centres[:, :, None]).amax(2).flatten()[rows]
+    anchors[at], least[at] = nearest, distance.masked_fill(behind, 0) - size - 1.5 * surface.radius[nearest]
+    return Bearings(points, anchors, least)
+
+
+def at_samples(values: Tensor, samples: Tensor) -> Tensor:
+    """[F, ..., 3] the same samples on every frame of a posed surface's points or normals."""
+    rows = values.transpose(0, 1).index_select(0, samples.flatten())
+    return rows.transpose(0, 1).unflatten(1, samples.shape)
 
 
 def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: Tensor, boxed: Tensor) -> Tensor:
@@ -58,20 +103,50 @@ def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: T
     # A point far to the side of its nearest disc lies beyond the part's open end, not inside the part. And one much
     # past the middle of the body would be nearer to the other side, if it were inside.
     inside = boxed & (aside <= -0.8 * height) & (-height < 0.65 * surface.thickness[samples] + 1)
-    return torch.where(inside, height, height.hypot(aside))
+    return torch.where(inside, height, (height.square() + aside.square()).sqrt())
 
 
-def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int, near: Tensor) -> Clearance | None:
-    """Measure [F, P, 3] points against a part on the frames marked `near`."""
-    frames = near.nonzero()[:, 0]
-    if not len(frames):
-        return None
-    own = SLICES[part]
-    points, candidates = points[frames], posed.points[frames, own]
-    index = nearest_of(points, candidates)
-    nearest = index + own.start
-    normals = posed.normals.flatten(0, 1)[frames[:, None] * posed.normals.shape[1] + nearest]
-    low, high = posed.boxes[frames, part].unbind(1)
-    beyond = ((points - (low + high)[:, None] / 2).abs() - (high - low)[:, None] / 2).clamp(min=0)
-    distance = disc_distance(surface, points - pick(candidates, index), normals, nearest, dot(beyond, beyond) < 1)
-    return Clearance(frames, distance, nearest)
+def _measure(
+    surface: Surface, posed: PosedSurface, points: Tensor, frames: Tensor, parts: Tensor, candidates: Tensor
+) -> Clearance:
+    """[M, P, 3] points against [M, K] candidates of a part."""
+    nearest = candidates.gather(1, nearest_of(points, pick(posed.points, candidates, frames)))
+    low, high = pick(posed.boxes, parts[:, None], frames).unbind(2)
+    beyond = ((points - (low + high) / 2).abs() - (high - low) / 2).clamp(min=0)
+    offsets, normals = points - pick(posed.points, nearest, frames), pick(posed.normals, nearest, frames)
+    return Clearance(disc_distance(surface, offsets, normals, nearest, dot(beyond, beyond) < 1), nearest)
+
+
+def clearances(
+    surface: Surface, posed: PosedSurface, bearings: Bearings, wanted: Tensor
+) -> tuple[tuple[Tensor, ...], Clearance]:
+    """The [M] frames, clusters and parts that the [F, C, parts] mask wants, and their [M, 8] clearances."""
+    on_hand = torch.isin(torch.arange(len(COUNTS), device=wanted.device), indices(_HANDS, wanted))
+    items, found = [], []
+    for whole in (False, True):  # fingers curl, so any sample of a hand may be the nearest
+        frames, clusters, parts = (wanted & (on_hand == whole)).nonzero().unbind(1)
+        if whole:
+            starts = indices([part.start for part in SLICES], parts)[parts, None]
+            candidates = starts + torch.arange(COUNTS[_HANDS[0]], device=parts.device)
+        else:
+            candidates = surface.around.index_select(0, bearings.anchors[frames, clusters, parts])
+        items.append(torch.stack([frames, clusters, parts]))
+        found.append(_measure(surface, posed, pick(bearings.points, clusters, frames), frames, parts, candidates))
+    return torch.cat(items, 1).unbind(0), concatenate(found)
+
+
+def deepest_of(surface: Surface, posed: PosedSurface, bearings: Bearings, wanted: Tensor, places: Tensor) -> Clearance:
+    """[F, 8C] for each point, the wanted part that it is deepest in. [C, 8] `places` order the result."""
+    (frames, clusters, _), found = clearances(surface, posed, bearings, wanted)
+    rows, distance = (frames[:, None] * places.numel() + places[clusters]).flatten(), found.distance.flatten()
+    least = distance.new_full((len(wanted) * places.numel(),), FAR).scatter_reduce_(0, rows, distance, "amin")
+    winners = found.nearest.flatten() * (distance == least[rows]).float()
+    nearest = torch.zeros_like(least).scatter_reduce_(0, rows, winners, "amax").long()
+    return Clearance(least.view(len(wanted), -1), nearest.view(len(wanted), -1))
+
+
+def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int) -> Clearance:
+    """Any [F, P, 3] points against every sample of one part."""
+    frames, own = torch.arange(len(points), device=points.device), SLICES[part]
+    candidates = torch.arange(own.start, own.stop, device=points.device).expand(len(points), -1)
+    return _measure(surface, posed, points, frames, torch.full_like(frames, part), candidates)

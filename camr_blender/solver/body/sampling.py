@@ -6,13 +6,18 @@ import numpy as np
 
 from ...humanoid.pose import blend_skin
 from ...humanoid.rotations import frame_of, unit
-from ...humanoid.skeleton import JOINT, JOINTS, PARTS, TO_PARTS
+from ...humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, PARTS, TO_BODY_JOINTS, TO_PARTS
 from ...humanoid.types import Array, Character
 
 _COUNTS = {"torso": 640, "head": 320, "upper_arm": 80, "forearm": 96, "hand": 160, "thigh": 192, "shin": 96, "foot": 64}
 COUNTS = tuple(_COUNTS[part.partition(".")[0]] for part in PARTS)
 SLICES = tuple(slice(sum(COUNTS[:part]), sum(COUNTS[: part + 1])) for part in range(len(PARTS)))
 PART_OF_SAMPLE = np.repeat(np.arange(len(PARTS)), COUNTS)
+
+# How many of a part's samples probe for collisions.
+_PROBES = {"torso": 160, "head": 80, "upper_arm": 32, "forearm": 56, "hand": 112, "thigh": 48, "shin": 40, "foot": 32}
+PROBES = tuple(_PROBES[part.partition(".")[0]] for part in PARTS)
+CLUSTER = 8  # samples that are searched for together
 
 CANDIDATES_PER_SAMPLE = 10
 OCCLUDERS = 200_000
@@ -76,7 +81,11 @@ def sample_outside(character: Character) -> Samples:
             np.einsum("nk,nkj->nj", mix[chosen], character.weights[triangles]),
             (mix[chosen] * character.softness[triangles]).sum(1) if len(character.softness) else np.zeros(count),
         ))  # fmt: skip
-    return Samples(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
+    points, normals, weights, softness = (np.concatenate(column) for column in zip(*blocks, strict=True))
+    # Only hands follow fingers, which halves the work of skinning.
+    beside_hands = ~np.isin(PART_OF_SAMPLE, [PART["hand.l"], PART["hand.r"]])
+    weights[beside_hands] = weights[beside_hands] @ TO_BODY_JOINTS @ np.eye(BODY_JOINTS, len(JOINTS))
+    return Samples(points, normals, weights, softness)
 
 
 def farthest_points(points: Array, count: int) -> Array:
@@ -88,6 +97,21 @@ def farthest_points(points: Array, count: int) -> Array:
         np.minimum(distance, np.square(columns - columns[:, chosen[-1], None]).sum(0), out=distance)
         chosen.append(int(distance.argmax()))
     return np.array(chosen)
+
+
+def clusters_of(points: Array) -> Array:
+    """[N / 8, 8] samples that lie close together. Row c is of sample 8c's part, and holds probes if that is one."""
+
+    def split(samples: Array) -> list[Array]:
+        if len(samples) <= CLUSTER:
+            return [samples] * (len(samples) > 0)
+        ordered = samples[points[samples, points[samples].var(0).argmax()].argsort()]
+        middle = len(samples) // CLUSTER // 2 * CLUSTER
+        return split(ordered[:middle]) + split(ordered[middle:])
+
+    samples = np.arange(len(points))
+    runs = [run for part, count in zip(SLICES, PROBES, strict=True) for run in np.split(samples[part], [count])]
+    return np.array([cluster for run in runs for cluster in split(run)])
 
 
 def _area_vectors(corners: Array) -> Array:

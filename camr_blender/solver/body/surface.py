@@ -13,12 +13,23 @@ from ...humanoid.pose import blend_skin
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PART, PARTS, SIDES, TO_BODY_JOINTS, TO_PARTS
 from ...humanoid.types import Array, Character
 from ..maths.kinematics import Pose
-from ..maths.skinning import direction_basis, point_basis, skin
+from ..maths.skinning import direction_basis, point_basis, skin, skin_runs
 from ..maths.tensors import tensor, unit
-from .sampling import PART_OF_SAMPLE, SLICES, farthest_points, sample_outside, spread_directions
+from .sampling import PART_OF_SAMPLE, SLICES, clusters_of, farthest_points, sample_outside, spread_directions
 
 LANDMARKS = 160
 SOLE_POINTS = 144
+BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
+AROUND = 48  # samples
+
+_LEFT_HAND, _RIGHT_HAND = (SLICES[PART[f"hand.{side}"]] for side in SIDES)
+_SKINNED_RUNS = (
+    (slice(0, _LEFT_HAND.start), BODY_JOINTS),
+    (_LEFT_HAND, BODY_JOINTS + 15),
+    (slice(_LEFT_HAND.stop, _RIGHT_HAND.start), BODY_JOINTS),
+    (_RIGHT_HAND, BODY_JOINTS + 30),
+    (slice(_RIGHT_HAND.stop, None), BODY_JOINTS),
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class Surface:
     softness: Tensor  # [N] from 0 to 1
     landmark: Tensor  # [N] its nearest landmark along the skin
     geodesic: Tensor  # [LANDMARKS, N] distances along the skin
+    bulk: Tensor  # [parts, 2, 3] the centre and half size of each part
+    clusters: Tensor  # [N / 8, 8] as `sampling.clusters_of` gives them
+    around: Tensor  # [N, AROUND] the nearest samples of the same part
 
 
 @dataclass(frozen=True)
@@ -50,10 +64,10 @@ class PosedSurface:
 
 
 def pose_surface(surface: Surface, pose: Pose) -> PosedSurface:
-    points = skin(surface.point_basis, pose)
-    columns = points.mT.contiguous()
-    corners = [torch.stack([columns[..., part].amin(2), columns[..., part].amax(2)], 1) for part in SLICES]
-    return PosedSurface(pose, points, skin(surface.normal_basis, pose), torch.stack(corners, 1))
+    points, normals = (skin_runs(basis, pose, _SKINNED_RUNS) for basis in (surface.point_basis, surface.normal_basis))
+    rows = points.transpose(0, 1)
+    corners = [torch.stack([rows[part].amin(0), rows[part].amax(0)], 1) for part in SLICES]
+    return PosedSurface(pose, points, normals, torch.stack(corners, 1))
 
 
 def sole_heights(surface: Surface, pose: Pose) -> Tensor:
@@ -74,9 +88,10 @@ def make_surface(character: Character) -> Surface:
     )
     points, normals = (skin(basis, reference_pose(joints))[0] for basis in bases)
     normals = unit(normals)
-    spacing = [np.median(KDTree(points[part].numpy()).query(points[part].numpy(), 2)[0][:, 1]) for part in SLICES]
+    nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in SLICES]
+    spacing = [np.median(distances[:, 1]) for distances, _ in nearest]
     radius = tensor(np.maximum(spacing, 0.1)[PART_OF_SAMPLE])
-    geodesic = _geodesics(points.numpy())
+    geodesic, thickness = _geodesics(points.numpy()), _thickness(points, normals, radius)
     return Surface(
         joints=joints,
         movable=tensor(np.append(character.present[:BODY_JOINTS], True)[:, None]).float(),
@@ -88,10 +103,13 @@ def make_surface(character: Character) -> Surface:
         normal_basis=bases[1],
         sole_basis=torch.cat([_sole(character, PART[f"foot.{side}"], bases[0]) for side in SIDES]),
         radius=radius,
-        thickness=_thickness(points, normals, radius),
+        thickness=thickness,
         softness=tensor(samples.softness),
         landmark=tensor(geodesic.argmin(0)),
         geodesic=tensor(geodesic),
+        bulk=tensor([_bulk(points[part].numpy(), thickness[part].numpy()) for part in SLICES]),
+        clusters=tensor(clusters_of(points.numpy())),
+        around=tensor(np.concatenate([index + part.start for (_, index), part in zip(nearest, SLICES, strict=True)])),
     )
 
 
@@ -114,6 +132,15 @@ def _thickness(points: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
     far_side = (depth > 0) & (aside_squared < (1.2 * radius).square()) & (normals @ normals.T < 0)
     nearest = depth.masked_fill(~far_side, torch.inf).amin(1)
     return torch.where(nearest.isfinite(), nearest, radius).maximum(radius)
+
+
+def _bulk(points: Array, thickness: Array) -> tuple[Array, Array]:
+    """Thin things such as ears, hair and pouches count for less."""
+    bulk = np.sqrt(np.minimum(thickness / np.percentile(thickness, 60), 1))
+    order = points.argsort(0)
+    shares = np.cumsum(bulk[order], axis=0) / bulk.sum()
+    low, high = np.array([np.interp(BULK_SHARES, shares[:, axis], points[order[:, axis], axis]) for axis in range(3)]).T
+    return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
 
 
 def _geodesics(points: Array) -> Array:

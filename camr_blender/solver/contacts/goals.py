@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from torch import Tensor
 
-from ...humanoid.types import Array
 from ..body.correspondence import find_places
 from ..body.surface import Surface
-from ..maths.tensors import combine, pick, tensor
+from ..maths.tensors import combine, indices, pick
 from .touches import HANDS, NEARBY, Touches
 
 PER_HAND = 3  # parts that one hand can attend to at once
@@ -32,6 +30,11 @@ class Goals:
     spot: Tensor  # [F, 6, BLEND_SAMPLES] samples of the hand
     spot_mix: Tensor  # [F, 6, BLEND_SAMPLES]
 
+    @property
+    def on_hand(self) -> Tensor:
+        """[F, 6] whether the touched part is the other hand."""
+        return (self.part == HANDS[0]) | (self.part == HANDS[1])
+
 
 def make_goals(touches: Touches, target: Surface) -> Goals:
     strongest = (touches.strength - touches.gap / NEARBY).topk(PER_HAND, dim=2).indices
@@ -42,22 +45,15 @@ def make_goals(touches: Touches, target: Surface) -> Goals:
         touches,
     )
     parts = strongest.flatten(1)
-    active = slots.nearness.cpu().numpy() > 0
-    patch, place_mix = _locate(target, parts.cpu().numpy(), slots.place.cpu().numpy(), active, PATCH_SAMPLES)
-    spot, spot_mix = _locate(
-        target, np.broadcast_to(SLOT_HANDS, active.shape), slots.spot.cpu().numpy(), active, BLEND_SAMPLES
-    )
-    located = (tensor(array, parts.device) for array in (patch, place_mix, spot, spot_mix))
-    return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *located)
+    live = (slots.nearness > 0).flatten().nonzero()[:, 0]
+    patch = _locate(target, parts, slots.place, live, PATCH_SAMPLES)
+    spot = _locate(target, indices(SLOT_HANDS, parts).expand_as(parts), slots.spot, live, BLEND_SAMPLES)
+    return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *patch, *spot)
 
 
-def _locate(surface: Surface, parts: Array, places: Array, active: Array, count: int) -> tuple[Array, Array]:
-    samples = np.zeros((*parts.shape, count), int)
-    mix = np.ones((*parts.shape, BLEND_SAMPLES))
-    for part in np.unique(parts[active]):
-        here = active & (parts == part)
-        samples[here], distances = find_places(surface, part, places[here], count)
-        # The weights reach zero at the last sample, so the place glides as samples come and go.
-        squared = distances[:, :BLEND_SAMPLES] ** 2
-        mix[here] = (squared[:, -1:] - squared) ** 2 + 1e-9
-    return samples, mix / mix.sum(-1, keepdims=True)
+def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    samples, mix = parts.new_zeros(parts.numel(), count), places.new_ones(parts.numel(), BLEND_SAMPLES)
+    samples[live], squared = find_places(surface, parts.flatten()[live], places.flatten(0, 1)[live], count)
+    # The weights reach zero at the last sample, so the place glides as samples come and go.
+    mix[live] = (squared[:, BLEND_SAMPLES - 1, None] - squared[:, :BLEND_SAMPLES]).square() + 1e-9
+    return samples.unflatten(0, parts.shape), (mix / mix.sum(-1, keepdim=True)).unflatten(0, parts.shape)

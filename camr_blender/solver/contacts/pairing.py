@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ..body.hands import HandShapes
+from ..maths.cores import side_by_side
 from ..maths.kinematics import rotate
 from ..maths.tensors import blur, dot, length, mean_of_runs, ramp, spread, unit
 from .touches import HANDS, TOUCHING, Touches
@@ -16,7 +17,7 @@ BESIDE = 0.075  # of a hand's length; samples further apart than this across a d
 FINGER_YIELD = 0.3  # cm that a finger gives way by, for each cm beyond the middle of the hand
 MOST_CLOSING = 1.5  # cm; a wider gap is for the contact itself to close
 SIDEWAYS, BACKWARDS = 1.6, 0.16  # a factor on parting other than through a palm; hand lengths against changing sides
-FIT_STRIDE, FITTED_AT_ONCE = 3, 32  # frames
+FIT_STRIDE, FITTED_AT_ONCE = 3, 8  # frames
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,14 @@ def plan_pairing(
     wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), _partings(turn, offset)
     fitted = rows[(hold > 0) & ((rows % FIT_STRIDE == 0) | (gap <= gap.roll(1)) & (gap < gap.roll(-1)))]
     needed = offset.new_zeros(directions.shape[:2])
-    for some in fitted.split(FITTED_AT_ONCE) if len(fitted) else ():
+
+    def fit(some: Tensor) -> None:
         slack = FINGER_YIELD * yielding * (length(ours.points[some]) - size / 2).clamp(min=0)
         right = ours.points[some, 1] @ turn[some].mT + wrist[some, None]
         overlap = _overlaps(ours.points[some, 0], right, slack, directions[some], BESIDE * size)
         needed[some] = (overlap + gap[some, None]).clamp(min=-MOST_CLOSING)
+
+    side_by_side(fit, fitted.split(FITTED_AT_ONCE) if len(fitted) else ())
 
     # One way of parting serves a whole touch, so that the hands never swap places in the middle of it.
     closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (ramp(gap, 4.0, 1.0) + 1e-3)
@@ -113,10 +117,13 @@ def _partings(turn: Tensor, offset: Tensor) -> Tensor:
 
 def _overlaps(left: Tensor, right: Tensor, slack: Tensor, directions: Tensor, beside: Tensor) -> Tensor:
     """[F, D] how far the right hand has to move along each direction to be clear of the left."""
-    squared = torch.cdist(left, right).square()
     found = []
-    for direction in directions.unbind(1):
-        heights = dot(left, direction[:, None])[:, :, None] - dot(right, direction[:, None])[:, None]
-        depths = heights - slack[:, 0, :, None] - slack[:, 1, None]
-        found.append(depths.masked_fill(squared - heights.square() > beside**2, -torch.inf).amax((1, 2)))
+    along_left, along_right = directions @ left.mT, directions @ right.mT
+    # Pairs that do not lie on each other are ruled out by a penalty, which is much quicker than a mask.
+    outside = torch.cdist(left, right).square_() - beside**2
+    for ours, theirs in zip(along_left.unbind(1), along_right.unbind(1), strict=True):
+        heights = ours[:, :, None] - theirs[:, None]
+        penalty = torch.addcmul(outside, heights, heights, value=-1).clamp_(min=0)
+        depths = (heights.sub_(penalty, alpha=1e4).sub_(slack[:, 1, None])).amax(2) - slack[:, 0]
+        found.append(depths.amax(1))
     return torch.stack(found, 1)

@@ -6,11 +6,10 @@ import torch
 from torch import Tensor
 
 from ..body.proximity import nearest_of
-from ..body.sampling import SLICES
 from ..body.surface import PosedSurface, Surface
 from ..contacts.goals import BLEND_SAMPLES, PER_HAND, Goals
-from ..contacts.touches import HANDS
-from ..maths.tensors import concatenate, dot, length, pick, unit
+from ..contacts.touches import HAND_SAMPLES, HANDS
+from ..maths.tensors import concatenate, dot, indices, length, pick, unit
 from .links import Links, make_links
 
 PATCH_RADIUS = 6.0  # cm round the place within which any touch will do
@@ -36,8 +35,7 @@ def _blend(values: Tensor, mix: Tensor) -> Tensor:
 
 def approach(surface: Surface, posed: PosedSurface, goals: Goals) -> Approach:
     frames, slots = goals.strength.shape
-    hands = torch.stack([posed.points[:, SLICES[hand]] for hand in HANDS], 1).repeat_interleave(PER_HAND, 1)
-    first = goals.patch.new_tensor([SLICES[hand].start for hand in HANDS]).repeat_interleave(PER_HAND)
+    hands = indices(HAND_SAMPLES, goals.patch).repeat_interleave(PER_HAND, 0)
     spot = _blend(pick(posed.points, goals.spot), goals.spot_mix)
     at_rest = surface.points[goals.patch]
     outside = length(at_rest - _blend(at_rest, goals.place_mix)[:, :, None]) > PATCH_RADIUS
@@ -45,17 +43,17 @@ def approach(surface: Surface, posed: PosedSurface, goals: Goals) -> Approach:
 
     # Most slots are empty, so the search runs on the others only.
     live = goals.strength.flatten().nonzero()[:, 0]
-    own, other = first.repeat(frames), patch[..., 0].flatten().clone()
-    offset = hands.new_zeros(frames * slots, 3)
+    own, other = hands[:, 0].repeat(frames), patch[..., 0].flatten().clone()
+    offset = spot.new_zeros(frames * slots, 3)
     if len(live):
-        points, samples = hands.flatten(0, 1)[live], patch.flatten(0, 1)[live]
-        centres, normals = (pick(values, patch).flatten(0, 1)[live] for values in (posed.points, posed.normals))
+        rows, samples = live // slots, patch.flatten(0, 1)[live]
+        points = pick(posed.points, hands[live % slots], rows)
+        centres, normals = (pick(values, samples, rows) for values in (posed.points, posed.normals))
         index = nearest_of(points, centres)
         nearest = samples.gather(1, index)
         offsets = _from_disc(points - pick(centres, index), pick(unit(normals), index), surface.radius[nearest])
-        best = (length(offsets) + SPOT_PREFERENCE * length(points - spot.flatten(0, 1)[live, None])).argmin(
-            1, keepdim=True
-        )
+        costs = length(offsets) + SPOT_PREFERENCE * length(points - spot.flatten(0, 1)[live, None])
+        best = costs.argmin(1, keepdim=True)
         own[live] += best[:, 0]
         other[live], offset[live] = nearest.gather(1, best)[:, 0], pick(offsets, best)[:, 0]
     own, other, offset = own.view(frames, slots), other.view(frames, slots), offset.view(frames, slots, 3)
@@ -85,7 +83,7 @@ def contact_links(
     Hands that are `clasped`, from 0 to 1 on each frame, do not seek places on each other's hand and wrist.
     """
     near = approach(surface, posed, goals)
-    on_hand = (goals.part == HANDS[0]) | (goals.part == HANDS[1])
+    on_hand = goals.on_hand
     free = 1 - clasped * (on_hand | (goals.part == HANDS[0] - 1) | (goals.part == HANDS[1] - 1))
     touch = make_links(
         near.point,

@@ -3,14 +3,14 @@
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, JOINT, both
+from ...humanoid.skeleton import BODY_JOINTS, JOINT
 from ..body.hands import HAND_SLICES
 from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
 from ..contacts.pairing import Pairing
 from ..contacts.touches import RELEASED, TOUCHING
-from ..maths.kinematics import Pose
-from ..maths.tensors import dot, pick, ramp, unit
+from ..maths.kinematics import PAIR, Pose
+from ..maths.tensors import constant, dot, pick, ramp, unit
 from .collision import HAND_PROBES
 from .links import Links, make_links
 
@@ -23,12 +23,12 @@ _MARKS = ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))
 
 def clasp_links(pairing: Pairing, pose: Pose, standoff: float) -> Links:
     """Four marks round the point between the hands are in the same place as either hand carries them."""
-    turns, wrists = pose.rotations[:, both("hand")], pose.positions[:, both("hand")]
-    marks: Tensor = pairing.middle[:, None] + REACH * wrists.new_tensor(_MARKS)
+    turns, wrists = pose.rotations[:, PAIR["hand"]], pose.positions[:, PAIR["hand"]]
+    marks: Tensor = pairing.middle[:, None] + REACH * constant(_MARKS, wrists)
     on_left = wrists[:, :1] + marks @ turns[:, 0].mT
     from_right = marks - (pairing.offset + standoff * pairing.parting)[:, None]
     on_right = wrists[:, 1:] + from_right @ pairing.turn @ turns[:, 1].mT
-    joints = torch.eye(BODY_JOINTS, device=marks.device)[both("hand")]
+    joints = torch.eye(BODY_JOINTS, device=marks.device)[PAIR["hand"]]
     return make_links(
         ((on_left + on_right) / 2).repeat_interleave(3, 1),
         torch.eye(3, device=marks.device).repeat(len(_MARKS), 1),
@@ -55,7 +55,7 @@ def closing_links(surface: Surface, posed: PosedSurface, pairing: Pairing, found
 
 def height_links(pairing: Pairing, copied: Pose, pose: Pose) -> Links:
     """Joined hands rise no higher on the chest than copied ones, though that is an easy way round a belly."""
-    chest, hands = JOINT["spine2"], both("hand")
+    chest, hands = JOINT["spine2"], PAIR["hand"]
     now, wanted = (
         dot(each.positions[:, hands] - each.positions[:, chest, None], each.rotations[:, chest, None, :, 2])
         for each in (pose, copied)

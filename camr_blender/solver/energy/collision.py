@@ -1,36 +1,33 @@
 """Links that keep limbs out of the body, out of each other and above the floor."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
-from ..body.proximity import FAR, boxes_near, clearance
-from ..body.sampling import PART_OF_SAMPLE, SLICES
+from ..body.proximity import FAR, at_samples, boxes_near, deepest_of, take_bearings
+from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..contacts.touches import TOUCHABLE
-from ..maths.tensors import concatenate, pick, ramp, unit
+from ..contacts.touches import HANDS, NEARBY, TOUCHABLE
+from ..maths.tensors import concatenate, constant, indices, pick, ramp, tensor, unit
 from .links import Links, make_links
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
+RIVALS = 4.0  # cm by which a part that seems further off may still be the nearest
 GIVE = 1.5
+UP = (0, 0, 1)
 FLOOR_STIFFNESS = 4.0
 FLOOR_SLACK = 0.3
 SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
 SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
 
-# How many of a part's samples probe for collisions, and the depth in cm that flesh and cloth give way by.
-_PROBES = {
-    "hand": (112, 0.2),
-    "forearm": (56, 0.6),
-    "upper_arm": (32, 2.0),
-    "thigh": (48, 2.5),
-    "shin": (40, 1.5),
-    "foot": (32, 0.8),
-}
-HAND_PROBES = _PROBES["hand"][0]
-HAND_AND_FOREARM_PROBES = HAND_PROBES + _PROBES["forearm"][0]
+# The depth in cm that flesh and cloth give way by.
+_SLACK = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 1.5, "foot": 0.8}
+HAND_PROBES = PROBES[PART["hand.l"]]
+HAND_AND_FOREARM_PROBES = HAND_PROBES + PROBES[PART["forearm.l"]]
 
 
 @dataclass(frozen=True)
@@ -46,11 +43,9 @@ class Limb:
 
 def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], stiffness: float, links: int) -> Limb:
     parts = tuple(PART[f"{name}.{side}"] for name in names)
-    probes = tuple(
-        SLICES[part].start + i for name, part in zip(names, parts, strict=True) for i in range(_PROBES[name][0])
-    )
-    slack = tuple(_PROBES[name][1] for name in names for _ in range(_PROBES[name][0]))
-    folds = tuple(name in ("upper_arm", "thigh") for name in names for _ in range(_PROBES[name][0]))
+    probes = tuple(SLICES[part].start + index for part in parts for index in range(PROBES[part]))
+    kinds = [name for name, part in zip(names, parts, strict=True) for _ in range(PROBES[part])]
+    slack, folds = tuple(_SLACK[name] for name in kinds), tuple(name in ("upper_arm", "thigh") for name in kinds)
     return Limb(parts, obstacles, probes, slack, folds, stiffness, links)
 
 
@@ -66,32 +61,28 @@ LEGS = tuple(
 LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],)) for leg in LEGS)
 
 
+@cache
+def _layout(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
+    """For each cluster of probes: its row, the shift from its samples to columns, part, obstacles, reach."""
+    firsts = np.array([probe for limb in limbs for probe in limb.probes[::CLUSTER]])
+    obstacles = [np.isin(range(len(PARTS)), limb.obstacles) for limb in limbs for _ in limb.probes[::CLUSTER]]
+    parts = PART_OF_SAMPLE[firsts]
+    reach = np.where(np.isin(parts, HANDS), NEARBY, LOOK_AHEAD)[:, None]
+    shifts = CLUSTER * np.arange(len(firsts)) - firsts
+    return tuple(tensor(each, device) for each in (firsts // CLUSTER, shifts[:, None], parts, obstacles, reach))
+
+
 def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
     """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there."""
-    near = boxes_near(posed.boxes, LOOK_AHEAD)
-    results = []
-    for limb in limbs:
-        # Each part is measured only against what its own box is near.
-        by_part = [_deepest_of(surface, posed, part, limb.obstacles, near[:, part]) for part in limb.parts]
-        distance, nearest = (torch.cat(column, 1) for column in zip(*by_part, strict=True))
-        results.append((distance, nearest))
-    return results
-
-
-def _deepest_of(
-    surface: Surface, posed: PosedSurface, part: int, obstacles: tuple[int, ...], near: Tensor
-) -> tuple[Tensor, Tensor]:
-    start = SLICES[part].start
-    points = posed.points[:, start : start + _PROBES[PARTS[part].partition(".")[0]][0]]
-    distance = points.new_full(points.shape[:2], FAR)
-    nearest = torch.zeros_like(distance, dtype=torch.long)
-    ever_near = near.any(0).tolist()
-    for obstacle in obstacles:
-        if ever_near[obstacle] and (found := clearance(surface, posed, points, obstacle, near[:, obstacle])):
-            earlier = distance[found.frames]
-            nearest[found.frames] = found.nearest.where(found.distance < earlier, nearest[found.frames])
-            distance[found.frames] = found.distance.minimum(earlier)
-    return distance, nearest
+    clusters, shifts, parts, obstacles, reach = _layout(limbs, posed.points.device)
+    samples = surface.clusters[clusters]
+    near = boxes_near(posed.boxes, LOOK_AHEAD)[:, parts] & obstacles
+    bearings = take_bearings(surface, posed, at_samples(posed.points, samples), near)
+    # Beyond the look-ahead, a hand still needs its distance from whatever is nearest to it.
+    nearest = bearings.least.amin(2, keepdim=True)
+    wanted = bearings.least < (nearest + RIVALS).clamp(min=LOOK_AHEAD).minimum(reach)
+    found, sizes = deepest_of(surface, posed, bearings, wanted, samples + shifts), [len(limb.probes) for limb in limbs]
+    return list(zip(found.distance.split(sizes, 1), found.nearest.split(sizes, 1), strict=True))
 
 
 def allowed_depth(surface: Surface) -> Tensor:
@@ -127,17 +118,14 @@ def collision_links(
     """
     links = []
     for limb, (distance, nearest) in zip(limbs, found, strict=True):
-        probes = nearest.new_tensor(limb.probes)
+        probes = indices(limb.probes, nearest)
         softness = surface.softness[nearest].maximum(surface.softness[probes])
-        gap = (
-            distance
-            + allowed[probes].maximum(leeway[:, PART_OF_SAMPLE[list(limb.probes)].tolist()])
-            + SOFT_DEPTH * softness
-        )
+        parts = indices([part for part in limb.parts for _ in range(PROBES[part])], nearest)
+        gap = distance + allowed[probes].maximum(leeway.index_select(1, parts)) + SOFT_DEPTH * softness
         weight = torch.ones_like(gap)
         if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
             along_skin = surface.geodesic[surface.landmark[nearest], probes]
-            weight = ramp(along_skin, *SKIN_FOLD).where(probes.new_tensor(limb.folds) > 0, weight)
+            weight = ramp(along_skin, *SKIN_FOLD).where(indices(limb.folds, probes) > 0, weight)
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)
         influence = surface.weights[own] - surface.weights[other]
@@ -153,8 +141,10 @@ def collision_links(
 
 def floor_links(surface: Surface, posed: PosedSurface, floor: Tensor, parts: tuple[int, ...]) -> Links:
     """The three lowest samples of each part stay above the [F] floor."""
-    heights = posed.points[..., 2]
-    lowest = torch.cat([heights[:, SLICES[p]].topk(3, largest=False).indices + SLICES[p].start for p in parts], 1)
+    heights = [posed.points[:, SLICES[part], 2] for part in parts]
+    lowest = torch.cat(
+        [each.topk(3, largest=False).indices + SLICES[part].start for each, part in zip(heights, parts, strict=True)], 1
+    )
     points = pick(posed.points, lowest)
     gap = points[..., 2] - floor[:, None] + FLOOR_SLACK
-    return make_links(points, points.new_tensor([0, 0, 1]), surface.weights[lowest], gap, FLOOR_STIFFNESS, GIVE)
+    return make_links(points, constant(UP, points), surface.weights[lowest], gap, FLOOR_STIFFNESS, GIVE)

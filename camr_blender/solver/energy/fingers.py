@@ -1,5 +1,7 @@
 """How curling the fingers changes the gaps of links, and how far they may curl."""
 
+from functools import cache
+
 import torch
 from torch import Tensor
 
@@ -7,9 +9,15 @@ from ...humanoid.skeleton import BODY_JOINTS, PARENTS
 from ..body.hands import finger_weights
 from ..body.surface import Surface
 from ..maths.kinematics import Clip, Pose, carried_by, finger_axes, to_vector
+from ..maths.tensors import indices
 from .links import Links
 
 MOST_CURL, MOST_SPREAD, BENT_BACK = 0.3, 0.45, 0.12  # radians at the knuckle
+
+
+@cache
+def _turning_joints(device: torch.device) -> tuple[Tensor, ...]:
+    return finger_axes(device).any(-1).nonzero().unbind(1)
 
 
 def finger_jacobian(surface: Surface, links: Links, pose: Pose) -> Tensor:
@@ -20,8 +28,8 @@ def finger_jacobian(surface: Surface, links: Links, pose: Pose) -> Tensor:
     origin = pose.positions[:, :1]
     wrench = torch.cat([torch.linalg.cross(links.point - origin, links.direction), links.direction], -1)
     # Each finger joint curls about one axis, and the first of each thumb spreads about another.
-    columns, joints = axes.any(-1).nonzero().unbind(1)
-    turning = (pose.rotations[:, PARENTS[BODY_JOINTS:]][:, joints] @ axes[columns, joints, :, None])[..., 0]
+    columns, joints = _turning_joints(axes.device)
+    turning = (pose.rotations[:, indices(PARENTS, axes)[BODY_JOINTS + joints]] @ axes[columns, joints, :, None])[..., 0]
     twist = torch.cat([turning, torch.linalg.cross(pose.positions[:, BODY_JOINTS + joints] - origin, turning)], -1)
     return (share[..., joints] * (wrench @ twist.mT)) @ torch.eye(len(axes), device=axes.device)[columns]
 

@@ -6,11 +6,12 @@ Where one forearm passes through the other, depth pushes it out on both sides at
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART, SIDES, both
+from ...humanoid.skeleton import PART, SIDES
+from ..body.proximity import at_samples
 from ..body.sampling import SLICES
 from ..body.surface import PosedSurface, Surface
-from ..maths.kinematics import Pose
-from ..maths.tensors import dot, length, pick, ramp, unit
+from ..maths.kinematics import PAIR, Pose
+from ..maths.tensors import constant, dot, indices, length, pick, ramp, unit
 from .links import Links, make_links
 
 HAND_LENGTH = 14.0  # cm from the wrist, along which a hand counts as part of the arm's axis
@@ -19,15 +20,15 @@ SOFTNESS = 2.0  # cm; points of the axes this much further apart than the neares
 BESIDE = 2.5  # cm; samples further apart than this across the order's direction do not lie on each other
 STIFFNESS, GIVE, LINKS, SLACK = 16.0, 3.0, 8, 1.0
 _SAMPLES = [
-    [SLICES[PART[f"{name}.{side}"]].start + index for name in ("forearm", "hand") for index in range(56)]
+    tuple(SLICES[PART[f"{name}.{side}"]].start + index for name in ("forearm", "hand") for index in range(56))
     for side in SIDES
 ]
 
 
 def arm_order(pose: Pose) -> Tensor:
     """[F, 3] the direction from the right arm to the left where they are nearest, shrinking to zero as they part."""
-    elbows, wrists = pose.positions[:, both("forearm"), None], pose.positions[:, both("hand"), None]
-    along = pose.rotations[:, both("hand"), None, :, 0] * wrists.new_tensor([1, -1])[:, None, None]
+    elbows, wrists = pose.positions[:, PAIR["forearm"], None], pose.positions[:, PAIR["hand"], None]
+    along = pose.rotations[:, PAIR["hand"], None, :, 0] * constant((1, -1), wrists)[:, None, None]
     shares = torch.linspace(0, 1, 13, device=wrists.device)[:, None]
     left, right = torch.cat([elbows.lerp(wrists, shares), wrists + HAND_LENGTH * shares[2::2] * along], 2).unbind(1)
     offsets = (left[:, :, None] - right[:, None]).flatten(1, 2)
@@ -38,8 +39,8 @@ def arm_order(pose: Pose) -> Tensor:
 
 def layering_links(surface: Surface, posed: PosedSurface, order: Tensor) -> Links:
     """Seen along the `order`, no sample of the left forearm and hand lies behind one of the right."""
-    samples = torch.tensor(_SAMPLES, device=order.device)
-    left, right = posed.points[:, samples].unbind(1)
+    samples = indices(_SAMPLES, order)
+    left, right = at_samples(posed.points, samples).unbind(1)
     direction = unit(order)[:, None]
     heights = dot(left, direction)[:, :, None] - dot(right, direction)[:, None]
     centre = left[:, :1]

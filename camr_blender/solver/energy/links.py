@@ -11,7 +11,9 @@ from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS
 from ..maths.kinematics import Pose, rotate
-from ..maths.tensors import dot
+from ..maths.tensors import combine, dot, indices, pick
+
+OUT_OF_PLAY = 7.0  # cm
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,22 @@ def make_links(
 
 def joint_pins(pose: Pose, joints: list[int], places: Tensor, stiffness: Tensor, give: float) -> Links:
     """Hold J joints at their [F, J, 3] places along the three axes, each with its [F, J] stiffness."""
-    rows = [joint for joint in joints for _ in range(3)]
+    rows = indices([joint for joint in joints for _ in range(3)], places)
     axes, identity = (torch.eye(size, device=places.device) for size in (3, BODY_JOINTS))
-    gap = (pose.positions[:, joints] - places).flatten(1)
+    gap = (pose.positions[:, rows[::3]] - places).flatten(1)
     directions, stiffness = axes.repeat(len(joints), 1), stiffness.repeat_interleave(3, 1)
     return make_links(pose.positions[:, rows], directions, identity[rows], gap, stiffness, give, both_ways=True)
 
 
 def scaled(links: Links, factor: Tensor | float) -> Links:
     return replace(links, stiffness=links.stiffness * factor)
+
+
+def pruned(links: Links) -> Links:
+    """As few links as hold all that have any stiffness and might engage."""
+    idle = (links.stiffness < 1e-4) | (links.gap - links.ceiling > OUT_OF_PLAY)
+    kept = idle.byte().argsort(dim=1, stable=True)[:, : max(1, int((~idle).sum(1).max()))]
+    return combine(lambda values: pick(values, kept), links)
 
 
 def follow(links: Links, anchor: Pose, pose: Pose) -> Tensor:

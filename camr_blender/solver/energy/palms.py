@@ -9,7 +9,7 @@ from ...humanoid.skeleton import both
 from ..body.sampling import SLICES
 from ..body.surface import Surface
 from ..contacts.touches import HANDS
-from ..maths.kinematics import Pose
+from ..maths.kinematics import PAIR, Pose
 from ..maths.skinning import skin
 from ..maths.tensors import blur, length, mean_of_runs, ramp
 from .links import Links, joint_pins
@@ -35,7 +35,7 @@ class PalmPlan:
 
 def track_palms(surface: Surface, pose: Pose) -> Palms:
     lowest = [skin(surface.point_basis[SLICES[hand]], pose)[..., 2].amin(1) for hand in HANDS]
-    return Palms(pose.positions[:, both("hand")], torch.stack(lowest, 1))
+    return Palms(pose.positions[:, PAIR["hand"]], torch.stack(lowest, 1))
 
 
 def plan_palms(source: Palms, copied: Palms, wrists: Tensor, floor: Tensor, busy: Tensor, fps: float) -> PalmPlan:

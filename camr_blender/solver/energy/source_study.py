@@ -1,6 +1,6 @@
 """Reads from the source's clip what the target has to reproduce."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
@@ -12,9 +12,10 @@ from ..body.surface import Surface, pose_surface, sole_heights
 from ..contacts.foot_contacts import FEET
 from ..contacts.gestures import carry_gestures
 from ..contacts.goals import make_goals
-from ..contacts.touches import FRAMES_AT_ONCE, Imprints, Touches, study_hands
+from ..contacts.touches import Imprints, Touches, study_hands
+from ..maths.cores import by_frames
 from ..maths.kinematics import Clip, Pose, forward_kinematics, full_pose
-from ..maths.tensors import concatenate, ramp, take
+from ..maths.tensors import Bundle, constant, indices, ramp, take
 from .attraction import contact_links
 from .collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from .foot_plan import Feet
@@ -39,29 +40,30 @@ class Performance:
     floor: Tensor  # [F] zero, or lower where the source itself is far below the floor
 
 
-def _full_poses(surface: Surface, clip: Clip) -> Iterator[Pose]:
-    for at in range(0, len(clip.root), FRAMES_AT_ONCE):
-        yield full_pose(surface.joints, take(clip, slice(at, at + FRAMES_AT_ONCE)))
+def _track(read: Callable[[Surface, Pose], Bundle], surface: Surface, clip: Clip) -> Bundle:
+    return by_frames(lambda span: read(surface, full_pose(surface.joints, take(clip, span))), len(clip.root))
+
+
+def _feet(surface: Surface, pose: Pose) -> Feet:
+    return Feet(pose.positions[:, indices(FEET, pose.positions)], sole_heights(surface, pose))
+
+
+def _extremities(surface: Surface, pose: Pose) -> tuple[Feet, Palms, HandShapes]:
+    return _feet(surface, pose), track_palms(surface, pose), hand_shapes(surface, pose)
 
 
 def track_feet(surface: Surface, clip: Clip) -> Feet:
-    poses = _full_poses(surface, clip)
-    return concatenate([Feet(pose.positions[:, FEET], sole_heights(surface, pose)) for pose in poses])
-
-
-def _track_hands(surface: Surface, clip: Clip) -> HandShapes:
-    return concatenate([hand_shapes(surface, pose) for pose in _full_poses(surface, clip)])
+    return _track(_feet, surface, clip)
 
 
 def study(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> Performance:
-    pose, feet = forward_kinematics(surface.joints, clip), track_feet(surface, clip)
+    pose, (feet, palms, hands) = forward_kinematics(surface.joints, clip), _track(_extremities, surface, clip)
     lowest = torch.minimum(pose.positions[:, :BODY_JOINTS, 2].amin(1), feet.soles.amin(1))
     # A clip that swims or climbs down has no floor at zero.
     floor = 2 * lowest * ramp(lowest, -8.0, -20.0)
-    palms = concatenate([track_palms(surface, each) for each in _full_poses(surface, clip)])
     touches, imprints = study_hands(surface, clip, fps, stand_in)
     imposed = torch.zeros_like(touches.gap, dtype=torch.bool)
-    return Performance(clip, pose, touches, imposed, imprints, _track_hands(surface, clip), feet, palms, floor)
+    return Performance(clip, pose, touches, imposed, imprints, hands, feet, palms, floor)
 
 
 def with_edited_touches(performance: Performance, touches: Touches) -> Performance:
@@ -76,7 +78,8 @@ def make_task(performance: Performance, target: Body, copy: Clip) -> Task:
 
 def with_gestures(task: Task, performance: Performance, source: Body, target: Body, fps: float) -> Task:
     theirs = source.surface, performance.hands, performance.touches, performance.imposed, performance.imprints
-    return replace(task, gestures=carry_gestures(*theirs, target.surface, _track_hands(target.surface, task.copy), fps))
+    ours = _track(hand_shapes, target.surface, task.copy)
+    return replace(task, gestures=carry_gestures(*theirs, target.surface, ours, fps))
 
 
 def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bool) -> Task:
@@ -87,18 +90,20 @@ def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bo
     """
     if stand_in:
         return task
-    depths, shortfalls = torch.zeros_like(task.depth_leeway), []
-    for at in range(0, len(task.floor), FRAMES_AT_ONCE):
-        span = slice(at, at + FRAMES_AT_ONCE)
+
+    def achieved(span: slice) -> tuple[Tensor, Tensor]:
         posed = pose_surface(source.surface, full_pose(source.surface.joints, take(performance.clip, span)))
         goals = make_goals(take(performance.touches, span), source.surface)
-        shortfalls.append(-contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap)
+        depths = torch.zeros_like(task.depth_leeway[span])
         for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS), strict=True):
             depth = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1, keepdim=True)
-            depths[span, list(arm.parts)] = depth.clamp(min=0).minimum(depth.new_tensor(MOST_DEPTH_LEEWAY))
+            depths[:, indices(arm.parts, depth)] = depth.clamp(min=0).minimum(constant(MOST_DEPTH_LEEWAY, depth))
+        return depths, -contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap
+
+    depths, shortfalls = by_frames(achieved, len(task.floor))
     imposed = performance.imposed.gather(2, task.goals.part.unflatten(1, (2, -1))).flatten(1).repeat(1, 3)
     return replace(
         task,
         depth_leeway=depths,
-        contact_leeway=torch.cat(shortfalls).clamp(0, MOST_CONTACT_LEEWAY).masked_fill(imposed, 0),
+        contact_leeway=shortfalls.clamp(0, MOST_CONTACT_LEEWAY).masked_fill(imposed, 0),
     )

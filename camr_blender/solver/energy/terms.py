@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import JOINT, PART, both
+from ...humanoid.skeleton import BODY_JOINTS, JOINT, PART
 from ...humanoid.types import Character
 from ...settings import Tuning
 from ..body.surface import PosedSurface, Surface, make_surface, pose_surface
 from ..contacts.gestures import Gestures
 from ..contacts.goals import PER_HAND, Goals
-from ..maths.kinematics import Clip, Pose, corrected, full_pose, rotate
-from ..maths.tensors import concatenate, ramp
+from ..maths.cores import by_frames
+from ..maths.kinematics import PAIR, Clip, Pose, corrected, full_pose, rotate
+from ..maths.tensors import concatenate, ramp, take
 from .attraction import contact_links
 from .clasping import clasp_links, closing_links, height_links
 from .collision import (
@@ -52,7 +53,7 @@ class Stage:
 
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
-WHOLE_BODY = Stage(ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, standoff=0.0)
+WHOLE_BODY = Stage(ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, standoff=0.0, layered=True)
 LOWER_BODY = Stage(LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, tucked=True)
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
 UPPER_BODY = Stage(ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True)
@@ -65,6 +66,7 @@ class Body:
     surface: Surface
     allowed: Tensor  # [N] cm that each sample may sink in
     allowed_in_trunk: Tensor  # [N] likewise, for the legs
+    present: list[bool]  # [22] the joints that the rig has
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Task:
     arm_order: Tensor  # [F, 3] as `layering_links` takes it
     depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
     contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
-    gestures: Gestures | None = None  # the network is trained without them
+    gestures: Gestures | None = None
 
 
 def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
@@ -90,7 +92,7 @@ def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Ten
 
 def prepare_body(character: Character) -> Body:
     surface = make_surface(character)
-    return Body(surface, allowed_depth(surface), allowed_in_trunk(surface))
+    return Body(surface, allowed_depth(surface), allowed_in_trunk(surface), character.present[:BODY_JOINTS].tolist())
 
 
 def penetration_links(
@@ -113,13 +115,17 @@ def find_links(
     body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage = WHOLE_BODY
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
+    return by_frames(lambda span: _search(body, take(task, span), correction[span], tuning, stage), len(correction))
+
+
+def _search(body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage) -> tuple[Links, Pose]:
     surface, gestures = body.surface, task.gestures
     pose = full_pose(surface.joints, corrected(task.copy, correction))
     posed = pose_surface(surface, pose)
     found = deepest(surface, posed, stage.limbs)
     apart = [penetration_links(body, task, posed, stage, tuning.geodesic_weights, found)]
     if stage.firmness != 1:
-        hands = surface.weights[:, both("hand") + both("forearm")].sum(1)
+        hands = (surface.weights[:, PAIR["hand"]] + surface.weights[:, PAIR["forearm"]]).sum(1)
         apart[0] = scaled(apart[0], 1 + (stage.firmness - 1) * hands[apart[0].samples[..., 0]])
     clasped = gestures.pairing.hold[:, None] if gestures else 0.0
     if stage.layered:

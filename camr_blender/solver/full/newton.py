@@ -10,8 +10,9 @@ from ..energy.fingers import finger_bounds
 from ..energy.links import Links
 from ..energy.posture import squared_levers, world_deviation
 from ..energy.terms import Task
-from ..maths.banded import SmoothSystem
-from ..maths.kinematics import ROOT, Pose, carried_by, cross_matrix
+from ..maths.banded import solve_smooth
+from ..maths.kinematics import ROOT, Clip, Pose, carried_by, cross_matrix
+from ..maths.tensors import indices
 
 BRAKING_DISTANCE = 0.5  # cm; a link this near to engaging already resists a step, so that steps do not overshoot
 DAMPING = 0.005  # times the squared lever of smoothness
@@ -19,14 +20,16 @@ LARGEST_TURN = 0.35  # radians in one step
 FINGER_DAMPING, FINGER_STOP, FINGER_PLAY = 20.0, 2000.0, 0.05  # the last in radians beyond a finger's bounds
 
 
-def turn_axes(task: Task, pose: Pose, correction: Tensor, joints: list[int]) -> Tensor:
+def turn_axes(copy: Clip, pose: Pose, correction: Tensor, joints: Tensor) -> Tensor:
     """[F, joints, 3, 3] the angular velocity in standard space that each component of a correction causes."""
-    frames = torch.cat([task.copy.rotations[:, :1], pose.rotations[:, PARENTS[1:BODY_JOINTS]]], 1)[:, joints]
+    frames = torch.cat([copy.rotations[:, :1], pose.rotations[:, indices(PARENTS[1:BODY_JOINTS], joints)]], 1)[
+        :, joints
+    ]
     cross = cross_matrix(correction[:, joints])
     return frames @ (torch.eye(3, device=cross.device) + cross / 2 + cross @ cross / 6)
 
 
-def link_jacobian(links: Links, pose: Pose, axes: Tensor, joints: list[int]) -> Tensor:
+def link_jacobian(links: Links, pose: Pose, axes: Tensor, joints: Tensor) -> Tensor:
     """[F, L, 3 · joints + 3] how gaps change with these joints' corrections, then with the root's offset."""
     origin = pose.positions[:, :1]
     # A turn ω about a pivot p widens the gap by ω · (x − p) × n = ω · (x × n) + (p × ω) · n.
@@ -53,15 +56,17 @@ def newton_step(
     rows: list[int],
     inertia: Inertia,
     fingers: Tensor | None = None,
+    damping: Tensor | None = None,
 ) -> Tensor:
     """The improved correction. `gap` is the links' in `pose`.
 
-    `rows` are joints, then either the root or the fingers, whose [F, L, 12] Jacobian is `fingers`.
+    `rows` are joints, then either the root or the fingers, whose [F, L, 12] Jacobian is `fingers`. `damping` is a
+    matrix of costs on the step, in place of the usual ones.
     """
-    joints = [row for row in rows if row < ROOT]
+    joints, chosen = indices([row for row in rows if row < ROOT], gap), indices(rows, gap)
     turning = 3 * len(joints)
     local, world, smooth = squared_levers(correction.device)
-    axes = turn_axes(task, pose, correction, joints)
+    axes = turn_axes(task.copy, pose, correction, joints)
 
     violation = gap.minimum(links.ceiling)
     engaged = ((violation - gap) / BRAKING_DISTANCE).exp()
@@ -79,15 +84,16 @@ def newton_step(
     hessian[:, :turning, :turning] += (columns.mT @ columns) * torch.kron(carried.T @ held, held.new_ones(3, 3))
     gradient[:, :turning] += ((held.T @ world_deviation(pose, task.copied))[:, :, None] @ axes).flatten(1)
 
-    values = correction[:, rows].flatten(1)
-    hessian += torch.diag((local + DAMPING * smooth)[rows].flatten())
-    gradient += local[rows].flatten() * values
+    values = correction[:, chosen].flatten(1)
+    hessian += torch.diag(local[chosen].flatten())
+    hessian += torch.diag(DAMPING * smooth[chosen].flatten()) if damping is None else damping
+    gradient += local[chosen].flatten() * values
     if fingers is not None:
         least, most = finger_bounds(task.copy)
         beyond = values[:, turning:] - values[:, turning:].clamp(least, most)
         hessian[:, turning:, turning:] += torch.diag_embed(FINGER_DAMPING + FINGER_STOP * (beyond != 0))
         gradient[:, turning:] += FINGER_STOP * beyond
-    roughness, drag = ((each[:, rows, None] * smooth[rows]).flatten(1) for each in vars(inertia).values())
+    roughness, drag = ((each[:, chosen, None] * smooth[chosen]).flatten(1) for each in vars(inertia).values())
     bend, drift = roughness * values.diff(n=2, dim=0), drag * values.diff(dim=0)
     gradient[2:] += bend
     gradient[1:-1] -= 2 * bend
@@ -95,11 +101,11 @@ def newton_step(
     gradient[1:] += drift
     gradient[:-1] -= drift
 
-    step = -SmoothSystem(hessian, roughness, drag).solve(gradient).nan_to_num(0, 0, 0)
+    step = -solve_smooth(hessian, roughness, drag, gradient).nan_to_num(0, 0, 0)
     largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
     step *= LARGEST_TURN / largest
     improved = correction.clone()
-    improved[:, rows] += step.unflatten(1, (-1, 3))
+    improved[:, chosen] += step.unflatten(1, (-1, 3))
     if fingers is not None:
         curls = improved[:, ROOT + 1 :].flatten(1).clamp(least - FINGER_PLAY, most + FINGER_PLAY)
         improved[:, ROOT + 1 :] = curls.unflatten(1, (-1, 3))

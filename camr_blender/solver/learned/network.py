@@ -59,8 +59,9 @@ def frame_features(source: Clip, source_pose: Pose, copied: Pose, goals: Goals, 
 
 def _gru_step(inputs: Tensor, recurrent: Tensor, state: Tensor) -> Tensor:
     """One GRU update from its gates' two halves."""
-    reset, keep = (inputs[..., : 2 * HIDDEN] + recurrent[..., : 2 * HIDDEN]).sigmoid().chunk(2, -1)
-    return torch.lerp((inputs[..., 2 * HIDDEN :] + reset * recurrent[..., 2 * HIDDEN :]).tanh(), state, keep)
+    (gates, new), (recurrent_gates, recurrent_new) = inputs.split(2 * HIDDEN, -1), recurrent.split(2 * HIDDEN, -1)
+    reset, keep = (gates + recurrent_gates).sigmoid().chunk(2, -1)
+    return torch.lerp(torch.addcmul(new, reset, recurrent_new).tanh(), state, keep)
 
 
 class GruLayer(nn.Module):

@@ -12,12 +12,13 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, LEG, PARENTS, both
 from ..body.surface import pose_surface
 from ..energy.attraction import contact_links
+from ..energy.clasping import clasp_links
 from ..energy.collision import LOOK_AHEAD, deepest
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links
 from ..energy.terms import WHOLE_BODY, Body, Task, penetration_links
 from ..maths.kinematics import Pose, carried_by, full_pose
-from ..maths.tensors import dot
+from ..maths.tensors import concatenate, dot, indices
 
 _PINNED = [0, *(joint for name in LEG[:3] for joint in both(name))]
 SENSES = (3 * BODY_JOINTS + len(_PINNED)) * 7
@@ -33,10 +34,13 @@ def sense(body: Body, task: Task, plan: FootPlan) -> Tensor:
     posed = pose_surface(body.surface, full_pose(body.surface.joints, task.copy))
     sunk = penetration_links(body, task, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs))
     near = replace(sunk, gap=sunk.gap - LOOK_AHEAD)
-    wanted = contact_links(body.surface, posed, task.goals, task.contact_leeway, WHOLE_BODY.standoff)
+    clasped = task.gestures.pairing.hold[:, None] if task.gestures else 0.0
+    wanted = contact_links(body.surface, posed, task.goals, task.contact_leeway, WHOLE_BODY.standoff, clasped)
+    if task.gestures:
+        wanted = concatenate([wanted, clasp_links(task.gestures.pairing, posed.pose, 0.0)], 1)
     pins = pin_links(plan, posed.pose, 1.0)
     pulls = [joint_pulls(links, posed.pose) for links in (sunk, near, wanted)]
-    pulls.append(joint_pulls(replace(pins, gap=PIN_GAIN * pins.gap), posed.pose)[:, _PINNED])
+    pulls.append(joint_pulls(replace(pins, gap=PIN_GAIN * pins.gap), posed.pose)[:, indices(_PINNED, pins.gap)])
     return torch.cat(pulls, 1).flatten(1).asinh()
 
 
@@ -61,5 +65,5 @@ def joint_pulls(links: Links, pose: Pose) -> Tensor:
     shift = force / (SHIFT_UNIT * total)[..., None]
     turn = (moment - torch.linalg.cross(pivots, force)) / (TURN_UNIT * (inertia + SHORTEST_LEVER**2 * total))[..., None]
 
-    frames = pose.rotations[:, [0, *PARENTS[1:BODY_JOINTS]]]
+    frames = pose.rotations[:, indices([0, *PARENTS[1:BODY_JOINTS]], depth)]
     return torch.cat([(torch.stack([shift, turn], 2) @ frames).flatten(2), (total / FAINT).log()[..., None] / 3], -1)

@@ -1,31 +1,64 @@
 """Solves for all frames at once when frames are coupled only by a smoothness penalty.
 
-Cyclic reduction works on every other block at the same time, so it needs no loop over frames and runs on any device.
+A CPU uses LAPACK's banded Cholesky. Cyclic reduction needs five times the arithmetic, but works on every other block at
+the same time, which suits a GPU.
 """
 
+import ctypes
+from functools import cache
+from typing import Any
+
 import torch
+from scipy.linalg import cython_lapack
 from torch import Tensor
+
+
+def solve_smooth(blocks: Tensor, smoothness: Tensor, steadiness: Tensor, values: Tensor) -> Tensor:
+    """Solves a `SmoothSystem` for [F, n] values."""
+    if not blocks.is_cpu or blocks.dtype != torch.float32:
+        return SmoothSystem(blocks, smoothness, steadiness).solve(values)
+    frames, size = values.shape
+    own, next_frame, after_next = _couplings(smoothness, steadiness, frames)
+    # Each row holds a column of the matrix from the diagonal down.
+    padded = torch.cat([blocks, blocks.new_zeros(frames, size, size)], 2)
+    band = blocks.new_zeros(frames, size, 2 * size + 1)
+    band[..., :size] = padded.as_strided((frames, size, size), (2 * size * size, 2 * size + 1, 1))
+    band[..., 0] += own
+    band[..., size], band[..., 2 * size] = next_frame, after_next
+    solution, failed = values.clone(memory_format=torch.contiguous_format), ctypes.c_int()
+    count, reach, one, width = (ctypes.byref(ctypes.c_int(n)) for n in (frames * size, 2 * size, 1, 2 * size + 1))
+    _spbsv()(b"L", count, reach, one, band.data_ptr(), width, solution.data_ptr(), count, ctypes.byref(failed))
+    return torch.zeros_like(values) if failed.value else solution
+
+
+@cache
+def _spbsv() -> Any:
+    """scipy's own wrapper of this routine holds the interpreter's lock, which would stop every other window."""
+    capsule = cython_lapack.__pyx_capi__["spbsv"]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = address_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name_of(capsule))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 9)(address)
+
+
+def _couplings(smoothness: Tensor, steadiness: Tensor, frames: int) -> tuple[Tensor, Tensor, Tensor]:
+    """[frames, n] how each value is tied to itself, to the next frame's and to the one after."""
+    weight, drag = (smoothness.new_zeros(frames + extra, smoothness.shape[1]) for extra in (2, 1))
+    weight[2 : 2 + len(smoothness)], drag[1 : 1 + len(steadiness)] = smoothness, steadiness
+    own = weight[2:] + 4 * weight[1:-1] + weight[:-2] + drag[1:] + drag[:-1]
+    return own, -2 * (weight[2:] + weight[1:-1]) - drag[1:], weight[2:]
 
 
 class SmoothSystem:
     """The matrix blockdiag(blocks) + Dᵀ W D + Eᵀ V E, factorised. D takes second differences along frames, E first."""
 
-    def __init__(self, blocks: Tensor, smoothness: Tensor, steadiness: Tensor | None = None) -> None:
+    def __init__(self, blocks: Tensor, smoothness: Tensor, steadiness: Tensor) -> None:
         """`blocks` is [F, n, n], positive definite; `smoothness` is W, [F − 2, n]; `steadiness` is V, [F − 1, n]."""
         self._frames, size = blocks.shape[:2]
         frames = self._frames + self._frames % 2
-        weight = smoothness.new_zeros(frames + 2, size)
-        weight[2 : 2 + len(smoothness)] = smoothness
-        drag = smoothness.new_zeros(frames + 1, size)
-        if steadiness is not None:
-            drag[1 : self._frames] = steadiness
-        own = weight[2:] + 4 * weight[1:-1] + weight[:-2] + drag[1:] + drag[:-1]
-        own = blocks + torch.diag_embed(own)[: self._frames]
-        own = torch.cat([own, torch.eye(size, device=own.device).expand(frames - self._frames, -1, -1)])
-        next_frame, after_next = (
-            torch.diag_embed(-2 * (weight[2:] + weight[1:-1]) - drag[1:]),
-            torch.diag_embed(weight[2:]),
-        )
+        own, next_frame, after_next = map(torch.diag_embed, _couplings(smoothness, steadiness, frames))
+        padding = torch.eye(size, device=own.device).expand(frames - self._frames, -1, -1)
+        own = torch.cat([blocks + own[: self._frames], padding])
         # Two frames to a block make the matrix block tridiagonal.
         diagonal = _two_by_two(own[::2], next_frame[::2], next_frame[::2], own[1::2])
         upper = _two_by_two(after_next[::2], torch.zeros_like(own[::2]), next_frame[1::2], after_next[1::2])[:-1]

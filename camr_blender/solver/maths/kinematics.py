@@ -7,28 +7,40 @@ each hand, the curl of its five fingers and the spread of its thumb.
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import (
+    ARM,
     BODY_JOINTS,
     FINGERS,
     JOINT,
     JOINTS,
+    LEG,
     PARENTS,
     SIDE_SIGN,
     SIDES,
     THUMB_DIRECTION,
+    both,
     finger_joints,
     lineage,
 )
 from ...humanoid.types import Motion
-from .tensors import length, tensor
+from .tensors import constant, indices, length, tensor
 
 ROOT = BODY_JOINTS  # the row of a correction that holds the root's offset
 FINGER_ROWS = list(range(ROOT + 1, ROOT + 5))
+# The left and the right joint of each name. Unlike a list, a slice needs no upload to a GPU.
+PAIR = {name: slice(both(name)[0], both(name)[1] + 1, len(limb)) for limb in (ARM, LEG) for name in limb}
+_AXIS_AND_TRACE = (
+    (0, 0, 0, 0, 0, -1, 0, 1, 0),
+    (0, 0, 1, 0, 0, 0, -1, 0, 0),
+    (0, -1, 0, 1, 0, 0, 0, 0, 0),
+    (1, 0, 0, 0, 1, 0, 0, 0, 1),
+)
 CURL_SHARES = (1.0, 0.8, 0.5)  # of a finger's three joints
 
 
@@ -74,6 +86,8 @@ def finger_axes(device: torch.device) -> Tensor:
 
 
 def rotate(matrices: Tensor, vectors: Tensor) -> Tensor:
+    if matrices.requires_grad or vectors.requires_grad:  # fewer operations to go back through
+        return (matrices * vectors[..., None, :]).sum(-1)
     x, y, z = vectors[..., None].unbind(-2)
     return matrices[..., 0] * x + matrices[..., 1] * y + matrices[..., 2] * z
 
@@ -95,10 +109,9 @@ def to_matrix(vectors: Tensor) -> Tensor:
 
 def to_vector(matrices: Tensor) -> Tensor:
     """The rotation vector of a turn short of 180 degrees."""
-    m = matrices.flatten(-2).unbind(-1)
-    axis = torch.stack([m[7] - m[5], m[2] - m[6], m[3] - m[1]], -1) / 2
-    sine = length(axis)
-    return axis * (torch.atan2(sine, (m[0] + m[4] + m[8] - 1) / 2) / sine)[..., None]
+    axis, trace = (matrices.flatten(-2) @ constant(_AXIS_AND_TRACE, matrices).T / 2).split(3, -1)
+    sine = length(axis)[..., None]
+    return axis * (torch.atan2(sine, trace - 0.5) / sine)
 
 
 def corrected(clip: Clip, correction: Tensor) -> Clip:
@@ -111,15 +124,27 @@ def corrected(clip: Clip, correction: Tensor) -> Clip:
     return Clip(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
 
 
+@cache
+def _generations(count: int) -> tuple[list[tuple[list[int], list[int]]], list[int]]:
+    """The joints at each depth with their parents' places in the depth above, and each joint's place in them all."""
+    depths = [len(lineage(joint)) for joint in range(count)]
+    levels = [[joint for joint in range(count) if depths[joint] == depth] for depth in range(1, max(depths) + 1)]
+    steps = [(level, [above.index(PARENTS[joint]) for joint in level]) for above, level in pairwise(levels)]
+    return steps, np.argsort(np.concatenate(levels)).tolist()
+
+
 def forward_kinematics(joints: Tensor, clip: Clip, count: int = BODY_JOINTS) -> Pose:
     """Pose the first `count` joints. `joints` is the reference pose: [52, 3], or one for each frame."""
-    world: list[Tensor] = []
-    for local, parent in zip(clip.rotations[:, :count].unbind(1), PARENTS, strict=False):
-        world.append(world[parent] @ local if parent >= 0 else local)
-    parents = [max(parent, 0) for parent in PARENTS[:count]]
-    bones = rotate(torch.stack([world[p] for p in parents], 1), joints[..., :count, :] - joints[..., parents, :])
+    steps, order = _generations(count)
+    local = clip.rotations[:, :count].transpose(0, 1).contiguous()
+    levels = [local[:1]]
+    for level, above in steps:
+        levels.append(levels[-1].index_select(0, indices(above, local)) @ local.index_select(0, indices(level, local)))
+    world = torch.cat(levels).index_select(0, indices(order, local)).transpose(0, 1).contiguous()
+    parents = indices([max(parent, 0) for parent in PARENTS[:count]], world)
+    bones = rotate(world.index_select(1, parents), joints[..., :count, :] - joints[..., parents, :])
     reach = (bones.transpose(1, 2) @ carried_by(joints.device)[:count, :count].T).transpose(1, 2)
-    return Pose(torch.stack(world, 1), clip.root[:, None] + reach)
+    return Pose(world, clip.root[:, None] + reach)
 
 
 def full_pose(joints: Tensor, clip: Clip) -> Pose:

@@ -1,9 +1,9 @@
 """Devices, and dataclasses of tensors."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import torch
@@ -24,16 +24,6 @@ def choose_device(name: str) -> torch.device:
     return torch.device(name)
 
 
-@contextmanager
-def flushing_denormals() -> Iterator[None]:
-    """Tiny numbers are very slow on some CPUs. Never call scipy in here: its KD-tree then crashes on ties at zero."""
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-
-
 def tensor(array: Any, device: torch.device | str = "cpu") -> Tensor:
     """A copy in single precision, or in 64-bit integers."""
     array = np.asarray(array)
@@ -41,17 +31,33 @@ def tensor(array: Any, device: torch.device | str = "cpu") -> Tensor:
     return torch.from_numpy(np.array(array, kind)).to(device)
 
 
+@cache
+def _uploaded(values: tuple[Any, ...], device: torch.device, kind: torch.dtype) -> Tensor:
+    return torch.tensor(values, dtype=kind, device=device)
+
+
+def constant(values: Sequence[Any], like: Tensor) -> Tensor:
+    """Fixed numbers on the device of `like`. They are uploaded once, so never change the result in place."""
+    return _uploaded(tuple(values), like.device, torch.float32)
+
+
+def indices(values: Sequence[Any], like: Tensor) -> Tensor:
+    """As `constant`, for whole numbers."""
+    return _uploaded(tuple(values), like.device, torch.long)
+
+
 def combine(function: Callable[..., Tensor], *bundles: Bundle) -> Bundle:
-    """Apply `function` to each tensor field of the bundles side by side, nested bundles included."""
+    """Apply `function` to the bundles' tensors side by side. A bundle is a tensor, or a dataclass or tuple of them."""
     first: Any = bundles[0]
-    changes = {}
-    for field in dataclasses.fields(first):
-        values = [getattr(bundle, field.name) for bundle in bundles]
-        if isinstance(values[0], Tensor):
-            changes[field.name] = function(*values)
-        elif dataclasses.is_dataclass(values[0]):
-            changes[field.name] = combine(function, *values)
-    return dataclasses.replace(first, **changes)
+    combined: Any = first
+    if isinstance(first, Tensor):
+        combined = function(*bundles)
+    elif isinstance(first, tuple):
+        combined = tuple(combine(function, *values) for values in zip(*cast(Any, bundles), strict=True))
+    elif dataclasses.is_dataclass(first):
+        fields = {name: combine(function, *(vars(each)[name] for each in bundles)) for name in vars(first)}
+        combined = cast(Any, type(first))(**fields)
+    return cast(Bundle, combined)
 
 
 def moved(bundle: Bundle, device: torch.device | str) -> Bundle:
@@ -66,14 +72,21 @@ def concatenate(bundles: Sequence[Bundle], dim: int = 0) -> Bundle:
     return combine(lambda *values: torch.cat(values, dim), *bundles)
 
 
-def pick(values: Tensor, index: Tensor) -> Tensor:
-    """Per frame, rows of [F, N, ...] values by an [F, ...] index."""
-    starts = torch.arange(len(values), device=values.device).view(-1, *[1] * (index.dim() - 1)) * values.shape[1]
-    return values.flatten(0, 1).index_select(0, (index + starts).flatten()).view(*index.shape, *values.shape[2:])
+def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
+    """Per frame, rows of [F, N, ...] values by an [F, ...] index; or by an [M, ...] index on these [M] `frames`."""
+    frames = torch.arange(len(values), device=values.device) if frames is None else frames
+    frames = frames.view(-1, *[1] * (index.dim() - 1))
+    if values.stride(0) < values.stride(1):
+        rows, flat = index * len(values) + frames, values.transpose(0, 1).flatten(0, 1)
+    else:
+        rows, flat = index + frames * values.shape[1], values.flatten(0, 1)
+    return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
 
 
 def dot(first: Tensor, second: Tensor) -> Tensor:
     products = first * second
+    if products.requires_grad:
+        return products.sum(-1)
     return products[..., 0] + products[..., 1] + products[..., 2]  # several times faster than a sum over three
 
 

@@ -1,5 +1,6 @@
 """Clips of any length and frame rate, as windows at about 30 frames a second."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -9,9 +10,12 @@ from torch import Tensor
 
 from ...humanoid.rotations import nearest_rotation
 from ...humanoid.types import Array, Motion
+from .cores import side_by_side
 from .tensors import blur, ramp
 
-FPS = 30.0  # the rate that the network was trained at
+Progress = Callable[[float], None]
+
+FPS = 30.0  # the rate that the solver's weights are given for
 WINDOW, OVERLAP = 480, 24
 KNOT_FRAMES = 3
 LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
@@ -25,7 +29,7 @@ def resample(values: Array, count: int) -> Array:
 
 
 def at_working_rate(motion: Motion) -> Motion:
-    """The network knows one frame rate, and finer steps would only cost time."""
+    """Finer steps would only cost time."""
     count = max(2, round((len(motion) - 1) * FPS / motion.fps) + 1)
     if motion.fps < 1.3 * FPS or count >= len(motion):
         return motion
@@ -63,13 +67,29 @@ def close_loop(correction: Array) -> Array:
     return correction - np.linspace(-0.5, 0.5, len(correction))[:, None, None] * (correction[-1] - correction[0])
 
 
-def in_windows(frames: int, solve: Callable[[slice], Tensor]) -> Tensor:
-    """Solve overlapping windows one by one, so that memory stays flat, and cross-fade their corrections."""
+def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress: Progress) -> Tensor:
+    """Solve overlapping windows side by side, and cross-fade their corrections. Each reports its own progress.
+
+    The windows depend on the frames alone, so that the result does not depend on the machine.
+    """
     count = max(1, -(-(frames - OVERLAP) // (WINDOW - OVERLAP)))
-    starts = np.linspace(0, frames - OVERLAP, count + 1).round().astype(int)
-    pieces = [solve(slice(0, starts[1] + OVERLAP))]
-    fade = ramp(torch.arange(OVERLAP, device=pieces[0].device), 3, OVERLAP - 4)[:, None, None]
-    for start, stop in zip(starts[1:-1], starts[2:] + OVERLAP, strict=True):
-        earlier, later = pieces.pop(), solve(slice(start, stop))
+    count += count % 2 if count > 1 else 0  # keeps two cores equally busy
+    starts = np.linspace(0, frames - OVERLAP, count + 1).round().astype(int).tolist()
+    shares, lock = [0.0] * count, threading.Lock()
+
+    def solve_one(index: int) -> Tensor:
+        def tick(share: float) -> None:
+            with lock:
+                shares[index] = share
+                progress(sum(shares) / count)
+
+        piece = solve(slice(starts[index], starts[index + 1] + OVERLAP), tick)
+        tick(1.0)
+        return piece
+
+    first, *others = side_by_side(solve_one, range(count))
+    pieces, fade = [first], ramp(torch.arange(OVERLAP, device=first.device), 3, OVERLAP - 4)[:, None, None]
+    for later in others:
+        earlier = pieces.pop()
         pieces += [earlier[:-OVERLAP], torch.lerp(earlier[-OVERLAP:], later[:OVERLAP], fade), later[OVERLAP:]]
     return torch.cat(pieces)

@@ -1,4 +1,6 @@
-"""The paper's interpenetration term, on the cone fields of Tzionas et al. Lengths are metres."""
+"""The paper's interpenetration term, on the cone fields of Tzionas et al."""
+
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -6,26 +8,38 @@ from torch import Tensor
 from ..maths.tensors import dot, length, unit
 
 APEX = 0.5  # σ
-WIDEST = 0.15  # a sliver's circumcircle has no bound of its own
+WIDEST = 4.0  # a sliver's circumcircle has no bound of its own
 
 
-def cone_field(triangles: Tensor, points: Tensor) -> Tensor:
-    """Ψ of [P, 3, 3] triangles at [P, K, 3] points: positive in a cone behind each triangle, zero elsewhere."""
-    a, b = triangles[:, 0] - triangles[:, 2], triangles[:, 1] - triangles[:, 2]
+@dataclass(frozen=True)
+class Cones:
+    """One behind each triangle, on its circumcircle."""
+
+    centre: Tensor  # [..., 1, 3]
+    normal: Tensor  # [..., 1, 3]
+    radius: Tensor  # [..., 1]
+
+
+def cones_of(triangles: Tensor) -> Cones:
+    """From [..., 3, 3] corners."""
+    first, second, third = triangles.split(1, -2)
+    a, b = first - third, second - third
     normal = torch.linalg.cross(a, b)
-    to_centre = (
-        torch.linalg.cross(dot(a, a)[:, None] * b - dot(b, b)[:, None] * a, normal)
-        / (2 * dot(normal, normal) + 1e-14)[:, None]
-    )
-    radius = length(to_centre).clamp(1e-4, WIDEST)[:, None]
-    offsets, normal = points - (triangles[:, 2] + unit(to_centre) * radius)[:, None], unit(normal)[:, None]
-    height = dot(offsets, normal)
-    spread = length(offsets - height[..., None] * normal) / (radius * (1 - height / APEX).clamp(min=1e-3))
-    near = -(1 - 2 * APEX) / (4 * APEX**2) * height.square() - height / (2 * APEX) + (3 - 2 * APEX) / 4
-    intensity = torch.where(height <= -APEX, 1 - APEX - height, near) * (height < APEX)
-    return ((1 - spread).clamp(min=0) * intensity).square()
+    to_centre = torch.linalg.cross(dot(a, a)[..., None] * b - dot(b, b)[..., None] * a, normal)
+    to_centre = to_centre / (2 * dot(normal, normal) + 1e-14)[..., None]
+    radius = length(to_centre).clamp(1e-4, WIDEST)
+    return Cones(third + unit(to_centre) * radius[..., None], unit(normal), radius)
 
 
-def interpenetration_term(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
-    """E_int = Σ w (Σ ‖Ψ_second(v) n‖² + Σ ‖Ψ_first(v) n‖²) over [P, 3, 3] colliding pairs; normals have length one."""
-    return (weights[:, None] * (cone_field(second, first).square() + cone_field(first, second).square())).sum()
+def cone_field(cones: Cones, points: Tensor) -> Tensor:
+    """Ψ at [..., K, 3] points: positive in each cone, zero elsewhere."""
+    offsets = points - cones.centre
+    height = dot(offsets, cones.normal)
+    spread = length(offsets - height[..., None] * cones.normal) / (cones.radius * (1 - height / APEX).clamp(min=1e-3))
+    # With σ = 0.5 the published pieces of the intensity are one straight line.
+    return ((1 - spread).clamp(min=0) * (APEX - height).clamp(min=0)).square()
+
+
+def interpenetration_term(cones: Cones, intruders: Tensor, weights: Tensor) -> Tensor:
+    """E_int = Σ w (Σ ‖Ψ_second(v) n‖² + Σ ‖Ψ_first(v) n‖²), from [P, 2] cones and each one's [P, 2, 3, 3] partner."""
+    return cone_field(cones, intruders).square().sum((1, 2)) @ weights

@@ -1,13 +1,13 @@
-"""The paper's skeleton and self-contact terms, as published. Frames run along the first axis.
+"""The paper's skeleton and self-contact terms, as published.
 
-The paper gives its weights no units. Lengths here are metres on a character 1.8 m tall, and velocities are per frame.
+Lengths are metres on a character 1.8 m tall, and velocities are per frame.
 """
 
-import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import HEIGHT, both
 from ..contacts.foot_contacts import FEET
+from ..maths.tensors import indices
 
 METRE = 100.0
 STATURE = HEIGHT / METRE
@@ -23,13 +23,15 @@ def foot_term(positions: Tensor, velocities: Tensor, rest_heights: Tensor, plant
     """E_foot = Σ (‖ġ_j‖² + height_j²) / h over planted heels and toes, from [..., 22, 3] joints and [..., 4]
     contacts.
     """
-    heights = positions[..., FEET, 2] - rest_heights
-    return (planted * (velocities[..., FEET, :].square().sum(-1) + heights.square())).sum(-1) / METRE**2 / STATURE
+    feet = indices(FEET, positions)
+    heights = positions.index_select(-2, feet)[..., 2] - rest_heights
+    errors = velocities.index_select(-2, feet).square().sum(-1) + heights.square()
+    return (planted * errors).sum(-1) / (METRE**2 * STATURE)
 
 
-def rotation_term(rotations: Tensor, source_rotations: Tensor) -> Tensor:
-    """Σ ‖θ_B − θ_A‖² over [..., 22, 3, 3] local rotation matrices."""
-    return (rotations - source_rotations).square().sum((-1, -2, -3))
+def rotation_term(turns: Tensor) -> Tensor:
+    """Σ ‖θ_B − θ_A‖² from the [22, 3] turns between them. For rotation matrices that is about twice the squared angle."""
+    return 2 * turns.square().sum()
 
 
 def root_velocity_term(velocity: Tensor, scaled_source_velocity: Tensor) -> Tensor:
@@ -39,4 +41,6 @@ def root_velocity_term(velocity: Tensor, scaled_source_velocity: Tensor) -> Tens
 
 def end_effector_term(velocities: Tensor, source_velocities: Tensor) -> Tensor:
     """E_ee = Σ ‖ġ_B / h_B − ġ_A / h_A‖² over hands and feet. Both characters have the standard height."""
-    return torch.square((velocities - source_velocities)[..., END_EFFECTORS, :] / HEIGHT).sum((-1, -2))
+    return (velocities - source_velocities).index_select(
+        -2, indices(END_EFFECTORS, velocities)
+    ).square().sum() / HEIGHT**2

@@ -1,7 +1,6 @@
 """The paper's view of a character: triangles, grouped by joint, and which of them intersect."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import torch
@@ -56,24 +55,23 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
     The bounding volume hierarchy has two levels: a box for each group, and one for each triangle.
     """
     corners = vertices[groups.triangles]
-    low, high = corners.amin(1), corners.amax(1)
-    boxes = {joint: (low[own], high[own]) for joint, own in groups.members.items()}
-    bounds = {joint: torch.stack([lows.amin(0), highs.amax(0)]).cpu().numpy() for joint, (lows, highs) in boxes.items()}
-    candidates = [groups.triangles.new_zeros(0, 2)]
-    for pair in combinations(groups.members, 2):
-        start, end = np.maximum(*(bounds[j][0] for j in pair)), np.minimum(*(bounds[j][1] for j in pair))
-        if (start > end).any() or (among and not set(pair) & set(among)):
+    low, high = corners.amin(1).cpu().numpy(), corners.amax(1).cpu().numpy()
+    members = {joint: own.cpu().numpy() for joint, own in groups.members.items()}
+    boxes = {joint: np.concatenate([low[own].T, -high[own].T]) for joint, own in members.items()}
+    bounds = np.array([box.min(1) for box in boxes.values()])
+    shared = np.maximum(bounds[:, None], bounds)
+    joints, candidates = list(members), [np.zeros((0, 2), np.int64)]
+    for one, other in np.argwhere(np.triu((shared[..., :3] <= -shared[..., 3:]).all(2), 1)).tolist():
+        pair, limits = (joints[one], joints[other]), -np.roll(shared[one, other], 3)[:, None]
+        if among and not set(pair) & set(among):
             continue
-        first, second = (
-            groups.members[j][((boxes[j][0] <= low.new_tensor(end)) & (boxes[j][1] >= low.new_tensor(start))).all(1)]
-            for j in pair
-        )
-        overlap = (low[first].T[:, :, None] <= high[second].T[:, None]) & (
-            high[first].T[:, :, None] >= low[second].T[:, None]
-        )
-        rows, columns = (overlap[0] & overlap[1] & overlap[2]).nonzero().unbind(1)
-        candidates.append(torch.stack([first[rows], second[columns]], 1))
-    pairs = torch.cat(candidates)
+        ours, theirs = (members[joint][(boxes[joint] <= limits).all(0)] for joint in pair)
+        overlap = np.ones((len(ours), len(theirs)), bool)
+        for axis in range(3):
+            overlap &= (low[ours, axis, None] <= high[theirs, axis]) & (high[ours, axis, None] >= low[theirs, axis])
+        rows, columns = overlap.nonzero()
+        candidates.append(np.column_stack([ours[rows], theirs[columns]]))
+    pairs = torch.from_numpy(np.concatenate(candidates)).to(vertices.device)
     pairs = pairs[~(groups.triangles[pairs[:, 0], :, None] == groups.triangles[pairs[:, 1], None]).flatten(1).any(1)]
     first, second = corners[pairs[:, 0]], corners[pairs[:, 1]]
     return pairs[edges_cross(first, second) | edges_cross(second, first)]
