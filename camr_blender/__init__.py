@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import RetargetError
 
 if TYPE_CHECKING:
-    from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget
+    from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget, retarget_together
     from .bone_map import BoneMap
     from .contact import Contact
     from .run import Result
@@ -23,6 +23,7 @@ __all__ = [
     "map_bones",
     "register",
     "retarget",
+    "retarget_together",
     "unregister",
 ]
 

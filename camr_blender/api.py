@@ -9,15 +9,18 @@ import bpy
 from .bone_map import BoneMap, as_bone_map
 from .contact import Contact, check_contact
 from .errors import RetargetError
-from .run import CleanUp, Preview, Result, Run
+from .run import CleanUp, Preview, Result, Run, by_source
 from .scene import preview
 from .scene.keying import check_writable
 from .scene.reading import Meshes, played_action, read_anatomy, read_take, read_target
 from .scene.rigs import check_armature
+from .scene.world import Pair, Scenery, Surroundings, read_setup
 from .settings import Options, Tuning
 from .worker.client import idle_solver
 
 BoneMapLike = BoneMap | str | os.PathLike[str] | None
+Pairs = Sequence[tuple[bpy.types.Object, bpy.types.Object]]
+ALONE = Surroundings()
 
 
 def _check_pair(source: bpy.types.Object, target: bpy.types.Object) -> None:
@@ -48,17 +51,23 @@ def start(
     target_meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
+    world: Surroundings = ALONE,
 ) -> Run:
     """Read the scene and set the solver going."""
     started = time.perf_counter()
-    _check_pair(source, target)
-    bones = _check_inputs(bone_map, contacts)
-    check_writable(target)
+    first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
+    pairs, edits = [first, *world.partners], list(contacts or ())
+    for pair in pairs:
+        _check_pair(pair.source, pair.target)
+        check_writable(pair.target)
     if options.method != "copy":
         idle_solver()
-    take = read_take(source, action, frame_range, source_meshes, bones.source, floor_height)
-    binding = read_target(target, target_meshes, bones.target)
-    return Run(take, binding, options, preview.with_painted_places(contacts or (), target), started)
+    setup = read_setup(first, world, frame_range, floor_height)
+    targets = [read_target(pair.target, pair.target_meshes, pair.bones.target) for pair in pairs]
+    painted = (
+        preview.with_painted_places(own, pair.target) for pair, own in zip(pairs, by_source(edits, setup), strict=True)
+    )
+    return Run(setup, targets, options, [edit for own in painted for edit in own], started)
 
 
 def retarget(
@@ -78,6 +87,9 @@ def retarget(
     plant_feet: float = 1.0,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
+    scenery: Scenery = (),
+    props: Sequence[bpy.types.Object] = (),
+    prop_scale: float | None = None,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
@@ -95,8 +107,54 @@ def retarget(
         target_meshes=target_meshes,
         contacts=contacts,
         floor_height=floor_height,
+        world=Surroundings(scenery, props, prop_scale),
     )
     return run.finish(target)
+
+
+def _as_pairs(pairs: Pairs, bone_maps: Sequence[BoneMapLike] | None = None) -> list[Pair]:
+    try:
+        listed = [(source, target) for source, target in pairs]
+        maps = [None] * len(listed) if bone_maps is None else list(bone_maps)
+    except (TypeError, ValueError):
+        raise RetargetError("Give the pairs as [(source, target), ...], and any bone maps as a list.") from None
+    if len(maps) != len(listed):
+        raise RetargetError(f"There are {len(listed)} pairs and {len(maps)} bone maps. Give one for each, or None.")
+    return [Pair(*pair, bones=as_bone_map(bones)) for pair, bones in zip(listed, maps, strict=True)]
+
+
+def retarget_together(
+    pairs: Pairs,
+    *,
+    method: str = "full",
+    device: str = "auto",
+    frame_range: tuple[float, float] | None = None,
+    root_motion: str = "hips",
+    bone_maps: Sequence[BoneMapLike] | None = None,
+    keep_contacts: float = 1.0,
+    avoid_penetration: float = 1.0,
+    plant_feet: float = 1.0,
+    contacts: Sequence[Contact] | None = None,
+    floor_height: float | None = None,
+    scenery: Scenery = (),
+    props: Sequence[bpy.types.Object] = (),
+    prop_scale: float | None = None,
+) -> list[Result]:
+    """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
+    cast = _as_pairs(pairs, bone_maps)
+    if len(cast) < 2:
+        raise RetargetError(f"retarget_together needs two or more pairs, not {len(cast)}. For one, use retarget.")
+    run = start(
+        cast[0].source,
+        cast[0].target,
+        Options(method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet)),
+        frame_range=frame_range,
+        bone_map=cast[0].bones,
+        contacts=contacts,
+        floor_height=floor_height,
+        world=Surroundings(scenery, props, prop_scale, cast[1:]),
+    )
+    return run.finish_all([pair.target for pair in cast])
 
 
 def start_clean_up(
@@ -169,12 +227,16 @@ def detect_contacts(
     target_meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
+    scenery: Scenery = (),
+    props: Sequence[bpy.types.Object] = (),
+    partners: Pairs = (),
 ) -> list[Contact]:
-    """List the source's hand contacts, and show them as vertex groups on both characters.
+    """List the source's contacts, and show them as vertex groups on both characters.
 
     The edits in `contacts`, from an earlier call, are carried over to the new list. To steer a clean-up, give its
     armature as both.
     """
+    others = _as_pairs(partners)
     sighting = start_preview(
         source,
         target,
@@ -186,8 +248,9 @@ def detect_contacts(
         target_meshes=target_meshes,
         contacts=contacts,
         floor_height=floor_height,
+        world=Surroundings(scenery, props, partners=others),
     )
-    return sighting.finish(source, target, contacts or ())
+    return sighting.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
 
 
 def start_preview(
@@ -202,15 +265,20 @@ def start_preview(
     target_meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
+    world: Surroundings = ALONE,
 ) -> Preview:
-    check_armature(source, "source")
-    check_armature(target, "target")
-    bones, options = _check_inputs(bone_map, contacts), Options(device=device)
+    first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
+    pairs, options = [first, *world.partners], Options(device=device)
+    for pair in pairs:
+        check_armature(pair.source, "source")
+        check_armature(pair.target, "target")
     idle_solver()
-    take = read_take(source, action, frame_range, source_meshes, bones.source, floor_height)
-    return Preview(
-        take, take.binding if source == target else read_target(target, target_meshes, bones.target), options
-    )
+    setup = read_setup(first, world, frame_range, floor_height)
+    targets = [
+        take.binding if pair.source == pair.target else read_target(pair.target, pair.target_meshes, pair.bones.target)
+        for pair, take in zip(pairs, setup.takes, strict=True)
+    ]
+    return Preview(setup, targets, options)
 
 
 def clear_preview(*armatures: bpy.types.Object) -> None:

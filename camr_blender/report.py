@@ -13,6 +13,8 @@ FIGURES = {
     "buried_pct": ("Arms buried", "%"),
     "deepest_cm": ("Deepest", " cm"),
     "foot_slide_cm_s": ("Foot slide", " cm/s"),
+    "world_kept_pct": ("World contacts kept", "%"),
+    "world_deepest_cm": ("Deepest in the world", " cm"),
 }
 
 
@@ -62,13 +64,23 @@ def _rig_notes(binding: Binding) -> list[str]:
     return notes
 
 
+def with_partners(reports: list[dict[str, Any]]) -> dict[str, Any]:
+    """The first character's report, with any others inside it."""
+    return reports[0] | ({"partners": reports[1:]} if reports[1:] else {})
+
+
 def missed_contacts(report: dict[str, Any]) -> list[tuple[str, int]]:
     """A line of text for each contact that was not kept, and the first frame on which it misses."""
     missed = []
     for contact in report["contacts"]:
         if not (after := contact["after"])["kept"]:
             first, last = after["missed_frames"][0][0], after["missed_frames"][-1][1]
-            missed.append((f"{describe(contact['hand'], contact['part'])}, frames {first}\N{EN DASH}{last}", first))
+            missed.append(
+                (
+                    f"{describe(contact['hand'], contact['part'], contact.get('other', ''))}, frames {first}\N{EN DASH}{last}",
+                    first,
+                )
+            )
     return missed
 
 

@@ -1,13 +1,14 @@
 """One retargeting, from a take that has been read to keys on the target. The wait in between can be polled."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
 import numpy as np
 
+from .casting import Casting, Setup
 from .contact import Contact
 from .errors import RetargetError
 from .files import weights_path
@@ -15,15 +16,17 @@ from .humanoid.clip.directions import check_directions
 from .humanoid.clip.take import Take
 from .humanoid.pose import copy_rotations
 from .humanoid.rig.binding import Binding, moved
+from .humanoid.rig.root_path import travel_of
 from .humanoid.types import Motion
-from .jobs import Job, Sighting, Solution
+from .jobs import Job, Play, Solution
 from .report import make_report
 from .scene.amending import amend_action
 from .scene.keying import check_writable
 from .scene.preview import show, with_painted_places
+from .scene.props import all_or_nothing, copy_of, give_prop, hide_earlier
 from .scene.rigs import bone_layout, check_armature
 from .scene.writing import write_action
-from .settings import Options
+from .settings import Options, check_for_world
 from .worker.client import idle_solver
 
 
@@ -31,6 +34,7 @@ from .worker.client import idle_solver
 class Result:
     action: bpy.types.Action
     report: dict[str, Any]
+    props: tuple[bpy.types.Object, ...] = ()
 
 
 def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[Contact] = ()) -> Job:
@@ -59,25 +63,14 @@ def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[C
     )
 
 
-class Run:
-    """Holds no Blender data, so it survives undo, deletion and loading another file."""
+class Waiting:
+    """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
 
-    def __init__(
-        self,
-        take: Take,
-        target: Binding,
-        options: Options,
-        contacts: Sequence[Contact] = (),
-        started: float | None = None,
-    ) -> None:
-        """Starts solving. `started` is the `perf_counter` time at which reading began."""
-        self.take, self.target, self._options = take, target, options
-        self._read = time.perf_counter()
-        self._started = started or self._read
-        self._worker = None if options.method == "copy" else idle_solver()
-        self._solution: Solution | None = None
+    def __init__(self, task: str, argument: Job | Play | None) -> None:
+        """With no argument, nothing is asked."""
+        self._worker, self._reply = None if argument is None else idle_solver(), None
         if self._worker:
-            self._worker.send("solve", make_job(take, target, options, contacts))
+            self._worker.send(task, argument)
 
     def ready(self) -> bool:
         return self._worker is None or self._worker.ready()
@@ -90,41 +83,123 @@ class Run:
             self._worker.stop()
             self._worker = None
 
-    def solution(self) -> Solution:
-        """Waits for the solver."""
+    def wait(self) -> Any:
         if self._worker:
             worker, self._worker = self._worker, None
-            self._solution = worker.receive()
-        if self._solution is None:
-            self._solution = Solution(
-                copy_rotations(self.take.binding.character, self.take.motion, self.target.character), {}
+            self._reply = worker.receive()
+        return self._reply
+
+
+def _jobs(setup: Setup, targets: Sequence[Binding], options: Options, contacts: Sequence[Contact]) -> list[Job]:
+    return [
+        make_job(take, target, options, own)
+        for take, target, own in zip(setup.takes, targets, by_source(contacts, setup), strict=True)
+    ]
+
+
+def by_source(contacts: Sequence[Contact], setup: Setup) -> list[list[Contact]]:
+    names = [take.binding.anatomy.rig.name for take in setup.takes]
+    for contact in contacts:
+        if contact.edited and (contact.by not in ("", *names) or (contact.other and setup.is_plain)):
+            raise RetargetError(
+                f"'{contact.label}' needs '{contact.by or contact.other}', which is not among the scenery, props and "
+                "partners. Add it to them, or remove this contact."
             )
-        return self._solution
+    return [[contact for contact in contacts if (contact.by or names[0]) == name] for name in names]
+
+
+class Run(Waiting):
+    """`take`, `target` and the methods without an index are the first pair's."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        targets: Sequence[Binding],
+        options: Options,
+        contacts: Sequence[Contact] = (),
+        started: float | None = None,
+    ) -> None:
+        """Starts solving. `started` is the `perf_counter` time at which reading began."""
+        self.setup, self.targets, self._options = setup, list(targets), options
+        self.take, self.target, jobs = setup.takes[0], targets[0], _jobs(setup, targets, options, contacts)
+        self.casting = None if setup.is_plain else Casting(setup, targets, jobs)
+        if self.casting:
+            check_for_world(options, on_location=self.casting.play.on_location)
+        self._read = time.perf_counter()
+        self._started = started or self._read
+        super().__init__("solve", None if options.method == "copy" else self.casting.play if self.casting else jobs[0])
+
+    def copied(self, index: int = 0) -> Solution:
+        if self.casting:
+            return self.casting.copied(index)
+        return Solution(copy_rotations(self.take.binding.character, self.take.motion, self.target.character), {})
+
+    def solution(self, index: int = 0) -> Solution:
+        """Waits for the solver."""
+        reply = self.wait()
+        solution: Solution = self.copied(index) if reply is None else reply[index] if self.casting else reply
+        return solution
 
     def finish(self, armature: bpy.types.Object, name: str | None = None) -> Result:
-        solution = self.solution()
+        return self.finish_all([armature], name)[0]
+
+    def finish_all(self, armatures: Sequence[bpy.types.Object], name: str | None = None) -> list[Result]:
+        self.wait()
+        with all_or_nothing(armatures):
+            results = [self.finish_pair(index, armature, name) for index, armature in enumerate(armatures)]
+        for armature, result in zip(armatures, results, strict=True):
+            hide_earlier(armature, result.props)
+        return results
+
+    def finish_pair(
+        self,
+        index: int,
+        armature: bpy.types.Object,
+        name: str | None,
+        copy_prop: Callable[[str], bpy.types.Object] = copy_of,
+    ) -> Result:
+        """`copy_prop` gives a loose copy of the prop with a name."""
+        solution, take, binding = self.solution(index), self.setup.takes[index], self.targets[index]
         solved = time.perf_counter()
         check_armature(armature, "target")
         check_writable(armature)
-        if not bone_layout(armature) == self.target.anatomy.rig.layout:
+        if not bone_layout(armature) == binding.anatomy.rig.layout:
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
-        take, body = self.take, self.target.character
-        copy = copy_rotations(take.binding.character, take.motion, body)
-        remarks = check_directions(take.directions, body, copy, solution.motion, take.first_frame)
-        action, notes = self._write(armature, solution.motion, name)
-        notes += remarks
+        copy, compared, motion = self.copied(index).motion, solution.motion, solution.motion
+        if self.casting:
+            copy, compared = (self.casting.for_source(index, each) for each in (copy, motion))
+            motion = self.casting.for_target(index, motion)
+        remarks = check_directions(take.directions, binding.character, copy, compared, take.first_frame)
+        action, notes = self._write(index, armature, motion, name)
+        props = self._give_props(index, armature, motion, copy_prop)
         ended = time.perf_counter()
         seconds = {"read": self._read - self._started, "write": ended - solved, "total": ended - self._started}
+        notes = [*self.setup.notes, *notes, *remarks]
         return Result(
-            action, make_report(self.take, self.target, self._options, solution.figures, action.name, seconds, notes)
+            action, make_report(take, binding, self._options, solution.figures, action.name, seconds, notes), props
         )
 
+    def _give_props(
+        self, index: int, armature: bpy.types.Object, motion: Motion, copy_prop: Callable[[str], bpy.types.Object]
+    ) -> tuple[bpy.types.Object, ...]:
+        if not self.casting:
+            return ()
+        copies = []
+        for at, matrices in self.casting.prop_matrices(index, self.solution(index).props).items():
+            prop = self.casting.play.props[at]
+            if self._options.root_motion == "in_place" and prop.joint < 0:
+                matrices[:, :3, 3] -= travel_of(motion)
+            copies.append(copy_prop(prop.thing.name))
+            give_prop(copies[-1], armature, self.targets[index], motion, matrices, prop.joint, self.take.first_frame)
+        return tuple(copies)
+
     def _write(
-        self, armature: bpy.types.Object, motion: Motion, name: str | None
+        self, index: int, armature: bpy.types.Object, motion: Motion, name: str | None
     ) -> tuple[bpy.types.Action, list[str]]:
-        take, name = self.take, name or f"{self.take.name} on {armature.name}"
+        take = self.setup.takes[index]
+        name = name or f"{take.name} on {armature.name}"
         return write_action(
-            armature, self.target, motion, take.first_frame, name, self._options.root_motion, take.side_bones
+            armature, self.targets[index], motion, take.first_frame, name, self._options.root_motion, take.side_bones
         )
 
 
@@ -137,11 +212,11 @@ class CleanUp(Run):
         """`action` names the one that `take` was read from. It is empty if strips or constraints move the rig."""
         if options.method == "copy":
             raise RetargetError("The method 'copy' cleans nothing up. Choose 'full'.")
-        super().__init__(take, take.binding, options, contacts, started)
+        super().__init__(Setup([take]), [take.binding], options, contacts, started)
         self._action = action
 
     def _write(
-        self, armature: bpy.types.Object, motion: Motion, name: str | None
+        self, index: int, armature: bpy.types.Object, motion: Motion, name: str | None
     ) -> tuple[bpy.types.Action, list[str]]:
         original = bpy.data.actions.get(self._action)
         if self._action and original is None:
@@ -149,25 +224,21 @@ class CleanUp(Run):
         return amend_action(armature, original, self.take, motion, name or f"{self.take.name} cleaned")
 
 
-class Preview:
-    """Finding the contacts of a take. Like a `Run`, it holds no Blender data."""
+class Preview(Waiting):
+    """Finding the contacts of the sources."""
 
-    def __init__(self, take: Take, target: Binding, options: Options) -> None:
-        self._take, self._target, self._worker = take, target, idle_solver()
-        self._sightings: list[Sighting] | None = None
-        self._worker.send("sight", make_job(take, target, options))
+    def __init__(self, setup: Setup, targets: Sequence[Binding], options: Options) -> None:
+        self._setup, self._targets, jobs = setup, targets, _jobs(setup, targets, options, ())
+        super().__init__("sight", jobs[0] if setup.is_plain else Casting(setup, targets, jobs).play)
 
-    def ready(self) -> bool:
-        return self._worker.ready()
-
-    def cancel(self) -> None:
-        self._worker.stop()
-
-    def wait(self) -> list[Sighting]:
-        if self._sightings is None:
-            self._sightings = self._worker.receive()
-        return self._sightings
-
-    def finish(self, source: bpy.types.Object, target: bpy.types.Object, earlier: Sequence[Contact]) -> list[Contact]:
+    def finish(
+        self, pairs: Sequence[tuple[bpy.types.Object, bpy.types.Object]], earlier: Sequence[Contact]
+    ) -> list[Contact]:
         """Shows the contacts, with the edits in `earlier`."""
-        return show(source, self._take, target, self._target, self.wait(), with_painted_places(earlier, target))
+        found, contacts = [self.wait()] if self._setup.is_plain else self.wait(), []
+        for index, (source, target) in enumerate(pairs):
+            by = source.name if index else ""
+            edits = with_painted_places([each for each in earlier if each.by in (by, source.name)], target)
+            sightings = [replace(each, contact=replace(each.contact, by=by)) for each in found[index]]
+            contacts += show(source, self._setup.takes[index], target, self._targets[index], sightings, edits)
+        return contacts

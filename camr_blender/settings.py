@@ -44,6 +44,15 @@ class Options:
                 raise RetargetError(f"{name} must be a number from 0 to {MOST_STRENGTH:g}, not {value!r}.")
 
 
+def check_for_world(options: Options, *, on_location: bool) -> None:
+    if options.method not in ("full", "copy"):
+        raise RetargetError(f"The method '{options.method}' knows no scenery, props or partners. Choose 'full'.")
+    if on_location and options.root_motion == "in_place":
+        raise RetargetError(
+            "A character that stays in place cannot meet scenery or partners. Choose another root motion."
+        )
+
+
 @dataclass(frozen=True)
 class Contents:
     """What an exported file holds besides the animation."""

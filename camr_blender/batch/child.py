@@ -1,5 +1,6 @@
 """The process that opens, retargets and exports clips. If Blender crashes or hangs here, only one clip is lost."""
 
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,24 +9,22 @@ from typing import Any
 
 import bpy
 
+from ..casting import Setup
 from ..errors import RetargetError
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
-from ..humanoid.clip.take import Take, motion_at_rate, side_bones_at_rate
-from ..humanoid.rig.binding import Binding
-from ..run import Run
+from ..humanoid.clip.take import motion_at_rate, side_bones_at_rate
+from ..report import with_partners
 from ..scene.writing import write_action
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message
 from ..worker.process import POLL_SECONDS
 from ..worker.serving import explain, serve
-from .plan import STATE, Order, unique_names
+from .plan import STATE, Order, partner_outputs, unique_names
 from .records import Entry, load_record, make_entry, save_record
-from .stages import binding_of, clean_up_run, open_target, render_preview, take_from
+from .stages import binding_of, deliver, open_target, render_preview, setup_from, start_run
 
 Progress = Callable[[float], None]
-
-_character: dict[str, Binding] = {}  # the last one read; orders come character by character
 
 
 @contextmanager
@@ -36,51 +35,41 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
 
 
 def _output(order: Order, name: str) -> Path:
-    path = Path(order.folder, f"{name}.{order.format}")
-    if path.exists() and any(path.samefile(other) for other in order.inputs_in_folder):
-        raise RetargetError(
-            f"'{path}' is one of the inputs, which are never overwritten. Choose another output folder."
-        )
-    return path
-
-
-def _start(
-    order: Order, source: bpy.types.Object, take: Take, seconds: dict[str, float]
-) -> tuple[bpy.types.Object, Run]:
-    if order.recipe.clean:
-        return source, clean_up_run(take, order.recipe)
-    with _timed(seconds, "import"):
-        target = open_target(Path(order.target), order.recipe, take.motion.fps)
-    key = f"{order.target} {Path(order.target).stat().st_mtime_ns} {order.recipe}"
-    if key not in _character:
-        _character.clear()
-        _character[key] = binding_of(target, order.recipe)
-    return target, Run(take, _character[key], order.recipe.options)
+    output = Path(order.folder, f"{name}.{order.format}")
+    for path in (output, *partner_outputs(output, order.recipe)):
+        if path.exists() and any(path.samefile(other) for other in order.inputs_in_folder):
+            raise RetargetError(
+                f"'{path}' is one of the inputs, which are never overwritten. Choose another output folder."
+            )
+    return output
 
 
 def _retarget(
-    order: Order, source: bpy.types.Object, take: Take, name: str, seconds: dict[str, float], progress: Progress
+    order: Order, source: bpy.types.Object, setup: Setup, name: str, seconds: dict[str, float], progress: Progress
 ) -> dict[str, Any]:
     output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
-    target, run = _start(order, source, take, seconds)
-    with _timed(seconds, "solve"):
-        shown = 0.0
-        while not run.ready():
-            if run.progress() > shown:
-                progress(shown := run.progress())
-            time.sleep(5 * POLL_SECONDS)
-        solution = run.solution()
-    result = run.finish(target, name)
-    with _timed(seconds, "export"):
-        if order.combine:
-            output.parent.mkdir(parents=True, exist_ok=True)
-            write_message(output, [solution.motion, take.first_frame, take.side_bones])
-        else:
-            export(output, target, {name: result.action}, order.recipe.contents)
+    with tempfile.TemporaryDirectory() as folder:
+        with _timed(seconds, "import"):
+            target, run = start_run(source, setup, Path(order.target), order.recipe, Path(folder))
+        with _timed(seconds, "solve"):
+            shown = 0.0
+            while not run.ready():
+                if run.progress() > shown:
+                    progress(shown := run.progress())
+                time.sleep(5 * POLL_SECONDS)
+        with _timed(seconds, "export"):
+            if order.combine:
+                results, motion = [run.finish(target, name)], run.solution().motion
+                output.parent.mkdir(parents=True, exist_ok=True)
+                motion = run.casting.for_target(0, motion) if run.casting else motion
+                write_message(output, [motion, run.take.first_frame, run.take.side_bones])
+            else:
+                results = deliver(run, target, name, name, output, order.recipe, Path(folder))
+    report = with_partners([result.report for result in results])
     picture = Path(order.folder, STATE, f"{name}.png") if order.pictures else None
     if picture:
         render_preview(picture, run)
-    return {"status": "done", "output": str(output), "picture": picture and str(picture), "report": result.report}
+    return {"status": "done", "output": str(output), "picture": picture and str(picture), "report": report}
 
 
 def retarget_file(order: Order, progress: Progress) -> list[Entry]:
@@ -92,7 +81,8 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
     in_file = [action.name for action in actions_of(source)]
     actions: dict[str, str | None] = {order.name: None}
-    if len(in_file) > 1:
+    # With partners, the other actions in the file are theirs.
+    if len(in_file) > 1 and (order.recipe.action or not order.recipe.partner):
         chosen = [name for name in in_file if name in order.recipe.action] if order.recipe.action else in_file
         if not chosen:
             raise RetargetError(f"The file has none of the actions asked for. It has: {', '.join(in_file)}.")
@@ -111,11 +101,11 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
                 if source is None:
                     with _timed(seconds, "import"):
                         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
-                take = take_from(source, action, order.recipe)
+                setup = setup_from(source, action, order.recipe)
                 performer, source = source, None  # opening the target closes it, and exporting changes it
                 tick(0.0)
                 entry = make_entry(
-                    order, action, name, **_retarget(order, performer, take, name, seconds, tick), seconds=seconds
+                    order, action, name, **_retarget(order, performer, setup, name, seconds, tick), seconds=seconds
                 )
             except Exception as error:
                 entry = make_entry(order, action, name, error=explain(error))

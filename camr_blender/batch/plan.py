@@ -65,6 +65,12 @@ def unique_names(wanted: dict[str, str]) -> dict[str, str]:
     return {key: name if counts[name.casefold()] == 1 else f"{name}-{_digest(key)[:8]}" for key, name in safe.items()}
 
 
+def partner_outputs(output: Path, recipe: Recipe) -> list[Path]:
+    """Beside the first character's file, with each partner's name added."""
+    names = unique_names({name: name for name, _ in recipe.partner})
+    return [output.with_name(f"{output.stem}+{names[name]}{output.suffix}") for name, _ in recipe.partner]
+
+
 def _names(paths: Sequence[Path]) -> list[str]:
     # Keys are relative, so that names stay the same wherever the library is mounted.
     same_drive = len({path.anchor for path in paths}) == 1
@@ -132,7 +138,8 @@ def make_orders(
         if not target.is_file():
             raise RetargetError(f"The character '{target}' does not exist. Check the path.")
     folders = [output.resolve() / name for name in ([CLEANED] if recipe.clean else _names(targets))]
-    clips = find_clips(patterns, targets, folders)
+    partners = [Path(path) for _, path in recipe.partner]
+    clips = find_clips(patterns, targets + partners, folders)
     named = list(zip(clips, _names(clips), strict=True))
     if recipe.clean:
         pairs = [(clip, folders[0], clip, name) for clip, name in named]
@@ -140,7 +147,10 @@ def make_orders(
         pairs = [(target, folder, *clip) for target, folder in zip(targets, folders, strict=True) for clip in named]
     content = cache(_content)
     shared = [__version__, content(weights_path()), asdict(recipe), None if combine else file_format, pictures]
-    inside = {folder: [str(path) for path in (*clips, *targets) if path.parent == folder] for folder in folders}
+    shared += map(content, partners)
+    inside = {
+        folder: [str(path) for path in (*clips, *targets, *partners) if path.parent == folder] for folder in folders
+    }
     return [
         Order(
             clip=str(clip),

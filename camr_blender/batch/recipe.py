@@ -26,6 +26,12 @@ class Recipe:
     target_armature: str | None = None
     source_mesh: list[str] | None = None
     target_mesh: list[str] | None = None
+    scenery: list[str] = field(default_factory=list)  # objects and collections of the source's file
+    prop: list[str] = field(default_factory=list)
+    prop_scale: float | None = None
+    partner: list[list[str]] = field(
+        default_factory=list
+    )  # a further armature of the source's file, and its target's file
     source_bones: dict[str, str] = field(default_factory=dict)
     target_bones: dict[str, str] = field(default_factory=dict)
 

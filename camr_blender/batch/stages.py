@@ -4,25 +4,33 @@ Source and target are never open together, so no names clash.
 """
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import bpy
 import numpy as np
 
+from ..bone_map import BoneMap
+from ..casting import Setup, setup_at_rate
 from ..errors import RetargetError
+from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file, set_frame_rate
-from ..humanoid.clip.take import Take, take_at_rate
-from ..humanoid.pose import copy_rotations
+from ..exchange.props import fetch_prop, store_props
 from ..humanoid.rig.binding import Binding
-from ..run import CleanUp, Run
+from ..run import CleanUp, Result, Run
 from ..scene.actions import playing_actions
 from ..scene.pictures import Performer, render_picture, render_video
-from ..scene.reading import Meshes, read_take, read_target
+from ..scene.reading import Meshes, read_target
+from ..scene.rigs import check_armature
 from ..scene.skins import meshes_of
+from ..scene.world import Pair, Surroundings, read_setup
+from .plan import partner_outputs
 from .recipe import Recipe
 
 PICTURE_COLUMNS = 5
-CLIPS_LISTED = 12
+NAMES_LISTED = 12
+
+_character: dict[str, Binding] = {}  # the last one read; a batch's orders come character by character
 
 
 def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
@@ -34,7 +42,27 @@ def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
     return None if names is None else [known[name] for name in names]
 
 
-def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) -> Take:
+def _named(name: str, role: str, *kinds: bpy.types.bpy_prop_collection) -> bpy.types.ID:
+    if (found := next((kind[name] for kind in kinds if name in kind), None)) is None:
+        names = [each.name for kind in kinds for each in kind]
+        listed = ", ".join(names[:NAMES_LISTED]) + ", ..." * (len(names) > NAMES_LISTED)
+        raise RetargetError(f"The source's file has no {role} named '{name}'. It has: {listed}.")
+    return found
+
+
+def _surroundings(recipe: Recipe) -> Surroundings:
+    partners = [Pair(_named(name, "partner", bpy.data.objects), None) for name, _ in recipe.partner]
+    for pair in partners:
+        check_armature(pair.source, "partner")
+    return Surroundings(
+        [_named(name, "scenery", bpy.data.objects, bpy.data.collections) for name in recipe.scenery],
+        [_named(name, "prop", bpy.data.objects) for name in recipe.prop],
+        recipe.prop_scale,
+        partners,
+    )
+
+
+def setup_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) -> Setup:
     """Of the open file. With no action named: whatever plays, or else the file's only action."""
     known = {each.name: each for each in actions_of(armature)}
     if action is None and not playing_actions(armature) and known:
@@ -45,13 +73,15 @@ def take_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) ->
     span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
     meshes = _meshes(armature, recipe.source_mesh)
     bones = recipe.source_bones | (recipe.target_bones if recipe.clean else {})
-    take = read_take(armature, known.get(action), span, meshes, bones, recipe.floor_height)
-    if action is None and take.name in known and len(known) > 1:
-        others = [name for name in known if name != take.name]
-        listed = ", ".join(others[:CLIPS_LISTED]) + ", ..." * (len(others) > CLIPS_LISTED)
+    first = Pair(armature, None, known.get(action), BoneMap(bones), meshes)
+    setup = read_setup(first, _surroundings(recipe), span, recipe.floor_height)
+    take, *others = setup.takes
+    if action is None and take.name in known and len(known) > 1 and not others:
+        rest = [name for name in known if name != take.name]
+        listed = ", ".join(rest[:NAMES_LISTED]) + ", ..." * (len(rest) > NAMES_LISTED)
         note = f"The file has {len(known)} clips, and '{take.name}' was taken. Name another with --action: {listed}."
-        take = replace(take, notes=(note, *take.notes))
-    return take_at_rate(take, recipe.fps) if recipe.fps else take
+        setup = replace(setup, takes=[replace(take, notes=(note, *take.notes))])
+    return setup_at_rate(setup, recipe.fps) if recipe.fps else setup
 
 
 def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:
@@ -64,27 +94,76 @@ def binding_of(armature: bpy.types.Object, recipe: Recipe) -> Binding:
     return read_target(armature, _meshes(armature, recipe.target_mesh), recipe.target_bones)
 
 
+def _kept_binding(armature: bpy.types.Object, path: Path, recipe: Recipe) -> Binding:
+    key = f"{path} {path.stat().st_mtime_ns} {recipe}"
+    if key not in _character:
+        _character.clear()
+        _character[key] = binding_of(armature, recipe)
+    return _character[key]
+
+
 def start_run(
-    source: bpy.types.Object, take: Take, target: Path, recipe: Recipe, started: float | None = None
+    source: bpy.types.Object, setup: Setup, target: Path, recipe: Recipe, folder: Path, started: float | None = None
 ) -> tuple[bpy.types.Object, Run]:
-    """The armature that gets the result, and the running solve. Unless it cleans up, this closes the source's file."""
+    """The armature that gets the result, and the running solve. Unless it cleans up, this closes the source's file.
+
+    The props wait in a file in `folder` meanwhile.
+    """
+    take = setup.takes[0]
     if recipe.clean:
-        return source, clean_up_run(take, recipe, started)
+        return source, CleanUp(
+            take, take.name if take.name in bpy.data.actions else "", recipe.options, started=started
+        )
+    store_props(folder, recipe.prop)
+    partners = [read_target(open_file(Path(path), for_motion=False)) for _, path in recipe.partner]
     armature = open_target(target, recipe, take.motion.fps)
-    return armature, Run(take, binding_of(armature, recipe), recipe.options, started=started)
+    return armature, Run(setup, [_kept_binding(armature, target, recipe), *partners], recipe.options, started=started)
 
 
-def clean_up_run(take: Take, recipe: Recipe, started: float | None = None) -> Run:
-    return CleanUp(take, take.name if take.name in bpy.data.actions else "", recipe.options, started=started)
+def deliver(
+    run: Run, armature: bpy.types.Object, name: str | None, title: str, output: Path, recipe: Recipe, folder: Path
+) -> list[Result]:
+    """Writes each character's result and exports it, as an animation called `title`. `folder` is that of `start_run`."""
+    results = []
+    for index, path in enumerate([output, *partner_outputs(output, recipe)]):
+        contents = recipe.contents
+        if index:
+            armature, contents = (
+                open_file(Path(recipe.partner[index - 1][1]), for_motion=False),
+                replace(contents, bones={}),
+            )
+            set_frame_rate(run.take.motion.fps)
+        results.append(result := run.finish_pair(index, armature, name, partial(fetch_prop, folder, recipe.prop)))
+        export(path, armature, {title: result.action}, contents, result.props)
+    return results
 
 
-def render_preview(path: Path, run: Run, frames: list[int] | None = None) -> None:
-    source, target, solution = run.take.binding.character, run.target.character, run.solution()
-    performers = [
-        Performer("Source", source, run.take.motion),
-        Performer("Copied rotations", target, copy_rotations(source, run.take.motion, target)),
-        Performer("camr", target, solution.motion),
-    ]
+def performers_of(run: Run) -> list[Performer]:
+    """The first pair's source, its copied rotations and its result, each among what it touches."""
+    source, target = run.take.binding.character, run.target.character
+    if run.casting is None:
+        return [
+            Performer("Source", source, run.take.motion),
+            Performer("Copied rotations", target, run.copied().motion),
+            Performer("camr", target, run.solution().motion),
+        ]
+    play, turns = run.casting.play, range(len(run.targets))
+    sources = [Performer("Source", role.job.source, role.job.motion, role.source_size) for role in play.roles]
+    rows = [replace(sources[0], partners=sources[1:], things=[*play.scenery, *(prop.thing for prop in play.props)])]
+    for label, solution_of in (("Copied rotations", run.copied), ("camr", run.solution)):
+        cast, things = [], list(play.scenery)
+        for index, role in zip(turns, play.roles, strict=True):
+            solution, own = solution_of(index), [prop.thing for prop in play.props if prop.role == index]
+            cast.append(Performer(label, role.job.target, solution.motion, role.target_size))
+            things += [
+                replace(thing, path=role.target_size * path) for thing, path in zip(own, solution.props, strict=True)
+            ]
+        rows.append(replace(cast[0], partners=cast[1:], things=things))
+    return rows
+
+
+def render_preview(path: Path, run: Run) -> None:
+    performers, solution = performers_of(run), run.solution()
     if path.suffix.lower() == ".mp4":
         render_video(path, performers)
         return
@@ -92,4 +171,4 @@ def render_preview(path: Path, run: Run, frames: list[int] | None = None) -> Non
     contacts = sorted(solution.figures.get("contacts", []), key=lambda c: (c["after"]["kept"], c["first"] - c["last"]))
     telling = [(contact["first"] + contact["last"]) // 2 for contact in contacts[:3]]
     even = np.linspace(0, len(solution.motion) - 1, PICTURE_COLUMNS + 2 - len(set(telling)))[1:-1].astype(int).tolist()
-    render_picture(path, performers, frames or sorted({*telling, *even}))
+    render_picture(path, [(performers, frame) for frame in sorted({*telling, *even})])

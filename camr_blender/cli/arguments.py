@@ -9,8 +9,15 @@ from .. import __version__
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
 from ..errors import RetargetError
-from ..formats.kinds import INPUTS
+from ..formats.kinds import INPUTS, format_of
 from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
+
+
+def _character_file(text: str) -> Path:
+    format_of(path := Path(text).resolve())
+    if not path.is_file():
+        raise RetargetError(f"The partner's character '{text}' does not exist. Check the path.")
+    return path
 
 
 def recipe_of(arguments: argparse.Namespace) -> Recipe:
@@ -18,6 +25,8 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
     flags: dict[str, Any] = {
         name: value for name, value in vars(arguments).items() if name in vars(Recipe()) and value is not None
     }
+    if "partner" in flags:
+        flags["partner"] = [[name, str(_character_file(path))] for name, path in flags["partner"]]
     recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
     _ = recipe.options  # refuse bad values before any file is opened
     return recipe
@@ -25,6 +34,7 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
 
 def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
     inputs = [getattr(arguments, name, None) for name in ("source", "target", "bone_map")]
+    inputs += [Path(path) for _, path in getattr(arguments, "partner", None) or ()]
     for output in outputs:
         if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
             raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
@@ -59,6 +69,22 @@ def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
     parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
     _add_armature_flags(parser)
+    parser.add_argument(
+        "--scenery", action="append", metavar="NAME", help="an object or collection of the source file; repeatable"
+    )
+    parser.add_argument(
+        "--prop", action="append", metavar="NAME", help="an object of the source file to take along; repeatable"
+    )
+    parser.add_argument(
+        "--prop-scale", type=_positive, metavar="X", help="default: with the character, or 1 in scenery"
+    )
+    parser.add_argument(
+        "--partner",
+        action="append",
+        nargs=2,
+        metavar=("ARMATURE", "CHARACTER"),
+        help="a further armature of the source file, and the file of its target; repeatable",
+    )
     for side in ("source", "target"):
         parser.add_argument(
             f"--{side}-mesh", action="append", metavar="NAME", help=f"count only this mesh of the {side}; repeatable"

@@ -77,6 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
     if recipe.clean and (arguments.combine or recipe.fps or arguments.root_motion or recipe.method == "copy"):
         raise RetargetError("--clean keeps each file as it is. Drop --combine, --fps, --root-motion and --method copy.")
+    if recipe.clean and (recipe.scenery or recipe.prop or recipe.partner):
+        raise RetargetError("--clean knows no world. Drop --scenery, --prop and --partner.")
+    if arguments.combine and (recipe.prop or recipe.partner):
+        raise RetargetError("--combine makes one file of one character. Drop it, or drop --prop and --partner.")
     check_output(arguments.format, recipe.contents)
     orders = make_orders(
         arguments.clips,

@@ -1,40 +1,81 @@
-"""`camr demo`: a generated performance, from a slim mannequin onto a bulky one."""
+"""`camr demo`: generated performances, from a slim mannequin onto a bulky one."""
 
 import argparse
+import math
 
 import bpy
 
 from ..api import start
-from ..batch.stages import render_preview
+from ..batch.stages import performers_of
 from ..exchange.exporting import export
 from ..exchange.importing import empty_scene
 from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from ..humanoid.mannequin.encounters import HANDSHAKE_DISTANCE, carry_box, shake_hands, sit_down
 from ..humanoid.mannequin.routine import FPS, MOMENTS, perform
+from ..humanoid.types import Character
 from ..report import summary
-from ..scene.mannequins import add_mannequin
-from ..scene.reading import read_target
-from ..scene.writing import write_action
+from ..run import Run
+from ..scene.mannequins import add_box, add_mannequin, add_performer
+from ..scene.pictures import render_picture
+from ..scene.world import Pair, Surroundings
 from ..settings import Options
+
+SHOWN_FRAME = 55  # of each encounter
+
+
+def _retarget(source: bpy.types.Object, target: bpy.types.Object, world: Surroundings) -> Run:
+    bpy.context.view_layer.update()
+    solving = start(source, target, Options(), world=world)
+    for result in solving.finish_all([target, *(pair.target for pair in world.partners)]):
+        print(summary(result.report), flush=True)
+    return solving
+
+
+def _encounters(slim: Character, bulky: Character) -> list[Run]:
+    """In a row behind the routine. The sources of the chair and the handshake are hidden, since the targets stand there."""
+
+    def target(name: str, height: float) -> bpy.types.Object:
+        armature = add_mannequin(bulky, name)
+        armature.scale, armature.location = [height / 1.8] * 3, (0.6, 3, 0)
+        return armature
+
+    (sitting, seat, back), (carrying, box), shaking = sit_down(slim), carry_box(slim), shake_hands(slim)
+    sitter, chair = (
+        add_performer(slim, sitting, "Sitting", (-2.4, 3, 0)),
+        [add_box(*each, (-2.4, 3, 0)) for each in (("Seat", seat), ("Back", back))],
+    )
+    carrier, prop = add_performer(slim, carrying, "Carrying", (-0.8, 3, 0)), add_box("Box", box, (-0.8, 3, 0))
+    host, guest = (
+        add_performer(slim, shaking, name, (2.4, y, 0))
+        for name, y in (("Host", 3.4), ("Guest", 3.4 - HANDSHAKE_DISTANCE / 100))
+    )
+    guest.rotation_euler.z = math.pi
+    runs = [
+        _retarget(sitter, target("camr sitting", 1.45), Surroundings(scenery=chair)),
+        _retarget(carrier, target("camr carrying", 1.8), Surroundings(props=[prop])),
+        _retarget(host, target("camr host", 1.85), Surroundings(partners=[Pair(guest, target("camr guest", 1.35))])),
+    ]
+    for thing in (each for source in (sitter, host, guest) for each in (source, *source.children)):
+        thing.hide_set(True)
+    return runs
 
 
 def run(arguments: argparse.Namespace) -> int:
     empty_scene(FPS)
     slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY)
-    source, copied, target = (
-        add_mannequin(slim, "Source"),
-        add_mannequin(bulky, "Copied rotations"),
-        add_mannequin(bulky, "camr"),
-    )
-    source.location.x, target.location.x = -1.6, 1.6
-    bpy.context.view_layer.update()
-    write_action(source, read_target(source), perform(slim), 1, "Routine", "hips")
-
+    source = add_performer(slim, perform(slim), "Source", (-1.6, 0, 0))
+    copied, target = add_mannequin(bulky, "Copied rotations"), add_mannequin(bulky, "camr")
+    target.location.x = 1.6
     start(source, copied, Options(method="copy")).finish(copied)
-    solving = start(source, target, Options())
-    result = solving.finish(target)
-    print(summary(result.report), flush=True)
-    blend, picture = arguments.output / "demo.blend", arguments.output / "demo.png"
-    export(blend, target, {result.action.name: result.action})
-    render_preview(picture, solving, [round(seconds * FPS) for seconds in MOMENTS.values()])
+    routine = performers_of(_retarget(source, target, Surroundings()))
+    columns = [(routine, round(seconds * FPS)) for seconds in MOMENTS.values()]
+    columns += [(performers_of(each), SHOWN_FRAME) for each in _encounters(slim, bulky)]
+    blend, picture, action = (
+        arguments.output / "demo.blend",
+        arguments.output / "demo.png",
+        target.animation_data.action,
+    )
+    export(blend, target, {action.name: action})
+    render_picture(picture, columns)
     print(f"Wrote {blend} and {picture}")
     return 0

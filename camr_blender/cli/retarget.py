@@ -2,16 +2,17 @@
 
 import argparse
 import json
+import tempfile
 import time
 from pathlib import Path
 
-from ..batch.stages import render_preview, start_run, take_from
+from ..batch.plan import partner_outputs
+from ..batch.stages import deliver, render_preview, setup_from, start_run
 from ..errors import RetargetError
-from ..exchange.exporting import export
 from ..exchange.importing import open_file
 from ..files import write_atomically
 from ..formats.kinds import OUTPUTS, check_output, format_of
-from ..report import summary
+from ..report import summary, with_partners
 from ..scene.pictures import check_preview_path
 from ..worker.client import idle_solver
 from .arguments import recipe_of, refuse_overwriting
@@ -25,21 +26,27 @@ def run(arguments: argparse.Namespace) -> int:
     preview = None if arguments.preview is None else Path(arguments.preview or arguments.output.with_suffix(".png"))
     if preview:
         check_preview_path(preview)
-    refuse_overwriting(arguments, arguments.output, arguments.report, preview)
+    refuse_overwriting(
+        arguments, arguments.output, arguments.report, preview, *partner_outputs(arguments.output, recipe)
+    )
     if len(recipe.action) > 1:
         raise RetargetError(f"`camr {arguments.command}` takes one --action. Use `camr batch` for several.")
     if recipe.method != "copy":
         idle_solver()
 
     source = open_file(arguments.source, recipe.source_armature, for_motion=True)
-    take = take_from(source, next(iter(recipe.action), None), recipe)
-    target, solving = start_run(source, take, getattr(arguments, "target", arguments.source), recipe, started)
-    name = recipe.action[0] if recipe.action else take.name if recipe.clean else arguments.source.stem
-    result = solving.finish(target, None if recipe.clean else name)
-    export(arguments.output, target, {name: result.action}, recipe.contents)
+    setup = setup_from(source, next(iter(recipe.action), None), recipe)
+    name = recipe.action[0] if recipe.action else setup.takes[0].name if recipe.clean else arguments.source.stem
+    with tempfile.TemporaryDirectory() as folder:
+        target, solving = start_run(
+            source, setup, getattr(arguments, "target", arguments.source), recipe, Path(folder), started
+        )
+        results = deliver(solving, target, None if recipe.clean else name, name, arguments.output, recipe, Path(folder))
     if arguments.report:
-        write_atomically(arguments.report, json.dumps(result.report, indent=1) + "\n")
+        write_atomically(
+            arguments.report, json.dumps(with_partners([each.report for each in results]), indent=1) + "\n"
+        )
     if preview:
         render_preview(preview, solving)
-    print(summary(result.report))
+    print(*(summary(result.report) for result in results), sep="\n")
     return 0

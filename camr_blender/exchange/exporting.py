@@ -1,6 +1,7 @@
 """Saves the open file, with new actions on its armature, in any supported format."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import bpy
@@ -19,12 +20,17 @@ from ..scene.sandbox import sandbox
 from ..settings import Contents
 from .fbx_layout import forget_layout, recalled_layout, restore_paths
 from .importing import quiet
+from .props import hang_from_own_bone
 from .stripping import keep_deforming_bones
 from .textures import link_textures_directly, name_images
 
 
 def export(
-    path: Path, armature: bpy.types.Object, actions: dict[str, bpy.types.Action], contents: Contents | None = None
+    path: Path,
+    armature: bpy.types.Object,
+    actions: dict[str, bpy.types.Action],
+    contents: Contents | None = None,
+    props: Sequence[bpy.types.Object] = (),
 ) -> None:
     """`actions` are by the names that the file gives them.
 
@@ -34,14 +40,21 @@ def export(
     first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)
     scene.frame_set(first)
+    moving = [prop for prop in props if prop.animation_data and kind not in ("blend", "bvh")]
     if kind != "blend":
-        bpy.data.batch_remove([action for action in bpy.data.actions if action not in actions.values()])
+        kept = {*actions.values(), *(prop.animation_data.action for prop in moving)}
+        bpy.data.batch_remove([action for action in bpy.data.actions if action not in kept])
         for name, action in actions.items():
             action.name = name
     with staged(path) as partial:
         try:
             with quiet():
-                _trim(armature, list(actions.values()), contents)
+                if contents.deform_only:
+                    keep_deforming_bones(armature, list(actions.values()), contents.bones)
+                for prop in moving:
+                    hang_from_own_bone(prop, armature)
+                if not contents.meshes:
+                    bpy.data.batch_remove([each for each in bpy.data.objects if each.type not in ("ARMATURE", "EMPTY")])
                 if kind == "blend":
                     _save_blend(partial)
                 elif kind == "bvh":
@@ -50,13 +63,6 @@ def export(
                     _export_character(partial, kind, armature, list(actions.values()))
         except RuntimeError as error:
             raise RetargetError(f"Blender could not write '{path.name}': {error}. Try another format.") from error
-
-
-def _trim(armature: bpy.types.Object, actions: list[bpy.types.Action], contents: Contents) -> None:
-    if contents.deform_only:
-        keep_deforming_bones(armature, actions, contents.bones)
-    if not contents.meshes:
-        bpy.data.batch_remove([thing for thing in bpy.data.objects if thing.type not in ("ARMATURE", "EMPTY")])
 
 
 def _save_blend(path: Path) -> None:

@@ -1,13 +1,20 @@
 """Puts generated bodies into the scene."""
 
+from itertools import product
+
 import bpy
 import numpy as np
 from mathutils import Vector
 
+from ..humanoid.mannequin.encounters import Box
 from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.skeleton import JOINT, JOINTS, PARENTS
-from ..humanoid.types import Array, Character
+from ..humanoid.types import Array, Character, Motion
+from .actions import assign, set_keys
+from .reading import read_target
+from .writing import write_action
 
+_BOX_FACES = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3))
 _MIXAMO = {
     "shoulder": "Shoulder", "upper_arm": "Arm", "forearm": "ForeArm", "hand": "Hand",
     "thigh": "UpLeg", "shin": "Leg", "foot": "Foot", "toe": "ToeBase",
@@ -79,3 +86,28 @@ def add_mesh(
         for weight in np.unique(weights[used]):
             group.add(used[weights[used] == weight].tolist(), weight, "ADD")
     return mesh
+
+
+def add_box(name: str, box: Box, origin: tuple[float, float, float] = (0, 0, 0)) -> bpy.types.Object:
+    """It is keyed from frame 1 if it moves. `origin` is in metres."""
+    corners = np.array(list(product((-0.5, 0.5), repeat=3))) * box.size / 100
+    data = bpy.data.meshes.new(name)
+    data.from_pydata(corners.tolist(), [], _BOX_FACES)
+    thing, path = bpy.data.objects.new(name, data), box.centres / 100 + origin
+    bpy.context.scene.collection.objects.link(thing)
+    thing.location = path[0]
+    if len(path) > 1:
+        assign(thing, bpy.data.actions.new(name))
+        set_keys(thing, "location", "Path", range(1, len(path) + 1), path)
+    return thing
+
+
+def add_performer(
+    character: Character, motion: Motion, name: str, origin: tuple[float, float, float] = (0, 0, 0)
+) -> bpy.types.Object:
+    """A mannequin that plays `motion` from frame 1."""
+    armature = add_mannequin(character, name)
+    armature.location = origin
+    bpy.context.view_layer.update()
+    write_action(armature, read_target(armature), motion, 1, name, "hips")
+    return armature

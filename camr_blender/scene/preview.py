@@ -6,7 +6,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ..contact import Contact, describe, part_name
+from ..contact import Contact, part_name
 from ..humanoid.clip.take import Take
 from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.skeleton import PART, SIDES, TO_PARTS
@@ -18,6 +18,7 @@ from .sandbox import sandbox
 from .skins import PREVIEW_BODY, meshes_of, to_armature_rest, vertex_positions
 
 RADIUS = 5.0  # cm
+MOST_NAME_BYTES = 63  # Blender's limit
 SOLE_HEIGHT = 3.0
 FEWEST_VERTICES = 4  # so that a coarse mesh shows something
 
@@ -89,9 +90,8 @@ def show(
 
     contacts, on_source, on_target = [], {}, {}
     for number, sighting in enumerate(shown, 1):
-        contact = replace(
-            sighting.contact, group=f"camr {number} {describe(sighting.contact.hand, sighting.contact.part)}"
-        )
+        name = f"camr {number} {replace(sighting.contact, by='').title}"
+        contact = replace(sighting.contact, group=name.encode()[:MOST_NAME_BYTES].decode(errors="ignore"))
         contacts.append(contact)
         on_source[contact.group] = sighting.on_source
         chosen = contact.place and moved(binding.from_armature, np.array([contact.place]))
@@ -103,7 +103,7 @@ def show(
 
 
 def _same_contact(edit: Contact, found: Contact) -> bool:
-    if edit.detected is None or (edit.hand, edit.part) != (found.hand, found.part):
+    if edit.detected is None or (edit.hand, edit.part, edit.other) != (found.hand, found.part, found.other):
         return False
     return edit.detected[0] <= found.last and found.first <= edit.detected[1]
 

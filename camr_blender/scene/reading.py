@@ -36,14 +36,20 @@ Meshes = Sequence[bpy.types.Object] | None
 
 
 def _anatomy(
-    box: Sandbox, armature: bpy.types.Object, frame: float, meshes: Meshes, given: Mapping[str, str]
+    box: Sandbox,
+    armature: bpy.types.Object,
+    frame: float,
+    meshes: Meshes,
+    given: Mapping[str, str],
+    props: Sequence[bpy.types.Object] = (),
 ) -> Anatomy:
     if meshes is not None and (strangers := [mesh for mesh in meshes if mesh not in meshes_of(armature)]):
         raise RetargetError(
             f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out."
         )
     world = rest_placement(box.add(armature).evaluated_get(box.evaluate(frame)))
-    skins = read_skins(box, armature, usual_meshes(armature) if meshes is None else meshes, world, frame)
+    counted = [mesh for mesh in (usual_meshes(armature) if meshes is None else meshes) if mesh not in props]
+    skins = read_skins(box, armature, counted, world, frame)
     declared = {
         joint: name for joint, name in declared_bones(armature).items() if name not in given.values() or not name
     }
@@ -74,8 +80,9 @@ def read_take(
     meshes: Meshes = None,
     given: Mapping[str, str] | None = None,
     floor_height: float | None = None,
+    props: Sequence[bpy.types.Object] = (),
 ) -> Take:
-    """What the armature does in the scene, or would do if it played `action`."""
+    """What the armature does in the scene, or would do if it played `action`. `props` are no part of its body."""
     own = armature.animation_data.action if armature.animation_data else None
     if action is not None and not (
         isinstance(action, bpy.types.Action) and (action == own or animates(action, armature))
@@ -86,18 +93,16 @@ def read_take(
         )
     if floor_height is not None and not (isinstance(floor_height, Real) and np.isfinite(floor_height)):
         raise RetargetError(f"floor_height must be a number, a height in the source's scene, not {floor_height!r}.")
-    span, frames = _frames(armature, action, frame_range)
+    span, frames = frames_of(armature, action, frame_range)
     for each in [action] if action else playing_actions(armature):
         _check_keys(each, armature)
     render = bpy.context.scene.render
     fps = render.fps / render.fps_base
     read = np.unique(np.concatenate([frames, survey_frames(span), opening_frames(span, fps)]))
     with sandbox() as box:
-        anatomy = _anatomy(box, armature, span[0], meshes, given or {})
+        anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props)
         others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
-        plays = action in (None, own) and plays_right_slot(armature)
-        performer = armature if plays else _understudy(box, armature, action or own)
-        poses, worlds = read_poses(box, performer, [*anatomy.bones, *others], read.tolist())
+        poses, worlds = read_poses(box, performer_of(box, armature, action), [*anatomy.bones, *others], read.tolist())
     poses, others_poses = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
     sound, wanted = np.isfinite(poses).all((1, 2, 3)), np.isin(read, frames)
     if not sound[wanted].all():
@@ -127,18 +132,21 @@ def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: li
     return sorted({*moving, *(anchor_of(anatomy, bone) for bone in moving)})
 
 
-def _understudy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action) -> bpy.types.Object:
-    """A copy that plays only this action, from the rest pose."""
+def performer_of(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action | None) -> bpy.types.Object:
+    """The armature if it plays this action already; else a copy that plays only that, from the rest pose."""
+    own = armature.animation_data.action if armature.animation_data else None
+    if action in (None, own) and plays_right_slot(armature):
+        return box.add(armature)
     copy = box.add_copy(armature)
     copy.animation_data_create().use_tweak_mode = False
-    assign(copy, action)
+    assign(copy, action or own)
     copy.animation_data.use_nla = False
     for bone in copy.pose.bones:
         bone.matrix_basis = np.eye(4).tolist()
     return copy
 
 
-def _frames(
+def frames_of(
     armature: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None
 ) -> tuple[range, range]:
     """The whole clip's frames, and the wanted ones."""

@@ -14,6 +14,7 @@ from .sandbox import Sandbox
 
 SOFT_GROUP = "camr soft"
 PREVIEW_BODY = "camr_mannequin"  # marks the mannequin that a preview shows on a bare skeleton
+PROP_COPY = "camr_prop"  # marks a target's copy of a prop, which is no part of its body
 # These depend on the pose or on time, so they have no place in a rest shape.
 _MOVING_MODIFIERS = {
     "ARMATURE",
@@ -26,7 +27,7 @@ _MOVING_MODIFIERS = {
 }
 
 
-def _is_skinned(mesh: bpy.types.Object, armature: bpy.types.Object) -> bool:
+def is_skinned(mesh: bpy.types.Object, armature: bpy.types.Object) -> bool:
     by_modifier = any(modifier.type == "ARMATURE" and modifier.object == armature for modifier in mesh.modifiers)
     return by_modifier or (mesh.parent == armature and mesh.parent_type == "ARMATURE")
 
@@ -44,8 +45,12 @@ def parent_bone(thing: bpy.types.Object, armature: bpy.types.Object) -> str:
 
 def meshes_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
     """Every mesh that the armature moves."""
-    meshes = (thing for thing in bpy.data.objects if thing.type == "MESH" and PREVIEW_BODY not in thing)
-    own = (mesh for mesh in meshes if _is_skinned(mesh, armature) or parent_bone(mesh, armature))
+    meshes = (
+        thing
+        for thing in bpy.data.objects
+        if thing.type == "MESH" and PREVIEW_BODY not in thing and PROP_COPY not in thing
+    )
+    own = (mesh for mesh in meshes if is_skinned(mesh, armature) or parent_bone(mesh, armature))
     return sorted((mesh for mesh in own if mesh.users_scene), key=lambda mesh: mesh.name)
 
 
@@ -74,6 +79,13 @@ def vertex_positions(data: bpy.types.Mesh) -> Array:
     flat = np.empty(3 * len(data.vertices), np.float32)
     data.vertices.foreach_get("co", flat)
     return flat.reshape(-1, 3)
+
+
+def triangles_of(data: bpy.types.Mesh) -> Array:
+    data.calc_loop_triangles()
+    triangles = np.empty((len(data.loop_triangles), 3), np.int32)
+    data.loop_triangles.foreach_get("vertices", triangles.ravel())
+    return triangles
 
 
 def group_weights(data: bpy.types.Mesh) -> tuple[Array, Array, Array]:
@@ -125,9 +137,7 @@ def _read_skin(
     data = copy.evaluated_get(graph).data
     matrix = world @ to_armature_rest(copy, armature, graph)
     points = moved(matrix, vertex_positions(data))
-    data.calc_loop_triangles()
-    triangles = np.empty((len(data.loop_triangles), 3), np.int32)
-    data.loop_triangles.foreach_get("vertices", triangles.ravel())
+    triangles = triangles_of(data)
     if np.linalg.det(matrix) < 0:
         triangles = triangles[:, ::-1]
 
@@ -138,7 +148,7 @@ def _read_skin(
         soft = groups == names.index(SOFT_GROUP)
         softness[vertices[soft]] = values[soft]
     bones = armature.pose.bones
-    if not _is_skinned(mesh, armature):
+    if not is_skinned(mesh, armature):
         everything = np.arange(len(points))
         bone = np.full(len(points), bones.find(parent_bone(mesh, armature)))
         return Skin(

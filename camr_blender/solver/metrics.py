@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..contact import HANDS, Contact
 from ..humanoid.skeleton import PART
+from ..humanoid.types import Array
 from .body.hands import USUAL_LENGTH, hand_length, hand_shapes
 from .body.surface import pose_surface
 from .contacts.foot_contacts import FEET, detect_foot_contacts
@@ -106,23 +107,30 @@ def contact_outcome(
 ) -> dict[str, Any] | None:
     """How one contact fared, from tensors on the CPU. `frames` gives the clip's frame for each of the task's."""
     slots = slice(HANDS[contact.hand] * PER_HAND, (HANDS[contact.hand] + 1) * PER_HAND)
-    span = slice(contact.first, contact.last + 1)
-    rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[span, slots].numpy()
+    rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[:, slots].numpy()
+    rows[: contact.first] = rows[contact.last + 1 :] = False
+    states = {"before": before, "after": after}
+    return outcome_of(
+        contact, rows, {name: (m.kept[:, slots].numpy(), m.gap[:, slots].numpy()) for name, m in states.items()}, frames
+    )
+
+
+def outcome_of(
+    contact: Contact, rows: Array, states: dict[str, tuple[Array, Array]], frames: list[int]
+) -> dict[str, Any] | None:
+    """`rows` marks the contact among [F, S] slots. Each state has whether those are kept, and their gaps."""
     if not rows.any():
         return None
-    outcome: dict[str, Any] = {
-        "hand": contact.hand,
-        "part": contact.part,
-        "first": frames[contact.first],
-        "last": frames[contact.last],
-    }
-    for name, measured in (("before", before), ("after", after)):
-        kept = measured.kept[span, slots].numpy()
-        missed = np.flatnonzero((rows & ~kept).any(1)) + contact.first
+    outcome: dict[str, Any] = {"hand": contact.hand, "part": contact.part}
+    outcome |= {"first": frames[contact.first], "last": frames[contact.last]} | (
+        {"other": contact.other} if contact.other else {}
+    )
+    for name, (kept, gap) in states.items():
+        missed = np.flatnonzero((rows & ~kept).any(1))
         runs = np.split(missed, np.flatnonzero(np.diff(missed) > 1) + 1) if len(missed) else []
         outcome[name] = {
             "kept": bool(kept[rows].mean() >= 0.8),
-            "gap_cm": round(float(measured.gap[span, slots].numpy()[rows].mean()), 1),
+            "gap_cm": round(float(gap[rows].mean()), 1),
             "missed_frames": [[frames[run[0]], frames[run[-1]]] for run in runs],
         }
     return outcome

@@ -4,11 +4,30 @@ import bpy
 
 from ..cli import main
 from ..worker import client
-from . import contact_operators, installing, lists, map_operators, panels, preferences, properties, retarget_operators
+from . import (
+    contact_operators,
+    installing,
+    lists,
+    map_operators,
+    panels,
+    preferences,
+    properties,
+    retarget_operators,
+    world_operators,
+)
 
 _CLASSES = [
     kind
-    for module in (properties, preferences, retarget_operators, contact_operators, map_operators, lists, panels)
+    for module in (
+        properties,
+        preferences,
+        retarget_operators,
+        contact_operators,
+        map_operators,
+        world_operators,
+        lists,
+        panels,
+    )
     for kind in module.CLASSES
 ]
 _without_preferences = client.configured

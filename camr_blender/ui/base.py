@@ -10,6 +10,7 @@ from bpy.types import Context, Event, UILayout
 
 from ..errors import RetargetError
 from ..progress import Clock
+from ..run import Waiting
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw
@@ -54,6 +55,17 @@ def block_on(steps: Steps) -> None:
     with closing(steps):
         for _ in steps:
             time.sleep(TICK_SECONDS / 10)
+
+
+def waiting_for(request: Waiting, text: str, done: int = 0, total: int = 1) -> Steps:
+    """Closing these steps cancels the request."""
+    try:
+        while not request.ready():
+            yield (done + request.progress()) / total, text
+        request.wait()
+    except BaseException:
+        request.cancel()
+        raise
 
 
 class LongAction(Action):

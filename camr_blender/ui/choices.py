@@ -10,6 +10,7 @@ from ..contact import Contact
 from ..errors import RetargetError
 from ..scene.actions import playing_actions
 from ..scene.skins import meshes_of
+from ..scene.world import Pair, Surroundings
 from ..settings import Options, Tuning
 from ..worker.client import solver_available, unused_bundle
 from ..worker.install.machine import unsupported
@@ -125,6 +126,38 @@ def reading_arguments(settings: PropertyGroup) -> dict[str, Any]:
     return arguments
 
 
+def _present(thing: bpy.types.Object | None) -> bool:
+    return bool(thing and thing.users_scene)
+
+
+def surroundings(settings: PropertyGroup) -> Surroundings:
+    """Rows that are empty, or whose object was deleted, are passed over."""
+    scenery, props = (
+        [r.thing for r in settings.things if r.kind == kind and _present(r.thing)] for kind in ("scenery", "prop")
+    )
+    scenery += [row.collection for row in settings.things if row.kind == "collection" and row.collection]
+    rows = [row for row in settings.partners if _present(row.source) or _present(row.target)]
+    if not all(_present(row.source) and _present(row.target) for row in rows):
+        raise RetargetError("A partner lacks its source or its target. Pick both under World, or remove that row.")
+    scale = settings.prop_scale if settings.use_prop_scale else None
+    return Surroundings(scenery, props, scale, [Pair(row.source, row.target) for row in rows])
+
+
+def others(settings: PropertyGroup) -> set[bpy.types.Object]:
+    """All that a contact may name."""
+    found = {row.source for row in settings.partners} | ({settings.source} if settings.partners else set())
+    for row in settings.things:
+        if row.kind == "collection":
+            found |= set(row.collection.all_objects if row.collection else ())
+        elif row.thing:
+            found |= {row.thing, *(row.thing.children_recursive if row.kind == "scenery" else ())}
+    return set(filter(_present, found))
+
+
+def target_of(settings: PropertyGroup, by: bpy.types.Object | None) -> bpy.types.Object | None:
+    return next((row.target for row in settings.partners if by and row.source == by), settings.target)
+
+
 def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.types.Action | None:
     """The action that a retarget of `action` reads."""
     animation = settings.source.animation_data if settings.source else None
@@ -132,15 +165,17 @@ def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.type
 
 
 def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
-    """Edits apply only to the motion that they were made for."""
-    return row.source in (None, settings.source) and row.action in (None, played(settings, action))
+    """Edits apply only to the motion that they were made for, and while what they name is in its world."""
+    named = {row.other, row.by} - {None, settings.source}
+    same_motion = row.source in (None, settings.source) and row.action in (None, played(settings, action))
+    return same_motion and (not named or named <= others(settings))
 
 
 def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
-    same_target = row.target == settings.target
+    same_target = row.target == target_of(settings, row.by)
     return Contact(
         hand=row.hand,
-        part=row.part,
+        part=row.part if not row.other or row.other.type == "ARMATURE" else "",
         first=row.first,
         last=row.last,
         strength=row.strength,
@@ -148,6 +183,8 @@ def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
         place=tuple(row.place) if row.moved and same_target else None,
         detected=None if row.added else tuple(row.detected),
         group=row.group if same_target else "",
+        other=row.other.name if row.other else "",
+        by=row.by.name if row.by and row.by != settings.source else "",
     )
 
 
@@ -156,8 +193,9 @@ def contacts(settings: PropertyGroup, action: bpy.types.Action | None) -> list[C
 
 
 def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup) -> None:
-    for name in ("hand", "part", "first", "last", "strength", "enabled", "group"):
+    for name in ("hand", "first", "last", "strength", "enabled", "group"):
         setattr(row, name, getattr(contact, name))
+    row.part, row.other, row.by = contact.part or "torso", *map(bpy.data.objects.get, (contact.other, contact.by))
     row.added, row.detected = contact.detected is None, contact.detected or (0, 0)
     row.moved, row.place = contact.place is not None, contact.place or (0, 0, 0)
-    row.source, row.target, row.action = settings.source, settings.target, played(settings, settings.action)
+    row.source, row.target, row.action = settings.source, target_of(settings, row.by), played(settings, settings.action)

@@ -13,7 +13,7 @@ from ..scene.preview import previewed_meshes, with_painted_places
 from ..scene.skins import SOFT_GROUP
 from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import Action, LongAction
+from .base import Action, LongAction, waiting_for
 from .installing import solver_ready
 
 ADDED_FRAMES = 20
@@ -26,7 +26,8 @@ def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
     armatures = {
         settings.source,
         settings.target,
-        *(each for row in settings.contacts for each in (row.source, row.target)),
+        *(each for row in settings.contacts for each in (row.source, row.target, row.by)),
+        *(each for row in settings.partners for each in (row.source, row.target)),
     } - {None}
     for target in armatures:
         rows = [row for row in settings.contacts if row.target == target and row.group]
@@ -56,33 +57,24 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         yield from solver_ready()
         choices.settle_character(bpy.context)
         settings = bpy.context.scene.camr
-        source, target = choices.identity(settings.source), choices.identity(settings.target)
+        world = choices.surroundings(settings)
+        pairs = [(settings.source, settings.target), *((pair.source, pair.target) for pair in world.partners)]
+        known = [(choices.identity(source), choices.identity(target)) for source, target in pairs]
         preview = api.start_preview(
-            settings.source,
-            settings.target,
-            settings.device,
-            action=settings.action,
-            **choices.reading_arguments(settings),
+            *pairs[0], settings.device, action=settings.action, world=world, **choices.reading_arguments(settings)
         )
-        try:
-            while not preview.ready():
-                yield 0.0, "Finding contacts"
-        except BaseException:
-            preview.cancel()
-            raise
-        self._show(bpy.context, preview, source, target)
+        yield from waiting_for(preview, "Finding contacts")
+        self._show(bpy.context, preview, [(choices.find(a, "source"), choices.find(b, "target")) for a, b in known])
 
-    def _show(self, context: Context, preview: Preview, source_id: int | str, target_id: int | str) -> None:
-        settings = context.scene.camr
-        preview.wait()
-        source, target = choices.find(source_id, "source"), choices.find(target_id, "target")
+    def _show(self, context: Context, preview: Preview, pairs: api.Pairs) -> None:
+        settings, targets = context.scene.camr, [target for _, target in pairs]
         showing.stop_painting(settings, context)
         if any(
-            row.group and not (choices.belongs(row, settings, settings.action) and row.target == target)
+            row.group and not (choices.belongs(row, settings, settings.action) and row.target in targets)
             for row in settings.contacts
         ):
             _put_preview_away(settings, context)
-        found = preview.finish(source, target, choices.contacts(settings, settings.action))
+        found = preview.finish(pairs, choices.contacts(settings, settings.action))
         for index in reversed(range(len(settings.contacts))):
             if choices.belongs(settings.contacts[index], settings, settings.action):
                 settings.contacts.remove(index)

@@ -6,9 +6,9 @@ from ..contact import part_name
 from . import choices
 
 
-class CAMR_UL_bones(UIList):
+class _Rows:
     def draw_item(
-        self,
+        self: UIList,
         context: Context,
         layout: UILayout,
         settings: PropertyGroup,
@@ -17,31 +17,24 @@ class CAMR_UL_bones(UIList):
         active: object,
         name: str,
     ) -> None:
+        layout.use_property_split = False
+        self.fill(layout.row(align=True), settings, item)
+
+
+class CAMR_UL_bones(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
         doubtful = any(
             getattr(item, f"{side}_doubtful") and getattr(item, side) == getattr(item, f"{side}_found")
             for side in choices.SIDES
         )
-        layout.use_property_split = False
-        row = layout.row(align=True)
         row.label(text=part_name(item.name).capitalize(), icon="ERROR" if doubtful else "NONE")
         for side in choices.SIDES:
             if armature := getattr(settings, side):
                 row.prop_search(item, side, armature.data, "bones", text="")
 
 
-class CAMR_UL_contacts(UIList):
-    def draw_item(
-        self,
-        context: Context,
-        layout: UILayout,
-        settings: PropertyGroup,
-        item: PropertyGroup,
-        icon: int,
-        active: object,
-        name: str,
-    ) -> None:
-        layout.use_property_split = False
-        row = layout.row(align=True)
+class CAMR_UL_contacts(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
         row.prop(item, "enabled", text="")
         row.label(text=choices.contact_of(item, settings).label)
 
@@ -52,19 +45,23 @@ class CAMR_UL_contacts(UIList):
         ], []
 
 
-class CAMR_UL_ticks(UIList):
-    def draw_item(
-        self,
-        context: Context,
-        layout: UILayout,
-        settings: PropertyGroup,
-        item: PropertyGroup,
-        icon: int,
-        active: object,
-        name: str,
-    ) -> None:
-        layout.use_property_split = False
-        layout.prop(item, "use", text=item.name)
+class CAMR_UL_ticks(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        row.prop(item, "use", text=item.name)
 
 
-CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_ticks)
+class CAMR_UL_things(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        row.label(text="", icon="DOT")  # somewhere to click that highlights the row
+        row.prop(item, "kind", text="")
+        row.prop(item, "collection" if item.kind == "collection" else "thing", text="")
+
+
+class CAMR_UL_partners(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        row.label(text="", icon="DOT")
+        for side in choices.SIDES:
+            row.prop(item, side, text="", icon="ARMATURE_DATA")
+
+
+CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_ticks, CAMR_UL_things, CAMR_UL_partners)

@@ -21,6 +21,14 @@ def prefill() -> None:
         choices.settle_pair(bpy.context)
 
 
+def _list(layout: UILayout, settings: PropertyGroup, noun: str, rows: int) -> None:
+    row = layout.row()
+    row.template_list(f"CAMR_UL_{noun}s", "", settings, f"{noun}s", settings, f"{noun}_index", rows=rows)
+    buttons = row.column(align=True)
+    buttons.operator(f"camr.add_{noun}", text="", icon="ADD")
+    buttons.operator(f"camr.remove_{noun}", text="", icon="REMOVE")
+
+
 class _Sidebar:
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
@@ -79,15 +87,16 @@ class CAMR_PT_report(_Sidebar, Panel):
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
         report = json.loads(settings.report)
-        column = layout.column(align=True)
-        column.label(text=report["action"], icon="ACTION")
-        for line in (*figure_lines(report), f"{report['seconds']['total']:.1f} s on {report['device'].upper()}"):
-            column.label(text=line)
-        column = layout.column(align=True)
-        for text, frame in missed_contacts(report):
-            column.operator("camr.jump", text=f"Missed: {text}", icon="ERROR").frame = frame
-        for note in report["notes"]:
-            paragraph(layout, context, note, "INFO")
+        for each in (report, *json.loads(settings.partner_reports or "[]")):
+            column = layout.column(align=True)
+            column.label(text=each["action"], icon="ACTION")
+            for line in (*figure_lines(each), f"{each['seconds']['total']:.1f} s on {each['device'].upper()}"):
+                column.label(text=line)
+            column = layout.column(align=True)
+            for text, frame in missed_contacts(each):
+                column.operator("camr.jump", text=f"Missed: {text}", icon="ERROR").frame = frame
+            for note in each["notes"]:
+                paragraph(layout, context, note, "INFO")
         if report["source"] != report["target"]:
             layout.operator("camr.compare", icon="ARROW_LEFTRIGHT", depress=bool(settings.copied))
 
@@ -96,19 +105,32 @@ class CAMR_PT_contacts(_Detail, Panel):
     bl_label = "Contacts"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        row = layout.row()
-        row.template_list("CAMR_UL_contacts", "", settings, "contacts", settings, "contact_index", rows=4)
-        buttons = row.column(align=True)
-        buttons.operator("camr.add_contact", text="", icon="ADD")
-        buttons.operator("camr.remove_contact", text="", icon="REMOVE")
+        _list(layout, settings, "contact", rows=4)
         if 0 <= settings.contact_index < len(settings.contacts):
             contact, column = settings.contacts[settings.contact_index], layout.column(align=True)
-            for name in ("hand", "part") * contact.added + ("first", "last", "strength"):
+            on_body = not contact.other or contact.other.type == "ARMATURE"
+            world = ("by",) * bool(settings.partners) + ("other",) * bool(settings.things or settings.partners)
+            for name in ("hand", *world, *("part",) * on_body) * contact.added + ("first", "last", "strength"):
                 column.prop(contact, name)
         layout.prop(settings, "use_markers")
         row = layout.row(align=True)
         row.operator("camr.paint_soft", icon="WPAINT_HLT")
         row.operator("camr.clear_preview", icon="X")
+
+
+class CAMR_PT_world(_Detail, Panel):
+    bl_label = "World"
+
+    def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+        layout.operator("camr.suggest_world", icon="VIEWZOOM")
+        layout.label(text="Scenery and props")
+        _list(layout, settings, "thing", rows=2)
+        if any(row.kind == "prop" for row in settings.things):
+            layout.prop(settings, "use_prop_scale")
+            if settings.use_prop_scale:
+                layout.prop(settings, "prop_scale")
+        layout.label(text="Partners: source and target")
+        _list(layout, settings, "partner", rows=2)
 
 
 class CAMR_PT_motion(_Detail, Panel):
@@ -171,6 +193,7 @@ CLASSES = (
     CAMR_PT_main,
     CAMR_PT_report,
     CAMR_PT_contacts,
+    CAMR_PT_world,
     CAMR_PT_motion,
     CAMR_PT_solver,
     CAMR_PT_bones,

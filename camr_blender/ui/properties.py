@@ -14,17 +14,32 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
-from ..contact import part_name
+from ..contact import HANDS, part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.actions import animates
 from ..settings import MOST_STRENGTH
 from ..worker.client import warm_up
-from . import showing
+from . import choices, showing
 
 _PARTS = [
     (part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number)
     for number, part in enumerate(PARTS)
 ]
+
+
+_TOUCHING = [
+    (part, part_name(part).capitalize(), f"The {part_name(part)} touches", number)
+    for number, part in enumerate(dict.fromkeys((*HANDS, *PARTS)))
+    if not part.startswith("upper_arm")
+]
+
+
+def _in_world(row: PropertyGroup, thing: bpy.types.Object) -> bool:
+    return thing in choices.others(row.id_data.camr)
+
+
+def _is_thing(_: PropertyGroup, thing: bpy.types.Object) -> bool:
+    return thing.type not in ("ARMATURE", "CAMERA", "LIGHT") and bool(thing.users_scene)
 
 
 def _is_armature(_: PropertyGroup, thing: bpy.types.Object) -> bool:
@@ -99,12 +114,9 @@ class CamrContact(PropertyGroup):
         name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True
     )
     hand: EnumProperty(
-        name="Hand",
-        description="The hand that touches",
-        items=[
-            ("hand.l", "Left hand", "The left hand touches", 0),
-            ("hand.r", "Right hand", "The right hand touches", 1),
-        ],
+        name="Part",
+        description="The part that touches. On the character's own body, that is a hand",
+        items=_TOUCHING,
     )
     part: EnumProperty(name="On", description="The body part that it touches", items=_PARTS)
     first: IntProperty(name="First", description="The frame on which the contact starts")
@@ -118,6 +130,41 @@ class CamrContact(PropertyGroup):
     source: PointerProperty(type=bpy.types.Object, description="The armature whose motion has this contact")
     action: PointerProperty(type=bpy.types.Action, description="The action that has this contact")
     target: PointerProperty(type=bpy.types.Object, description="The armature that the place was painted on")
+    other: PointerProperty(
+        type=bpy.types.Object,
+        name="Other",
+        description="The scenery, prop or partner's source that is touched. If empty, the character's own body",
+        poll=_in_world,
+    )
+    by: PointerProperty(
+        type=bpy.types.Object,
+        name="By",
+        description="The partner's source that touches. If empty, the main source",
+        poll=_is_armature,
+    )
+
+
+class CamrThing(PropertyGroup):
+    kind: EnumProperty(
+        name="Kind",
+        description="What the thing is to the character",
+        items=[
+            ("scenery", "Scenery", "It stays as it is, and the target performs in it", "HOME", 0),
+            ("prop", "Prop", "It is held or worn, and the target gets its own copy", "TOOL_SETTINGS", 1),
+            ("collection", "Collection", "All that is in a collection is scenery", "OUTLINER_COLLECTION", 2),
+        ],
+    )
+    thing: PointerProperty(type=bpy.types.Object, name="Object", description="What the source touches", poll=_is_thing)
+    collection: PointerProperty(type=bpy.types.Collection, name="Collection", description="A collection of scenery")
+
+
+class CamrPartner(PropertyGroup):
+    source: PointerProperty(
+        type=bpy.types.Object, name="Source", description="A further animated armature", poll=_is_armature
+    )
+    target: PointerProperty(
+        type=bpy.types.Object, name="Target", description="The armature that gets its motion", poll=_is_armature
+    )
 
 
 class CamrSettings(PropertyGroup):
@@ -210,6 +257,20 @@ class CamrSettings(PropertyGroup):
     meshes: CollectionProperty(type=CamrMesh, description="The meshes of both characters")
     mesh_index: IntProperty(name="Mesh", description="The highlighted mesh")
 
+    things: CollectionProperty(type=CamrThing, description="The scenery and the props")
+    thing_index: IntProperty(name="Thing", description="The highlighted scenery or prop")
+    use_prop_scale: BoolProperty(
+        name="Prop Scale",
+        description="Choose the props' size. Otherwise they scale with the character, except in scenery",
+    )
+    prop_scale: FloatProperty(
+        name="Scale", description="The size of the target's props, over that of the source's", default=1, min=0.001
+    )
+    partners: CollectionProperty(
+        type=CamrPartner, description="Further pairs, which are solved together with the first"
+    )
+    partner_index: IntProperty(name="Partner", description="The highlighted pair")
+
     contacts: CollectionProperty(type=CamrContact, description="The contacts of the last preview, and all edits")
     contact_index: IntProperty(
         name="Contact", description="Click a contact to jump to it and see its place", update=showing.show_contact
@@ -223,6 +284,7 @@ class CamrSettings(PropertyGroup):
     painted_from: StringProperty(description="The object that was active before a contact was shown")
 
     report: StringProperty(description="The last report, as JSON")
+    partner_reports: StringProperty(description="The partners' last reports, as a JSON list")
     result: PointerProperty(type=bpy.types.Action, description="The last result")
     result_source: PointerProperty(type=bpy.types.Action, description="The action that the last result was made from")
     copied: PointerProperty(
@@ -230,4 +292,4 @@ class CamrSettings(PropertyGroup):
     )
 
 
-CLASSES = (CamrBone, CamrMesh, CamrAction, CamrContact, CamrSettings)
+CLASSES = (CamrBone, CamrMesh, CamrAction, CamrContact, CamrThing, CamrPartner, CamrSettings)

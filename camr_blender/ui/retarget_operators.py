@@ -15,7 +15,7 @@ from ..run import Run
 from ..scene.actions import assign, push_to_nla
 from ..worker.install.installation import Steps
 from . import choices
-from .base import Action, LongAction
+from .base import Action, LongAction, waiting_for
 from .installing import solver_ready
 
 
@@ -45,22 +45,13 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False) -
     names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
     if bpy.context.scene.camr.method != "copy":
         yield from solver_ready()
-    runs: list[Run] = []
-    try:
-        for done, name in enumerate(names):
-            runs.append(
-                (_start_clean_up if cleaning else _start)(
-                    choices.find(source, "source"), choices.find(target, "target"), name
-                )
-            )
-            while not runs[-1].ready():
-                yield (done + runs[-1].progress()) / len(names), "Cleaning up" if cleaning else "Retargeting"
-            runs[-1].solution()
-    except BaseException:
-        for run in runs:
-            run.cancel()
-        raise
-    _finish(runs, choices.find(target, "target"), names[-1])
+    partners = () if cleaning else choices.surroundings(bpy.context.scene.camr).partners
+    targets, runs = [target, *(choices.identity(pair.target) for pair in partners)], []
+    for done, name in enumerate(names):
+        start = _start_clean_up if cleaning else _start
+        runs.append(start(choices.find(source, "source"), choices.find(target, "target"), name))
+        yield from waiting_for(runs[-1], "Cleaning up" if cleaning else "Retargeting", done, len(names))
+    _finish(runs, [choices.find(each, "target") for each in targets], names[-1])
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
 
 
@@ -79,7 +70,10 @@ def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: st
     }
     if source == target:
         arguments |= {key: given[key] for key in ("bone_map", "frame_range", "floor_height")}
-        arguments |= {"action": action, "contacts": choices.contacts(settings, action)}
+        arguments |= {
+            "action": action,
+            "contacts": [c for c in choices.contacts(settings, action) if not (c.other or c.by)],
+        }
     return api.start_clean_up(target, choices.options(settings), **arguments)
 
 
@@ -92,17 +86,20 @@ def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run
         choices.options(settings),
         action=action,
         contacts=contacts,
+        world=choices.surroundings(settings),
         **choices.reading_arguments(settings),
     )
 
 
-def _finish(runs: list[Run], target: bpy.types.Object, last_name: str) -> None:
+def _finish(runs: list[Run], targets: list[bpy.types.Object], last_name: str) -> None:
     settings = bpy.context.scene.camr
     _drop_copied(settings)
     for run in runs:
-        result = run.finish(target)
-        if settings.push_to_nla:
-            push_to_nla(target)
+        result, *others = results = run.finish_all(targets)
+        moved = (*targets, *(prop for each in results for prop in each.props if prop.animation_data))
+        for each in moved if settings.push_to_nla else ():
+            push_to_nla(each)
+        settings.partner_reports = json.dumps([each.report for each in others])
         settings.report, settings.result = json.dumps(result.report), result.action
     settings.result_source = bpy.data.actions.get(last_name)
 
@@ -158,6 +155,7 @@ class CAMR_OT_compare(Action, Operator):
             settings.target,
             replace(choices.options(settings), method="copy"),
             action=settings.result_source,
+            world=replace(choices.surroundings(settings), props=()),
             **arguments,
         )
         settings.copied = run.finish(settings.target, f"{settings.result.name} (copied rotations)").action

@@ -6,7 +6,6 @@ import json
 import bpy
 from bpy.types import Context, PropertyGroup
 
-from ..contact import describe
 from ..errors import RetargetError
 from ..exchange.importing import actions_of
 from ..scene.groups import painted_groups
@@ -52,7 +51,7 @@ def update_markers(settings: PropertyGroup, _: Context) -> None:
     if settings.use_markers:
         markers = settings.id_data.timeline_markers
         added = [
-            markers.new(c.group or f"camr {describe(c.hand, c.part)}", frame=c.first)
+            markers.new(c.group or f"camr {c.title}", frame=c.first)
             for c in choices.contacts(settings, settings.action)
         ]
         settings.markers = json.dumps([marker.name for marker in added])
@@ -63,12 +62,12 @@ def show_contact(settings: PropertyGroup, context: Context) -> None:
         return
     row = settings.contacts[settings.contact_index]
     context.scene.frame_set(row.first)
-    amounts = {}
-    for armature in filter(None, (settings.source, settings.target)):
+    amounts, target = {}, choices.target_of(settings, row.by)
+    for armature in filter(None, (row.by or settings.source, target)):
         for mesh in previewed_meshes(armature):
             if row.group in (groups := painted_groups(mesh)):
                 mesh.vertex_groups.active_index = mesh.vertex_groups[row.group].index
-                amounts[mesh] = armature == settings.target, groups[row.group][1].sum()
+                amounts[mesh] = armature == target, groups[row.group][1].sum()
     visible = [mesh for mesh in amounts if mesh.visible_get()]
     if visible:
         paint(settings, context, max(visible, key=amounts.__getitem__))

@@ -10,10 +10,13 @@ import numpy as np
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.types import Array, Character, Motion
-from ..jobs import Job, Sighting, Solution
+from ..jobs import Job, Play, Prop, Role, Sighting, Solution, Thing
 from ..settings import Tuning
 
-_CLASSES = {kind.__name__: kind for kind in (Character, Contact, Job, Motion, SideMotion, Sighting, Solution, Tuning)}
+_CLASSES = {
+    kind.__name__: kind
+    for kind in (Character, Contact, Job, Motion, Play, Prop, Role, SideMotion, Sighting, Solution, Thing, Tuning)
+}
 
 
 def write_message(path: Path, message: Any) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 import scipy
 import torch
 
+from ..jobs import Play
 from ..solver.devices import CPU, device_name, timed_trial, verdict_on
 from ..solver.maths.tensors import choose_device
-from ..solver.pipeline import sight, solve, solve_on
+from ..solver.pipeline import sight, sight_together, solve, solve_on, solve_together
 from ..solver.prepared import network_on
 from .serving import serve
 
@@ -46,7 +47,9 @@ def try_devices(weights: str) -> dict[str, str]:
 def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
     if task in ("describe", "trial"):
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
-    return sight(argument, progress) if task == "sight" else solve(argument, progress)
+    if isinstance(argument, Play):
+        return sight_together(argument) if task == "sight" else solve_together(argument, progress)
+    return sight(argument) if task == "sight" else solve(argument, progress)
 
 
 def main(folder: Path) -> None:

@@ -1,6 +1,6 @@
 """The learning rate rises briefly, stays at its peak, and falls to nothing by the last step."""
 
-STEPS = 4200
+STEPS = 3000
 PEAK_RATE, WARM_UP_STEPS = 1e-3, 60
 FALLING_SHARE = 0.7
 

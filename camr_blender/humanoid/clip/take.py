@@ -42,6 +42,7 @@ class Take:
     directions: Array  # [F, 9, 3] of the trunk and the limbs, straight from the bones' positions
     rest_trusted: bool
     span: range  # the frames of the whole clip
+    shift: Array  # [F, 3] added to the motion's root, this gives where the source really is
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
 
 
@@ -66,6 +67,7 @@ def make_take(
     binding = bind(anatomy)
     whole = standard_motion(binding, survey.poses, recording.fps)
     motion = standard_motion(binding, wanted.poses, recording.fps)
+    really = motion.root.copy()
     if np.linalg.norm(whole.root[0, :2]) > FAR_START:
         motion.root[:, :2] -= whole.root[0, :2]
     if floor_height is None:
@@ -80,7 +82,7 @@ def make_take(
     else:
         motion.root[:, 2] -= _standard_height(binding, floor_height)
     directions = body_directions(moved(binding.to_standard, joint_heads(wanted.poses, present)))
-    return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted, span)
+    return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted, span, really - motion.root)
 
 
 def _stood_up(anatomy: Anatomy, survey: Recording) -> tuple[Anatomy, bool, list[str]]:
@@ -129,7 +131,7 @@ def _expected_floor(binding: Binding, survey: Recording, trusted: bool) -> tuple
     return (0.0 if shown or not binding.character.stand_in else zero), shown
 
 
-def _resampled(values: Array, old_fps: float, fps: float) -> Array:
+def resampled(values: Array, old_fps: float, fps: float) -> Array:
     count = round((len(values) - 1) * fps / old_fps) + 1
     times = (np.arange(count) * old_fps / fps).clip(max=len(values) - 1)
     before, after = values[times.astype(int)], values[np.ceil(times).astype(int)]
@@ -140,7 +142,7 @@ def motion_at_rate(motion: Motion, fps: float) -> Motion:
     """The same motion in real time, on other frames."""
     if abs(fps - motion.fps) < 1e-3:
         return motion
-    rotations, root = (_resampled(values, motion.fps, fps) for values in (motion.rotations, motion.root))
+    rotations, root = (resampled(values, motion.fps, fps) for values in (motion.rotations, motion.root))
     return Motion(nearest_rotation(rotations), root, fps)
 
 
@@ -148,8 +150,8 @@ def side_bones_at_rate(bones: dict[str, SideMotion], old_fps: float, fps: float)
     return {
         name: replace(
             bone,
-            turns=nearest_rotation(_resampled(bone.turns, old_fps, fps)),
-            shifts=_resampled(bone.shifts, old_fps, fps),
+            turns=nearest_rotation(resampled(bone.turns, old_fps, fps)),
+            shifts=resampled(bone.shifts, old_fps, fps),
         )
         for name, bone in bones.items()
     }
@@ -162,6 +164,7 @@ def take_at_rate(take: Take, fps: float) -> Take:
     return replace(
         take,
         motion=motion_at_rate(take.motion, fps),
-        directions=unit(_resampled(take.directions, old, fps)),
+        shift=resampled(take.shift, old, fps),
+        directions=unit(resampled(take.directions, old, fps)),
         side_bones=side_bones_at_rate(take.side_bones, old, fps),
     )

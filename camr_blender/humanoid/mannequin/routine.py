@@ -19,9 +19,17 @@ HandPose = tuple[
 ]  # of the left hand: palm, where the fingers point, where it faces, where the elbow points
 
 
-def _ease(share: Array) -> Array:
+def ease(share: Array) -> Array:
     share = share.clip(0, 1)
     return share**3 * (10 - 15 * share + 6 * share**2)
+
+
+def hand_pose(*vectors: tuple[float, float, float] | Array) -> HandPose:
+    palm, fingers, facing, elbow = (np.array(vector, float) for vector in vectors)
+    return palm, fingers, facing, elbow
+
+
+HANGING = hand_pose((24, -3, 84), (0.1, -0.15, -1), (-1, 0.1, 0), (0.2, 1, 0))
 
 
 def _skin_point(character: Character, part: str, height: float, towards: tuple[float, float, float]) -> Array:
@@ -31,21 +39,16 @@ def _skin_point(character: Character, part: str, height: float, towards: tuple[f
 
 
 def _hand_keys(character: Character, side: str) -> list[tuple[float, HandPose]]:
-    def pose(*vectors: tuple[float, float, float] | Array) -> HandPose:
-        palm, fingers, facing, elbow = (np.array(vector, float) for vector in vectors)
-        return palm, fingers, facing, elbow
-
     hip, crown = _skin_point(character, "torso", 103, (1, -0.35, 0)), _skin_point(character, "head", 174, (1, -0.2, 0))
-    hanging = pose((24, -3, 84), (0.1, -0.15, -1), (-1, 0.1, 0), (0.2, 1, 0))
-    apart = pose((14, -31, 124), (0, -1, 0.5), (-1, 0, 0), (0.6, 0.3, -1))
-    clap = pose((0.2, -32, 125), (-0.03, -1, 0.6), (-1, 0, 0), (0.7, 0.2, -1))
-    beside = pose((29, -12, 107), (-0.1, -0.8, -0.6), (-1, 0, 0), (1, 0.6, -0.2))
-    on_hip = pose(hip + np.array([0.6, 0, 0]), (-0.22, -0.6, -0.8), (-0.9, 0.35, -0.1), (1, 0.6, 0))
-    raised = pose((34, -26, 146), (0, -0.4, 1), (-1, -0.1, 0), (1, -0.2, -0.7))
-    on_head = pose(crown + np.array([0.4, 0, 0]), (-0.45, 0.3, 0.85), (-0.87, 0.1, -0.48), (1, -0.4, 0))
+    apart = hand_pose((14, -31, 124), (0, -1, 0.5), (-1, 0, 0), (0.6, 0.3, -1))
+    clap = hand_pose((0.2, -32, 125), (-0.03, -1, 0.6), (-1, 0, 0), (0.7, 0.2, -1))
+    beside = hand_pose((29, -12, 107), (-0.1, -0.8, -0.6), (-1, 0, 0), (1, 0.6, -0.2))
+    on_hip = hand_pose(hip + np.array([0.6, 0, 0]), (-0.22, -0.6, -0.8), (-0.9, 0.35, -0.1), (1, 0.6, 0))
+    raised = hand_pose((34, -26, 146), (0, -0.4, 1), (-1, -0.1, 0), (1, -0.2, -0.7))
+    on_head = hand_pose(crown + np.array([0.4, 0, 0]), (-0.45, 0.3, 0.85), (-0.87, 0.1, -0.48), (1, -0.4, 0))
     keys = [
-        (0.0, hanging),
-        (2.1, hanging),
+        (0.0, HANGING),
+        (2.1, HANGING),
         (2.6, apart),
         (2.8, clap),
         (3.0, apart),
@@ -55,8 +58,8 @@ def _hand_keys(character: Character, side: str) -> list[tuple[float, HandPose]]:
         (4.1, on_hip),
     ]
     if side == "l":
-        return [*keys, (6.3, on_hip), (SECONDS, hanging)]
-    return [*keys, (4.7, on_hip), (5.15, raised), (5.55, on_head), (6.1, on_head), (6.5, raised), (SECONDS, hanging)]
+        return [*keys, (6.3, on_hip), (SECONDS, HANGING)]
+    return [*keys, (4.7, on_hip), (5.15, raised), (5.55, on_head), (6.1, on_head), (6.5, raised), (SECONDS, HANGING)]
 
 
 def _foot_track(times: Array, side: int) -> Array:
@@ -64,7 +67,7 @@ def _foot_track(times: Array, side: int) -> Array:
     track = np.zeros((len(times), 3))
     for step in range(side, STEPS, 2):
         share = (times / STEP_SECONDS - step).clip(0, 1)
-        track[:, 1] -= STEP_LENGTH * (1 if step in (0, STEPS - 1) else 2) * _ease(share)
+        track[:, 1] -= STEP_LENGTH * (1 if step in (0, STEPS - 1) else 2) * ease(share)
         track[:, 2] += 7 * np.sin(np.pi * share) ** 2
     return track
 
@@ -82,11 +85,23 @@ def _reach(world: Array, joints: Array, upper: int, start: Array, goal: Array, h
 
 
 def perform(character: Character) -> Motion:
-    times, joints = np.arange(round(SECONDS * FPS) + 1) / FPS, character.joints
+    times, joints = times_of(SECONDS), character.joints
     feet = [_foot_track(times, side) for side in range(2)]
     lead = (feet[0] - feet[1])[:, 1] / STEP_LENGTH
     root = joints[0] + (feet[0] + feet[1]) / 2 * (1, 1, 0)
     root[:, 2] -= 0.6 + 3.2 * lead**2
+    return act_out(character, root, feet, [_hand_keys(character, side) for side in SIDES], 13 * lead)
+
+
+def times_of(seconds: float) -> Array:
+    return np.arange(round(seconds * FPS) + 1) / FPS
+
+
+def act_out(
+    character: Character, root: Array, feet: list[Array], hands: list[list[tuple[float, HandPose]]], swing: Array
+) -> Motion:
+    """Feet are offsets from rest. Hands are keyed as the left one would be, go with the root, and `swing` by so many cm."""
+    times, joints = np.arange(len(root)) / FPS, character.joints
     world = np.tile(np.eye(3), (len(times), len(JOINTS), 1, 1))
     world[:, both("shoulder")] = from_rotation_vector(np.array([[0, SHOULDER_DROOP, 0], [0, -SHOULDER_DROOP, 0]]))
     starts = forward_kinematics(joints, Motion(world, root, FPS))[1]
@@ -95,14 +110,14 @@ def perform(character: Character) -> Motion:
         thigh, arm, mirror = JOINT[f"thigh.{side}"], JOINT[f"upper_arm.{side}"], np.array([SIDE_SIGN[side], 1, 1])
         _reach(world, joints, thigh, starts[:, thigh], joints[thigh + 2] + feet[number], -back, -back)
 
-        moments, poses = zip(*_hand_keys(character, side), strict=True)
+        moments, poses = zip(*hands[number], strict=True)
         position = np.interp(times, moments, np.arange(len(moments)))
         index = np.minimum(position.astype(int), len(moments) - 2)
         table = np.array(poses) * mirror
         palm, fingers, facing, elbow = np.moveaxis(
-            table[index] + _ease(position - index)[:, None, None] * np.diff(table, axis=0)[index], 1, 0
+            table[index] + ease(position - index)[:, None, None] * np.diff(table, axis=0)[index], 1, 0
         )
-        palm += root - joints[0] + np.outer(-13 * lead * SIDE_SIGN[side], back)
+        palm += root - joints[0] + np.outer(-swing * SIDE_SIGN[side], back)
         hand = frame_of(fingers, facing) @ frame_of(mirror * (1, 0, 0), np.array([0.0, 0.0, -1.0])).T
         _reach(world, joints, arm, starts[:, arm], palm - hand @ (PALM * mirror), unit(elbow), back)
         world[:, arm + 2] = hand

@@ -10,9 +10,8 @@ TRAVEL_SECONDS = 0.5  # sway quicker than this stays on the hips
 FAR_HEADING = np.radians(50)  # a clip that starts turned by less stands that way, as a boxer does
 
 
-def _steady(values: Array, fps: float) -> Array:
-    """Smooths [F, N] values, and keeps the first and the last."""
-    sigma = TRAVEL_SECONDS * fps
+def steady(values: Array, sigma: float) -> Array:
+    """Smooths [F, N] values over `sigma` frames, and keeps the first and the last."""
     reach = int(3 * sigma)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     padded = np.pad(values, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
@@ -22,7 +21,7 @@ def _steady(values: Array, fps: float) -> Array:
 def travel_of(motion: Motion) -> Array:
     """[F, 3] the path over the ground, without the sway of each step. It starts at zero, unless that is far away."""
     path = motion.root * (1, 1, 0)
-    return _steady(path - path[0] * (np.linalg.norm(path[0]) <= FAR_START), motion.fps)
+    return steady(path - path[0] * (np.linalg.norm(path[0]) <= FAR_START), TRAVEL_SECONDS * motion.fps)
 
 
 def heading_of(motion: Motion) -> Array:
@@ -34,7 +33,7 @@ def heading_of(motion: Motion) -> Array:
     steps = np.diff(np.unwrap(np.arctan2(left[level, 1], left[level, 0])), prepend=0)
     steps[1:] = (steps[1:] + np.pi / 2) % np.pi - np.pi / 2  # upside down, the line points the other way
     heading = np.interp(np.arange(len(motion)), np.flatnonzero(level), np.cumsum(steps))
-    return _steady((heading - heading[0] * (abs(heading[0]) <= FAR_HEADING))[:, None], motion.fps)[:, 0]
+    return steady((heading - heading[0] * (abs(heading[0]) <= FAR_HEADING))[:, None], TRAVEL_SECONDS * motion.fps)[:, 0]
 
 
 def root_move(binding: Binding, motion: Motion, pivot: Array, *, turning: bool) -> Array:

@@ -142,7 +142,7 @@ def deepest_of(surface: Surface, posed: PosedSurface, bearings: Bearings, wanted
     least = distance.new_full((len(wanted) * places.numel(),), FAR).scatter_reduce_(0, rows, distance, "amin")
     winners = found.nearest.flatten() * (distance == least[rows]).float()
     nearest = torch.zeros_like(least).scatter_reduce_(0, rows, winners, "amax").long()
-    return Clearance(least.view(len(wanted), -1), nearest.view(len(wanted), -1))
+    return Clearance(least.view(len(wanted), places.numel()), nearest.view(len(wanted), places.numel()))
 
 
 def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int) -> Clearance:

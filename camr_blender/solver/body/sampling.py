@@ -99,19 +99,20 @@ def farthest_points(points: Array, count: int) -> Array:
     return np.array(chosen)
 
 
+def clustered(points: Array, samples: Array) -> list[Array]:
+    """The samples in groups of eight that lie close together."""
+    if len(samples) <= CLUSTER:
+        return [samples] * (len(samples) > 0)
+    ordered = samples[points[samples, points[samples].var(0).argmax()].argsort()]
+    middle = len(samples) // CLUSTER // 2 * CLUSTER
+    return clustered(points, ordered[:middle]) + clustered(points, ordered[middle:])
+
+
 def clusters_of(points: Array) -> Array:
-    """[N / 8, 8] samples that lie close together. Row c is of sample 8c's part, and holds probes if that is one."""
-
-    def split(samples: Array) -> list[Array]:
-        if len(samples) <= CLUSTER:
-            return [samples] * (len(samples) > 0)
-        ordered = samples[points[samples, points[samples].var(0).argmax()].argsort()]
-        middle = len(samples) // CLUSTER // 2 * CLUSTER
-        return split(ordered[:middle]) + split(ordered[middle:])
-
+    """[N / 8, 8] for a body's samples. Row c is of sample 8c's part, and holds probes if that is one."""
     samples = np.arange(len(points))
     runs = [run for part, count in zip(SLICES, PROBES, strict=True) for run in np.split(samples[part], [count])]
-    return np.array([cluster for run in runs for cluster in split(run)])
+    return np.array([cluster for run in runs for cluster in clustered(points, run)])
 
 
 def _area_vectors(corners: Array) -> Array:

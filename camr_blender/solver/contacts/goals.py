@@ -46,12 +46,13 @@ def make_goals(touches: Touches, target: Surface) -> Goals:
     )
     parts = strongest.flatten(1)
     live = (slots.nearness > 0).flatten().nonzero()[:, 0]
-    patch = _locate(target, parts, slots.place, live, PATCH_SAMPLES)
-    spot = _locate(target, indices(SLOT_HANDS, parts).expand_as(parts), slots.spot, live, BLEND_SAMPLES)
+    patch = locate(target, parts, slots.place, live, PATCH_SAMPLES)
+    spot = locate(target, indices(SLOT_HANDS, parts).expand_as(parts), slots.spot, live, BLEND_SAMPLES)
     return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *patch, *spot)
 
 
-def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
+def locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The samples round [F, S] described places, and a mix of the first few. `live` indexes the places that matter."""
     samples, mix = parts.new_zeros(parts.numel(), count), places.new_ones(parts.numel(), BLEND_SAMPLES)
     samples[live], squared = find_places(surface, parts.flatten()[live], places.flatten(0, 1)[live], count)
     # The weights reach zero at the last sample, so the place glides as samples come and go.

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
+from ..body.obstacles import UP
 from ..body.proximity import FAR, at_samples, boxes_near, deepest_of, take_bearings
 from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
@@ -18,7 +19,6 @@ from .links import Links, make_links
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
 RIVALS = 4.0  # cm by which a part that seems further off may still be the nearest
 GIVE = 1.5
-UP = (0, 0, 1)
 FLOOR_STIFFNESS = 4.0
 FLOOR_SLACK = 0.3
 SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft

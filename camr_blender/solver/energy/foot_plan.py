@@ -21,7 +21,7 @@ PIN_STIFFNESS, SWING_STIFFNESS, PIN_GIVE = 200.0, 1.0, 3.0
 LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
-PLANTED = (1.0, 0.6)  # of the still speed
+PLANTED, SWINGING = (1.0, 0.6), (2.5, 1.0)  # of the still speed
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
 
 
@@ -39,10 +39,12 @@ class FootPlan:
     hold: Tensor  # [F, 2] from 0 in mid-swing to 1 on the ground
 
 
-def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool, stride: float = 1.0) -> FootPlan:
+def plan_feet(
+    source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool, stride: float = 1.0, *, placed: bool = False
+) -> FootPlan:
     """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee).
 
-    `stride` is the target's leg length over the source's.
+    `stride` is the target's leg length over the source's. Feet that were `placed` on their footholds keep their swings.
     """
     device, rate = floor.device, fps / 30
     soles = source.soles - floor[:, None]
@@ -59,7 +61,7 @@ def plan_feet(source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: b
     firmness = (SLIP * rate**2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
     # On short legs a planted foot creeps that much less, which leaves a long shoe room to pivot.
     steps = steps * (1 - (1 - min(stride, 1)) * ramp(speed, *PLANTED))[..., None]
-    slip = (steps - copied.joints.diff(dim=0)).cpu().numpy()
+    slip = ((steps - copied.joints.diff(dim=0)) * (ramp(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
 
     shifts = np.zeros((len(floor), 2, 3))
     for side in range(2):

@@ -8,9 +8,11 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PART
 from ...humanoid.types import Character
 from ...settings import Tuning
+from ..body.obstacles import Rigid
 from ..body.surface import PosedSurface, Surface, make_surface, pose_surface
 from ..contacts.gestures import Gestures
 from ..contacts.goals import PER_HAND, Goals
+from ..contacts.grips import Held
 from ..maths.cores import by_frames
 from ..maths.kinematics import PAIR, Clip, Pose, corrected, full_pose, rotate
 from ..maths.tensors import concatenate, ramp, take
@@ -27,10 +29,12 @@ from .collision import (
     deepest,
     floor_links,
 )
+from .holding import grip_links, piercing_links, turn_links, wrist_links
 from .joint_limits import limit_links
 from .layering import arm_order, layering_links
 from .links import Links, scaled
 from .lying import lying_links
+from .surroundings import World, grasp_links, solid_links, survey, touch_links
 
 ARRIVING = (-6.0, -1.0)  # cm short of a touch
 FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
@@ -44,7 +48,9 @@ class Stage:
     above_floor: tuple[int, ...]  # parts
     floor_firmness: float
     contacts: bool
+    in_world: tuple[int, ...] = ()  # the parts that are searched against the world
     standoff: float | None = None  # cm, as `contact_links` takes it
+    passing: bool = False  # hands and forearms may pass through a partner's, to untangle
     tucked: bool = False  # the legs keep out of the trunk
     layered: bool = False  # the arms keep the source's order
     snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
@@ -53,10 +59,17 @@ class Stage:
 
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
-WHOLE_BODY = Stage(ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, standoff=0.0, layered=True)
-LOWER_BODY = Stage(LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, tucked=True)
+EVERY_PART = tuple(PART.values())
+WHOLE_BODY = Stage(
+    ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0, layered=True
+)
+LOWER_BODY = Stage(
+    LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, in_world=(PART["torso"], *_LEG_PARTS), tucked=True
+)
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
-UPPER_BODY = Stage(ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True)
+UPPER_BODY = Stage(
+    ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True, in_world=(PART["torso"], PART["head"], *_ARM_PARTS)
+)
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,8 @@ class Task:
     depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
     contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
     gestures: Gestures | None = None
+    world: World | None = None
+    root_hold: float = 1.0  # a factor on the cost of leaving the copied path
 
 
 def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
@@ -146,4 +161,27 @@ def _search(body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: S
             arrived = ramp(contacts.gap[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
             together.append(lying_links(surface, posed, gestures, found[:2], arrived, stage.standoff or 0.0))
         links += [scaled(each, tuning.keep_contacts) for each in together]
+    if task.world:
+        links += _world_links(surface, posed, task.world, task.copied, tuning, stage)
     return concatenate(links, 1), pose
+
+
+def _world_links(
+    surface: Surface, posed: PosedSurface, world: World, copied: Pose, tuning: Tuning, stage: Stage
+) -> list[Links]:
+    found = survey(surface, posed, world, stage.in_world)
+    apart, together = (
+        [scaled(solid_links(surface, world, found, stage.passing), stage.firmness**0.7)],
+        [touch_links(surface, posed, world, found, stage.standoff)],
+    )
+    if stage.contacts:
+        together += [grasp_links(surface, world, found, stage.standoff or 0.0), wrist_links(world, posed.pose, copied)]
+    for held, prop in zip(world.obstacles, found.obstacles, strict=True):
+        if isinstance(held, Held) and isinstance(prop, Rigid):
+            together.append(grip_links(held, prop, posed.pose))
+            if stage.contacts:
+                apart.append(piercing_links(surface, posed, held, prop))
+                together.append(turn_links(held, prop, posed.pose))
+    return [scaled(each, tuning.avoid_penetration) for each in apart] + [
+        scaled(each, tuning.keep_contacts) for each in together
+    ]

@@ -16,6 +16,7 @@ ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 # The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
 STEADINESS, STILL = 1500.0, (40.0, 8.0)
 SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
+IN_WORLD = (2.0, 5.0)  # factors on all smoothness and again on the legs', since the world's links are many and stiff
 KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
@@ -33,6 +34,9 @@ def inertia_of(task: Task, fps: float) -> Inertia:
     for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in arms), (LOWER, LEG_SMOOTHNESS)]:
         busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
         smoothness[:, rows] = violent + calm / (1 + busiest)
+    if task.world:
+        smoothness *= IN_WORLD[0]
+        smoothness[:, LOWER] *= IN_WORLD[1]
     for side, rows in enumerate(arms):
         _, shoulder, elbow, wrist = rows[:4]
         knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * task.copied.rotations[:, wrist, :, 0]

@@ -44,6 +44,17 @@ def solve_network(
     return in_windows(len(task.floor), solve, progress)
 
 
+def start_from_network(
+    network: Network, performance: Performance, body: Body, task: Task, plan: FootPlan, fps: float, tuning: Tuning
+) -> tuple[Tensor, EncoderSpace | None]:
+    frames = len(task.floor)
+    if not tuning.use_network:
+        return task.floor.new_zeros(frames, len(body.surface.movable), 3), None
+    trace = run_network(network, performance, body, task, plan, fps)
+    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.use_encodings else None
+    return through_knots(trace.correction[:, 0], frames) * body.surface.movable, space
+
+
 def solve_full(
     network: Network,
     performance: Performance,
@@ -56,12 +67,8 @@ def solve_full(
 ) -> Tensor:
     def solve(window: slice, tick: Progress) -> Tensor:
         shown, part, feet = take((performance, task, plan), window)
-        correction, space = part.floor.new_zeros(len(part.floor), len(body.surface.movable), 3), None
-        if tuning.use_network:
-            trace = run_network(network, shown, body, part, feet, fps)
-            correction = through_knots(trace.correction[:, 0], len(correction)) * body.surface.movable
-            space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.use_encodings else None
-        return polish(body, part, feet, shown.palms, correction, space, fps, tuning, tick)
+        correction, space = start_from_network(network, shown, body, part, feet, fps, tuning)
+        return polish(body, part, feet, shown.palms, correction, space, fps, tuning, tick)[1]
 
     with flushing_denormals():
         return in_windows(len(task.floor), solve, progress)

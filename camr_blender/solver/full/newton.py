@@ -66,6 +66,9 @@ def newton_step(
     joints, chosen = indices([row for row in rows if row < ROOT], gap), indices(rows, gap)
     turning = 3 * len(joints)
     local, world, smooth = squared_levers(correction.device)
+    if task.root_hold != 1:
+        local = local.clone()
+        local[ROOT, :2] *= task.root_hold
     axes = turn_axes(task.copy, pose, correction, joints)
 
     violation = gap.minimum(links.ceiling)

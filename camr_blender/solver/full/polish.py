@@ -117,7 +117,8 @@ def polish(
     fps: float,
     tuning: Tuning,
     tick: Progress,
-) -> Tensor:
+) -> tuple[Task, Tensor]:
+    """Also returns the task without what proved impossible."""
     inertia = inertia_of(task, fps)
     correction = torch.cat([correction, correction.new_zeros(len(correction), len(FINGER_ROWS), 3)], 1)
     for _ in range(LEG_ROUNDS):
@@ -127,12 +128,17 @@ def polish(
     tick(0.25)
 
     task, correction = _find_way(body, task, correction, space, inertia, tuning)
-    rows = UPPER + FINGER_ROWS
+    tick(0.65)
+    return task, settle(body, task, source_palms, correction, fps, tuning, tuning.polish_rounds)
 
-    palms = _rest_palms(body, task, source_palms, correction, fps)
-    for done in range(tuning.polish_rounds):
-        tick(0.6 + 0.4 * done / tuning.polish_rounds)
+
+def settle(
+    body: Body, task: Task, source_palms: Palms, correction: Tensor, fps: float, tuning: Tuning, rounds: int
+) -> Tensor:
+    """The last rounds, on every frame."""
+    palms, inertia = _rest_palms(body, task, source_palms, correction, fps), inertia_of(task, fps)
+    for _ in range(rounds):
         links, anchor = find_links(body, task, correction, tuning, SETTLING)
         links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)
-        correction = improve(body, task, correction, links, anchor, rows, inertia)
+        correction = improve(body, task, correction, links, anchor, UPPER + FINGER_ROWS, inertia)
     return correction

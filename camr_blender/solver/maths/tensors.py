@@ -55,7 +55,8 @@ def combine(function: Callable[..., Tensor], *bundles: Bundle) -> Bundle:
     elif isinstance(first, tuple):
         combined = tuple(combine(function, *values) for values in zip(*cast(Any, bundles), strict=True))
     elif dataclasses.is_dataclass(first):
-        fields = {name: combine(function, *(vars(each)[name] for each in bundles)) for name in vars(first)}
+        names = cast(Any, first).__match_args__
+        fields = {name: combine(function, *(getattr(each, name) for each in bundles)) for name in names}
         combined = cast(Any, type(first))(**fields)
     return cast(Bundle, combined)
 

@@ -62,8 +62,7 @@ def extend_loop(motion: Motion) -> Motion:
 
 
 def close_loop(correction: Array) -> Array:
-    """Undo `extend_loop`, and spread what still differs between the ends over the whole cycle."""
-    correction = correction[OVERLAP:-OVERLAP]
+    """Spread what differs between a cycle's ends over the whole of it."""
     return correction - np.linspace(-0.5, 0.5, len(correction))[:, None, None] * (correction[-1] - correction[0])
 
 

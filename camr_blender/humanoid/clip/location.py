@@ -1,0 +1,92 @@
+"""The stage: one space for several sources, their targets and what they touch, with Z up and the floor at zero."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pose import copy_rotations, forward_kinematics
+from ..rig.binding import Binding, moved
+from ..rig.root_path import steady
+from ..skeleton import both
+from ..types import Array, Character, Motion
+from .floor import CAPTURE_ERROR, SUPPORT_SPEED
+from .take import Take
+
+SWAY_SECONDS = 0.25  # quicker moves of the hips are at the target's own size
+MOST_STRAY = 45.0  # cm that partners with short or long legs may stray from the sources' way, on average
+SUNKEN = 3.0  # cm; soles further under the expected floor show that it is lower
+_FEET = both("foot") + both("toe")
+
+
+@dataclass(frozen=True)
+class Space:
+    """A character's own view of the stage, at the scale that makes it 180 tall."""
+
+    size: float  # on the stage, of one of its units
+    from_standard: Array  # [4, 4] a turn and a shift
+
+    @staticmethod
+    def of(binding: Binding, to_stage: Array) -> "Space":
+        matrix = to_stage @ np.linalg.inv(binding.to_standard)
+        size = float(np.cbrt(np.linalg.det(matrix[:3, :3])))
+        return Space(size, np.diag([1 / size] * 3 + [1]) @ matrix)
+
+
+def moved_motion(matrix: Array, motion: Motion) -> Motion:
+    rotations = motion.rotations.copy()
+    rotations[:, 0] = matrix[:3, :3] @ rotations[:, 0]
+    return Motion(rotations, moved(matrix, motion.root), motion.fps)
+
+
+def as_performed(take: Take) -> Motion:
+    return Motion(take.motion.rotations, take.motion.root + take.shift, take.motion.fps)
+
+
+def _soles(character: Character, motion: Motion) -> tuple[Array, Array]:
+    """[F, 4] the heights of heels and toes, and their speeds."""
+    feet = forward_kinematics(character.joints, motion)[1][:, _FEET]
+    speeds = np.linalg.norm(np.diff(feet, axis=0, prepend=feet[:1]), axis=-1) * motion.fps
+    return feet[..., 2] - character.joints[_FEET, 2], speeds
+
+
+def find_stage(takes: Sequence[Take], *, floor_given: bool) -> Array:
+    """[4, 4] from the world. Unless it was given, the floor is the lowest that the takes have."""
+    first = takes[0].binding.to_standard
+    spaces = [Space.of(take.binding, first) for take in takes]
+    floors = [
+        space.size * moved(space.from_standard, np.median(take.shift, 0))[2]
+        for take, space in zip(takes, spaces, strict=True)
+    ]
+    floor = min(floors)
+    if not floor_given:
+        floor = first[2, 3] if abs(floor - first[2, 3]) < CAPTURE_ERROR else floor
+        lowest = min(
+            space.size
+            * np.percentile(
+                _soles(take.binding.character, moved_motion(space.from_standard, as_performed(take)))[0].min(1), 10
+            )
+            for take, space in zip(takes, spaces, strict=True)
+        )
+        floor = lowest if lowest < floor - SUNKEN else floor
+    to_stage = first.copy()
+    to_stage[:3, 3] -= (*as_performed(takes[0]).root[0, :2], floor)
+    return to_stage
+
+
+def copy_on_location(source: Character, motion: Motion, target: Character, scale: float) -> Motion:
+    """Copied rotations on the source's own way and ground. `scale` takes the source's space to the target's."""
+    copy, ratio = copy_rotations(source, motion, target), target.leg_length / source.leg_length
+    soles, speeds = _soles(source, motion)
+    frames = np.arange(len(motion))
+    supported = speeds[frames, soles.argmin(1)] < SUPPORT_SPEED
+    ground = np.interp(frames, frames[supported], soles.min(1)[supported]) if supported.any() else 0 * frames
+    way = steady(np.column_stack([motion.root[:, :2], ground]), SWAY_SECONDS * motion.fps)
+    return Motion(copy.rotations, copy.root + (scale - ratio) * way, motion.fps)
+
+
+def shared_strays(paths: Sequence[Array], strides: Sequence[float], fps: float) -> Array:
+    """[F, 3] on the stage: partners on a bare floor cover as much ground as their legs suit, and keep together."""
+    centre = steady(np.mean(paths, 0) * (1, 1, 0), SWAY_SECONDS * fps)
+    stray = (min(strides) - 1) * (centre - centre.mean(0)) * (min(strides) < 1)
+    return stray * MOST_STRAY / max(MOST_STRAY, np.linalg.norm(stray, axis=1).mean())

@@ -1,0 +1,201 @@
+"""What a body may touch beyond itself: the floor, rigid things and other bodies. All answer the same two questions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..maths.kinematics import Pose, rotate
+from ..maths.tensors import constant, length, pick, tensor, unit
+from .correspondence import describe_places
+from .proximity import FAR, at_samples, deepest_of, take_bearings
+from .sampling import CLUSTER, PART_OF_SAMPLE
+from .shapes import DEEPEST, Shape
+from .surface import PosedSurface, Surface, pose_surface
+
+PART_OF_CLUSTER = tuple(PART_OF_SAMPLE[::CLUSTER].tolist())
+SPREAD = 0.8  # cm; samples this much further off than the nearest still have a say in where a touch is
+UP = (0, 0, 1)
+
+
+@dataclass(frozen=True)
+class Hits:
+    """M clusters that are near one obstacle."""
+
+    rows: Tensor  # [M] of all frames' clusters together
+    distance: Tensor  # [M, 8] cm, negative inside
+    direction: Tensor  # [M, 8, 3] away from the obstacle
+    label: Tensor  # [M, 8] which of its meshes or parts
+    place: Tensor  # [M, 8, 6] on it, in a form that `locate` takes
+
+
+@dataclass(frozen=True)
+class Places:
+    """[F, S] places on obstacles. On a body, they are also given as a mix of samples."""
+
+    described: Tensor  # [F, S, 6]
+    samples: Tensor  # [F, S, K]
+    mix: Tensor  # [F, S, K]
+
+
+def placed(path: Tensor, points: Tensor) -> Tensor:
+    """[F, P, 3] from [F, 3, 4] matrices and [P, 3] or [F, P, 3] points."""
+    return points @ path[..., :3].mT + path[:, None, :, 3]
+
+
+def _nearby(mask: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
+    rows = mask.flatten().nonzero()[:, 0]
+    return rows, points.flatten(0, 1).index_select(0, rows)
+
+
+@dataclass(frozen=True)
+class Floor:
+    level: Tensor  # [F]
+
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
+        rows, near = _nearby(centres[..., 2] - self.level[:, None] - sizes < reach, points)
+        distance, up = near[..., 2] - self.level[rows // points.shape[1], None], constant(UP, near).expand_as(near)
+        return Hits(
+            rows, distance, up, torch.zeros_like(distance).long(), torch.cat([near - distance[..., None] * up, up], -1)
+        )
+
+    def locate(self, places: Places) -> tuple[Tensor, Tensor]:
+        point, normal = places.described.chunk(2, -1)
+        return torch.cat([point[..., :2], self.level[:, None, None].expand_as(point[..., 2:])], -1), normal
+
+
+@dataclass(frozen=True)
+class Rigid:
+    """Its tree is searched on the CPU, whatever the device."""
+
+    shape: Shape
+    path: Tensor  # [F, 3, 4] with the `size` in it
+    size: float
+    carrier: Tensor  # [F, 22] the share that each of the body's own joints has in moving it
+
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
+        back, shape = self.path[..., :3] / self.size**2, self.shape
+        own = ((centres - self.path[:, None, :, 3]) @ back).flatten(0, 1).cpu().numpy()
+        radii, reach = sizes.flatten().cpu().numpy() / self.size, reach / self.size
+        rows = np.flatnonzero((np.maximum(shape.low - own, own - shape.high) < (radii + reach)[:, None]).all(1))
+        farthest = max(radii[rows].max(initial=0) + reach, DEEPEST)
+        chosen = tensor(rows[shape.nearest(own[rows], farthest, roughly=True)[0] < radii[rows] + reach], back.device)
+        frames = chosen // points.shape[1]
+        local = (points.flatten(0, 1).index_select(0, chosen) - self.path[frames, None, :, 3]) @ back[frames]
+        found = shape.nearest(local.cpu().numpy(), max(reach, DEEPEST))
+        distance, direction, label = (tensor(each, back.device) for each in found)
+        place = torch.cat([local - distance.clamp(max=DEEPEST + reach)[..., None] * direction, direction], -1)
+        return Hits(
+            chosen, (self.size * distance).clamp(max=FAR), direction @ (self.size * back[frames]).mT, label, place
+        )
+
+    def locate(self, places: Places) -> tuple[Tensor, Tensor]:
+        point, normal = places.described.chunk(2, -1)
+        return placed(self.path, point), unit(rotate(self.path[:, None, :, :3], normal))
+
+
+class Figure:
+    """Holds a surface where slicing a bundle by frames does not reach it."""
+
+    def __init__(self, name: str, surface: Surface) -> None:
+        self.name, self.surface, self.places = name, surface, describe_places(surface)
+
+
+@dataclass(frozen=True)
+class Partner:
+    figure: Figure
+    pose: Pose  # in its own space, with fingers
+    size: float  # in our space, of one unit of its own
+
+    @cached_property
+    def _posed(self) -> PosedSurface:
+        return pose_surface(self.figure.surface, self.pose)
+
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
+        posed = self._posed
+        low, high = (self.size * posed.boxes[:, None]).unbind(3)
+        margins = (low - centres[:, :, None]).maximum(centres[:, :, None] - high) < (sizes + reach)[..., None, None]
+        near = margins[..., 0] & margins[..., 1] & margins[..., 2]
+        used = near.any(2).any(0).nonzero()[:, 0]
+        distance, nearest = inside_body(
+            self.figure.surface, posed, points[:, used] / self.size, near[:, used], reach / self.size
+        )
+        rows, samples = _nearby(distance.amin(2) < FAR, nearest)
+        frames, clusters = rows // max(len(used), 1), used[rows % max(len(used), 1)]
+        return Hits(
+            frames * points.shape[1] + clusters,
+            (self.size * distance.flatten(0, 1)[rows]).clamp(max=FAR),
+            unit(pick(posed.normals, samples, frames)),
+            constant(PART_OF_CLUSTER, points).long()[samples // CLUSTER],
+            self.figure.places[samples],
+        )
+
+    def locate(self, places: Places) -> tuple[Tensor, Tensor]:
+        point, normal = (
+            mixed(pick(each, places.samples), places.mix) for each in (self._posed.points, self._posed.normals)
+        )
+        return self.size * point, unit(normal)
+
+
+Obstacle = Floor | Rigid | Partner
+
+
+def mixed(values: Tensor, mix: Tensor) -> Tensor:
+    return (values * mix[..., None]).sum(-2)
+
+
+def inside_body(
+    surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor, reach: float
+) -> tuple[Tensor, Tensor]:
+    """[F, C, 8] signed distance of foreign points from a body, and its sample there. `near` is [F, C, parts]."""
+    bearings = take_bearings(surface, posed, points, near)
+    order = torch.arange(points.shape[1] * CLUSTER, device=points.device).view(-1, CLUSTER)
+    found = deepest_of(surface, posed, bearings, bearings.least < reach, order)
+    return found.distance.view(points.shape[:3]), found.nearest.view(points.shape[:3])
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """For each of a body's clusters, the obstacle that it is nearest to or deepest in. Every tensor starts with [F, C]."""
+
+    distance: Tensor  # FAR where there is none
+    sample: Tensor
+    direction: Tensor
+    obstacle: Tensor
+    label: Tensor
+    place: Tensor  # on the obstacle
+    shares: Tensor  # [F, C, 8] of the cluster's samples in that place
+
+
+def find_nearest(
+    surface: Surface, posed: PosedSurface, obstacles: Sequence[Obstacle], clusters: Tensor, reach: float
+) -> Nearest:
+    samples = surface.clusters[clusters]
+    points = at_samples(posed.points, samples).contiguous()
+    centres = points.sum(2) / CLUSTER
+    sizes = length(points - centres[:, :, None]).amax(2)
+    count, whole = sizes.numel(), torch.zeros(sizes.numel(), dtype=torch.long, device=sizes.device)
+    best = [sizes.new_full([count], FAR), whole, sizes.new_zeros(count, 3), whole - 1, whole.clone()]
+    best += [sizes.new_zeros(count, 6), sizes.new_zeros(count, CLUSTER)]
+    for number, obstacle in enumerate(obstacles):
+        hits = obstacle.probe(points, centres, sizes, reach)
+        distance, which = hits.distance.min(1, keepdim=True)
+        label = hits.label.gather(1, which)
+        shares = (-hits.distance.clamp(min=-1.0) / SPREAD).masked_fill(hits.label != label, -FAR * FAR).softmax(1)
+        sample, direction = samples[hits.rows % len(clusters)].gather(1, which)[:, 0], pick(hits.direction, which)[:, 0]
+        found = (
+            distance[:, 0],
+            sample,
+            direction,
+            torch.full_like(sample, number),
+            label[:, 0],
+            mixed(hits.place, shares),
+            shares,
+        )
+        better = (distance[:, 0] < best[0][hits.rows]).nonzero()[:, 0]
+        for values, new in zip(best, found, strict=True):
+            values.index_copy_(0, hits.rows[better], new[better])
+    return Nearest(*(values.unflatten(0, sizes.shape) for values in best))

@@ -1,0 +1,103 @@
+"""Links of hands that hold something: they keep their grip and turn, and a prop stays out of the body."""
+
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import BODY_JOINTS, both
+from ..body.obstacles import Rigid, inside_body, placed
+from ..body.surface import PosedSurface, Surface
+from ..contacts.grips import Held
+from ..contacts.touches import HANDS
+from ..contacts.world_touches import SLOT_PARTS
+from ..maths.kinematics import PAIR, Pose
+from ..maths.tensors import concatenate, constant, pick, unit
+from .collision import LOOK_AHEAD
+from .links import Links, make_links
+from .surroundings import World
+
+GRIP_STIFFNESS, GRIP_GIVE = 14.0, 3.0
+PROP_TURN, WRIST_TURN, TURN_LEVER = 0.18, 0.25, 30.0  # two stiffnesses, and cm
+STIFFNESS, GIVE, SLACK, LINKS = 70.0, 1.5, 0.2, 24
+_MARKS = ((12, 4, 2), (12, -4, -6), (4, 4, -6), (4, -4, 2))  # cm from the left wrist, round the palm
+
+
+def _along_axes(points: Tensor, offsets: Tensor, influence: Tensor, stiffness: Tensor, give: float) -> Links:
+    """[F, P, 3] offsets that should be zero."""
+    axes = torch.eye(3, device=points.device).repeat(points.shape[1], 1)
+    return make_links(
+        points.repeat_interleave(3, 1),
+        axes,
+        influence[:, None],
+        offsets.flatten(1),
+        stiffness[:, None],
+        give,
+        both_ways=True,
+    )
+
+
+def grip_links(held: Held, prop: Rigid, pose: Pose) -> Links:
+    """Marks round each palm are in the same place as the hand carries them and as the prop does."""
+    links, joints = [], torch.eye(BODY_JOINTS, device=prop.path.device)[PAIR["hand"]]
+    for side in range(2):
+        marks, grip = constant(_MARKS, joints) * constant((1 - 2 * side, 1, 1), joints), held.grips[:, side]
+        on_prop = placed(prop.path, (marks - grip[:, None, :, 3]) @ grip[..., :3] / prop.size**2)
+        on_hand = marks @ pose.rotations[:, PAIR["hand"]][:, side].mT + pose.positions[:, PAIR["hand"]][:, side, None]
+        stiffness = GRIP_STIFFNESS * held.hold[:, side].square()
+        links.append(
+            _along_axes((on_hand + on_prop) / 2, on_hand - on_prop, joints[side] - prop.carrier, stiffness, GRIP_GIVE)
+        )
+    return concatenate(links, 1)
+
+
+def _turning(turn: Tensor, wanted: Tensor, pivot: Tensor, influence: Tensor, stiffness: Tensor) -> Links:
+    """Marks at the ends of two axes. They come in opposite pairs, so they put no force on the [F, 3] pivot."""
+    axes, errors = (TURN_LEVER * each[..., :2].mT for each in (turn, turn - wanted))
+    ends = pivot[:, None] + torch.cat([axes, -axes], 1)
+    return _along_axes(ends, torch.cat([errors, -errors], 1), influence, stiffness, TURN_LEVER)
+
+
+def turn_links(held: Held, prop: Rigid, pose: Pose) -> Links:
+    """A cup stays upright, and a blade on its line."""
+    turn, wanted = (path[..., :3] / prop.size for path in (prop.path, held.reference))
+    pivot = (prop.carrier[:, None] @ pose.positions[:, :BODY_JOINTS])[:, 0]
+    return _turning(turn, wanted, pivot, prop.carrier, PROP_TURN * held.shares[:, :2].sum(1))
+
+
+def wrist_links(world: World, pose: Pose, copied: Pose) -> Links:
+    """A hand on scenery or on a partner keeps the source's turn, so two hands still meet palm to palm."""
+    goals, joints, links = world.goals, torch.eye(BODY_JOINTS, device=pose.positions.device), []
+    for joint, part in zip(both("hand"), HANDS, strict=True):
+        slot = SLOT_PARTS.index(part)
+        firmness = (
+            goals.touches.nearness[:, slot]
+            * goals.touches.strength[:, slot].clamp(0.3, 1)
+            * (goals.firmness[:, slot] > 0)
+        )
+        turns = pose.rotations[:, joint], copied.rotations[:, joint]
+        links.append(_turning(*turns, pose.positions[:, joint], joints[None, joint], WRIST_TURN * firmness))
+    return concatenate(links, 1)
+
+
+def piercing_links(surface: Surface, posed: PosedSurface, held: Held, prop: Rigid) -> Links:
+    """The prop's own points stay out of the body, whose samples would miss a thin blade."""
+    points = placed(prop.path, held.model.probes.flatten(0, 1))
+    clusters = points.unflatten(1, held.model.probes.shape[:2])
+    low, high = posed.boxes[:, None].unbind(3)
+    near = (low - clusters.amax(2)[:, :, None]).maximum(clusters.amin(2)[:, :, None] - high).amax(-1) < LOOK_AHEAD
+    distance, nearest = (each.flatten(1) for each in inside_body(surface, posed, clusters, near, LOOK_AHEAD))
+    # What the carrying hand cannot move away from must not crowd out what it can.
+    movable = (prop.carrier[:, None] - surface.weights[nearest]).abs().sum(-1) > 0.2
+    chosen = torch.cat(
+        [distance.masked_fill(mask, torch.inf).topk(LINKS // 2, largest=False).indices for mask in (movable, ~movable)],
+        1,
+    )
+    samples = nearest.gather(1, chosen)
+    return make_links(
+        pick(points, chosen),
+        unit(pick(posed.normals, samples)),
+        prop.carrier[:, None] - surface.weights[samples],
+        distance.gather(1, chosen) + SLACK,
+        STIFFNESS,
+        GIVE,
+        samples=(0 * samples, samples),
+    )

@@ -1,0 +1,121 @@
+"""A job on the solver's own frames, and the way from a correction on those frames back to a solution."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..contact import HANDS, Contact
+from ..errors import RetargetError
+from ..humanoid.skeleton import PART
+from ..humanoid.types import Array, Motion
+from ..jobs import Job, Sighting
+from .body.correspondence import find_places
+from .contacts.contact_list import apply_edits, list_contacts, touching
+from .energy.source_study import Performance, make_task, study, with_edited_touches, with_gestures
+from .energy.terms import Body, Task
+from .maths.kinematics import Clip, corrected
+from .maths.tensors import moved, take, tensor
+from .maths.timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
+from .metrics import contact_outcome, measure, summarise
+from .prepared import bodies_of
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Resampled, and extended if it loops."""
+
+    job: Job
+    source: Body
+    target: Body
+    reused: bool
+    motion: Motion
+    inner: slice  # the frames that are the clip's own
+    frames: list[int]  # the clip's frame for each of those
+    performance: Performance
+
+    def on_own_frames(self, edits: list[Contact]) -> list[Contact]:
+        def shifted(edit: Contact, cycle: int) -> Contact:
+            def own(frame: int) -> int:
+                start = self.inner.start + cycle * (len(self.frames) - 1)
+                return int(start + round(frame * self.motion.fps / self.job.motion.fps))
+
+            detected = edit.detected and (own(edit.detected[0]), own(edit.detected[1]))
+            return replace(edit, first=own(edit.first), last=own(edit.last), detected=detected)
+
+        return [shifted(edit, cycle) for edit in edits for cycle in ((-1, 1, 0) if self.inner.start else (0,))]
+
+    def on_clip_frames(self, contact: Contact) -> Contact:
+        frames = self.frames[contact.first], self.frames[contact.last]
+        return replace(contact, first=frames[0], last=frames[1], detected=frames)
+
+
+def set_up(job: Job, device: torch.device, *, cyclic: bool) -> Setting:
+    (source, _), (target, reused) = bodies_of([job.source, job.target], device)
+    motion = at_working_rate(job.motion)
+    frames = np.linspace(0, len(job.motion) - 1, len(motion)).round().astype(int)
+    margin = OVERLAP if cyclic and loops(motion) else 0
+    if margin:
+        motion = extend_loop(motion)
+    clip = Clip.of(motion, device)
+    performance = study(source.surface, clip, motion.fps, job.source.stand_in)
+    setting = Setting(
+        job, source, target, reused, motion, slice(margin, margin + len(frames)), frames.tolist(), performance
+    )
+    if edits := setting.on_own_frames([edit for edit in job.edits if not edit.other]):
+        touches = apply_edits(performance.touches, edits, source.surface, clip, target.surface, motion.fps)
+        return replace(setting, performance=with_edited_touches(performance, touches))
+    return setting
+
+
+def task_of(setting: Setting, copy: Motion) -> Task:
+    task = make_task(setting.performance, setting.target, Clip.of(copy, setting.performance.floor.device))
+    return with_gestures(task, setting.performance, setting.source, setting.target, setting.motion.fps)
+
+
+def finished(setting: Setting, correction: Tensor) -> Array:
+    """The correction on the clip's own frames, at the working rate."""
+    values = correction.cpu().numpy()
+    if not np.isfinite(values).all():
+        raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
+    return close_loop(values[setting.inner]) if setting.inner.start else values
+
+
+def motion_of(copy: Motion, correction: Array) -> Motion:
+    result = corrected(Clip.of(copy, "cpu"), tensor(resample(correction, len(copy))))
+    return Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
+
+
+def figures_of(setting: Setting, task: Task, correction: Array) -> dict[str, Any]:
+    task, performance = take((task, setting.performance), setting.inner)
+    device, fps, joints = task.floor.device, setting.motion.fps, setting.source.surface.joints
+    before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * correction, correction))
+    task, before, after = moved((replace(task, gestures=None, world=None), before, after), "cpu")
+    contacts = list_contacts(performance.touches, fps)
+    outcomes = (contact_outcome(contact, task, before, after, setting.frames) for contact in contacts)
+    return {
+        "device": device.type,
+        "target_reused": setting.reused,
+        "before": summarise(before, task, performance, joints, fps),
+        "after": summarise(after, task, performance, joints, fps),
+        "contacts": [outcome for outcome in outcomes if outcome],
+        "notes": [],
+    }
+
+
+def points_of(body: Body, part: int, places: Tensor) -> Array:
+    """Where [M, 6] described places lie on a body, as bound."""
+    samples = find_places(body.surface, places.new_full([len(places)], part).long(), places, 1)[0]
+    return body.surface.bound[samples.unique()].cpu().numpy()
+
+
+def sightings_of(setting: Setting) -> list[Sighting]:
+    touches = take(setting.performance.touches, setting.inner)
+    held, sightings = tensor(touching(touches), touches.gap.device), []
+    for contact in list_contacts(touches, setting.motion.fps):
+        at = slice(contact.first, contact.last + 1), HANDS[contact.hand], PART[contact.part]
+        points = (points_of(body, at[2], touches.place[at][held[at]]) for body in (setting.source, setting.target))
+        sightings.append(Sighting(setting.on_clip_frames(contact), *points))
+    return sightings

@@ -1,0 +1,1 @@
+"""Scenery, props and partners, as further links in the default method."""

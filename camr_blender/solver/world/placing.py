@@ -1,0 +1,130 @@
+"""Finds where a character has to stand, on every third frame and with its whole body, and then plans its feet."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ...settings import Tuning
+from ..body.proximity import FAR
+from ..body.surface import pose_surface
+from ..contacts.world_touches import CLUSTERS, FEET_PARTS, SLOT_PARTS, TRUNK_PARTS
+from ..energy.foot_plan import AIRBORNE, Feet, FootPlan, pin_links, plan_feet
+from ..energy.source_study import Performance, track_feet
+from ..energy.surroundings import World, reaching, survey
+from ..energy.terms import WHOLE_BODY, Body, Task, find_links
+from ..full.inertia import at_knots, inertia_of
+from ..full.newton import Inertia
+from ..full.polish import improve
+from ..maths.kinematics import ROOT, Clip, corrected, forward_kinematics, full_pose
+from ..maths.tensors import blur, concatenate, indices, spread, take
+from ..maths.timeline import knot_frames, through_knots
+
+PLACING = replace(WHOLE_BODY, floor_firmness=4.0)
+EVERY_ROW = list(range(ROOT + 1))
+ROAMING_HOLD = 0.02  # of the usual cost of leaving the copied path
+ROAMING_DRAG = (1.5, 10.0)  # the weight of the root's drift while stepping, and while both feet are down
+FOOTING = 0.5  # the cosine above which a surface bears weight
+SEATING_SECONDS = 0.15
+
+
+@dataclass
+class Actor:
+    """One role on one window, while it is being solved."""
+
+    body: Body
+    task: Task
+    performance: Performance
+    plan: FootPlan
+    correction: Tensor  # from `task.copy`
+    hanging: Tensor  # [F] as `study.dangling` gives it
+    scale: float  # from the source's space to the target's
+    stride: float  # the ratio of their legs, in one space
+    fps: float
+
+    @property
+    def clip(self) -> Clip:
+        return corrected(self.task.copy, self.correction)
+
+
+def take_seat(actor: Actor) -> None:
+    """Lifts a trunk that starts behind what it should rest on, which small steps could not bring through."""
+    surface, world = actor.body.surface, actor.task.world
+    assert world
+    touches, trunk = world.goals.touches, indices([part in TRUNK_PARTS for part in SLOT_PARTS], actor.hanging)
+    weights = touches.nearness * trunk * (touches.upward > FOOTING)
+    if not weights.any():
+        return
+    posed = pose_surface(surface, full_pose(surface.joints, actor.clip))
+    heights = reaching(surface, posed, world.goals, survey(surface, posed, world, FEET_PARTS)).height
+    rise = (weights * (touches.lift - heights).clamp(min=0)).amax(1)
+    actor.correction[:, ROOT, 2] += blur(spread(rise, SEATING_SECONDS * actor.fps), SEATING_SECONDS * actor.fps)
+
+
+def _inertia(actor: Actor, knots: Tensor, *, roaming: bool) -> Inertia:
+    inertia = at_knots(inertia_of(actor.task, actor.fps), knots)
+    if roaming:
+        standing = actor.plan.hold.amin(1)[knots[1:]]
+        inertia.steadiness[:, ROOT] = ROAMING_DRAG[0] + (ROAMING_DRAG[1] - ROAMING_DRAG[0]) * standing
+    return inertia
+
+
+def place(actor: Actor, tuning: Tuning, *, roaming: bool, passing: bool = False, share: float = 1.0) -> None:
+    """One round. While `roaming`, the feet may go anywhere on their surfaces and the root goes freely with them.
+
+    Only a `share` of the way is gone, where a partner should come the rest.
+    """
+    frames = len(actor.correction)
+    knots = knot_frames(frames, actor.correction.device)
+    task, sparse = take(actor.task, knots), actor.correction[knots]
+    task = replace(task, root_hold=ROAMING_HOLD if roaming else 1.0)
+    links, anchor = find_links(
+        actor.body, task, sparse, tuning, replace(PLACING, passing=passing, standoff=3.0 if passing else 1.0)
+    )
+    if not roaming:
+        links = concatenate([links, pin_links(take(actor.plan, knots), anchor, tuning.plant_feet)], 1)
+    improved = improve(actor.body, task, sparse, links, anchor, EVERY_ROW, _inertia(actor, knots, roaming=roaming))
+    actor.correction = through_knots(sparse.lerp(improved, share), frames)
+
+
+def adopt_path(actor: Actor) -> None:
+    """Makes the root's slow offset part of the copy, so that later stages do not pull it back."""
+    offset = blur(actor.correction[:, ROOT], 0.1 * actor.fps)
+    copy = Clip(actor.task.copy.rotations, actor.task.copy.root + offset)
+    actor.task = replace(actor.task, copy=copy, copied=forward_kinematics(actor.body.surface.joints, copy))
+    actor.correction = actor.correction.clone()
+    actor.correction[:, ROOT] -= offset
+
+
+def _over_ground(distance: Tensor, direction: Tensor) -> Tensor:
+    """[F, 2] from both feet's clusters."""
+    return distance.masked_fill(direction[..., 2] < FOOTING, FAR).unflatten(1, (2, -1)).amin(2)
+
+
+def source_footing(actor: Actor, world: World) -> Feet:
+    """The source's feet in the target's space, with each sole's height over whatever is under it."""
+    distance, direction = (
+        torch.cat([each[:, CLUSTERS[foot]] for foot in FEET_PARTS], 1)
+        for each in (world.source.distance, world.source.direction)
+    )
+    feet, floor = actor.performance.feet, actor.performance.floor[:, None]
+    soles = _over_ground(distance, direction).minimum(feet.soles - floor).clamp(max=2 * AIRBORNE)
+    return Feet(actor.scale * feet.joints, soles + 2 * AIRBORNE * actor.hanging[:, None])
+
+
+def plan_footholds(actor: Actor, stand_in: bool) -> None:
+    """Each foot is planted about where the solve so far has put it, on the surface that is under it there."""
+    surface, world, floor = actor.body.surface, actor.task.world, actor.task.floor
+    assert world
+    pose, source = full_pose(surface.joints, actor.clip), source_footing(actor, world)
+    near = survey(surface, pose_surface(surface, pose), world, FEET_PARTS, AIRBORNE).near
+    ours = track_feet(surface, actor.clip)
+    soles = _over_ground(near.distance, near.direction).minimum(ours.soles - floor[:, None])
+    # A foot with nothing near under it is beside its tread, and must not be sent down to the floor.
+    soles = source.soles + blur((soles - source.soles) * (soles < AIRBORNE), 0.06 * actor.fps)
+    plan = plan_feet(source, Feet(ours.joints, soles), 0 * floor, actor.fps, stand_in, actor.stride, placed=True)
+    # The plan takes over from the feet's own touches, whose samples are too coarse for a steady foot.
+    touches, others = world.goals.touches, indices([part not in FEET_PARTS for part in SLOT_PARTS], floor)
+    touches = replace(touches, strength=touches.strength * others, nearness=touches.nearness * others)
+    actor.task = replace(actor.task, world=replace(world, goals=replace(world.goals, touches=touches)))
+    actor.plan = replace(plan, ankles=plan.ankles.lerp(ours.joints[:, :2], actor.hanging[:, None, None]))
