@@ -10,9 +10,7 @@ import camr_blender
 from camr_blender.exchange.importing import empty_scene
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
-from camr_blender.scene.mannequins import add_mannequin
-from camr_blender.scene.reading import read_target
-from camr_blender.scene.writing import write_action
+from camr_blender.scene.mannequins import add_mannequin, add_performer
 from camr_blender.worker.client import describe_solver, idle_solver, stop_solvers
 
 
@@ -20,15 +18,20 @@ def peak_memory_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def measure(frames: int, cell: float, repeats: int) -> None:
-    """The whole call, from a solver that is running but has seen neither character."""
+def stage(frames: int, cell: float) -> tuple[bpy.types.Object, bpy.types.Object]:
+    """A source that performs the demo's routine there and back, and a bulky target whose triangles are `cell` cm."""
     empty_scene()
-    slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY, cell)
-    source, target = add_mannequin(slim, "Source"), add_mannequin(bulky, "Target")
+    slim = make_mannequin(SLIM)
     routine = perform(slim)
     there_and_back = np.abs((np.arange(frames) + len(routine) - 1) % (2 * len(routine) - 2) - len(routine) + 1)
-    write_action(source, read_target(source), routine.take(there_and_back), 1, "Routine", "hips")
-    bpy.context.view_layer.update()
+    return add_performer(slim, routine.take(there_and_back), "Source"), add_mannequin(
+        make_mannequin(BULKY, cell), "Target"
+    )
+
+
+def measure(frames: int, cell: float, repeats: int) -> None:
+    """The whole call, from a solver that is running but has seen neither character."""
+    source, target = stage(frames, cell)
     stop_solvers()
     describe_solver()
     for _ in range(repeats):
@@ -36,7 +39,7 @@ def measure(frames: int, cell: float, repeats: int) -> None:
         report = camr_blender.retarget(source, target).report
         seconds, memory = time.perf_counter() - started, peak_memory_mb(idle_solver().process.pid)
         print(
-            f"| {frames} | {len(bulky.triangles):,} | {'yes' if report['target_reused'] else 'no'} | "
+            f"| {frames} | {len(target.children[0].data.polygons):,} | {'yes' if report['target_reused'] else 'no'} | "
             f"{seconds:.1f} | {memory:.0f} |",
             flush=True,
         )

@@ -75,12 +75,8 @@ def missed_contacts(report: dict[str, Any]) -> list[tuple[str, int]]:
     for contact in report["contacts"]:
         if not (after := contact["after"])["kept"]:
             first, last = after["missed_frames"][0][0], after["missed_frames"][-1][1]
-            missed.append(
-                (
-                    f"{describe(contact['hand'], contact['part'], contact.get('other', ''))}, frames {first}\N{EN DASH}{last}",
-                    first,
-                )
-            )
+            title = describe(contact["hand"], contact["part"], contact.get("other", ""))
+            missed.append((f"{title}, frames {first}\N{EN DASH}{last}", first))
     return missed
 
 

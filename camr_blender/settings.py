@@ -22,7 +22,7 @@ class Tuning:
     geodesic_weights: bool = True
     use_network: bool = True
     use_encodings: bool = True
-    loose_rounds: int = 2
+    loose_rounds: int = 3
     approach_rounds: int = 2
     polish_rounds: int = 2
 

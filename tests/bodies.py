@@ -145,3 +145,9 @@ def lend_numpy(folder):
     for path in Path(np.__file__).parents[1].glob("numpy*"):
         (lent / path.name).symlink_to(path)
     return lent
+
+
+def prepared(character):
+    from camr_blender.solver.prepared import bodies_of  # not every Blender's tests have torch
+
+    return bodies_of([character], "cpu")[0][0]

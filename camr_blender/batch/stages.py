@@ -123,7 +123,7 @@ def start_run(
 def deliver(
     run: Run, armature: bpy.types.Object, name: str | None, title: str, output: Path, recipe: Recipe, folder: Path
 ) -> list[Result]:
-    """Writes each character's result and exports it, as an animation called `title`. `folder` is that of `start_run`."""
+    """Writes and exports each character's result, as an animation called `title`. `folder` is `start_run`'s."""
     results = []
     for index, path in enumerate([output, *partner_outputs(output, recipe)]):
         contents = recipe.contents

@@ -32,7 +32,7 @@ def _retarget(source: bpy.types.Object, target: bpy.types.Object, world: Surroun
 
 
 def _encounters(slim: Character, bulky: Character) -> list[Run]:
-    """In a row behind the routine. The sources of the chair and the handshake are hidden, since the targets stand there."""
+    """In a row behind the routine. Sources are hidden where their targets take their places."""
 
     def target(name: str, height: float) -> bpy.types.Object:
         armature = add_mannequin(bulky, name)

@@ -19,7 +19,7 @@ from ..jobs import Thing
 CELL = (145.0, 205.0)  # cm across and up
 PIXELS_PER_CM = 1.6
 VIEW = from_rotation_vector(np.array([0, 0, np.radians(20)]))
-SIDE_VIEW = from_rotation_vector(np.array([0, 0, np.radians(62)]))
+SIDE_VIEW = from_rotation_vector(np.array([0, 0, np.radians(78)]))
 VIDEO_SECONDS = 10
 _THING_COLOUR = (0.85, 0.7, 0.35, 1)
 _COLOURS = ((0.62, 0.66, 0.72, 1), (0.92, 0.48, 0.36, 1), (0.36, 0.72, 0.62, 1))

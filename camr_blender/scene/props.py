@@ -49,7 +49,7 @@ def give_prop(
     joint: int,
     first_frame: int,
 ) -> None:
-    """Puts a `loose_copy` into the scene. [F, 4, 4] `matrices` take it to standard space; `joint` is -1 or its parent."""
+    """Puts a `loose_copy` into the scene. [F, 4, 4] `matrices` take it to standard space. `joint` may be -1."""
     collection = next(
         (each for each in armature.users_collection if not (each.library or each.override_library)),
         bpy.context.scene.collection,

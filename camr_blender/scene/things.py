@@ -127,7 +127,8 @@ def read_props(
         if not (np.isfinite(path).all() and np.abs(np.linalg.det(path)).min() > 0):
             raise RetargetError(f"The prop '{prop.name}' has a scale of zero on some frame. Correct its transform.")
         pieces = {box.add(each).name_full for each in (prop, *prop.children_recursive)}
-        graph, vertices, triangles = box.evaluate(frames[0]), [], []
+        vertices: list[Array] = []
+        graph, triangles = box.evaluate(frames[0]), []
         back = np.linalg.inv(np.array(prop.evaluated_get(graph).matrix_world))
         for _, mesh, matrix in _meshes(graph, pieces):
             faces = triangles_of(mesh.data)[:, :: 1 if np.linalg.det(back @ matrix) > 0 else -1]

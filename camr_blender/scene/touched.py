@@ -44,7 +44,7 @@ def find_touched(
     source: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None
 ) -> Touched:
     binding, frames = read_target(source), frames_of(source, action, frame_range)[1]
-    centimetre, flesh = 1 / np.linalg.norm(binding.to_standard[0, :3]), binding.anatomy.flesh
+    centimetre, flesh = 1 / float(np.linalg.norm(binding.to_standard[0, :3])), binding.anatomy.flesh
     shown = [thing for thing in bpy.context.view_layer.objects if thing.visible_get()]
     armatures = [thing for thing in bpy.context.scene.objects if thing.type == "ARMATURE"]
     bodies = {mesh for armature in armatures for mesh in meshes_of(armature)}
@@ -54,7 +54,9 @@ def find_touched(
     others = [each for each in armatures if each != source and each in shown and playing_actions(each)]
     bones = binding.bones[:BODY_JOINTS]
     hands = np.isin(np.flatnonzero(bones >= 0), both("hand"))
-    touched, held, places = set(), set(), {mesh: [] for mesh in loose}  # type: ignore[var-annotated]
+    touched: set[bpy.types.Object] = set()
+    held: set[bpy.types.Object] = set()
+    places: dict[bpy.types.Object, list[Array]] = {mesh: [] for mesh in loose}
     with sandbox() as box:
         performer = performer_of(box, source, action)
         for thing in (*loose, *others):

@@ -45,7 +45,7 @@ def _listed(things: object, kinds: tuple[type, ...], what: str) -> list[bpy.type
     """One thing on its own will do for a list."""
     try:
         listed = [things] if isinstance(things, (*kinds, str)) else list(things or ())  # type: ignore[call-overload]
-        strangers = [each for each in listed if not (isinstance(each, kinds) and each.name)]
+        strangers = [each for each in listed if not (isinstance(each, kinds) and hasattr(each, "name"))]
     except ReferenceError:
         raise RetargetError(f"One of the {what} was deleted. Take it off the list.") from None
     except TypeError:
@@ -138,7 +138,7 @@ def read_setup(
         )
         with sandbox() as box:
             items = read_scenery(
-                box, scenery, frames, paths, NEAR * max(np.linalg.norm(back[:3, 0]) for back in from_standard)
+                box, scenery, frames, paths, NEAR * max(float(np.linalg.norm(back[:3, 0])) for back in from_standard)
             )
     if props:
         with sandbox() as box:

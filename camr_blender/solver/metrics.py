@@ -87,10 +87,18 @@ def _wanted(task: Task) -> Tensor:
 
 
 def summarise(
-    measured: Measured, task: Task, performance: Performance, source_joints: Tensor, fps: float
+    measured: Measured,
+    task: Task,
+    performance: Performance,
+    source_joints: Tensor,
+    fps: float,
+    grounded: Array | bool = True,
 ) -> dict[str, float | None]:
+    """Feet are judged only on the [F − 1, 1] steps that are `grounded`."""
     wanted = _wanted(task)
-    planted = detect_foot_contacts(performance.pose.positions.cpu().numpy(), source_joints.cpu().numpy(), fps)[1:]
+    planted = (
+        detect_foot_contacts(performance.pose.positions.cpu().numpy(), source_joints.cpu().numpy(), fps)[1:] & grounded
+    )
     ours, theirs = (
         fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy() for feet in (measured.feet, performance.feet.joints)
     )

@@ -88,7 +88,7 @@ def motion_of(copy: Motion, correction: Array) -> Motion:
     return Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
 
 
-def figures_of(setting: Setting, task: Task, correction: Array) -> dict[str, Any]:
+def figures_of(setting: Setting, task: Task, correction: Array, grounded: Array | bool = True) -> dict[str, Any]:
     task, performance = take((task, setting.performance), setting.inner)
     device, fps, joints = task.floor.device, setting.motion.fps, setting.source.surface.joints
     before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * correction, correction))
@@ -98,8 +98,8 @@ def figures_of(setting: Setting, task: Task, correction: Array) -> dict[str, Any
     return {
         "device": device.type,
         "target_reused": setting.reused,
-        "before": summarise(before, task, performance, joints, fps),
-        "after": summarise(after, task, performance, joints, fps),
+        "before": summarise(before, task, performance, joints, fps, grounded),
+        "after": summarise(after, task, performance, joints, fps, grounded),
         "contacts": [outcome for outcome in outcomes if outcome],
         "notes": [],
     }

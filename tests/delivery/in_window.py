@@ -6,9 +6,12 @@ import sys
 from pathlib import Path
 
 import bpy
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import camr_blender  # noqa: E402
+from camr_blender.humanoid.mannequin.encounters import Box  # noqa: E402
+from camr_blender.scene.mannequins import add_box  # noqa: E402
 from camr_blender.ui import base  # noqa: E402
 from camr_blender.worker import client  # noqa: E402
 from tests.staging import stage_pair  # noqa: E402
@@ -28,6 +31,7 @@ def stage():
     bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 211
     source, target = stage_pair(slice(None))
     target.location.x = 1.5
+    add_box("Mat", Box((90, 220, 2), np.array([[0, -80, -1]])))
     source.select_set(True)
     target.select_set(True)
     space = view().spaces.active
@@ -52,6 +56,7 @@ def publish():
         "running": bool(base.Status.text),
         "share": base.Status.share,
         "contacts": len(settings.contacts),
+        "things": len(settings.things),
         "actions": len(bpy.data.actions),
         "mode": bpy.context.view_layer.objects.active.mode,
         "workers": [worker.process.pid for worker in client._workers if worker.alive],

@@ -115,14 +115,18 @@ def test_preview_cancel_retarget_and_undo(window):
     window.photograph("contact")
 
     window.click(CONTACTS)
-    for below in (4, 3):
+    for below in (5, 4):
         window.click(CONTACTS + below * HEADER)
-    window.click(CONTACTS + 3 * HEADER + 30, across=100)  # Find Bones
+    window.click(CONTACTS + 4 * HEADER + 30, across=100)  # Find Bones
     window.wait(lambda state: state["bones"] == 52, seconds=30)
     window.photograph("bones")
-    for below in (2, 1):
+    for below in (3, 2):
         window.click(CONTACTS + below * HEADER)
     window.photograph("settings")
+    window.click(CONTACTS + HEADER)
+    window.click(CONTACTS + HEADER + 30)  # Suggest
+    window.wait(lambda state: state["things"] == 1, seconds=30)
+    window.photograph("world")
 
     window.click(RETARGET)
     window.wait(lambda state: state["running"])

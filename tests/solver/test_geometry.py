@@ -5,23 +5,24 @@ import pytest
 import torch
 
 from camr_blender.humanoid.mannequin.body import Build, make_mannequin
+from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
 from camr_blender.solver.body.correspondence import describe_places, find_places, match_vertices
 from camr_blender.solver.body.proximity import clearance
 from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface, reference_pose
 from camr_blender.solver.contacts.contact_list import list_contacts
-from camr_blender.solver.contacts.touches import detect_touches
-from camr_blender.solver.maths.kinematics import Clip
+from camr_blender.solver.contacts.touches import study_hands
+from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
+from camr_blender.solver.maths.kinematics import Clip, full_pose
 from camr_blender.solver.paper.vertex_contacts import detect_vertex_contacts
-from camr_blender.solver.prepared import body_of
-from tests.bodies import body, bulky, routine, with_joint
+from tests.bodies import body, bulky, prepared, routine, with_joint
 
 CPU = torch.device("cpu")
 
 
 def surface_of(character):
-    return body_of(character, CPU)[0].surface
+    return prepared(character).surface
 
 
 def with_inner_shell(character):
@@ -50,10 +51,18 @@ def test_depth_is_measured_from_the_outer_surface(damage):
     surface = surface_of(damage(body()))
     front = body().vertices[np.abs(body().vertices[:, [0, 2]] - (0, 120)).max(1) < 2, 1].min()
     points = torch.tensor([[[0, front + depth, 120] for depth in (-5, -1, 2, 6)]], dtype=torch.float32)
-    found = clearance(
-        surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"], torch.tensor([True])
-    )
+    found = clearance(surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"])
     assert np.allclose(found.distance[0], (5, 1, -2, -6), atol=0.7)
+
+
+def test_the_search_by_clusters_finds_what_a_search_of_every_sample_does():
+    surface, motion = surface_of(bulky()), copy_rotations(body(), routine(slice(60, 200, 7)), bulky())
+    posed = pose_surface(surface, full_pose(surface.joints, Clip.of(motion, CPU)))
+    for arm, (distance, _) in zip(ARMS, deepest(surface, posed, ARMS), strict=True):
+        points = posed.points[:, list(arm.probes[:HAND_AND_FOREARM_PROBES])]
+        exact = torch.stack([clearance(surface, posed, points, part).distance for part in arm.obstacles]).amin(0)
+        errors = (distance[:, :HAND_AND_FOREARM_PROBES] - exact)[exact.abs() < 2].abs()
+        assert len(errors) > 200 and (errors > 0.3).float().mean() < 0.01
 
 
 def test_geodesics_go_round_the_body():
@@ -67,7 +76,7 @@ def test_geodesics_go_round_the_body():
 
 
 def test_the_routines_contacts_are_found():
-    touches = detect_touches(surface_of(body()), Clip.of(routine(), CPU), 30, stand_in=False)
+    touches = study_hands(surface_of(body()), Clip.of(routine(), CPU), 30, stand_in=False)[0]
     contacts = list_contacts(touches, 30)
 
     def at(frame):
@@ -99,5 +108,5 @@ def test_vertices_match_across_topologies():
 def test_places_keep_their_side_of_a_part(part, towards, target):
     slim, other, own = surface_of(body()), surface_of(target()), SLICES[PART[part]]
     sample = (slim.points[own] @ torch.tensor(towards, dtype=torch.float32)).argmax() + own.start
-    match = find_places(other, PART[part], describe_places(slim)[sample][None].numpy(), 1)[0][0]
+    match = find_places(other, torch.tensor([PART[part]]), describe_places(slim)[sample][None], 1)[0][0, 0]
     assert other.normals[match] @ slim.normals[sample] > 0.8

@@ -16,8 +16,7 @@ from camr_blender.solver.energy.fingers import finger_jacobian
 from camr_blender.solver.energy.links import make_links
 from camr_blender.solver.maths.kinematics import FINGER_ROWS, Clip, corrected, full_pose
 from camr_blender.solver.pipeline import solve
-from camr_blender.solver.prepared import body_of
-from tests.bodies import CLAP, WALK, body, bulky, job, positions, random_motion, routine, with_joint
+from tests.bodies import CLAP, WALK, body, bulky, job, positions, prepared, random_motion, routine, with_joint
 
 HEAVY = Build(
     chest=1.75, belly=2.3, hips=1.9, shoulders=1.45, arm_length=0.88, arm_girth=2.2, hands=1.4, neck_length=0.5,
@@ -42,10 +41,9 @@ def turn_between_hands(character, motion):
 
 def distances(character, motion, part, other):
     """[F, samples] from one part to another, negative inside."""
-    surface = body_of(character, "cpu")[0].surface
+    surface = prepared(character).surface
     posed = pose_surface(surface, full_pose(surface.joints, Clip.of(motion, "cpu")))
-    everywhere = torch.ones(len(motion), dtype=torch.bool)
-    return clearance(surface, posed, posed.points[:, SLICES[PART[part]]], PART[other], everywhere).distance.numpy()
+    return clearance(surface, posed, posed.points[:, SLICES[PART[part]]], PART[other]).distance.numpy()
 
 
 def mittens(character):
@@ -125,7 +123,7 @@ def test_short_legs_in_big_shoes_do_not_slide():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_fingers_jacobian_matches_finite_differences(seed):
-    surface, clip = body_of(body(), "cpu")[0].surface, Clip.of(random_motion(seed, frames=1), "cpu")
+    surface, clip = prepared(body()).surface, Clip.of(random_motion(seed, frames=1), "cpu")
     own = torch.cat(
         [torch.arange(SLICES[PART[hand]].start, SLICES[PART[hand]].start + 40) for hand in ("hand.l", "hand.r")]
     )

@@ -16,16 +16,15 @@ from camr_blender.solver.energy.posture import roughness_cost
 from camr_blender.solver.energy.source_study import make_task, study
 from camr_blender.solver.energy.terms import find_links
 from camr_blender.solver.full.newton import link_jacobian, turn_axes
-from camr_blender.solver.maths.banded import SmoothSystem
+from camr_blender.solver.maths.banded import SmoothSystem, solve_smooth
 from camr_blender.solver.maths.kinematics import Clip, corrected, forward_kinematics, full_pose, to_matrix, to_vector
 from camr_blender.solver.maths.skinning import point_basis, skin
 from camr_blender.solver.maths.tensors import tensor
 from camr_blender.solver.maths.timeline import in_windows
 from camr_blender.solver.paper import terms as paper_terms
-from camr_blender.solver.paper.cone_field import cone_field, interpenetration_term
+from camr_blender.solver.paper.cone_field import cone_field, cones_of, interpenetration_term
 from camr_blender.solver.paper.triangles import edges_cross
-from camr_blender.solver.prepared import body_of
-from tests.bodies import body, bulky, random_motion, routine
+from tests.bodies import body, bulky, prepared, random_motion, routine
 
 CPU = torch.device("cpu")
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -56,16 +55,15 @@ def test_the_skinning_layer_matches_plain_skinning(seed):
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 8, 13])
-def test_cyclic_reduction_solves_the_banded_system(frames):
+def test_cyclic_reduction_and_lapack_solve_the_banded_system(frames):
     factors, weights, values = noise(0, frames, 4, 4), noise(1, max(frames - 2, 0), 4).abs(), noise(2, frames, 4)
     blocks = factors @ factors.mT + torch.eye(4)
     bend = torch.kron(torch.eye(frames)[2:] - 2 * torch.eye(frames)[1:-1] + torch.eye(frames)[:-2], torch.eye(4))
     dense = torch.block_diag(*blocks) + bend.T @ (weights.reshape(-1, 1) * bend)
     step, drag = torch.kron(torch.eye(frames).diff(dim=0), torch.eye(4)), noise(3, frames - 1, 4).abs()
     dense += step.T @ (drag.reshape(-1, 1) * step)
-    assert torch.allclose(
-        dense @ SmoothSystem(blocks, weights, drag).solve(values).flatten(), values.flatten(), atol=1e-4
-    )
+    for solution in (SmoothSystem(blocks, weights, drag).solve(values), solve_smooth(blocks, weights, drag, values)):
+        assert torch.allclose(dense @ solution.flatten(), values.flatten(), atol=1e-4)
 
 
 @seeds
@@ -79,7 +77,7 @@ def test_nearest_of_agrees_with_brute_force(seed):
 
 @pytest.fixture(scope="module")
 def problem():
-    source, target = body_of(body(), CPU)[0], body_of(bulky(), CPU)[0]
+    source, target = prepared(body()), prepared(bulky())
     motion = routine(np.array([84, 130, 172]))
     copy = Clip.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
     return target, make_task(study(source.surface, Clip.of(motion, CPU), 1.0, False), target, copy)
@@ -94,8 +92,8 @@ def test_the_jacobian_agrees_with_automatic_differentiation(problem, seed):
     def gaps(value):
         return follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, value)))
 
-    joints = list(range(22))
-    jacobian = link_jacobian(links, anchor, turn_axes(task, anchor, correction, joints), joints)
+    joints = torch.arange(22)
+    jacobian = link_jacobian(links, anchor, turn_axes(task.copy, anchor, correction, joints), joints)
     expected = torch.autograd.functional.jvp(gaps, correction, direction)[1]
     assert torch.allclose((jacobian @ direction.flatten(1)[..., None])[..., 0], expected, atol=0.5, rtol=0.02)
 
@@ -121,7 +119,9 @@ TRIANGLE = torch.tensor([[[0.02, 0, 0], [-0.01, 0.0173205, 0], [-0.01, -0.017320
 
 def test_the_cone_field_has_its_published_values():
     points = torch.tensor([[[0, 0, 0], [0.01, 0, 0], [0.03, 0, 0], [0, 0, -0.1], [0, 0, -0.6], [0, 0, 0.6]]])
-    assert torch.allclose(cone_field(TRIANGLE, points)[0], torch.tensor([0.25, 0.0625, 0, 0.36, 1.21, 0]), atol=1e-3)
+    assert torch.allclose(
+        cone_field(cones_of(TRIANGLE), points)[0], torch.tensor([0.25, 0.0625, 0, 0.36, 1.21, 0]), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,12 +129,14 @@ def test_the_cone_field_has_its_published_values():
     [
         (paper_terms.self_contact_term, [(3, 3), (3, 3)]),
         (paper_terms.foot_term, [(22, 3), (22, 3), (4,), (4,)]),
-        (paper_terms.rotation_term, [(2, 3, 3), (2, 3, 3)]),
+        (paper_terms.rotation_term, [(22, 3)]),
         (paper_terms.root_velocity_term, [(3,), (3,)]),
         (paper_terms.end_effector_term, [(22, 3), (22, 3)]),
         (
-            lambda a, b: interpenetration_term(TRIANGLE + 0.002 * a, 0.4 * TRIANGLE + 0.002 * b, torch.ones(1)),
-            [(1, 3, 3)] * 2,
+            lambda a, b: interpenetration_term(
+                cones_of(TRIANGLE + 0.002 * a), 0.4 * TRIANGLE + 0.002 * b, torch.ones(1).double()
+            ),
+            [(1, 2, 3, 3)] * 2,
         ),
     ],
 )
@@ -162,14 +164,14 @@ def test_foot_contacts_follow_real_speed_and_fill_gaps(fps):
 
 @pytest.mark.parametrize("frames", [1, 25, 480, 481, 3000])
 def test_windows_cover_every_frame_once(frames):
-    whole, sizes = noise(0, frames, 23, 3), []
-    assert torch.allclose(in_windows(frames, lambda span: sizes.append(len(whole[span])) or whole[span]), whole)
-    assert max(sizes) <= 480
+    whole, sizes, shares = noise(0, frames, 23, 3), [], []
+    joined = in_windows(frames, lambda span, _: sizes.append(len(whole[span])) or whole[span], shares.append)
+    assert torch.allclose(joined, whole) and max(sizes) <= 480 and shares == sorted(shares) and shares[-1] == 1
 
 
 def test_rest_overlap_is_no_fault():
     character = body()
     vertices = character.vertices.copy()
     vertices[:, 0] -= 7 * np.sign(vertices[:, 0]) * character.weights[:, [JOINT["shin.l"], JOINT["shin.r"]]].sum(1)
-    overlapping, plain = (body_of(each, CPU)[0].allowed for each in (replace(character, vertices=vertices), character))
+    overlapping, plain = (prepared(each).allowed for each in (replace(character, vertices=vertices), character))
     assert (overlapping - plain).max() > 0.5

@@ -15,8 +15,7 @@ from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
 from camr_blender.solver.maths.kinematics import Clip, full_pose
 from camr_blender.solver.pipeline import solve
-from camr_blender.solver.prepared import body_of
-from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, routine, with_joint
+from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, prepared, routine, with_joint
 
 
 def vertices(character, motion, frame):
@@ -127,12 +126,12 @@ def test_hands_that_rest_on_the_floor_stay_there_on_shorter_arms():
 
 def test_a_raised_knee_stays_out_of_a_belly():
     motion = with_joint(with_joint(still(3), "thigh.l", (-2.2, 0, 0)), "shin.l", (1.6, 0, 0))
-    surface = body_of(bulky(), "cpu")[0].surface
+    surface = prepared(bulky()).surface
 
     def shin_in_belly(result):
         posed = pose_surface(surface, full_pose(surface.joints, Clip.of(result, "cpu")))
         shin = posed.points[:, SLICES[PART["shin.l"]]]
-        return -clearance(surface, posed, shin, PART["torso"], torch.ones(3, dtype=torch.bool)).distance.min()
+        return -clearance(surface, posed, shin, PART["torso"]).distance.min()
 
     assert shin_in_belly(copy_rotations(body(), motion, bulky())) > 6
     assert shin_in_belly(solve(job(motion=motion)).motion) < 2.5

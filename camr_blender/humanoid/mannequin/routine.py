@@ -100,7 +100,7 @@ def times_of(seconds: float) -> Array:
 def act_out(
     character: Character, root: Array, feet: list[Array], hands: list[list[tuple[float, HandPose]]], swing: Array
 ) -> Motion:
-    """Feet are offsets from rest. Hands are keyed as the left one would be, go with the root, and `swing` by so many cm."""
+    """Feet are offsets from rest. Hands are keyed as left ones, go with the root, and `swing` by so many cm."""
     times, joints = np.arange(len(root)) / FPS, character.joints
     world = np.tile(np.eye(3), (len(times), len(JOINTS), 1, 1))
     world[:, both("shoulder")] = from_rotation_vector(np.array([[0, SHOULDER_DROOP, 0], [0, -SHOULDER_DROOP, 0]]))

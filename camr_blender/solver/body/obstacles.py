@@ -159,7 +159,7 @@ def inside_body(
 
 @dataclass(frozen=True)
 class Nearest:
-    """For each of a body's clusters, the obstacle that it is nearest to or deepest in. Every tensor starts with [F, C]."""
+    """The obstacle that each of a body's clusters is nearest to or deepest in. Every tensor starts with [F, C]."""
 
     distance: Tensor  # FAR where there is none
     sample: Tensor

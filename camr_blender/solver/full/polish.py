@@ -57,7 +57,9 @@ def improve(
             gap = follow(links, anchor, pose)
             if fingers is not None:
                 gap = gap + (fingers @ (correction[:, ROOT + 1 :].flatten(1) - start)[..., None])[..., 0]
-        improved = newton_step(task, correction, pose, links, gap, rows, inertia, fingers, space and space.damping)
+        improved = newton_step(
+            task, correction, pose, links, gap, rows, inertia, fingers, space.damping if space else None
+        )
         correction = space.step_towards(correction, improved) if space else improved
     return correction
 

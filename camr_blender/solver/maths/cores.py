@@ -15,7 +15,8 @@ import torch
 
 from .tensors import concatenate
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 MOST_AT_ONCE = 8  # bounds the memory; further cores go to the pieces of these pieces
 FEWEST_FRAMES, MOST_FRAMES = 40, 256  # of a piece
 

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 STEPS, RATE, LAST_RATE = 30, 0.01, 0.001
-KEEP = True
 
 
 class Adam:
@@ -22,8 +21,6 @@ class Adam:
         """The best of the steps. The last need not be, and may be worse than the start."""
         values, mean = start.clone().requires_grad_(), torch.zeros_like(start)
         best, least = start, start.new_full((), torch.inf)
-        if not KEEP:
-            self.__init__(start)
         for step in range(STEPS + 1):
             reached = energy(values)
             best, least = values.detach().where(reached < least, best), least.fmin(reached.detach())

@@ -84,7 +84,7 @@ class FrameEnergy:
         corners, self._weights = mesh.collisions(vertices)
         self._cones = cones_of(vertices[corners] * (CONE_UNITS / METRE))
 
-        # The points that the energy reads, and how each moves. An intruder moves relative to the triangle that it is in.
+        # The points that the energy reads, and how each moves. An intruder moves relative to its cone.
         own, intruders = torch.eye(BODY_JOINTS, device=joints.device), corners.flip(1)
         positions, relative = (
             pose.positions[0, :BODY_JOINTS],

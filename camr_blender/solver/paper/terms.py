@@ -30,7 +30,7 @@ def foot_term(positions: Tensor, velocities: Tensor, rest_heights: Tensor, plant
 
 
 def rotation_term(turns: Tensor) -> Tensor:
-    """Σ ‖θ_B − θ_A‖² from the [22, 3] turns between them. For rotation matrices that is about twice the squared angle."""
+    """Σ ‖θ_B − θ_A‖² from the [22, 3] turns between them. For matrices that is about twice the squared angle."""
     return 2 * turns.square().sum()
 
 

@@ -143,7 +143,7 @@ def _solve_window(
         place(look_round(index), tuning, roaming=False)
 
     # The placing has done the polish's first rounds.
-    brief = replace(tuning, loose_rounds=tuning.loose_rounds - 1)
+    brief = replace(tuning, loose_rounds=max(tuning.loose_rounds - 2, 0))
     for index in turns:
 
         def report(share: float, done: int = index) -> None:
@@ -204,13 +204,16 @@ def solve_play(play: Play, device: torch.device, progress: Progress) -> list[Sol
         copies = [task.copy for task, _ in tasks]
         results = [corrected(copy, tensor(each, device)) for copy, each in zip(copies, corrections, strict=True)]
         solutions = []
-        for index, (studied, (task, _), correction) in enumerate(zip(cast.roles, tasks, corrections, strict=True)):
+        for index, (studied, (task, hanging), correction) in enumerate(
+            zip(cast.roles, tasks, corrections, strict=True)
+        ):
             assert task.world
             states = [
                 (replace(task.world, obstacles=obstacles_of(cast, index, clips, props, slice(None))), clips[index])
                 for clips in (copies, results)
             ]
-            figures = world_figures(figures_of(studied.setting, task, correction), studied, *states)
+            grounded = (hanging[1:, None] < 0.01).cpu().numpy()
+            figures = world_figures(figures_of(studied.setting, task, correction, grounded), studied, *states)
             motion, joints = motion_of(studied.role.copy, correction), studied.setting.target.surface.joints
             paths = [_prop_path(props[at], joints, motion) for at, prop in enumerate(play.props) if prop.role == index]
             solutions.append(Solution(motion, figures, paths))

@@ -27,6 +27,10 @@ ROOM = 10.0  # cm beyond its play that a part may lie from its place
 
 def _measure(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, Tensor]:
     """[F, S] cm from each slot's part to its place, and [F, parts] how much deeper each part is than the source's."""
+    return by_frames(lambda span: _measure_some(surface, *take((world, clip), span)), len(clip.root))
+
+
+def _measure_some(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, Tensor]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     found = survey(surface, posed, world, EVERY_PART)
     at, goals = reaching(surface, posed, world.goals, found), world.goals
@@ -38,7 +42,7 @@ def _measure(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, Tensor
 
 
 def world_figures(figures: dict[str, Any], studied: Studied, *states: tuple[World, Clip]) -> dict[str, Any]:
-    """Adds to a role's `figures`, from the copy's state and the result's. Every third frame stands for its neighbours."""
+    """Adds to a role's `figures`, from the copy's state and the result's, measured on every third frame."""
     setting, touches = studied.setting, states[0][0].goals.touches
     knots = knot_frames(len(touches.gap), touches.gap.device)
     nearest = torch.linspace(0, len(knots) - 1, len(touches.gap), device=knots.device).round().long()
@@ -51,11 +55,7 @@ def world_figures(figures: dict[str, Any], studied: Studied, *states: tuple[Worl
         masks[-1][: contact.first] = masks[-1][contact.last + 1 :] = False
         every |= masks[-1]
     for name, state in zip(("before", "after"), states, strict=True):
-        sparse = take(state, knots)
-        gap, depth = take(
-            by_frames(lambda span, sparse=sparse: _measure(setting.target.surface, *take(sparse, span)), len(knots)),
-            nearest,
-        )
+        gap, depth = take(_measure(setting.target.surface, *take(state, knots)), nearest)
         kept = ((gap <= KEPT_GAP) & (depth[:, indices(SLOT_PARTS, depth)] <= BURIED_DEPTH)).cpu().numpy()
         measured[name] = kept, gap.cpu().numpy()
         figures[name] = figures[name] | {

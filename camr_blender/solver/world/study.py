@@ -75,7 +75,11 @@ def study_play(play: Play, device: torch.device) -> Cast:
         ]
         performance, surface, fps = setting.performance, setting.source.surface, setting.motion.fps
         floor = [Floor(performance.floor)] * play.on_location
-        obstacles = (*floor, *(piece.in_space(role.source_size) for piece in scenery + props), *partners)
+        obstacles: tuple[Obstacle, ...] = (
+            *floor,
+            *(piece.in_space(role.source_size) for piece in scenery + props),
+            *partners,
+        )
         held = [0 <= number - cast.prop_number(0) < len(props) for number in range(len(obstacles))]
         touches, proximity = study_world(surface, performance.clip, obstacles, held, fps, role.job.source.stand_in)
         edits = setting.on_own_frames([edit for edit in role.job.edits if edit.other])

@@ -1,0 +1,39 @@
+import threading
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender.solver.maths.cores import by_frames, sharing_cores, side_by_side
+from camr_blender.solver.pipeline import solve
+from tests.bodies import bulky, job, positions
+
+
+@pytest.fixture
+def three_cores():
+    before = torch.get_num_threads()
+    torch.set_num_threads(3)
+    yield
+    torch.set_num_threads(before)
+
+
+def test_pieces_run_at_once_each_on_one_thread_and_come_back_in_order(three_cores):
+    meeting = threading.Barrier(3, timeout=20)
+    with sharing_cores(torch.device("cpu")), torch.no_grad():
+        found = side_by_side(
+            lambda n: (meeting.wait() * 0 + n, torch.get_num_threads(), torch.is_grad_enabled()), range(6)
+        )
+        assert torch.equal(by_frames(lambda span: torch.arange(1000)[span], 1000), torch.arange(1000))
+    assert found == [(n, 1, False) for n in range(6)] and torch.get_num_threads() == 3
+
+
+def test_an_error_in_any_piece_reaches_the_caller(three_cores):
+    with sharing_cores(torch.device("cpu")), pytest.raises(ZeroDivisionError):
+        side_by_side(lambda n: 1 / (n - 4), range(9))
+
+
+def test_the_result_does_not_depend_on_the_cores(three_cores):
+    several = solve(job(slice(60, 150))).motion
+    torch.set_num_threads(1)
+    one = solve(job(slice(60, 150))).motion
+    assert np.abs(positions(bulky(), several) - positions(bulky(), one)).mean() < 0.05

@@ -1,0 +1,107 @@
+import json
+
+import bpy
+import numpy as np
+import pytest
+
+import camr_blender
+from camr_blender.exchange.importing import empty_scene, open_file
+from camr_blender.humanoid.mannequin.body import Build
+from camr_blender.scene.groups import painted_groups
+from camr_blender.worker import client
+from tests.bodies import body
+from tests.cli.running import camr
+from tests.encounters import block, carrier, greeters, staff_in_hand, standing_aside
+
+
+@pytest.fixture
+def settings(scene, monkeypatch):
+    monkeypatch.setattr(client, "stop_solvers", lambda: None)
+    camr_blender.register()
+    yield scene.camr
+    camr_blender.unregister()
+
+
+def test_the_panel_suggests_lists_and_retargets_a_world(settings):
+    host, guest = greeters(slice(26, 32))
+    block("Mat", (200, 300, 2), (0, 0, -0.7)), block("Tree", (50, 50, 300), (500, 0, 150))
+    settings.source, settings.target = host, standing_aside(body(), 1.6)
+    bpy.ops.camr.suggest_world()
+    assert [(row.kind, row.thing.name) for row in settings.things] == [("scenery", "Mat")]
+    assert [row.source for row in settings.partners] == [guest]
+    with pytest.raises(RuntimeError, match="lacks its source or its target"):
+        bpy.ops.camr.retarget()
+    other = settings.partners[0].target = standing_aside(body(), 1.9, "Other")
+    bpy.ops.camr.preview_contacts()
+    shake = next(row for row in settings.contacts if row.by == guest and row.other == host)
+    assert len(painted_groups(other.children[0])[shake.group][0]) and any(
+        row.other and row.other.name == "Mat" for row in settings.contacts
+    )
+    for row in settings.contacts:
+        row.enabled = row.other not in (host, guest)
+    bpy.ops.camr.retarget()
+    touched = {c.get("other") for c in json.loads(settings.partner_reports)[0]["contacts"]}
+    assert other.animation_data.action and "Mat" in touched and "Host" not in touched
+    bpy.ops.camr.clear_preview()
+    assert not painted_groups(other.children[0])
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("world")
+    for name, stage in (
+        ("carry", lambda: staff_in_hand(carrier(slice(24, 32))[0])),
+        ("greet", lambda: (greeters(slice(0, 4)), block("Mat", (200, 300, 2), (0, 0, -1)))),
+        # Unscaled, because Blender's glTF importer misplaces what hangs from the bones of a scaled armature.
+        ("short", lambda: standing_aside(body(Build(leg_length=0.7)), 1.8)),
+    ):
+        empty_scene()
+        stage()
+        bpy.ops.wm.save_as_mainfile(filepath=str(folder / f"{name}.blend"), copy=True)
+    return folder
+
+
+def prop_paths(path):
+    first = round(open_file(path, for_motion=True).animation_data.action.frame_range[0])
+    props, paths = [bpy.data.objects[f"{name} of Target"] for name in ("Box", "Staff")], []
+    for frame in (first, first + 7):
+        bpy.context.scene.frame_set(frame)
+        paths.append([[prop.matrix_world @ v.co for v in prop.data.vertices] for prop in props])
+    return np.array([[(np.min(each, 0), np.max(each, 0)) for each in row] for row in paths])
+
+
+def test_props_are_exported_with_the_character(files, tmp_path):
+    for kind in ("blend", "glb", "fbx"):
+        flags = [
+            "--prop",
+            "Box",
+            "--prop",
+            "Staff",
+            "--method",
+            "copy",
+            "--prop-scale",
+            0.8,
+            *["--preview"] * (kind == "blend"),
+        ]
+        assert (
+            camr("retarget", files / "carry.blend", files / "short.blend", "-o", tmp_path / f"out.{kind}", *flags) == 0
+        )
+    expected = prop_paths(tmp_path / "out.blend")
+    assert (expected[1] - expected[0])[0, 0, 2] > 0.02
+    for kind in ("glb", "fbx"):
+        assert np.allclose(prop_paths(tmp_path / f"out.{kind}"), expected, atol=3e-3)
+
+
+def test_a_batch_takes_scenery_and_a_partner_by_name(files, tmp_path, capsys):
+    flags = ["--target", files / "short.blend", "-o", tmp_path, "--method", "copy", "--source-armature", "Host"]
+    assert (
+        camr("batch", files / "greet.blend", *flags, "--scenery", "Mat", "--partner", "Guest", files / "short.blend")
+        == 0
+    )
+    assert sorted(path.name for path in (tmp_path / "short").glob("*.glb")) == ["greet+Guest.glb", "greet.glb"]
+    assert json.loads((tmp_path / "report.json").read_text())["clips"][0]["report"]["partners"][0]["source"] == "Guest"
+    assert (
+        camr("retarget", files / "greet.blend", files / "short.blend", "-o", tmp_path / "x.glb", "--scenery", "Rug")
+        == 1
+    )
+    assert "no scenery named 'Rug'" in capsys.readouterr().err

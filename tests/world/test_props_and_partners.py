@@ -1,0 +1,61 @@
+import bpy
+import numpy as np
+import pytest
+
+import camr_blender as camr
+from camr_blender.humanoid.mannequin.body import Build
+from camr_blender.scene.mannequins import add_performer
+from tests.bodies import body, bulky, routine
+from tests.encounters import between, block, carrier, from_box, greeters, skin_of, staff_in_hand, standing_aside
+
+
+def test_a_box_waits_is_picked_up_with_both_hands_and_stays_out_of_the_belly(scene):
+    (source, box), target = carrier(), standing_aside(bulky(), 1.5)
+    (copy,) = camr.retarget(source, target, props=[box]).props
+    assert copy.data == box.data and copy != box and copy.scale.x == pytest.approx(1.5 / 1.8, rel=0.02)
+    places = []
+    for frame in (1, 5, 30, 44):
+        assert from_box(skin_of(target, bulky(), frame), copy).min() > -1.5
+        places.append(np.array(copy.matrix_world.translation))
+        if frame > 5:
+            assert all(
+                abs(from_box(skin_of(target, bulky(), frame, f"hand.{side}"), copy).min()) < 1.5 for side in "lr"
+            )
+    assert np.allclose(places[0], places[1], atol=1e-3) and places[3][2] - places[0][2] > 0.1
+
+
+def test_among_scenery_a_prop_keeps_its_size_and_rests_where_it_did(scene):
+    (source, box), target = carrier(slice(0, 30)), standing_aside(body(), 1.5)
+    table = block("Table", (20, 20, 97), (0, -34, 48.5))
+    (copy,) = camr.retarget(source, target, props=[box], scenery=[table]).props
+    scene.frame_set(2)
+    assert np.allclose(copy.matrix_world, box.matrix_world, atol=2e-3)
+    assert abs(from_box(skin_of(target, body(), 28, "hand.l"), copy).min()) < 1.5
+
+
+def test_what_hung_from_a_hand_sits_still_in_the_targets_thicker_hand(scene):
+    thick = body(Build(hands=1.5))
+    source, target = add_performer(body(), routine(slice(66, 74)), "Source"), standing_aside(thick, 1.8)
+    (copy,) = camr.retarget(source, target, props=[staff_in_hand(source)]).props
+    assert (copy.parent, copy.parent_bone, copy.animation_data) == (target, "RightHand", None)
+    assert abs(from_box(skin_of(target, thick, 4, "hand.r"), copy).min()) < 1.0
+
+
+def test_a_prop_that_nobody_touches_is_refused(scene):
+    source, target = add_performer(body(), routine(slice(0, 3)), "Source"), standing_aside(body(), 1.8)
+    with pytest.raises(camr.RetargetError, match="Nobody touches the prop 'Vase'"):
+        camr.retarget(source, target, props=[block("Vase", (20, 20, 20), (200, 0, 10))])
+    assert target.animation_data is None and "Vase of Target" not in bpy.data.objects
+
+
+def test_a_tall_and_a_short_partner_shake_hands(scene):
+    sources, targets = greeters(), [standing_aside(bulky(), 1.9, "Tall"), standing_aside(body(), 1.2, "Short")]
+    gaps = []
+    for method in ("copy", "full"):
+        results = camr.retarget_together(list(zip(sources, targets, strict=True)), method=method)
+        gaps.append(between(skin_of(targets[0], bulky(), 6, "hand.r"), skin_of(targets[1], body(), 6, "hand.r")))
+    assert gaps[0] > 8 and gaps[1] < 1.5
+    for result, target, other in zip(results, targets, ("Guest", "Host"), strict=True):
+        assert target.animation_data.action == result.action and result.report["after"]["foot_slide_cm_s"] < 0.5
+        assert result.report["after"]["world_deepest_cm"] < 1.5
+        assert any(c.get("other") == other and c["after"]["kept"] for c in result.report["contacts"])
