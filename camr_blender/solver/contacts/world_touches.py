@@ -19,6 +19,7 @@ from .touches import HANDS, STAND_IN_ERROR, TOUCHING
 
 NEARBY, RELEASED = 12.0, 4.0  # cm
 PASSING = (140.0, 60.0)  # cm/s against the thing; a faster part only brushes it
+SEAT_SLOPE = 0.7  # the cosine of the steepest
 SLOTS_PER_PART = 2  # a trunk rests on a seat and against its back
 CLUSTERS = tuple(slice(part.start // CLUSTER, part.stop // CLUSTER) for part in SLICES)
 TOUCHING_PARTS = tuple(part for name, part in PART.items() if not name.startswith("upper_arm"))
@@ -116,6 +117,13 @@ def _speeds(surface: Surface, clip: Clip, obstacles: Sequence[Obstacle], touches
             steps = fps * length(local.diff(dim=0))
             speeds = blur(torch.cat([steps[:1], steps]), 1.0).where(touches.obstacle == number, speeds)
     return speeds
+
+
+def seated(touches: WorldTouches, amounts: Tensor) -> Tensor:
+    """[F, S] these `amounts` where a slot is a seat: under the trunk, or under both thighs. One knee is not."""
+    under = amounts * (touches.upward > SEAT_SLOPE)
+    torso, left, right = (under * (indices(SLOT_PARTS, under) == part) for part in TRUNK_PARTS)
+    return torso + (left + right).minimum(left.amax(1, keepdim=True).minimum(right.amax(1, keepdim=True)))
 
 
 def twin_clusters(source: Surface, target: Surface) -> Tensor:

@@ -8,7 +8,7 @@ from torch import Tensor
 from ...settings import Tuning
 from ..body.proximity import FAR
 from ..body.surface import pose_surface
-from ..contacts.world_touches import CLUSTERS, FEET_PARTS, SLOT_PARTS, TRUNK_PARTS
+from ..contacts.world_touches import CLUSTERS, FEET_PARTS, SLOT_PARTS, seated
 from ..energy.foot_plan import AIRBORNE, Feet, FootPlan, pin_links, plan_feet
 from ..energy.source_study import Performance, track_feet
 from ..energy.surroundings import World, reaching, survey
@@ -51,8 +51,8 @@ def take_seat(actor: Actor) -> None:
     """Lifts a trunk that starts behind what it should rest on, which small steps could not bring through."""
     surface, world = actor.body.surface, actor.task.world
     assert world
-    touches, trunk = world.goals.touches, indices([part in TRUNK_PARTS for part in SLOT_PARTS], actor.hanging)
-    weights = touches.nearness * trunk * (touches.upward > FOOTING)
+    touches = world.goals.touches
+    weights = seated(touches, touches.nearness)
     if not weights.any():
         return
     posed = pose_surface(surface, full_pose(surface.joints, actor.clip))

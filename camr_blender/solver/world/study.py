@@ -16,9 +16,9 @@ from ..contacts.touches import HANDS
 from ..contacts.world_touches import (
     FEET_PARTS,
     SLOT_PARTS,
-    TRUNK_PARTS,
     Proximity,
     WorldTouches,
+    seated,
     study_world,
     twin_clusters,
 )
@@ -104,7 +104,7 @@ def _slots_of(parts: Sequence[int], like: Tensor) -> Tensor:
 def dangling(studied: Studied) -> Tensor:
     """[F] one while the source sits on something too high for the target's feet to reach what the source's rest on."""
     touches, setting, fps = studied.touches, studied.setting, studied.setting.motion.fps
-    sitting = _slots_of(TRUNK_PARTS, touches.gap) * (touches.upward > 0.7) * (touches.strength > 0.5)
+    sitting = seated(touches, touches.strength) > 0.5
     seat = (_heights(studied) * sitting).amax(1)
     above_feet = studied.scale * (seat - setting.performance.feet.soles.amin(1))
     too_high = above_feet - setting.target.surface.joints[JOINT["shin.l"], 2]
