@@ -21,7 +21,7 @@ class Tuning:
     plant_feet: float = 1.0
     geodesic_weights: bool = True
     use_network: bool = True
-    use_encodings: bool = True
+    encoder_rounds: int = 2  # of the loose ones; with none, `paper` optimises the pose itself
     loose_rounds: int = 3
     approach_rounds: int = 2
     polish_rounds: int = 2

@@ -9,7 +9,9 @@ from camr_blender.files import weights_path
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
 from camr_blender.solver.body.surface import reference_pose
 from camr_blender.solver.energy.links import make_links
+from camr_blender.solver.full.polish import UPPER
 from camr_blender.solver.learned import network as layers
+from camr_blender.solver.learned.eso import EncoderSpace
 from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network
 from camr_blender.solver.learned.sensing import SENSES, joint_pulls
 from camr_blender.solver.learned.weights import FORMAT_VERSION, load_network
@@ -34,12 +36,14 @@ def test_beside_its_senses_the_network_has_the_papers_size():
     assert 6.5e6 < sum(sizes) < 6.8e6
 
 
-def test_the_encoding_moves_each_limb_alone():
-    decode = HeldDecoder(load_network(weights_path()), torch.zeros(4 * HIDDEN), torch.zeros(2, HIDDEN), torch.eye(3))
-    jacobian = torch.autograd.functional.jacobian(lambda code: decode(code)[0].flatten(), torch.zeros(HIDDEN)).double()
-    for joint in both("upper_arm") + both("forearm") + both("thigh"):
-        wanted = torch.eye(69, dtype=torch.float64)[3 * joint + 2]
-        assert torch.allclose(jacobian @ torch.linalg.pinv(jacobian, rtol=1e-4) @ wanted, wanted, atol=0.05)
+@pytest.mark.parametrize("joint", both("upper_arm") + both("forearm"))
+def test_the_encoding_turns_each_limb_alone_and_far(joint):
+    network = load_network(weights_path())
+    trace = network(*inputs())[0]
+    wanted = trace.correction[:, 0].clone()
+    wanted[:, joint, 2] += 0.3
+    reached = EncoderSpace(network, trace, UPPER).step_towards(trace.correction[:, 0], wanted)
+    assert (reached - wanted).abs().max() < 0.05
 
 
 def test_the_held_decoder_starts_from_the_networks_own_result():

@@ -51,7 +51,7 @@ def start_from_network(
     if not tuning.use_network:
         return task.floor.new_zeros(frames, len(body.surface.movable), 3), None
     trace = run_network(network, performance, body, task, plan, fps)
-    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.use_encodings else None
+    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.encoder_rounds else None
     return through_knots(trace.correction[:, 0], frames) * body.surface.movable, space
 
 

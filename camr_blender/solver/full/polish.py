@@ -28,7 +28,8 @@ LEG_ROUNDS = 2
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 LOOSE_STANDOFF, NEAR_STANDOFF = (4.0, 3.0), (2.0, 1.0)
 SETTLING = replace(UPPER_BODY, snugness=2.5, firmness=4.0)
-SETTLING_ROUNDS = 1
+SETTLING_ROUNDS = 2
+FULL_EFFORT = 0.9
 
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
 
@@ -83,10 +84,12 @@ def _find_way(
 
     def run(task: Task, sparse: Tensor, stages: Sequence[Stage], space: EncoderSpace | None = None) -> Tensor:
         task = take(task, knots)
-        for stage in stages:
+        for done, stage in enumerate(stages):
             links, anchor = find_links(body, task, sparse, tuning, stage)
             if stage.limbs is LOOSE_ARMS:
-                sparse = improve(body, task, sparse, links, anchor, UPPER, inertia, space)
+                sparse = improve(
+                    body, task, sparse, links, anchor, UPPER, inertia, space if done < tuning.encoder_rounds else None
+                )
             else:
                 sparse = improve(body, task, sparse, links, anchor, rows, inertia)
         return sparse
@@ -96,8 +99,9 @@ def _find_way(
     if (stuck := tangled(body, take(task, knots), sparse)).any():
         task = with_hands_drawn_back(task, through_knots(stuck[:, None], frames)[:, 0])
         sparse = run(task, correction[knots], attempt)
-    task = with_effort(task, through_knots(effort_of(body, take(task, knots), sparse), frames))
-    sparse = run(task, sparse, [SETTLING] * (tuning.polish_rounds - 1))
+    if (effort := effort_of(body, take(task, knots), sparse)).min() < FULL_EFFORT:
+        task = with_effort(task, through_knots(effort, frames))
+        sparse = run(task, sparse, [SETTLING] * SETTLING_ROUNDS)
     chosen = indices(rows, knots)
     return task, correction.index_copy(1, chosen, through_knots(sparse, frames)[:, chosen])
 

@@ -1,7 +1,8 @@
 """Encoder-space optimisation of a whole window at once, by damped Gauss-Newton steps.
 
 With the decoder linearised as J, a step δ of the pose takes a change J⁺δ of the encoding. Damping that change is the
-same as damping δ by (J Jᵀ)⁻¹, so the step is solved for a few dozen joint angles instead of 512 hidden units.
+same as damping δ by (J Jᵀ)⁻¹, so the step is solved for a few dozen joint angles instead of 896 hidden units.
+Those include the senses' encoding, because the motion's alone saturates the decoder before it has moved a limb far.
 """
 
 import torch
@@ -10,9 +11,9 @@ from torch import Tensor
 from ..maths.tensors import indices
 from .network import HeldDecoder, Network, Trace
 
-DAMPING = 6.0  # the mean cost of a square radian in one step
-RIDGE = 0.02  # of the decoder's mean gain; it hardly moves some joints, and chasing those would throw the others
-REFINEMENTS = 2
+DAMPING = 12.0  # the mean cost of a square radian in one step
+RIDGE = 0.05  # of the decoder's mean gain; it hardly moves some joints, and chasing those would throw the others
+REFINEMENTS = 3
 
 
 class EncoderSpace:
@@ -34,8 +35,13 @@ class EncoderSpace:
     def step_towards(self, current: Tensor, wanted: Tensor) -> Tensor:
         """Change the encodings to take the `current` correction towards the `wanted` one. Returns where it gets to."""
         apart = current[:, self._rows] - self._decoded
+        goal, share = wanted[:, self._rows] - apart, torch.ones_like(self._encoding[:, :1])
         for _ in range(REFINEMENTS):
-            missing = wanted[:, self._rows] - apart - self._decoded
-            self._encoding = self._encoding + missing.flatten(1) @ self._inverse
-            self._decoded = self._decode(self._encoding)[0][:, self._rows]
+            missing = (goal - self._decoded).flatten(1)
+            encoding = self._encoding + share * missing @ self._inverse
+            decoded = self._decode(encoding)[0][:, self._rows]
+            # A frame's decoder may differ enough from the typical one for a whole step to overshoot.
+            nearer = ((goal - decoded).flatten(1).norm(dim=1) < missing.norm(dim=1))[:, None]
+            self._encoding, share = encoding.where(nearer, self._encoding), share.where(nearer, share / 3)
+            self._decoded = decoded.where(nearer[..., None], self._decoded)
         return wanted.index_copy(1, self._rows, self._decoded + apart)

@@ -17,6 +17,7 @@ from .sensing import SENSES
 HIDDEN = 512
 SHAPE_WIDTH = 256
 SENSE_WIDTH = 384
+ENCODING = HIDDEN + SENSE_WIDTH
 MOTION_FEATURES = BODY_JOINTS * 12 + 3
 TOUCH_FEATURES = 2 * (len(PARTS) + 3)
 POSE_FEATURES = BODY_JOINTS * 3 + 3
@@ -32,8 +33,8 @@ class Trace:
     """A pass over B clips of F frames: the output, and all that re-deciding a single frame needs."""
 
     correction: Tensor  # [F, B, 23, 3]
-    encoding: Tensor  # [F, B, 512]
-    context: Tensor  # [F, B, 2048] what pose, body and senses add to the decoder's gates, and then to its output
+    encoding: Tensor  # [F, B, 896] of the motion, then of the senses
+    context: Tensor  # [F, B, 2048] what all else adds to the decoder's gates, and then to its output
     before: Tensor  # [F, B, 2, 512] the decoder's two states on entering the frame
     hips: Tensor  # [F, B, 3, 3] the copied orientation, in which the root's offset is predicted
 
@@ -125,14 +126,21 @@ class Network(nn.Module):
         low = self.encoder_low(self.encoder_low.inputs(motion), state[0])
         encoding = self.encoder_high(self.encoder_high.inputs(low), state[1])
         felt = self.sense_net(torch.cat([senses, pose, motion[..., :MOTION_FEATURES]], -1))
-        gates = self.pose_gates(pose) + BODY_GAIN * self.body_gates(body) + self.sense_gates(felt)
-        shortcut = SHORTCUT_GAIN * self.sense_shortcut(torch.cat([felt, senses], -1))
-        first = self.decoder_low(self.decoder_low.inputs(encoding) + gates, state[2])
+        gates = self.pose_gates(pose) + BODY_GAIN * self.body_gates(body)
+        context = torch.cat([gates, SHORTCUT_GAIN * senses @ self.sense_shortcut.weight[:, SENSE_WIDTH:].T], -1)
+        both = torch.cat([encoding, felt], -1)
+        gates, shortcut = self.decoder_inputs(both, context)
+        first = self.decoder_low(gates, state[2])
         second = self.decoder_high(self.decoder_high.inputs(first), state[3])
         before = torch.cat([state[2:].transpose(0, 1)[None], torch.stack([first, second], 2)[:-1]])
         after = torch.stack([low[-1], encoding[-1], first[-1], second[-1]])
-        context = torch.cat([gates, shortcut], -1)
-        return Trace(self.read_out(second + shortcut, hips), encoding, context, before, hips), after
+        return Trace(self.read_out(second + shortcut, hips), both, context, before, hips), after
+
+    def decoder_inputs(self, encoding: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        """What goes into the decoder's gates, and what is added to its output."""
+        (motion, felt), (gates, shortcut) = encoding.split(HIDDEN, -1), context.split(3 * HIDDEN, -1)
+        gates = gates + self.decoder_low.inputs(motion) + self.sense_gates(felt)
+        return gates, shortcut + SHORTCUT_GAIN * felt @ self.sense_shortcut.weight[:, :SENSE_WIDTH].T
 
     def read_out(self, decoded: Tensor, hips: Tensor) -> Tensor:
         """Each rotation is predicted as two axes, a form with no discontinuity, that start from the identity."""
@@ -150,8 +158,7 @@ class HeldDecoder:
     """The decoder on some frames with their recurrent state held, as a function of the encoding alone."""
 
     def __init__(self, network: Network, context: Tensor, before: Tensor, hips: Tensor) -> None:
-        self._network, self._hips = network, hips
-        self._gates, self._shortcut = context.split(3 * HIDDEN, -1)
+        self._network, self._context, self._hips = network, context, hips
         self._low, self._high = before.unbind(-2)
         self._low_gates, self._high_gates = (
             network.decoder_low.recurrent(self._low),
@@ -160,6 +167,7 @@ class HeldDecoder:
 
     def __call__(self, encoding: Tensor) -> tuple[Tensor, Tensor]:
         """The correction, and the [..., 2, 512] state that the next frame would start from."""
-        low = _gru_step(self._network.decoder_low.inputs(encoding) + self._gates, self._low_gates, self._low)
+        gates, shortcut = self._network.decoder_inputs(encoding, self._context)
+        low = _gru_step(gates, self._low_gates, self._low)
         high = _gru_step(self._network.decoder_high.inputs(low), self._high_gates, self._high)
-        return self._network.read_out(high + self._shortcut, self._hips), torch.stack([low, high], -2)
+        return self._network.read_out(high + shortcut, self._hips), torch.stack([low, high], -2)

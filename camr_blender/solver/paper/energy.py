@@ -21,7 +21,8 @@ from .triangles import group_triangles, intersecting
 
 CONTACT, PENETRATION, FOOT, ROTATION, END_EFFECTOR = 100.0, 1.0, 0.1, 10.0, 1000.0  # λ, β, γ, ρ and ω
 # The paper gives no units. Each term's length is this many to the metre; docs/method.md has the reasons.
-CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 10.0, 30.0, 1000.0, 100.0
+CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 10.0, 10.0, 2000.0, 200.0
+MOVE_UNITS = 2.0
 REACH = 15.0  # cm; contacts that the network leaves further apart are dropped
 STAY = 0.7  # of a hand's penalty that holds it where the network put it
 
@@ -112,7 +113,7 @@ class FrameEnergy:
             tuning.plant_feet * FOOT * FOOT_UNITS**2 * foot_term(positions, moves, self._rest_heights, frame.planted)
             + ROTATION * rotation_term(correction[0, :BODY_JOINTS])
             + ROOT_UNITS**2 * root_velocity_term(moves[0], frame.root_move)
-            + END_EFFECTOR * end_effector_term(moves, frame.moves)
+            + END_EFFECTOR * MOVE_UNITS**2 * end_effector_term(moves, frame.moves)
         )
         if len(hands):
             contact = STAY * self_contact_term(hands, self._hands_at) + (1 - STAY) * self_contact_term(hands, places)

@@ -12,7 +12,7 @@ from ..energy.foot_plan import FootPlan
 from ..energy.source_study import Performance
 from ..energy.terms import Body, Task
 from ..full.method import run_network
-from ..learned.network import HIDDEN, HeldDecoder, Network
+from ..learned.network import ENCODING, HeldDecoder, Network
 from ..maths.cores import flushing_denormals
 from ..maths.kinematics import ROOT, corrected, forward_kinematics
 from ..maths.tensors import combine, take, tensor
@@ -23,8 +23,9 @@ from .triangles import thinned
 from .vertex_contacts import detect_vertex_contacts
 
 ROOT_STEP = 10.0  # cm; the optimiser's steps in root velocity are a hundredth of this
+ENCODING_STEP = 0.1  # likewise for the encoding
 JOINT_STEP = 0.3  # radians, likewise, for the ablation that optimises the pose itself
-MEMORY = 1.0  # the share of one frame's change of encoding that the next one starts with
+MEMORY = 0.9  # the share of one frame's change of encoding that the next one starts with
 SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 
 
@@ -66,7 +67,7 @@ def solve_paper(
 
     before = joints_at(0, predicted[0])
     # What ESO has changed so far: the encoding and the root's place, and through them the decoder's state.
-    change, state_change, corrections = before.new_zeros(HIDDEN + 3), 0 * trace.before[0], []
+    change, state_change, corrections = before.new_zeros(ENCODING + 3), 0 * trace.before[0], []
     optimiser = Adam(change)
 
     def solve_frame(at: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -75,15 +76,15 @@ def solve_paper(
         decode = HeldDecoder(network, held[0], held[1] + state_change, held[2])
 
         def output(change: Tensor) -> tuple[Tensor, Tensor]:
-            code, travel = change.split([HIDDEN, 3])
-            if tuning.use_encodings:
-                decoded, state = decode(trace.encoding[at] + code)
+            code, travel = change.split([ENCODING, 3])
+            if tuning.encoder_rounds:
+                decoded, state = decode(trace.encoding[at] + ENCODING_STEP * code)
                 turns = (decoded - plain)[:, :ROOT]
             else:
                 turns, state = JOINT_STEP * code[: 3 * ROOT].view(1, ROOT, 3), plain_state
             return predicted[at] + torch.cat([turns, ROOT_STEP * travel.view(1, 1, 3)], 1) * surface.movable, state
 
-        start = torch.cat([MEMORY * change[:HIDDEN], change[HIDDEN:]])
+        start = torch.cat([MEMORY * change[:ENCODING], change[ENCODING:]])
         energy = FrameEnergy(mesh, surface.joints, frames[at], predicted[at], output(start)[0], before, tuning)
         best = optimiser.minimise(lambda tried: energy(output(tried)[0]), start)
         correction, state = output(best)

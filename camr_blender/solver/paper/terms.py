@@ -30,8 +30,8 @@ def foot_term(positions: Tensor, velocities: Tensor, rest_heights: Tensor, plant
 
 
 def rotation_term(turns: Tensor) -> Tensor:
-    """Σ ‖θ_B − θ_A‖² from the [22, 3] turns between them. For matrices that is about twice the squared angle."""
-    return 2 * turns.square().sum()
+    """Σ ‖θ_B − θ_A‖² from the [22, 3] turns between them. For quaternions that is a quarter of the squared angle."""
+    return turns.square().sum() / 4
 
 
 def root_velocity_term(velocity: Tensor, scaled_source_velocity: Tensor) -> Tensor:
