@@ -16,11 +16,12 @@ def _variant(method: str = "full", **tuning: Any) -> Callable[[bpy.types.Object,
 
 copy, network, paper, full = map(_variant, ("copy", "network", "paper", "full"))
 
-no_contacts = _variant(keep_contacts=0)
-no_penetration = _variant(avoid_penetration=0)
-no_feet = _variant(plant_feet=0)
-no_geodesic = _variant(geodesic_weights=False)
-no_eso = _variant(encoder_steps=0)
-no_polish = _variant(polish_rounds=0)
-# Four more rounds take about the time that the network and ESO do.
-no_network = _variant(use_network=False, polish_rounds=Tuning().polish_rounds + 4)
+# The rounds that ESO made are made in joint space. Two more rounds take about the time that the network does.
+no_eso = _variant(encoder_rounds=0)
+no_network = _variant(use_network=False, loose_rounds=4, approach_rounds=3)
+
+paper_no_contacts = _variant("paper", keep_contacts=0)
+paper_no_penetration = _variant("paper", avoid_penetration=0)
+paper_no_feet = _variant("paper", plant_feet=0)
+paper_no_geodesic = _variant("paper", geodesic_weights=False)
+paper_in_joint_space = _variant("paper", encoder_rounds=0)

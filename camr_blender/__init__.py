@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .contact import Contact
     from .run import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BoneMap",
     "Contact",

@@ -41,8 +41,7 @@ def amend_action(
             for column, bone in enumerate(order)
         }
         following = {rig.bones[bone]: moves.pop(rig.bones[bone]) for bone in beside}
-        trunk = [rig.bones[bone] for bone in binding.bones[: JOINT["head"] + 1] if bone >= 0]
-        controls = following | with_free_parents(armature, control_moves(armature, moves, trunk), [])
+        controls = following | with_free_parents(armature, control_moves(armature, moves, binding.trunk), [])
         involved = influences_on(armature, [*moves, *controls])
         key_switches(armature, frames[0])
         key_controls(box, armature, controls, involved, frames, 1e-5 * HEIGHT * centimetre, amending=True)

@@ -14,6 +14,7 @@ import bpy
 class Sandbox:
     def __init__(self, undo: ExitStack) -> None:
         self._undo = undo
+        self._members: set[bpy.types.Object] = set()
         shown = bpy.context.scene
         self.scene = bpy.data.scenes.new("camr sandbox")
         undo.callback(bpy.data.scenes.remove, self.scene)
@@ -21,12 +22,17 @@ class Sandbox:
         self.home_frame = shown.frame_current + shown.frame_subframe
 
     def add(self, thing: bpy.types.Object) -> bpy.types.Object:
-        if thing not in self.scene.objects.values():
+        if thing not in self._members:
+            self._members.add(thing)
             self.scene.collection.objects.link(thing)
         self.override(thing, "hide_viewport", False)
         if thing.type == "ARMATURE":
             self.override(thing.data, "pose_position", "POSE")
         return thing
+
+    def remove(self, thing: bpy.types.Object) -> None:
+        self._members.remove(thing)
+        self.scene.collection.objects.unlink(thing)
 
     def add_copy(self, thing: bpy.types.Object) -> bpy.types.Object:
         """A copy that may be changed freely. It shares its data with the original."""

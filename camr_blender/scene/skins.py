@@ -122,7 +122,7 @@ def read_skins(
     )
     skins = [_read_skin(mesh, copy, armature, world, graph) for mesh, copy in zip(meshes, copies, strict=True)]
     for copy in copies:
-        box.scene.collection.objects.unlink(copy)
+        box.remove(copy)
     return skins
 
 

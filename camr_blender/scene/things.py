@@ -24,8 +24,17 @@ def may_move(thing: bpy.types.Object | None) -> bool:
     animation = thing.animation_data
     own = playing_actions(thing) or thing.constraints or thing.rigid_body or (animation and animation.drivers)
     inner = thing.instance_collection.all_objects if thing.instance_collection else ()
-    makes_instances = any(modifier.type == "NODES" for modifier in thing.modifiers)
-    return bool(own or makes_instances or may_move(thing.parent) or any(map(may_move, inner)))
+    return bool(own or may_move(thing.parent) or any(map(may_move, inner)))
+
+
+def _scatters_in_motion(box: Sandbox, thing: bpy.types.Object, frames: range) -> bool:
+    """Nodes may move their instances with no key to show it, so a few frames are compared."""
+    if not any(modifier.type == "NODES" for modifier in thing.modifiers):
+        return False
+    name, some = box.add(thing).name_full, frames[:: max(1, len(frames) // 3)]
+    found = {b"".join(matrix.tobytes() for *_, matrix in _meshes(box.evaluate(frame), {name})) for frame in some}
+    box.remove(thing)
+    return len(found) > 1
 
 
 def deforms(thing: bpy.types.Object) -> bool:
@@ -53,14 +62,14 @@ def read_scenery(
     box: Sandbox, things: Sequence[bpy.types.Object], frames: range, paths: Array, margin: float
 ) -> list[Item]:
     """What comes within `margin` of the sources' [sources, F, 3] paths."""
-    names, moving = (
-        {box.add(thing).name_full: thing.name for thing in things},
-        {t.name_full for t in things if may_move(t)},
-    )
+    # What keeps still joins the scene only afterwards, so that stepping through the frames does not pay for it.
+    moving = [thing for thing in things if may_move(thing) or _scatters_in_motion(box, thing, frames)]
+    owners = {box.add(thing).name_full for thing in moving}
     tracks: dict[Key, list[Array]] = {}
     for frame in frames if moving else ():
-        for key, _, matrix in _meshes(box.evaluate(frame), moving):
+        for key, _, matrix in _meshes(box.evaluate(frame), owners):
             tracks.setdefault(key, []).append(matrix)
+    names = {box.add(thing).name_full: thing.name for thing in things}
     shapes: dict[int, tuple[Array, Array]] = {}
     items, count, any_faces = [], 0, False
     for key, mesh, matrix in _meshes(box.evaluate(frames[0]), set(names)):

@@ -10,7 +10,7 @@ from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.bone_poses import bone_moves
 from ..humanoid.rig.root_path import root_move, travel_of
 from ..humanoid.rig.side_bones import SideMotion, side_moves
-from ..humanoid.skeleton import HEIGHT, JOINT
+from ..humanoid.skeleton import HEIGHT
 from ..humanoid.types import Array, Motion
 from .actions import curves_for, playing_actions
 from .checking import check_pose
@@ -49,8 +49,7 @@ def write_action(
         }
 
     moves = in_armature(in_world)
-    trunk = [rig.bones[bone] for bone in binding.bones[: JOINT["head"] + 1] if bone >= 0]
-    controls = control_moves(armature, moves, trunk) | in_armature(root)
+    controls = control_moves(armature, moves, binding.trunk) | in_armature(root)
     controls = with_free_parents(armature, controls, [rig.bones[bone] for bone in root])
     involved = influences_on(armature, list(moves)) | set(controls)
     beside = in_armature(side_moves(binding, side_bones or {}, in_world))

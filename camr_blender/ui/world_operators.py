@@ -1,5 +1,7 @@
 """Choosing scenery, props and partners."""
 
+from typing import ClassVar
+
 import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
@@ -50,20 +52,26 @@ class CAMR_OT_add_thing(Action, Operator):
             _add(settings, thing, "prop" if thing and hanging_from(thing, source) else "scenery")
 
 
-class CAMR_OT_remove_thing(Action, Operator):
+class _RemoveRow(Action):
+    noun: ClassVar[str]
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        rows, index = (getattr(context.scene.camr, cls.noun + ending) for ending in ("s", "_index"))
+        return "" if 0 <= index < len(rows) else "Click a row first"
+
+    def act(self, context: Context) -> None:
+        rows, index = (getattr(context.scene.camr, self.noun + ending) for ending in ("s", "_index"))
+        rows.remove(index)
+        setattr(context.scene.camr, f"{self.noun}_index", max(index - 1, 0))
+
+
+class CAMR_OT_remove_thing(_RemoveRow, Operator):
     """Take the highlighted scenery or prop off the list"""
 
     bl_idname = "camr.remove_thing"
     bl_label = "Remove Scenery or Prop"
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str:
-        return "" if 0 <= context.scene.camr.thing_index < len(context.scene.camr.things) else "Click a row first"
-
-    def act(self, context: Context) -> None:
-        settings = context.scene.camr
-        settings.things.remove(settings.thing_index)
-        settings.thing_index = max(settings.thing_index - 1, 0)
+    noun = "thing"
 
 
 class CAMR_OT_add_partner(Action, Operator):
@@ -78,20 +86,12 @@ class CAMR_OT_add_partner(Action, Operator):
         settings.partner_index = len(settings.partners) - 1
 
 
-class CAMR_OT_remove_partner(Action, Operator):
+class CAMR_OT_remove_partner(_RemoveRow, Operator):
     """Take the highlighted pair off the list"""
 
     bl_idname = "camr.remove_partner"
     bl_label = "Remove Partner"
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str:
-        return "" if 0 <= context.scene.camr.partner_index < len(context.scene.camr.partners) else "Click a row first"
-
-    def act(self, context: Context) -> None:
-        settings = context.scene.camr
-        settings.partners.remove(settings.partner_index)
-        settings.partner_index = max(settings.partner_index - 1, 0)
+    noun = "partner"
 
 
 CLASSES = (CAMR_OT_suggest_world, CAMR_OT_add_thing, CAMR_OT_remove_thing, CAMR_OT_add_partner, CAMR_OT_remove_partner)

@@ -42,7 +42,9 @@ def test_the_encoding_turns_each_limb_alone_and_far(joint):
     trace = network(*inputs())[0]
     wanted = trace.correction[:, 0].clone()
     wanted[:, joint, 2] += 0.3
-    reached = EncoderSpace(network, trace, UPPER).step_towards(trace.correction[:, 0], wanted)
+    space, reached = EncoderSpace(network, trace, UPPER), trace.correction[:, 0]
+    for _ in range(4):  # as many as a solve takes
+        reached = space.step_towards(reached, wanted)
     assert (reached - wanted).abs().max() < 0.05
 
 

@@ -44,6 +44,11 @@ def test_the_panel_suggests_lists_and_retargets_a_world(settings):
     assert other.animation_data.action and "Mat" in touched and "Host" not in touched
     bpy.ops.camr.clear_preview()
     assert not painted_groups(other.children[0])
+    bpy.ops.camr.remove_partner(), bpy.ops.camr.remove_thing()
+    assert not (settings.partners or settings.things)
+    bpy.data.objects["Tree"].select_set(True)
+    bpy.ops.camr.add_thing(), bpy.ops.camr.add_partner()
+    assert [row.thing.name for row in settings.things] == ["Tree"] and len(settings.partners) == 1
 
 
 @pytest.fixture(scope="module")

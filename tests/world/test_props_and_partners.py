@@ -1,11 +1,20 @@
 import bpy
 import numpy as np
 import pytest
+import torch
 
 import camr_blender as camr
+from camr_blender import run
+from camr_blender.api import start
+from camr_blender.files import weights_path
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.scene.mannequins import add_performer
-from tests.bodies import body, bulky, routine
+from camr_blender.scene.world import Pair, Surroundings
+from camr_blender.settings import Options
+from camr_blender.solver.maths import timeline
+from camr_blender.solver.pipeline import solve_together
+from camr_blender.solver.prepared import network_on
+from tests.bodies import body, bulky, prepared, routine
 from tests.encounters import between, block, carrier, from_box, greeters, skin_of, staff_in_hand, standing_aside
 
 
@@ -59,3 +68,28 @@ def test_a_tall_and_a_short_partner_shake_hands(scene):
         assert target.animation_data.action == result.action and result.report["after"]["foot_slide_cm_s"] < 0.5
         assert result.report["after"]["world_deepest_cm"] < 1.5
         assert any(c.get("other") == other and c["after"]["kept"] for c in result.report["contacts"])
+
+
+@pytest.mark.parametrize(("frames", "fps"), [(1, 30), (2, 30), (9, 120)])
+def test_everything_at_once_on_very_short_and_fast_clips(scene, frames, fps):
+    sources, targets = greeters(slice(30, 30 + frames)), [standing_aside(body(), h, f"Target {h}") for h in (1.6, 1.9)]
+    scene.render.fps, mat = fps, block("Mat", (200, 300, 2), (0, 0, -0.7))
+    results = camr.retarget_together(
+        list(zip(sources, targets, strict=True)), scenery=[mat], props=[staff_in_hand(sources[0])]
+    )
+    assert [len(result.props) for result in results] == [1, 0] and results[1].report["frames"] == [1, frames]
+    assert all(abs(from_box(skin_of(target, body(), 1), mat).min()) < 1 for target in targets)
+
+
+def test_feet_stay_planted_where_two_windows_meet(scene, monkeypatch):
+    monkeypatch.setattr(timeline, "WINDOW", 40)
+    plays = []
+    monkeypatch.setattr(run.Waiting, "__init__", lambda self, task, play: plays.append(play))
+    (host, guest), targets = greeters(slice(10, 56)), [standing_aside(body(), h, f"Target {h}") for h in (1.9, 1.2)]
+    start(host, targets[0], Options(), world=Surroundings(partners=[Pair(guest, targets[1])]))
+    network_on(torch.device("cpu"), weights_path())
+    [prepared(each) for role in plays[0].roles for each in (role.job.source, role.job.target)]
+    with torch.device("meta"):  # as in the test of the default device
+        solutions = solve_together(plays[0])
+    for after in (each.figures["after"] for each in solutions):
+        assert after["foot_slide_cm_s"] < 0.3 and after["world_kept_pct"] > 75

@@ -31,6 +31,11 @@ class Binding:
         return self.anatomy.bones
 
     @property
+    def trunk(self) -> list[str]:
+        """The names of the bones from the hips to the head."""
+        return [self.anatomy.rig.bones[bone] for bone in self.bones[: JOINT["head"] + 1] if bone >= 0]
+
+    @property
     def from_armature(self) -> Array:
         """[4, 4] from the armature's own space to standard space."""
         return self.to_standard @ self.anatomy.rig.placement

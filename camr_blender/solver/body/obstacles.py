@@ -76,6 +76,10 @@ class Rigid:
     size: float
     carrier: Tensor  # [F, 22] the share that each of the body's own joints has in moving it
 
+    def seen_by_other(self, scale: float) -> "Rigid":
+        """In the space of a character that does not carry it."""
+        return Rigid(self.shape, scale * self.path, scale * self.size, 0 * self.carrier)
+
     def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
         back, shape = self.path[..., :3] / self.size**2, self.shape
         own = ((centres - self.path[:, None, :, 3]) @ back).flatten(0, 1).cpu().numpy()

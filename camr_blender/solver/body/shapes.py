@@ -73,6 +73,9 @@ def sample_mesh(vertices: Array, triangles: Array, spacing: float, path: Array |
         for at in range(0, max(len(triangles), 1), TRIANGLES_AT_ONCE)
     ]
     points, normals = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    if tree is not None and len(points) > MOST_DISCS / 10:  # a winding path leaves most of its box empty
+        near = np.isfinite(tree.query(points, eps=0.5, distance_upper_bound=2 * NEAR_PATH)[0])
+        return points[near], normals[near]
     return points, normals
 
 

@@ -18,6 +18,7 @@ from ..maths.tensors import blur, combine, concatenate, dot, indices, length, pi
 from .touches import HANDS, STAND_IN_ERROR, TOUCHING
 
 NEARBY, RELEASED = 12.0, 4.0  # cm
+MEANT = 9.0  # cm; captured partners often miss each other by this much, and should then miss by no more
 PASSING = (140.0, 60.0)  # cm/s against the thing; a faster part only brushes it
 SEAT_SLOPE = 0.7  # the cosine of the steepest
 SLOTS_PER_PART = 2  # a trunk rests on a seat and against its back
@@ -53,6 +54,11 @@ class Proximity:
     label: Tensor
 
 
+def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
+    """For each obstacle, and then for none."""
+    return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
+
+
 def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: int) -> list[WorldTouches]:
     """The part's nearest surface, and then its nearest other one."""
     near, spots = combine(lambda each: each[:, CLUSTERS[part]], (near, spots))
@@ -76,7 +82,7 @@ def _measure(
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     near = find_nearest(surface, posed, obstacles, torch.arange(len(PART_OF_CLUSTER), device=clip.root.device), NEARBY)
     spots = torch.einsum("fck,ckd->fcd", near.shares, describe_places(surface)[surface.clusters])
-    on_body = indices([*(isinstance(each, Partner) for each in obstacles), False], clip.root) > 0
+    on_body = are_partners(obstacles, clip.root)
     wraps = on_body | (indices([*held, False], clip.root) > 0)
     slots = [slot for part in TOUCHING_PARTS for slot in _slots(near, spots, wraps, on_body, part)]
     return concatenate(slots, 1), Proximity(near.distance, near.direction, near.obstacle, near.label)
@@ -94,10 +100,11 @@ def study_world(
     strength = ramp(gap, RELEASED, TOUCHING) * ramp(_speeds(surface, clip, obstacles, raw, fps), *PASSING)
     # A second surface counts for less while the part rests firmly on its first.
     excess = gap - gap.unflatten(1, (-1, SLOTS_PER_PART))[..., 0].repeat_interleave(SLOTS_PER_PART, 1)
+    on_body = are_partners(obstacles, gap)
     touches = replace(
         raw,
         strength=strength * ramp(excess, RELEASED - TOUCHING, 0.8),
-        nearness=ramp(raw.gap, NEARBY, RELEASED),
+        nearness=ramp(raw.gap, NEARBY, MEANT).where(on_body[raw.obstacle], ramp(raw.gap, NEARBY, RELEASED)),
         gap=gap,
         lift=(raw.lift - error).clamp(0, NEARBY),
     )

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Partner, Places, Rigid, find_nearest, mixed
+from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Places, Rigid, find_nearest, mixed
 from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
 from ..contacts.touches import HANDS
-from ..contacts.world_touches import CLUSTERS, SLOT_PARTS, Proximity, WorldTouches
+from ..contacts.world_touches import CLUSTERS, SLOT_PARTS, Proximity, WorldTouches, are_partners
 from ..maths.kinematics import Pose
 from ..maths.tensors import concatenate, dot, indices, length, pick, ramp, unit
 from .links import Links, make_links
@@ -67,11 +67,6 @@ def survey(surface: Surface, posed: PosedSurface, world: World, parts: tuple[int
     return Survey(obstacles, clusters, parts, near, pick(posed.points, near.sample), carriers)
 
 
-def _on_body(found: Survey) -> Tensor:
-    """For each obstacle, and then for none."""
-    return indices([isinstance(each, Partner) for each in found.obstacles] + [False], found.points) > 0
-
-
 def _cluster_links(
     surface: Surface,
     found: Survey,
@@ -101,7 +96,10 @@ def solid_links(surface: Surface, world: World, found: Survey, passing: bool) ->
     gap = gap.where(~through, gap.clamp(max=-2.0)).masked_fill(same & (theirs < -GHOST), FAR)
     if passing:
         arms = indices([part in _LOWER_ARMS for part in range(len(PARTS))], gap) > 0
-        on_body, own = _on_body(found)[near.obstacle], arms[indices(PART_OF_CLUSTER, gap)[found.clusters]]
+        on_body, own = (
+            are_partners(found.obstacles, found.points)[near.obstacle],
+            arms[indices(PART_OF_CLUSTER, gap)[found.clusters]],
+        )
         gap = gap.masked_fill(on_body & own & arms[near.label * on_body], FAR)
     gap, chosen = gap.topk(SOLID_LINKS, largest=False, sorted=False)
     direction = pick(side.where(through[..., None], near.direction), chosen)
@@ -135,7 +133,7 @@ def reaching(surface: Surface, posed: PosedSurface, goals: WorldGoals, found: Su
     influence = influence - pick(found.carriers, touches.obstacle % found.carriers.shape[1])
 
     cluster, distance = torch.zeros_like(touches.label), torch.full_like(height, FAR)
-    start, wraps = 0, _on_body(found)
+    start, wraps = 0, are_partners(found.obstacles, found.points)
     for part in sorted(found.parts):
         own = slice(start, start := start + CLUSTERS[part].stop - CLUSTERS[part].start)
         if part in SLOT_PARTS:

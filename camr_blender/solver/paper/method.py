@@ -24,7 +24,7 @@ from .vertex_contacts import detect_vertex_contacts
 
 ROOT_STEP = 10.0  # cm; the optimiser's steps in root velocity are a hundredth of this
 ENCODING_STEP = 0.1  # likewise for the encoding
-JOINT_STEP = 0.3  # radians, likewise, for the ablation that optimises the pose itself
+JOINT_STEP = 0.1  # radians, likewise, for the ablation that optimises the pose itself
 MEMORY = 0.9  # the share of one frame's change of encoding that the next one starts with
 SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 

@@ -16,6 +16,7 @@ from ..energy.terms import WHOLE_BODY, Body, Task, find_links
 from ..full.inertia import at_knots, inertia_of
 from ..full.newton import Inertia
 from ..full.polish import improve
+from ..maths.cores import by_frames
 from ..maths.kinematics import ROOT, Clip, corrected, forward_kinematics, full_pose
 from ..maths.tensors import blur, concatenate, indices, spread, take
 from ..maths.timeline import knot_frames, through_knots
@@ -30,7 +31,7 @@ SEATING_SECONDS = 0.15
 
 @dataclass
 class Actor:
-    """One role on one window, while it is being solved."""
+    """One role, while it is being solved."""
 
     body: Body
     task: Task
@@ -46,11 +47,19 @@ class Actor:
     def clip(self) -> Clip:
         return corrected(self.task.copy, self.correction)
 
+    @property
+    def world(self) -> World:
+        assert self.task.world
+        return self.task.world
+
+    def on(self, window: slice) -> "Actor":
+        by_frame = take((self.task, self.performance, self.plan, self.correction, self.hanging), window)
+        return Actor(self.body, *by_frame, self.scale, self.stride, self.fps)
+
 
 def take_seat(actor: Actor) -> None:
     """Lifts a trunk that starts behind what it should rest on, which small steps could not bring through."""
-    surface, world = actor.body.surface, actor.task.world
-    assert world
+    surface, world = actor.body.surface, actor.world
     touches = world.goals.touches
     weights = seated(touches, touches.nearness)
     if not weights.any():
@@ -101,8 +110,9 @@ def _over_ground(distance: Tensor, direction: Tensor) -> Tensor:
     return distance.masked_fill(direction[..., 2] < FOOTING, FAR).unflatten(1, (2, -1)).amin(2)
 
 
-def source_footing(actor: Actor, world: World) -> Feet:
+def source_footing(actor: Actor) -> Feet:
     """The source's feet in the target's space, with each sole's height over whatever is under it."""
+    world = actor.world
     distance, direction = (
         torch.cat([each[:, CLUSTERS[foot]] for foot in FEET_PARTS], 1)
         for each in (world.source.distance, world.source.direction)
@@ -114,12 +124,15 @@ def source_footing(actor: Actor, world: World) -> Feet:
 
 def plan_footholds(actor: Actor, stand_in: bool) -> None:
     """Each foot is planted about where the solve so far has put it, on the surface that is under it there."""
-    surface, world, floor = actor.body.surface, actor.task.world, actor.task.floor
-    assert world
-    pose, source = full_pose(surface.joints, actor.clip), source_footing(actor, world)
-    near = survey(surface, pose_surface(surface, pose), world, FEET_PARTS, AIRBORNE).near
-    ours = track_feet(surface, actor.clip)
-    soles = _over_ground(near.distance, near.direction).minimum(ours.soles - floor[:, None])
+    surface, world, floor, clip = actor.body.surface, actor.world, actor.task.floor, actor.clip
+
+    def heights(span: slice) -> Tensor:
+        posed = pose_surface(surface, full_pose(surface.joints, take(clip, span)))
+        near = survey(surface, posed, take(world, span), FEET_PARTS, AIRBORNE).near
+        return _over_ground(near.distance, near.direction)
+
+    source, ours = source_footing(actor), track_feet(surface, clip)
+    soles = by_frames(heights, len(floor)).minimum(ours.soles - floor[:, None])
     # A foot with nothing near under it is beside its tread, and must not be sent down to the floor.
     soles = source.soles + blur((soles - source.soles) * (soles < AIRBORNE), 0.06 * actor.fps)
     plan = plan_feet(source, Feet(ours.joints, soles), 0 * floor, actor.fps, stand_in, actor.stride, placed=True)

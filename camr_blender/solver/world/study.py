@@ -134,7 +134,7 @@ def held_props(cast: Cast, index: int, copy: Clip) -> dict[int, Held]:
             hold = torch.stack([(on_it * _slots_of([hand], on_it)).amax(1) for hand in HANDS], 1)
             hold = blur(spread(hold.clamp(max=1), 2), 2.0).maximum(hold)
             theirs = cast.props[at].in_space(studied.role.source_size)
-            scale, fixed = studied.scale if cast.play.on_location else 1.0, bool(cast.play.scenery)
+            scale, fixed = studied.scale, bool(cast.play.scenery)
             props[at] = plan_grips(
                 theirs, prop.size, prop.joint, hold, source, target, scale, fixed, setting.motion.fps
             )

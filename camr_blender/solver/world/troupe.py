@@ -1,0 +1,85 @@
+"""The targets of a play while they are solved in turns. To each, the others stand where their last turn left them."""
+
+from dataclasses import dataclass, replace
+
+from torch import Tensor
+
+from ..body.obstacles import Figure, Floor, Obstacle, Partner
+from ..contacts.grips import Held
+from ..energy.foot_plan import AIRBORNE, GROUNDED, FootPlan, plan_feet
+from ..energy.source_study import track_feet, with_leeway
+from ..energy.terms import Task
+from ..maths.kinematics import ROOT, full_pose
+from ..maths.tensors import ramp, take
+from ..maths.timeline import at_working_rate
+from ..setting import task_of
+from .placing import Actor, source_footing
+from .stage import Piece
+from .study import Cast, dangling, held_props, make_world
+
+
+@dataclass(frozen=True)
+class Troupe:
+    cast: Cast
+    actors: list[Actor]
+    scenery: tuple[Piece, ...]
+    props: tuple[Held, ...]
+
+    def on(self, window: slice) -> "Troupe":
+        return Troupe(self.cast, [actor.on(window) for actor in self.actors], *take((self.scenery, self.props), window))
+
+    def turn_of(self, index: int) -> Actor:
+        """The actor, with the world as it is now."""
+        actor, roles = self.actors[index], self.cast.play.roles
+        sizes = [role.target_size / roles[index].target_size for role in roles]
+        poses = {
+            at: full_pose(each.body.surface.joints, each.clip) for at, each in enumerate(self.actors) if at != index
+        }
+        obstacles: list[Obstacle | Held] = [Floor(actor.task.floor)] * self.cast.play.on_location
+        obstacles += [piece.in_space(roles[index].target_size) for piece in self.scenery]
+        for held, owner in zip(self.props, (prop.role for prop in self.cast.play.props), strict=True):
+            obstacles.append(held if owner == index else held.at(poses[owner]).seen_by_other(sizes[owner]))
+        obstacles += [
+            Partner(Figure(roles[at].name, self.actors[at].body.surface), pose, sizes[at]) for at, pose in poses.items()
+        ]
+        actor.task = replace(actor.task, world=replace(actor.world, obstacles=tuple(obstacles)))
+        return actor
+
+
+def _hands_apart(task: Task, with_both: Tensor) -> Task:
+    """Two hands on one prop each have their grip on it, and no relation of their own."""
+    gestures, kept = task.gestures, 1 - with_both[:, None] * task.goals.on_hand
+    goals = replace(task.goals, strength=task.goals.strength * kept, nearness=task.goals.nearness * kept)
+    if gestures:
+        gestures = replace(gestures, pairing=replace(gestures.pairing, hold=gestures.pairing.hold * (1 - with_both)))
+    return replace(task, goals=goals, gestures=gestures)
+
+
+def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
+    studied = cast.roles[index]
+    setting, hanging = studied.setting, dangling(studied)
+    job, performance, fps = setting.job, setting.performance, setting.motion.fps
+    task = with_leeway(
+        task_of(setting, at_working_rate(studied.role.copy)), performance, setting.source, job.source.stand_in
+    )
+    task = replace(task, floor=task.floor * studied.scale, world=make_world(cast, index, hanging))
+    props = held_props(cast, index, task.copy)
+    for held in props.values():
+        task = _hands_apart(task, held.hold.amin(1))
+    stride, feet = (
+        job.target.leg_length / job.source.leg_length / studied.scale,
+        track_feet(setting.target.surface, task.copy),
+    )
+    plan = plan_feet(performance.feet, feet, performance.floor, fps, job.source.stand_in, stride)
+    start = task.floor.new_zeros(len(hanging), ROOT + 1, 3)
+    actor = Actor(setting.target, task, performance, plan, start, hanging, studied.scale, stride, fps)
+    if cast.play.on_location:  # until the feet have found their places, they ask for nothing
+        actor.plan = FootPlan(feet.joints[:, :2], ramp(source_footing(actor).soles, AIRBORNE, GROUNDED))
+    return actor, props
+
+
+def gather(cast: Cast) -> Troupe:
+    """With copied rotations."""
+    actors, props = zip(*(_actor(cast, index) for index in range(len(cast.roles))), strict=True)
+    held = tuple(props[prop.role][at] for at, prop in enumerate(cast.play.props))
+    return Troupe(cast, list(actors), tuple(cast.scenery), held)
