@@ -134,9 +134,9 @@ def test_the_cone_field_has_its_published_values():
         (paper_terms.end_effector_term, [(22, 3), (22, 3)]),
         (
             lambda a, b: interpenetration_term(
-                cones_of(TRIANGLE + 0.002 * a), 0.4 * TRIANGLE + 0.002 * b, torch.ones(1).double()
+                cones_of(TRIANGLE + 0.002 * a), 0.4 * TRIANGLE[:, :1] + 0.002 * b, torch.ones(1).double()
             ),
-            [(1, 2, 3, 3)] * 2,
+            [(1, 3, 3), (1, 1, 3)],
         ),
     ],
 )

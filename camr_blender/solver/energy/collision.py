@@ -72,15 +72,20 @@ def _layout(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]
     return tuple(tensor(each, device) for each in (firsts // CLUSTER, shifts[:, None], parts, obstacles, reach))
 
 
-def deepest(surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...]) -> list[tuple[Tensor, Tensor]]:
-    """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there."""
+def deepest(
+    surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...], feeling: Tensor | bool = True
+) -> list[tuple[Tensor, Tensor]]:
+    """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there.
+
+    Beyond the look-ahead, distances are found only for the hands' samples that are `feeling`: all, none, or [F, N].
+    """
     clusters, shifts, parts, obstacles, reach = _layout(limbs, posed.points.device)
     samples = surface.clusters[clusters]
     near = boxes_near(posed.boxes, LOOK_AHEAD)[:, parts] & obstacles
     bearings = take_bearings(surface, posed, at_samples(posed.points, samples), near)
-    # Beyond the look-ahead, a hand still needs its distance from whatever is nearest to it.
+    reach = reach * (feeling[:, samples].any(2, keepdim=True) if isinstance(feeling, Tensor) else feeling)
     nearest = bearings.least.amin(2, keepdim=True)
-    wanted = bearings.least < (nearest + RIVALS).clamp(min=LOOK_AHEAD).minimum(reach)
+    wanted = bearings.least < (nearest + RIVALS).minimum(reach).clamp(min=LOOK_AHEAD)
     found, sizes = deepest_of(surface, posed, bearings, wanted, samples + shifts), [len(limb.probes) for limb in limbs]
     return list(zip(found.distance.split(sizes, 1), found.nearest.split(sizes, 1), strict=True))
 

@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from ..body.hands import HAND_SLICES
+from ..body.sampling import SLICES
 from ..body.surface import PosedSurface, Surface
 from ..contacts.gestures import Gestures
 from ..maths.tensors import concatenate, pick, ramp, unit
@@ -13,6 +14,14 @@ STIFFNESS, GIVE = 40.0, 2.0  # of all the places of one hand together
 PLAY = 0.5  # cm
 BEYOND = (14.0, 8.0)  # cm; a place this far off is not lying on what is nearest to it
 LINKS = 20
+
+
+def feeling_samples(gestures: Gestures) -> Tensor:
+    """[F, N] bool: those that should lie on the body or on the other hand."""
+    feeling = gestures.lying.new_zeros(len(gestures.lying), SLICES[-1].stop).bool()
+    for side, hand in enumerate(HAND_SLICES):
+        feeling[:, hand] = (gestures.lying[:, side] > 1e-3) | (gestures.pairing.hold[:, None] > 0)
+    return feeling
 
 
 def lying_links(

@@ -95,7 +95,7 @@ def with_leeway(task: Task, performance: Performance, source: Body, stand_in: bo
         posed = pose_surface(source.surface, full_pose(source.surface.joints, take(performance.clip, span)))
         goals = make_goals(take(performance.touches, span), source.surface)
         depths = torch.zeros_like(task.depth_leeway[span])
-        for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS), strict=True):
+        for arm, (distance, _) in zip(ARMS, deepest(source.surface, posed, ARMS, feeling=False), strict=True):
             depth = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1, keepdim=True)
             depths[:, indices(arm.parts, depth)] = depth.clamp(min=0).minimum(constant(MOST_DEPTH_LEEWAY, depth))
         return depths, -contact_links(source.surface, posed, goals, task.contact_leeway[span], None).gap

@@ -33,7 +33,7 @@ from .holding import grip_links, piercing_links, turn_links, wrist_links
 from .joint_limits import limit_links
 from .layering import arm_order, layering_links
 from .links import Links, scaled
-from .lying import lying_links
+from .lying import feeling_samples, lying_links
 from .surroundings import World, grasp_links, solid_links, survey, touch_links
 
 ARRIVING = (-6.0, -1.0)  # cm short of a touch
@@ -137,7 +137,7 @@ def _search(body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: S
     surface, gestures = body.surface, task.gestures
     pose = full_pose(surface.joints, corrected(task.copy, correction))
     posed = pose_surface(surface, pose)
-    found = deepest(surface, posed, stage.limbs)
+    found = deepest(surface, posed, stage.limbs, feeling_samples(gestures) if gestures and stage.contacts else False)
     apart = [penetration_links(body, task, posed, stage, tuning.geodesic_weights, found)]
     if stage.firmness != 1:
         hands = (surface.weights[:, PAIR["hand"]] + surface.weights[:, PAIR["forearm"]]).sum(1)

@@ -10,7 +10,7 @@ from ..body.sampling import SLICES
 from ..body.surface import Surface
 from ..contacts.goals import PER_HAND, Goals
 from ..maths.kinematics import Clip, Pose, rotate, to_vector
-from ..maths.tensors import dot, unit
+from ..maths.tensors import unit
 from ..maths.timeline import FPS
 from .sensing import SENSES
 
@@ -148,9 +148,8 @@ class Network(nn.Module):
             2, 3, device=hips.device
         )
         x, y = axes.unbind(-2)
-        x = unit(x)
-        y = unit(y - dot(x, y)[..., None] * x)
-        turns = to_vector(torch.stack([x, y, torch.linalg.cross(x, y)], -1))
+        x, z = unit(torch.stack([x, torch.linalg.cross(x, y)])).unbind(0)
+        turns = to_vector(torch.stack([x, torch.linalg.cross(z, x), z], -1))
         return torch.cat([turns, rotate(hips, 3 * self.root_head(decoded))[..., None, :]], -2)
 
 

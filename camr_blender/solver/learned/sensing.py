@@ -32,7 +32,9 @@ SHORTEST_LEVER = 8.0  # cm
 def sense(body: Body, task: Task, plan: FootPlan) -> Tensor:
     """[F, 511] the pulls of penetration, of surfaces that are nearly touched, of contacts and of the feet's pins."""
     posed = pose_surface(body.surface, full_pose(body.surface.joints, task.copy))
-    sunk = penetration_links(body, task, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs))
+    sunk = penetration_links(
+        body, task, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs, feeling=False)
+    )
     near = replace(sunk, gap=sunk.gap - LOOK_AHEAD)
     clasped = task.gestures.pairing.hold[:, None] if task.gestures else 0.0
     wanted = contact_links(body.surface, posed, task.goals, task.contact_leeway, WHOLE_BODY.standoff, clasped)

@@ -41,5 +41,5 @@ def cone_field(cones: Cones, points: Tensor) -> Tensor:
 
 
 def interpenetration_term(cones: Cones, intruders: Tensor, weights: Tensor) -> Tensor:
-    """E_int = Σ w (Σ ‖Ψ_second(v) n‖² + Σ ‖Ψ_first(v) n‖²), from [P, 2] cones and each one's [P, 2, 3, 3] partner."""
-    return cone_field(cones, intruders).square().sum((1, 2)) @ weights
+    """E_int = Σ w ‖Ψ(v) n‖² over [P, 1, 3] corners, each in the cone of a triangle that its own crosses."""
+    return cone_field(cones, intruders).square()[:, 0] @ weights

@@ -1,6 +1,6 @@
 """E_full on one frame, with the appendix's test-time weights and rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -14,8 +14,8 @@ from ..energy.links import make_links
 from ..full.newton import link_jacobian, turn_axes
 from ..maths.kinematics import Clip, corrected, full_pose
 from ..maths.skinning import point_basis, skin
-from ..maths.tensors import dot, indices, length, tensor
-from .cone_field import cones_of, interpenetration_term
+from ..maths.tensors import dot, indices, length, take, tensor
+from .cone_field import Cones, cone_field, cones_of, interpenetration_term
 from .terms import METRE, end_effector_term, foot_term, root_velocity_term, rotation_term, self_contact_term
 from .triangles import group_triangles, intersecting
 
@@ -24,6 +24,7 @@ CONTACT, PENETRATION, FOOT, ROTATION, END_EFFECTOR = 100.0, 1.0, 0.1, 10.0, 1000
 CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 10.0, 10.0, 2000.0, 200.0
 MOVE_UNITS = 2.0
 REACH = 15.0  # cm; contacts that the network leaves further apart are dropped
+MARGIN = 0.5  # cm that a corner may move towards a cone within a frame
 STAY = 0.7  # of a hand's penalty that holds it where the network put it
 
 
@@ -48,12 +49,17 @@ class Mesh:
     def _keys(self, pairs: Tensor) -> Tensor:
         return pairs[:, 0] * len(self._groups.triangles) + pairs[:, 1]
 
-    def collisions(self, vertices: Tensor) -> tuple[Tensor, Tensor]:
-        """The [P, 2, 3] vertices of pairs of triangles that cross, and their [P] weights."""
+    def intrusions(self, vertices: Tensor) -> tuple[Tensor, Tensor, Cones, Tensor]:
+        """[P] corners of crossing triangles that are in or by the other's cone; its [P, 3] corners, it, and weights."""
         pairs = intersecting(self._groups, vertices)
         corners = self._groups.triangles[pairs[~torch.isin(self._keys(pairs), self._at_rest)]]
         first, second = corners.unbind(1)
-        return corners, self._geodesic[self._landmarks[first][:, :, None], second[:, None]].flatten(1).amin(1)
+        weights = self._geodesic[self._landmarks[first][:, :, None], second[:, None]].flatten(1).amin(1)
+        intruders, corners = corners.flip(1).flatten(), corners.flatten(0, 1).repeat_interleave(3, 0)
+        cones = cones_of(vertices[corners] * (CONE_UNITS / METRE))
+        wider = replace(cones, radius=cones.radius + MARGIN * CONE_UNITS / METRE)
+        near = cone_field(wider, vertices[intruders, None] * (CONE_UNITS / METRE))[:, 0] > 0
+        return take((intruders, corners, cones, weights.repeat_interleave(6)), near)
 
 
 @dataclass(frozen=True)
@@ -82,20 +88,15 @@ class FrameEnergy:
         pairs, self._hands_at = frame.contacts[within_reach], hands[within_reach]
         touched, vertices = mesh.weights[pairs[:, 1]].argmax(1), skin(mesh.basis, pose)[0]
         self._touched_at = first.positions[0, touched]
-        corners, self._weights = mesh.collisions(vertices)
-        self._cones = cones_of(vertices[corners] * (CONE_UNITS / METRE))
+        intruders, cone_corners, self._cones, self._weights = mesh.intrusions(vertices)
 
         # The points that the energy reads, and how each moves. An intruder moves relative to its cone.
-        own, intruders = torch.eye(BODY_JOINTS, device=joints.device), corners.flip(1)
-        positions, relative = (
-            pose.positions[0, :BODY_JOINTS],
-            mesh.weights[intruders] - mesh.weights[corners].mean(2, True),
-        )
+        own, positions = torch.eye(BODY_JOINTS, device=joints.device), pose.positions[0, :BODY_JOINTS]
         groups = [
             (positions, own),
             (positions[touched], own[touched]),
             *((vertices[each], mesh.weights[each]) for each in pairs.unbind(1)),
-            (vertices[intruders.flatten()], relative.flatten(0, 2)),
+            (vertices[intruders], mesh.weights[intruders] - mesh.weights[cone_corners].mean(1)),
         ]
         points, influence = (torch.cat(column).repeat_interleave(3, 0)[None] for column in zip(*groups, strict=True))
         axes = own[:3, :3].repeat(points.shape[1] // 3, 1)
@@ -120,8 +121,6 @@ class FrameEnergy:
             contact = contact + self_contact_term(touched, self._touched_at)
             energy = energy + tuning.keep_contacts * CONTACT * CONTACT_UNITS**2 * contact
         if len(intruders):
-            inside = interpenetration_term(
-                self._cones, intruders.view(-1, 2, 3, 3) * (CONE_UNITS / METRE), self._weights
-            )
+            inside = interpenetration_term(self._cones, intruders[:, None] * (CONE_UNITS / METRE), self._weights)
             energy = energy + tuning.avoid_penetration * PENETRATION * inside
         return energy
