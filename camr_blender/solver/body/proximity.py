@@ -36,9 +36,9 @@ class Bearings:
     least: Tensor  # [F, C, parts] cm; no point of the cluster is much nearer; negative if it may be inside
 
 
-def boxes_near(boxes: Tensor, margin: float, others: Tensor | None = None) -> Tensor:
-    """[F, parts, parts] whether a part's box comes within `margin` of another's, or of one of the `others`."""
-    first, second = boxes[:, :, None], (boxes if others is None else others)[:, None]
+def boxes_near(boxes: Tensor, margin: float) -> Tensor:
+    """[F, parts, parts] whether two parts' boxes come within `margin`."""
+    first, second = boxes[:, :, None], boxes[:, None]
     apart = (first[..., 0, :] - second[..., 1, :]).maximum(second[..., 0, :] - first[..., 1, :]) < margin
     return apart[..., 0] & apart[..., 1] & apart[..., 2]
 

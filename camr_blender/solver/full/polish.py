@@ -23,7 +23,7 @@ from .inertia import LOWER, at_knots, inertia_of
 from .newton import Inertia, newton_step
 from .retreats import effort_of, tangled, with_effort, with_hands_drawn_back
 
-STEPS_PER_ROUND = 2
+STEPS, SPARSE_STEPS = 2, 3  # of a round; on knots they are cheap
 LEG_ROUNDS = 2
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 LOOSE_STANDOFF, NEAR_STANDOFF = (4.0, 3.0), (2.0, 1.0)
@@ -47,12 +47,13 @@ def improve(
     rows: list[int],
     inertia: Inertia,
     space: EncoderSpace | None = None,
+    steps: int = STEPS,
 ) -> Tensor:
     """A round of steps on these links: in the `space` of encodings, or else of joints."""
     links, start = pruned(links), correction[:, ROOT + 1 :].flatten(1)
     fingers = finger_jacobian(body.surface, links, anchor) if FINGER_ROWS[0] in rows else None
     rows, pose, gap = movable_rows(body, rows), anchor, links.gap
-    for step in range(STEPS_PER_ROUND):
+    for step in range(steps):
         if step:
             pose = forward_kinematics(body.surface.joints, corrected(task.copy, correction[:, : ROOT + 1]))
             gap = follow(links, anchor, pose)
@@ -91,7 +92,7 @@ def _find_way(
                     body, task, sparse, links, anchor, UPPER, inertia, space if done < tuning.encoder_rounds else None
                 )
             else:
-                sparse = improve(body, task, sparse, links, anchor, rows, inertia)
+                sparse = improve(body, task, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
         return sparse
 
     attempt = [*_approach(tuning), *[SETTLING] * SETTLING_ROUNDS]
