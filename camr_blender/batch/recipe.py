@@ -29,9 +29,7 @@ class Recipe:
     scenery: list[str] = field(default_factory=list)  # objects and collections of the source's file
     prop: list[str] = field(default_factory=list)
     prop_scale: float | None = None
-    partner: list[list[str]] = field(
-        default_factory=list
-    )  # a further armature of the source's file, and its target's file
+    partner: list[list[str]] = field(default_factory=list)  # an armature of that file, and its target's file
     source_bones: dict[str, str] = field(default_factory=dict)
     target_bones: dict[str, str] = field(default_factory=dict)
 
