@@ -16,7 +16,7 @@ def _variant(method: str = "full", **tuning: Any) -> Callable[[bpy.types.Object,
 
 copy, network, paper, full = map(_variant, ("copy", "network", "paper", "full"))
 
-# The rounds that ESO made are made in joint space. Two more rounds take about the time that the network does.
+# Without ESO its rounds are made in joint space. Without the network, two more rounds take its place.
 no_eso = _variant(encoder_rounds=0)
 no_network = _variant(use_network=False, loose_rounds=4, approach_rounds=3)
 
