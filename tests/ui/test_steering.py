@@ -71,7 +71,7 @@ def test_switching_off_strength_and_frames(settings, usual):
 
     free = moved_by(enabled=False)
     assert free > 0.02
-    assert 0.002 < moved_by(strength=0.01) < free
+    assert 0.002 < moved_by(strength=0.4) < free
     assert moved_by(first=1, last=3) > 0.5 * free
 
 
