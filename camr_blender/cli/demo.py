@@ -64,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     empty_scene(FPS)
     slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY)
     source = add_performer(slim, perform(slim), "Source", (-1.6, 0, 0))
+    source.animation_data.action.name = "Routine"
     copied, target = add_mannequin(bulky, "Copied rotations"), add_mannequin(bulky, "camr")
     target.location.x = 1.6
     start(source, copied, Options(method="copy")).finish(copied)
