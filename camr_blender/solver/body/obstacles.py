@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..maths.kinematics import Pose, rotate
-from ..maths.tensors import constant, length, pick, tensor, unit
+from ..maths.tensors import constant, indices, length, mixed, pick, tensor, unit
 from .correspondence import describe_places
 from .proximity import FAR, at_samples, deepest_of, take_bearings
 from .sampling import CLUSTER, PART_OF_SAMPLE
@@ -133,7 +133,7 @@ class Partner:
             frames * points.shape[1] + clusters,
             (self.size * distance.flatten(0, 1)[rows]).clamp(max=FAR),
             unit(pick(posed.normals, samples, frames)),
-            constant(PART_OF_CLUSTER, points).long()[samples // CLUSTER],
+            indices(PART_OF_CLUSTER, points)[samples // CLUSTER],
             self.figure.places[samples],
         )
 
@@ -145,10 +145,6 @@ class Partner:
 
 
 Obstacle = Floor | Rigid | Partner
-
-
-def mixed(values: Tensor, mix: Tensor) -> Tensor:
-    return (values * mix[..., None]).sum(-2)
 
 
 def inside_body(

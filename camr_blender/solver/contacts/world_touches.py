@@ -8,13 +8,13 @@ from torch import Tensor
 
 from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
 from ..body.correspondence import describe_places
-from ..body.obstacles import PART_OF_CLUSTER, SPREAD, Nearest, Obstacle, Partner, Rigid, find_nearest, mixed
+from ..body.obstacles import PART_OF_CLUSTER, SPREAD, Nearest, Obstacle, Partner, Rigid, find_nearest
 from ..body.proximity import FAR
 from ..body.sampling import CLUSTER, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.cores import by_frames
 from ..maths.kinematics import Clip, full_pose
-from ..maths.tensors import blur, combine, concatenate, dot, indices, length, pick, ramp, take, unit
+from ..maths.tensors import blur, combine, concatenate, dot, indices, length, mixed, pick, ramp, take, unit
 from .touches import HANDS, STAND_IN_ERROR, TOUCHING
 
 NEARBY, RELEASED = 12.0, 4.0  # cm

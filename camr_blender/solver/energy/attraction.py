@@ -9,7 +9,7 @@ from ..body.proximity import nearest_of
 from ..body.surface import PosedSurface, Surface
 from ..contacts.goals import BLEND_SAMPLES, PER_HAND, Goals
 from ..contacts.touches import HAND_SAMPLES, HANDS
-from ..maths.tensors import concatenate, dot, indices, length, pick, unit
+from ..maths.tensors import concatenate, dot, indices, length, mixed, pick, unit
 from .links import Links, make_links
 
 PATCH_RADIUS = 6.0  # cm round the place within which any touch will do
@@ -30,7 +30,7 @@ class Approach:
 
 
 def _blend(values: Tensor, mix: Tensor) -> Tensor:
-    return (values[:, :, :BLEND_SAMPLES] * mix[..., None]).sum(2)
+    return mixed(values[:, :, :BLEND_SAMPLES], mix)
 
 
 def approach(surface: Surface, posed: PosedSurface, goals: Goals) -> Approach:

@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Places, Rigid, find_nearest, mixed
+from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Places, Rigid, find_nearest
 from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
 from ..contacts.touches import HANDS
 from ..contacts.world_touches import CLUSTERS, SLOT_PARTS, Proximity, WorldTouches, are_partners
 from ..maths.kinematics import Pose
-from ..maths.tensors import concatenate, dot, indices, length, pick, ramp, unit
+from ..maths.tensors import concatenate, dot, indices, length, mixed, pick, ramp, unit
 from .links import Links, make_links
 
 REACH = 4.0  # cm within which the world gets links

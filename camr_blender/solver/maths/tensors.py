@@ -84,6 +84,11 @@ def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
     return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
 
 
+def mixed(values: Tensor, mix: Tensor) -> Tensor:
+    """[..., K, N] values, weighted by a [..., K] mix."""
+    return (values * mix[..., None]).sum(-2)
+
+
 def dot(first: Tensor, second: Tensor) -> Tensor:
     products = first * second
     if products.requires_grad:

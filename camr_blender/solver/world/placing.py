@@ -110,16 +110,15 @@ def _over_ground(distance: Tensor, direction: Tensor) -> Tensor:
     return distance.masked_fill(direction[..., 2] < FOOTING, FAR).unflatten(1, (2, -1)).amin(2)
 
 
-def source_footing(actor: Actor) -> Feet:
+def source_footing(performance: Performance, world: World, hanging: Tensor, scale: float) -> Feet:
     """The source's feet in the target's space, with each sole's height over whatever is under it."""
-    world = actor.world
     distance, direction = (
         torch.cat([each[:, CLUSTERS[foot]] for foot in FEET_PARTS], 1)
         for each in (world.source.distance, world.source.direction)
     )
-    feet, floor = actor.performance.feet, actor.performance.floor[:, None]
+    feet, floor = performance.feet, performance.floor[:, None]
     soles = _over_ground(distance, direction).minimum(feet.soles - floor).clamp(max=2 * AIRBORNE)
-    return Feet(actor.scale * feet.joints, soles + 2 * AIRBORNE * actor.hanging[:, None])
+    return Feet(scale * feet.joints, soles + 2 * AIRBORNE * hanging[:, None])
 
 
 def plan_footholds(actor: Actor, stand_in: bool) -> None:
@@ -131,7 +130,7 @@ def plan_footholds(actor: Actor, stand_in: bool) -> None:
         near = survey(surface, posed, take(world, span), FEET_PARTS, AIRBORNE).near
         return _over_ground(near.distance, near.direction)
 
-    source, ours = source_footing(actor), track_feet(surface, clip)
+    source, ours = source_footing(actor.performance, world, actor.hanging, actor.scale), track_feet(surface, clip)
     soles = by_frames(heights, len(floor)).minimum(ours.soles - floor[:, None])
     # A foot with nothing near under it is beside its tread, and must not be sent down to the floor.
     soles = source.soles + blur((soles - source.soles) * (soles < AIRBORNE), 0.06 * actor.fps)

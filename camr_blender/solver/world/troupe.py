@@ -62,7 +62,8 @@ def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
     task = with_leeway(
         task_of(setting, at_working_rate(studied.role.copy)), performance, setting.source, job.source.stand_in
     )
-    task = replace(task, floor=task.floor * studied.scale, world=make_world(cast, index, hanging))
+    world = make_world(cast, index, hanging)
+    task = replace(task, floor=task.floor * studied.scale, world=world)
     props = held_props(cast, index, task.copy)
     for held in props.values():
         task = _hands_apart(task, held.hold.amin(1))
@@ -70,12 +71,13 @@ def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
         job.target.leg_length / job.source.leg_length / studied.scale,
         track_feet(setting.target.surface, task.copy),
     )
-    plan = plan_feet(performance.feet, feet, performance.floor, fps, job.source.stand_in, stride)
-    start = task.floor.new_zeros(len(hanging), ROOT + 1, 3)
-    actor = Actor(setting.target, task, performance, plan, start, hanging, studied.scale, stride, fps)
     if cast.play.on_location:  # until the feet have found their places, they ask for nothing
-        actor.plan = FootPlan(feet.joints[:, :2], ramp(source_footing(actor).soles, AIRBORNE, GROUNDED))
-    return actor, props
+        soles = source_footing(performance, world, hanging, studied.scale).soles
+        plan = FootPlan(feet.joints[:, :2], ramp(soles, AIRBORNE, GROUNDED))
+    else:
+        plan = plan_feet(performance.feet, feet, performance.floor, fps, job.source.stand_in, stride)
+    start = task.floor.new_zeros(len(hanging), ROOT + 1, 3)
+    return Actor(setting.target, task, performance, plan, start, hanging, studied.scale, stride, fps), props
 
 
 def gather(cast: Cast) -> Troupe:
