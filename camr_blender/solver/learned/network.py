@@ -10,7 +10,7 @@ from ..body.sampling import SLICES
 from ..body.surface import Surface
 from ..contacts.goals import PER_HAND, Goals
 from ..maths.kinematics import Clip, Pose, rotate, to_vector
-from ..maths.tensors import unit
+from ..maths.tensors import indices, unit
 from ..maths.timeline import FPS
 from .sensing import SENSES
 
@@ -170,3 +170,9 @@ class HeldDecoder:
         low = _gru_step(gates, self._low_gates, self._low)
         high = _gru_step(self._network.decoder_high.inputs(low), self._high_gates, self._high)
         return self._network.read_out(high + shortcut, self._hips), torch.stack([low, high], -2)
+
+    def jacobian(self, encoding: Tensor, rows: list[int]) -> Tensor:
+        """[3 · rows, 896] how these joints' corrections change with the encoding, if only one frame is held."""
+        with torch.enable_grad():
+            copies = encoding.repeat(3 * len(rows), 1).requires_grad_()
+            return torch.autograd.grad(self(copies)[0][:, indices(rows, copies)].flatten(1).trace(), copies)[0]

@@ -14,14 +14,14 @@ from ..energy.links import make_links
 from ..full.newton import link_jacobian, turn_axes
 from ..maths.kinematics import Clip, corrected, full_pose
 from ..maths.skinning import point_basis, skin
-from ..maths.tensors import dot, indices, length, take, tensor
+from ..maths.tensors import indices, length, take, tensor
 from .cone_field import Cones, cone_field, cones_of, interpenetration_term
 from .terms import METRE, end_effector_term, foot_term, root_velocity_term, rotation_term, self_contact_term
 from .triangles import group_triangles, intersecting
 
 CONTACT, PENETRATION, FOOT, ROTATION, END_EFFECTOR = 100.0, 1.0, 0.1, 10.0, 1000.0  # λ, β, γ, ρ and ω
 # The paper gives no units. Each term's length is this many to the metre; docs/method.md has the reasons.
-CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 10.0, 10.0, 2000.0, 200.0
+CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 20.0, 10.0, 2000.0, 200.0
 MOVE_UNITS = 2.0
 REACH = 15.0  # cm; contacts that the network leaves further apart are dropped
 MARGIN = 0.5  # cm that a corner may move towards a cone within a frame
@@ -74,53 +74,58 @@ class Frame:
 
 
 class FrameEnergy:
-    """A function of the correction. Within a frame the pose changes little, so skinning is taken to be linear in it."""
+    """A function of a [69] step from the correction `start`.
 
-    def __init__(
-        self, mesh: Mesh, joints: Tensor, frame: Frame, predicted: Tensor, start: Tensor, before: Tensor, tuning: Tuning
-    ) -> None:
-        """`predicted` is the network's correction and `start` the first tried. `before` is the last frame's joints."""
-        self._frame, self._start, self._before, self._tuning = frame, start, before, tuning
-        self._rest_heights = joints[indices(FEET, joints), 2]
-        first, pose = (full_pose(joints, corrected(frame.copy, each)) for each in (predicted, start))
-        hands, places = skin(mesh.basis[frame.contacts.T.flatten()], first)[0].view(2, len(frame.contacts), 3)
-        within_reach = length(hands - places) <= REACH
-        pairs, self._hands_at = frame.contacts[within_reach], hands[within_reach]
-        touched, vertices = mesh.weights[pairs[:, 1]].argmax(1), skin(mesh.basis, pose)[0]
-        self._touched_at = first.positions[0, touched]
-        intruders, cone_corners, self._cones, self._weights = mesh.intrusions(vertices)
+    Within a frame the pose changes little, so skinning is taken to be linear in the step. All terms but E_int are then
+    one sum of squares.
+    """
 
-        # The points that the energy reads, and how each moves. An intruder moves relative to its cone.
-        own, positions = torch.eye(BODY_JOINTS, device=joints.device), pose.positions[0, :BODY_JOINTS]
-        groups = [
-            (positions, own),
-            (positions[touched], own[touched]),
-            *((vertices[each], mesh.weights[each]) for each in pairs.unbind(1)),
-            (vertices[intruders], mesh.weights[intruders] - mesh.weights[cone_corners].mean(1)),
-        ]
-        points, influence = (torch.cat(column).repeat_interleave(3, 0)[None] for column in zip(*groups, strict=True))
-        axes = own[:3, :3].repeat(points.shape[1] // 3, 1)
-        self._values, self._sizes = dot(points, axes)[0], [len(group) for group, _ in groups]
-        every = torch.arange(BODY_JOINTS, device=joints.device)
-        links = make_links(points, axes, influence, self._values[None], 1.0, 1.0)
-        self._jacobian = link_jacobian(links, pose, turn_axes(frame.copy, pose, start, every), every)[0]
+    def __init__(self, mesh: Mesh, joints: Tensor, frame: Frame, start: Tensor, before: Tensor, tuning: Tuning) -> None:
+        """`before` is the last frame's joints."""
+        pose = full_pose(joints, corrected(frame.copy, start))
+        vertices, positions = skin(mesh.basis, pose)[0], pose.positions[0, :BODY_JOINTS]
+        pairs = frame.contacts[length(vertices[frame.contacts[:, 0]] - vertices[frame.contacts[:, 1]]) <= REACH]
+        intruders, cone_corners, self._cones, weights = mesh.intrusions(vertices)
+        every, axes = torch.arange(BODY_JOINTS, device=joints.device), torch.eye(3, device=joints.device)
+        turning = turn_axes(frame.copy, pose, start, every)
 
-    def __call__(self, correction: Tensor) -> Tensor:
-        frame, tuning = self._frame, self._tuning
-        points = torch.addmv(self._values, self._jacobian, (correction - self._start).flatten())
-        positions, touched, hands, places, intruders = points.view(-1, 3).split(self._sizes)
-        moves = positions - self._before
-        energy = (
-            tuning.plant_feet * FOOT * FOOT_UNITS**2 * foot_term(positions, moves, self._rest_heights, frame.planted)
-            + ROTATION * rotation_term(correction[0, :BODY_JOINTS])
-            + ROOT_UNITS**2 * root_velocity_term(moves[0], frame.root_move)
-            + END_EFFECTOR * MOVE_UNITS**2 * end_effector_term(moves, frame.moves)
+        def moving(points: Tensor, influence: Tensor) -> Tensor:
+            """[1 + 69, P, 3] the points now, and after a unit step along each axis."""
+            values = points.flatten()[None]
+            at, carried = (each.repeat_interleave(3, 0)[None] for each in (points, influence))
+            links = make_links(at, axes.repeat(len(points), 1), carried, values, 1.0, 1.0)
+            return torch.cat([values, values + link_jacobian(links, pose, turning, every)[0].T]).unflatten(1, (-1, 3))
+
+        skeleton = moving(positions, torch.eye(BODY_JOINTS, device=joints.device))
+        corrections = torch.cat(
+            [start, start + torch.eye(start.numel(), device=joints.device).view(-1, *start.shape[1:])]
         )
-        if len(hands):
-            contact = STAY * self_contact_term(hands, self._hands_at) + (1 - STAY) * self_contact_term(hands, places)
-            contact = contact + self_contact_term(touched, self._touched_at)
-            energy = energy + tuning.keep_contacts * CONTACT * CONTACT_UNITS**2 * contact
-        if len(intruders):
-            inside = interpenetration_term(self._cones, intruders[:, None] * (CONE_UNITS / METRE), self._weights)
-            energy = energy + tuning.avoid_penetration * PENETRATION * inside
-        return energy
+        moves, rest_heights = skeleton - before, joints[indices(FEET, joints), 2]
+        terms = [
+            (tuning.plant_feet * FOOT * FOOT_UNITS**2, foot_term(skeleton, moves, rest_heights, frame.planted)),
+            (ROTATION, rotation_term(corrections[:, :BODY_JOINTS])),
+            (ROOT_UNITS**2, root_velocity_term(moves[:, 0], frame.root_move)),
+            (END_EFFECTOR * MOVE_UNITS**2, end_effector_term(moves, frame.moves)),
+        ]
+        if len(pairs):
+            hands, places = (moving(vertices[each], mesh.weights[each]) for each in pairs.unbind(1))
+            touched, weight = skeleton[:, mesh.weights[pairs[:, 1]].argmax(1)], CONTACT * CONTACT_UNITS**2
+            pulls = (STAY, hands, hands[0]), (1 - STAY, hands, places), (1.0, touched, touched[0])
+            terms += [(tuning.keep_contacts * weight * share, self_contact_term(*ends)) for share, *ends in pulls]
+        self._residuals = _line(torch.cat([weight**0.5 * term for weight, term in terms], 1))
+        # An intruder moves relative to its cone.
+        intruding = moving(vertices[intruders], mesh.weights[intruders] - mesh.weights[cone_corners].mean(1))
+        self._intruders = _line(intruding.flatten(1) * (CONE_UNITS / METRE))
+        self._weights = tuning.avoid_penetration * PENETRATION * weights
+
+    def __call__(self, step: Tensor) -> Tensor:
+        residuals = torch.addmv(*self._residuals, step)
+        if not len(self._weights):
+            return residuals @ residuals
+        intruders = torch.addmv(*self._intruders, step).view(-1, 1, 3)
+        return residuals @ residuals + interpenetration_term(self._cones, intruders, self._weights)
+
+
+def _line(values: Tensor) -> tuple[Tensor, Tensor]:
+    """The [R] value and [R, N] slope of what has these [1 + N, R] values at zero and at each unit step."""
+    return values[0], (values[1:] - values[0]).T

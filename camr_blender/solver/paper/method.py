@@ -7,7 +7,7 @@ from ...humanoid.types import Character
 from ...jobs import Job
 from ..body.correspondence import match_vertices
 from ..body.surface import Surface
-from ..contacts.foot_contacts import detect_foot_contacts
+from ..contacts.foot_contacts import FEET, detect_foot_contacts
 from ..energy.foot_plan import FootPlan
 from ..energy.source_study import Performance
 from ..energy.terms import Body, Task
@@ -15,8 +15,8 @@ from ..full.method import run_network
 from ..learned.network import ENCODING, HeldDecoder, Network
 from ..maths.cores import flushing_denormals
 from ..maths.kinematics import ROOT, corrected, forward_kinematics
-from ..maths.tensors import combine, take, tensor
-from ..maths.timeline import Progress, through_knots
+from ..maths.tensors import take, tensor
+from ..maths.timeline import Progress, knot_frames, through_knots
 from .adam import Adam
 from .energy import Frame, FrameEnergy, Mesh
 from .triangles import thinned
@@ -33,12 +33,15 @@ def _frames(
     performance: Performance, source: Surface, task: Task, fps: float, job: Job
 ) -> tuple[list[Frame], Character]:
     source_mesh, target_mesh = thinned(job.source, SOURCE_VERTICES), thinned(job.target, TARGET_VERTICES)
-    found, joints = detect_vertex_contacts(source_mesh, source.joints, performance.clip), performance.pose.positions
+    joints, knots = performance.pose.positions, knot_frames(len(task.floor), task.floor.device)
+    found = detect_vertex_contacts(source_mesh, source.joints, performance.clip, knots.tolist())
     matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), joints.device)
-    planted = tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
-    moves, root_moves = (path.diff(dim=0, prepend=path[:1]) for path in (joints, task.copy.root))
+    # A foot is planted in a step if it is on all the frames since the last.
+    lifted = ~tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
+    planted = lifted.cumsum(0)[knots].diff(dim=0, prepend=torch.zeros_like(knots[:1, None]).expand(1, len(FEET))) == 0
+    moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, task.copy.root))
     return [
-        Frame(take(task.copy, slice(at, at + 1)), pairs, planted[at], moves[at], root_moves[at])
+        Frame(take(task.copy, knots[at : at + 1]), pairs, planted[at], moves[at], root_moves[at])
         for at, pairs in enumerate(matched.split([len(each) for each in found]))
     ], target_mesh
 
@@ -57,9 +60,7 @@ def solve_paper(
     surface, tuning = body.surface, job.tuning
     frames, target = _frames(performance, source, task, fps, job)
     mesh = Mesh(target, surface, tuning.geodesic_weights)
-    trace = combine(
-        lambda each: through_knots(each, len(frames)), run_network(network, performance, body, task, plan, fps)
-    )
+    trace = run_network(network, performance, body, task, plan, fps)
     predicted = trace.correction * surface.movable
 
     def joints_at(at: int, correction: Tensor) -> Tensor:
@@ -71,23 +72,27 @@ def solve_paper(
     optimiser = Adam(change)
 
     def solve_frame(at: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        held = trace.context[at], trace.before[at], task.copy.rotations[at, :1]
+        held = trace.context[at], trace.before[at], trace.hips[at]
         plain, plain_state = HeldDecoder(network, *held)(trace.encoding[at])
         decode = HeldDecoder(network, held[0], held[1] + state_change, held[2])
 
-        def output(change: Tensor) -> tuple[Tensor, Tensor]:
-            code, travel = change.split([ENCODING, 3])
-            if tuning.encoder_rounds:
-                decoded, state = decode(trace.encoding[at] + ENCODING_STEP * code)
-                turns = (decoded - plain)[:, :ROOT]
-            else:
-                turns, state = JOINT_STEP * code[: 3 * ROOT].view(1, ROOT, 3), plain_state
-            return predicted[at] + torch.cat([turns, ROOT_STEP * travel.view(1, 1, 3)], 1) * surface.movable, state
-
         start = torch.cat([MEMORY * change[:ENCODING], change[ENCODING:]])
-        energy = FrameEnergy(mesh, surface.joints, frames[at], predicted[at], output(start)[0], before, tuning)
-        best = optimiser.minimise(lambda tried: energy(output(tried)[0]), start)
-        correction, state = output(best)
+        if tuning.encoder_rounds:
+            encoding = trace.encoding[at] + ENCODING_STEP * start[:ENCODING]
+            turns = (decode(encoding)[0] - plain)[:, :ROOT]
+            slope = ENCODING_STEP * decode.jacobian(encoding, list(range(ROOT)))
+        else:
+            slope = JOINT_STEP * torch.eye(3 * ROOT, ENCODING, device=start.device)
+            turns = (slope @ start[:ENCODING]).view(1, ROOT, 3)
+        first = predicted[at] + torch.cat([turns, ROOT_STEP * start[ENCODING:].view(1, 1, 3)], 1) * surface.movable
+        slope = torch.block_diag(slope, ROOT_STEP * torch.eye(3, device=start.device))
+        slope *= surface.movable.repeat_interleave(3, 0)
+        energy = FrameEnergy(mesh, surface.joints, frames[at], first, before, tuning)
+        step = optimiser.minimise(lambda tried: energy(slope @ tried), 0 * start)
+        correction, best = first + (slope @ step).view_as(first), start + step
+        state = (
+            decode(trace.encoding[at] + ENCODING_STEP * best[:ENCODING])[1] if tuning.encoder_rounds else plain_state
+        )
         return correction, best, state - plain_state, joints_at(at, correction)
 
     with flushing_denormals():
@@ -95,4 +100,4 @@ def solve_paper(
             progress(at / len(frames))
             correction, change, state_change, before = solve_frame(at)
             corrections.append(correction)
-    return torch.cat(corrections)
+    return through_knots(torch.cat(corrections), len(task.floor))

@@ -9,7 +9,7 @@ from torch import Tensor
 from ...humanoid.pose import blend_skin
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Character
-from ..maths.tensors import dot
+from ..maths.tensors import dot, unit
 
 
 def thinned(character: Character, most_vertices: int) -> Character:
@@ -49,13 +49,14 @@ def group_triangles(character: Character, device: torch.device, *, everything: b
     return Groups(torch.from_numpy(character.triangles.astype(np.int64)).to(device), members)
 
 
-def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None = None) -> Tensor:
+def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None = None, margin: float = 0) -> Tensor:
     """[P, 2] intersecting triangles of different groups, one of them `among` these joints if given.
 
+    With a `margin`, so do those that would if one were pressed that far towards the other.
     The bounding volume hierarchy has two levels: a box for each group, and one for each triangle.
     """
     corners = vertices[groups.triangles]
-    low, high = corners.amin(1).cpu().numpy(), corners.amax(1).cpu().numpy()
+    low, high = corners.amin(1).cpu().numpy() - margin / 2, corners.amax(1).cpu().numpy() + margin / 2
     members = {joint: own.cpu().numpy() for joint, own in groups.members.items()}
     boxes = {joint: np.concatenate([low[own].T, -high[own].T]) for joint, own in members.items()}
     bounds = np.array([box.min(1) for box in boxes.values()])
@@ -74,7 +75,11 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
     pairs = torch.from_numpy(np.concatenate(candidates)).to(vertices.device)
     pairs = pairs[~(groups.triangles[pairs[:, 0], :, None] == groups.triangles[pairs[:, 1], None]).flatten(1).any(1)]
     first, second = corners[pairs[:, 0]], corners[pairs[:, 1]]
-    return pairs[edges_cross(first, second) | edges_cross(second, first)]
+    tried = [first]
+    if margin:
+        normals = unit(torch.linalg.cross(second[:, 1] - second[:, 0], second[:, 2] - second[:, 0]))[:, None]
+        tried += [first - margin * normals, first + margin * normals]
+    return pairs[torch.stack([edges_cross(each, second) | edges_cross(second, each) for each in tried]).any(0)]
 
 
 def edges_cross(piercing: Tensor, pierced: Tensor) -> Tensor:

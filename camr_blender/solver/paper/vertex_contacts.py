@@ -8,21 +8,23 @@ from ...humanoid.skeleton import PARENTS, both
 from ...humanoid.types import Character
 from ..maths.kinematics import Clip, full_pose
 from ..maths.skinning import point_basis, skin
-from ..maths.tensors import dot, take, unit
+from ..maths.tensors import dot, length, take, unit
 from .triangles import Groups, group_triangles, intersecting
 
 SAME_VELOCITY = 0.9
 NEAREST_VERTICES = 0.2 * 180 / 138  # cm: the paper's 0.2 on its shortest character, at the standard height
 PAIRS = 3
+MARGIN = 1.2  # cm; an animator's hands rest on a surface and seldom cross it
+STILL = 0.03  # cm a frame; slower groups have no direction to compare
 
 
-def detect_vertex_contacts(character: Character, joints: Tensor, clip: Clip) -> list[Tensor]:
-    """For each frame, [P, 2] vertices in contact: the hand's, then the other part's."""
+def detect_vertex_contacts(character: Character, joints: Tensor, clip: Clip, frames: list[int]) -> list[Tensor]:
+    """For each of these frames, [P, 2] vertices in contact: the hand's, then the other part's."""
     groups = group_triangles(character, joints.device, everything=False)
     basis = point_basis(character, character.vertices, character.weights).to(joints.device)
     last = len(clip.root) - 1
     contacts = []
-    for frame in range(last + 1):
+    for frame in frames:
         neighbour = frame - 1 if frame else min(1, last)
         vertices, other = skin(basis, full_pose(joints, take(clip, joints.new_tensor([frame, neighbour]).long())))
         contacts.append(_contacts(groups, vertices, vertices - other))
@@ -34,7 +36,9 @@ def _contacts(groups: Groups, vertices: Tensor, velocities: Tensor) -> Tensor:
     for joint, members in groups.members.items():
         joint_of[members.cpu().numpy()] = joint
     found = [groups.triangles.new_zeros(0, 2)]
-    for pair in np.unique(joint_of[intersecting(groups, vertices, tuple(both("hand"))).cpu().numpy()], axis=0).tolist():
+    for pair in np.unique(
+        joint_of[intersecting(groups, vertices, tuple(both("hand")), MARGIN).cpu().numpy()], axis=0
+    ).tolist():
         hand, other = pair if pair[0] in both("hand") else pair[::-1]
         if other == PARENTS[hand]:
             continue
@@ -42,6 +46,7 @@ def _contacts(groups: Groups, vertices: Tensor, velocities: Tensor) -> Tensor:
         distances = torch.cdist(vertices[own], vertices[theirs])
         # The mean cosine over all pairs of vertices is the product of the groups' mean directions.
         together = dot(unit(velocities[own]).mean(0), unit(velocities[theirs]).mean(0)) > SAME_VELOCITY
+        together |= length(velocities[torch.cat([own, theirs])]).mean() < STILL
         if together or distances.min() < NEAREST_VERTICES:
             closest = distances.flatten().topk(min(PAIRS, distances.numel()), largest=False).indices
             found.append(torch.stack([own[closest // len(theirs)], theirs[closest % len(theirs)]], 1))
