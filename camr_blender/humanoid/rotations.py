@@ -4,6 +4,8 @@ import numpy as np
 
 from .types import Array
 
+_CROSSING = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # from a vector to its cross product's matrix
+
 
 def unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
@@ -19,7 +21,7 @@ def rotate(matrices: Array, vectors: Array) -> Array:
 
 def from_rotation_vector(vectors: Array) -> Array:
     angle = np.linalg.norm(vectors, axis=-1)[..., None, None]
-    cross = np.cross(np.eye(3), unit(vectors)[..., None, :])
+    cross = (unit(vectors) @ _CROSSING).reshape(*vectors.shape, 3)
     return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
 
 
@@ -28,7 +30,8 @@ def between(start: Array, end: Array) -> Array:
     start, end = np.broadcast_arrays(unit(start), unit(end))
     axis = np.cross(start, end)
     sine = np.linalg.norm(axis, axis=-1, keepdims=True)
-    axis = np.where(sine < 1e-9, np.cross(start, np.eye(3)[np.abs(start).argmin(-1)]), axis)
+    if (parallel := sine < 1e-9).any():
+        axis = np.where(parallel, np.cross(start, np.eye(3)[np.abs(start).argmin(-1)]), axis)
     return from_rotation_vector(unit(axis) * np.arctan2(sine, (start * end).sum(-1, keepdims=True)))
 
 

@@ -1,5 +1,6 @@
 """Turns bones' matrices into keys on their own channels."""
 
+import math
 from collections.abc import Sequence
 
 import bpy
@@ -77,5 +78,5 @@ def key_rest(armature: bpy.types.Object, bone: bpy.types.PoseBone, frame: int, a
     """One key at rest on each channel that is posed now, or that other animation would move."""
     for channel in ("location", rotation_channel(bone), "scale"):
         path = bone.path_from_id(channel)
-        if path in animated or not np.allclose(tuple(getattr(bone, channel)), _AT_REST[channel], atol=1e-5):
+        if path in animated or not math.dist(getattr(bone, channel), _AT_REST[channel]) < 2e-5:
             set_keys(armature, path, bone.name, [frame], np.array([_AT_REST[channel]], float))

@@ -91,7 +91,7 @@ def test_the_papers_detection_gives_three_close_pairs():
     character = body()
     moving = replace(routine(np.array([150, 131, 132])), root=routine().root[:3] + np.arange(3)[:, None])
     moving = with_joint(with_joint(moving, "upper_arm.l", (0, 0.05, 0)), "upper_arm.r", (0, -0.05, 0))
-    found = detect_vertex_contacts(character, surface_of(character).joints, Clip.of(moving, CPU))
+    found = detect_vertex_contacts(character, surface_of(character).joints, Clip.of(moving, CPU), [0, 1, 2])
     assert len(found[0]) < len(found[2]) and len(found[2]) >= 6 and len(found[2]) % 3 == 0
     assert set((character.weights @ TO_BODY_JOINTS)[found[2][:, 0]].argmax(1)) == {JOINT["hand.l"], JOINT["hand.r"]}
 

@@ -142,7 +142,7 @@ def test_the_cone_field_has_its_published_values():
 )
 def test_gradients_of_the_papers_terms(term, shapes):
     inputs = [noise(seed, *shape).double().requires_grad_() for seed, shape in enumerate(shapes)]
-    assert term(*inputs) != 0 and torch.autograd.gradcheck(term, inputs)
+    assert term(*inputs).any() and torch.autograd.gradcheck(term, inputs)
 
 
 def test_triangle_intersection():

@@ -66,7 +66,8 @@ def make_take(
     anatomy, trusted, repairs = _stood_up(anatomy, survey)
     binding = bind(anatomy)
     whole = standard_motion(binding, survey.poses, recording.fps)
-    motion = standard_motion(binding, wanted.poses, recording.fps)
+    same = np.array_equal(wanted.frames, survey.frames)
+    motion = replace(whole, root=whole.root.copy()) if same else standard_motion(binding, wanted.poses, recording.fps)
     really = motion.root.copy()
     if np.linalg.norm(whole.root[0, :2]) > FAR_START:
         motion.root[:, :2] -= whole.root[0, :2]

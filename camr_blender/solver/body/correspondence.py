@@ -44,11 +44,10 @@ def find_places(surface: Surface, parts: Tensor, places: Tensor, count: int) -> 
     centres, sizes = surface.bulk[parts].unbind(1)
     wanted = torch.cat([centres + sizes * places[:, :3], NORMAL_SCALE * places[:, 3:]], 1)
     known = torch.cat([surface.points, NORMAL_SCALE * surface.normals], 1)
-    owners = torch.arange(len(SLICES), device=parts.device)[:, None] == indices(_PART_OF_SAMPLE, parts)
-    costs = known.square().sum(1).masked_fill(~owners, torch.inf)
-    found = [
-        torch.addmm(costs[part], some, known.T, alpha=-2).topk(count, largest=False).indices
-        for part, some in zip(parts.split(PLACES_AT_ONCE), wanted.split(PLACES_AT_ONCE), strict=True)
-    ]
-    samples = torch.cat(found)
+    samples = parts.new_empty(len(parts), count)
+    order, counts = parts.argsort(), parts.bincount(minlength=len(SLICES)).tolist()
+    for own, rows in zip(SLICES, order.split(counts), strict=True):
+        for some in rows.split(PLACES_AT_ONCE) if len(rows) else ():
+            costs = torch.addmm(known[own].square().sum(1), wanted[some], known[own].T, alpha=-2)
+            samples[some] = own.start + costs.topk(count, largest=False).indices
     return samples, (known[samples] - wanted[:, None]).square().sum(-1)

@@ -43,29 +43,42 @@ def boxes_near(boxes: Tensor, margin: float) -> Tensor:
     return apart[..., 0] & apart[..., 1] & apart[..., 2]
 
 
-def _tagged_minima(points: Tensor, candidates: Tensor, ends: list[int]) -> Tensor:
-    """[F, P, runs] the least squared distance in each run of candidates, with its index in the ten lowest bits.
+def _as_columns(candidates: Tensor, centre: Tensor) -> Tensor:
+    """[M, 5, N] for `_tagged_minima`, from [M, N, 3] candidates and an [M, 1, 3] centre that keeps numbers small."""
+    columns = candidates.new_empty(len(candidates), 5, candidates.shape[1])
+    x, y, z = torch.sub(candidates.mT, centre.mT, out=columns[:, :3]).unbind(1)
+    columns[:, 3] = 1
+    torch.mul(x, x, out=columns[:, 4]).addcmul_(y, y).addcmul_(z, z)
+    return columns
+
+
+def _tagged_minima(points: Tensor, columns: Tensor, ends: list[int]) -> Tensor:
+    """[M, P, runs] the least squared distance in each run of candidates, with its index in the ten lowest bits.
 
     Positive floats sort like their bits, so a plain minimum does the work of argmin, which is much slower on a CPU.
+    `points` are measured from the centre of the `columns`.
     """
-    left, right = points.new_ones(len(points), points.shape[1], 5), points.new_ones(len(points), 5, candidates.shape[1])
-    centre = points[:, :1]
-    points = points - centre
-    left[..., :3], left[..., 3] = -2 * points, dot(points, points) + 0.02
-    torch.sub(candidates.mT, centre.mT, out=right[:, :3])
-    right[:, 4] = right[:, :3].square().sum(1)
-    index = torch.arange(candidates.shape[1], dtype=torch.int32, device=points.device)
+    squares = dot(points, points)[..., None] + 0.02
+    rows = torch.cat([-2 * points, squares, torch.ones_like(squares)], -1)
+    index = torch.arange(columns.shape[2], dtype=torch.int32, device=points.device)
     step = max(1, _PAIRS_AT_ONCE // (points.shape[1] * len(index)) if points.is_cpu else len(points))
     lowest = []
-    for some, others in zip(left.split(step), right.split(step), strict=True):
+    for some, others in zip(rows.split(step), columns.split(step), strict=True):
         tagged = (some @ others).view(torch.int32).bitwise_and_(-1024).bitwise_or_(index)
         lowest.append(torch.stack([run.amin(2) for run in tagged.tensor_split(ends[:-1], 2)], 2))
     return torch.cat(lowest)
 
 
-def nearest_of(points: Tensor, candidates: Tensor) -> Tensor:
-    """[F, P] index of the nearest of [F, N, 3] candidates to each of [F, P, 3] points. N is at most 1024."""
-    return (_tagged_minima(points, candidates, [candidates.shape[1]])[..., 0] & 1023).long()
+def nearest_of(points: Tensor, candidates: Tensor, sets: Tensor | None = None) -> Tensor:
+    """[M, P] index of the nearest candidate to each of [M, P, 3] points.
+
+    There are [M, N, 3] candidates, or else [M] `sets` say which of the [S, N, 3] each row has. N is at most 1024.
+    """
+    centre = candidates[:, :1]
+    columns = _as_columns(candidates, centre)
+    if sets is not None:
+        centre, columns = centre.index_select(0, sets), columns.index_select(0, sets)
+    return (_tagged_minima(points - centre, columns, [candidates.shape[1]])[..., 0] & 1023).long()
 
 
 def take_bearings(surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor) -> Bearings:
@@ -78,7 +91,8 @@ def take_bearings(surface: Surface, posed: PosedSurface, points: Tensor, near: T
     centres, counts = points.sum(2) / points.shape[2], [COUNTS[part] // SAMPLES_PER_ANCHOR for part in parts]
     runs = [slice(SLICES[part].start, SLICES[part].start + count) for part, count in zip(parts, counts, strict=True)]
     samples = torch.cat([torch.arange(run.start, run.stop, device=near.device) for run in runs])
-    found = _tagged_minima(centres, at_samples(posed.points, samples), list(accumulate(counts)))
+    hips = posed.pose.positions[:, :1]
+    found = _tagged_minima(centres - hips, _as_columns(at_samples(posed.points, samples), hips), [*accumulate(counts)])
     frames, clusters, which = at = near.nonzero().unbind(1)
     rows = frames * near.shape[1] + clusters
     nearest = samples[found.flatten()[rows * len(parts) + (live.cumsum(0) - 1)[which]] & 1023]
@@ -107,10 +121,9 @@ def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: T
 
 
 def _measure(
-    surface: Surface, posed: PosedSurface, points: Tensor, frames: Tensor, parts: Tensor, candidates: Tensor
+    surface: Surface, posed: PosedSurface, points: Tensor, frames: Tensor, parts: Tensor, nearest: Tensor
 ) -> Clearance:
-    """[M, P, 3] points against [M, K] candidates of a part."""
-    nearest = candidates.gather(1, nearest_of(points, pick(posed.points, candidates, frames)))
+    """[M, P, 3] points against their [M, P] nearest samples of a part."""
     low, high = pick(posed.boxes, parts[:, None], frames).unbind(2)
     beyond = ((points - (low + high) / 2).abs() - (high - low) / 2).clamp(min=0)
     offsets, normals = points - pick(posed.points, nearest, frames), pick(posed.normals, nearest, frames)
@@ -125,13 +138,19 @@ def clearances(
     items, found = [], []
     for whole in (False, True):  # fingers curl, so any sample of a hand may be the nearest
         frames, clusters, parts = (wanted & (on_hand == whole)).nonzero().unbind(1)
+        starts = indices([part.start for part in SLICES], parts)[parts]
+        anchors = starts if whole else bearings.anchors[frames, clusters, parts]
+        # Clusters that lie side by side mostly have the same anchor, and so the same candidates.
+        keys, sets = (frames * len(surface.around) + anchors).unique(return_inverse=True)
+        at, anchors = keys // len(surface.around), keys % len(surface.around)
         if whole:
-            starts = indices([part.start for part in SLICES], parts)[parts, None]
-            candidates = starts + torch.arange(COUNTS[_HANDS[0]], device=parts.device)
+            candidates = anchors[:, None] + torch.arange(COUNTS[_HANDS[0]], device=parts.device)
         else:
-            candidates = surface.around.index_select(0, bearings.anchors[frames, clusters, parts])
+            candidates = surface.around.index_select(0, anchors)
+        points = pick(bearings.points, clusters, frames)
+        nearest = pick(candidates, nearest_of(points, pick(posed.points, candidates, at), sets), sets)
         items.append(torch.stack([frames, clusters, parts]))
-        found.append(_measure(surface, posed, pick(bearings.points, clusters, frames), frames, parts, candidates))
+        found.append(_measure(surface, posed, points, frames, parts, nearest))
     return torch.cat(items, 1).unbind(0), concatenate(found)
 
 
@@ -148,5 +167,5 @@ def deepest_of(surface: Surface, posed: PosedSurface, bearings: Bearings, wanted
 def clearance(surface: Surface, posed: PosedSurface, points: Tensor, part: int) -> Clearance:
     """Any [F, P, 3] points against every sample of one part."""
     frames, own = torch.arange(len(points), device=points.device), SLICES[part]
-    candidates = torch.arange(own.start, own.stop, device=points.device).expand(len(points), -1)
-    return _measure(surface, posed, points, frames, torch.full_like(frames, part), candidates)
+    nearest = own.start + nearest_of(points, posed.points[:, own])
+    return _measure(surface, posed, points, frames, torch.full_like(frames, part), nearest)

@@ -42,10 +42,12 @@ def layering_links(surface: Surface, posed: PosedSurface, order: Tensor) -> Link
     samples = indices(_SAMPLES, order)
     left, right = at_samples(posed.points, samples).unbind(1)
     direction = unit(order)[:, None]
-    heights = dot(left, direction)[:, :, None] - dot(right, direction)[:, None]
     centre = left[:, :1]
-    beside = torch.cdist(left - centre, right - centre).square() - heights.square() > BESIDE**2
-    gaps, others = heights.masked_fill(beside, CLOSE[0]).min(2)
-    gap, own = gaps.topk(LINKS, largest=False, sorted=False)
+    along = [dot(each - centre, direction) for each in (left, right)]
+    seen = [each - centre - height[..., None] * direction for each, height in zip((left, right), along, strict=True)]
+    # Pairs that do not lie on each other are ruled out by a penalty, which is much quicker than a mask.
+    penalty = torch.cdist(*seen).sub_(BESIDE).clamp_(min=0)
+    gaps, others = (along[0][:, :, None] - along[1][:, None]).add_(penalty, alpha=1e4).min(2)
+    gap, own = gaps.clamp(max=CLOSE[0]).topk(LINKS, largest=False, sorted=False)
     influence = surface.weights[samples[0, own]] - surface.weights[samples[1, others.gather(1, own)]]
     return make_links(pick(left, own), direction, influence, gap + SLACK, STIFFNESS * length(order)[:, None], GIVE)

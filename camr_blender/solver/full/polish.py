@@ -24,7 +24,6 @@ from .newton import Inertia, newton_step
 from .retreats import effort_of, tangled, with_effort, with_hands_drawn_back
 
 STEPS, SPARSE_STEPS = 2, 3  # of a round; on knots they are cheap
-LEG_ROUNDS = 2
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 LOOSE_STANDOFF, NEAR_STANDOFF = (4.0, 3.0), (2.0, 1.0)
 SETTLING = replace(UPPER_BODY, snugness=2.5, firmness=4.0)
@@ -64,6 +63,13 @@ def improve(
         )
         correction = space.step_towards(correction, improved) if space else improved
     return correction
+
+
+def _plant(body: Body, task: Task, plan: FootPlan, correction: Tensor, inertia: Inertia, tuning: Tuning) -> Tensor:
+    """A round for the hips and legs."""
+    links, anchor = find_links(body, task, correction, tuning, LOWER_BODY)
+    links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
+    return improve(body, task, correction, links, anchor, LOWER, inertia)
 
 
 def _approach(tuning: Tuning) -> list[Stage]:
@@ -128,10 +134,10 @@ def polish(
     """Also returns the task without what proved impossible."""
     inertia = inertia_of(task, fps)
     correction = torch.cat([correction, correction.new_zeros(len(correction), len(FINGER_ROWS), 3)], 1)
-    for _ in range(LEG_ROUNDS):
-        links, anchor = find_links(body, task, correction, tuning, LOWER_BODY)
-        links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
-        correction = improve(body, task, correction, links, anchor, LOWER, inertia)
+    knots = knot_frames(len(correction), correction.device)
+    sparse = _plant(body, *take((task, plan, correction), knots), at_knots(inertia, knots), tuning)
+    correction = correction + through_knots(sparse - correction[knots], len(correction))
+    correction = _plant(body, task, plan, correction, inertia, tuning)
     tick(0.25)
 
     task, correction = _find_way(body, task, correction, space, inertia, tuning)

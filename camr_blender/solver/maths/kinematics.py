@@ -89,22 +89,19 @@ def rotate(matrices: Tensor, vectors: Tensor) -> Tensor:
     if matrices.requires_grad or vectors.requires_grad:  # fewer operations to go back through
         return (matrices * vectors[..., None, :]).sum(-1)
     x, y, z = vectors[..., None].unbind(-2)
-    return matrices[..., 0] * x + matrices[..., 1] * y + matrices[..., 2] * z
+    return (matrices[..., 0] * x).addcmul_(matrices[..., 1], y).addcmul_(matrices[..., 2], z)
 
 
 def cross_matrix(vectors: Tensor) -> Tensor:
-    x, y, z = vectors.unbind(-1)
-    zero = torch.zeros_like(x)
-    return torch.stack([zero, -z, y, z, zero, -x, -y, x, zero], -1).unflatten(-1, (3, 3))
+    return (vectors.reshape(-1, 3) @ constant(_AXIS_AND_TRACE[:3], vectors).to(vectors.dtype)).view(*vectors.shape, 3)
 
 
 def to_matrix(vectors: Tensor) -> Tensor:
     angle = length(vectors)[..., None, None]
     cross = cross_matrix(vectors)
     half = torch.sinc(angle / (2 * torch.pi))
-    return (
-        torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + half * half / 2 * (cross @ cross)
-    )
+    outer = (half * half / 2 * vectors[..., None]) * vectors[..., None, :]
+    return angle.cos() * torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + outer
 
 
 def to_vector(matrices: Tensor) -> Tensor:
@@ -140,11 +137,12 @@ def forward_kinematics(joints: Tensor, clip: Clip, count: int = BODY_JOINTS) -> 
     levels = [local[:1]]
     for level, above in steps:
         levels.append(levels[-1].index_select(0, indices(above, local)) @ local.index_select(0, indices(level, local)))
-    world = torch.cat(levels).index_select(0, indices(order, local)).transpose(0, 1).contiguous()
+    world = torch.cat(levels).index_select(0, indices(order, local))
     parents = indices([max(parent, 0) for parent in PARENTS[:count]], world)
-    bones = rotate(world.index_select(1, parents), joints[..., :count, :] - joints[..., parents, :])
-    reach = (bones.transpose(1, 2) @ carried_by(joints.device)[:count, :count].T).transpose(1, 2)
-    return Pose(world, clip.root[:, None] + reach)
+    bones = (joints[..., :count, :] - joints[..., parents, :]).view(-1, count, 3).transpose(0, 1)
+    reach = carried_by(joints.device)[:count, :count] @ rotate(world.index_select(0, parents), bones).flatten(1)
+    positions = clip.root + reach.view(count, -1, 3)
+    return Pose(world.transpose(0, 1).contiguous(), positions.transpose(0, 1).contiguous())
 
 
 def full_pose(joints: Tensor, clip: Clip) -> Pose:

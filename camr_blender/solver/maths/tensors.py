@@ -78,7 +78,7 @@ def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
     frames = torch.arange(len(values), device=values.device) if frames is None else frames
     frames = frames.view(-1, *[1] * (index.dim() - 1))
     if values.stride(0) < values.stride(1):
-        rows, flat = index * len(values) + frames, values.transpose(0, 1).flatten(0, 1)
+        rows, flat = frames.add(index, alpha=len(values)), values.transpose(0, 1).flatten(0, 1)
     else:
         rows, flat = index + frames * values.shape[1], values.flatten(0, 1)
     return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
@@ -93,12 +93,13 @@ def dot(first: Tensor, second: Tensor) -> Tensor:
     products = first * second
     if products.requires_grad:
         return products.sum(-1)
-    return products[..., 0] + products[..., 1] + products[..., 2]  # several times faster than a sum over three
+    x, y, z = products.unbind(-1)
+    return (x + y).add_(z)  # several times faster than a sum over three
 
 
 def length(vectors: Tensor) -> Tensor:
     """Has a finite gradient at zero."""
-    return (dot(vectors, vectors) + 1e-12).sqrt()
+    return dot(vectors, vectors).add_(1e-12).sqrt_()
 
 
 def unit(vectors: Tensor) -> Tensor:
