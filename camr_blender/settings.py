@@ -21,9 +21,11 @@ class Tuning:
     plant_feet: float = 1.0
     geodesic_weights: bool = True
     use_network: bool = True
+    leg_rounds: int = 1  # on every third frame, as are all but the polish's
     encoder_rounds: int = 2  # of the loose ones; with none, `paper` optimises the pose itself
     loose_rounds: int = 3
     approach_rounds: int = 2
+    settling_rounds: int = 2
     polish_rounds: int = 2
 
 

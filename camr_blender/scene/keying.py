@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import bpy
 import numpy as np
@@ -31,26 +32,36 @@ def check_writable(armature: bpy.types.Object) -> None:
 
 
 @contextmanager
-def new_action(
-    armature: bpy.types.Object, name: str, like: bpy.types.Action | None = None
-) -> Iterator[bpy.types.Action]:
-    """Empty, or a copy of `like`. After an error the armature plays what it did before."""
+def playing_as_before(armature: bpy.types.Object) -> Iterator[tuple[bpy.types.Action | None, Any]]:
+    """Gives the action and the slot that it plays, and puts them back after an error."""
     animation = armature.animation_data
-    earlier, slot = (animation.action, getattr(animation, "action_slot", None)) if animation else (None, None)
-    action = like.copy() if like else bpy.data.actions.new(name)
-    action.name, action.use_fake_user = name, False
+    action, slot = (animation.action, getattr(animation, "action_slot", None)) if animation else (None, None)
     try:
-        assign(armature, action)
-        if slot and like == earlier:
-            animation.action_slot = action.slots[slot.identifier]
-        yield action
+        yield action, slot
     except BaseException:
         if animation is None:
             armature.animation_data_clear()
         else:
-            animation.action = earlier
+            animation.action = action
             if slot:
                 animation.action_slot = slot
+        raise
+
+
+@contextmanager
+def new_action(
+    armature: bpy.types.Object, name: str, like: bpy.types.Action | None = None
+) -> Iterator[bpy.types.Action]:
+    """Empty, or a copy of `like`. After an error the armature plays what it did before."""
+    action = like.copy() if like else bpy.data.actions.new(name)
+    action.name, action.use_fake_user = name, False
+    try:
+        with playing_as_before(armature) as (earlier, slot):
+            assign(armature, action)
+            if slot and like == earlier:
+                armature.animation_data.action_slot = action.slots[slot.identifier]
+            yield action
+    except BaseException:
         bpy.data.actions.remove(action)
         raise
     if earlier and not earlier.users:

@@ -1,7 +1,7 @@
 """Gives a target its own copy of a prop."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import bpy
 import numpy as np
@@ -14,6 +14,7 @@ from ..humanoid.rotations import nearest_rotation, to_quaternions
 from ..humanoid.skeleton import lineage
 from ..humanoid.types import Array, Motion
 from .actions import assign, set_keys
+from .keying import playing_as_before
 from .skins import PROP_COPY
 
 PROP_OWNER = "camr_prop_of"
@@ -89,18 +90,12 @@ def all_or_nothing(armatures: Sequence[bpy.types.Object]) -> Iterator[None]:
     """After an error the armatures play what they did, and new objects and actions are gone."""
     before = {*bpy.data.objects, *bpy.data.actions}
     kept = {action: action.use_fake_user for action in bpy.data.actions if not action.library}
-    animations = [armature.animation_data for armature in armatures]
-    played = [each and (each.action, getattr(each, "action_slot", None)) for each in animations]
     try:
-        yield
+        with ExitStack() as undo:
+            for armature in armatures:
+                undo.enter_context(playing_as_before(armature))
+            yield
     except BaseException:
-        for armature, earlier in zip(armatures, played, strict=True):
-            if earlier is None:
-                armature.animation_data_clear()
-                continue
-            armature.animation_data.action = earlier[0]
-            if earlier[1]:
-                armature.animation_data.action_slot = earlier[1]
         for action, fake_user in kept.items():
             action.use_fake_user = fake_user
         bpy.data.batch_remove({*bpy.data.objects, *bpy.data.actions} - before)

@@ -8,17 +8,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...humanoid.skeleton import PARTS
 from ..maths.kinematics import Pose, rotate
 from ..maths.tensors import constant, indices, length, mixed, pick, tensor, unit
 from .correspondence import describe_places
-from .proximity import FAR, at_samples, deepest_of, take_bearings
+from .proximity import FAR, PATCH_DEPTH, RIVALS, at_samples, deepest_of, near_boxes, take_bearings
 from .sampling import CLUSTER, PART_OF_SAMPLE
 from .shapes import DEEPEST, Shape
 from .surface import PosedSurface, Surface, pose_surface
 
 PART_OF_CLUSTER = tuple(PART_OF_SAMPLE[::CLUSTER].tolist())
-SPREAD = 0.8  # cm; samples this much further off than the nearest still have a say in where a touch is
 UP = (0, 0, 1)
+# The share of a search's reach that each cluster has towards a partner, whom only hands seek.
+_REACH_ON_PARTNER = tuple(1.0 if PARTS[part].startswith(("hand", "forearm")) else 0.5 for part in PART_OF_CLUSTER)
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ def _nearby(mask: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
 class Floor:
     level: Tensor  # [F]
 
-    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
-        rows, near = _nearby(centres[..., 2] - self.level[:, None] - sizes < reach, points)
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
+        rows, near = _nearby(centres[..., 2] - self.level[:, None] - sizes < reaches, points)
         distance, up = near[..., 2] - self.level[rows // points.shape[1], None], constant(UP, near).expand_as(near)
         return Hits(
             rows, distance, up, torch.zeros_like(distance).long(), torch.cat([near - distance[..., None] * up, up], -1)
@@ -80,10 +82,10 @@ class Rigid:
         """In the space of a character that does not carry it."""
         return Rigid(self.shape, scale * self.path, scale * self.size, 0 * self.carrier)
 
-    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
         back, shape = self.path[..., :3] / self.size**2, self.shape
         own = ((centres - self.path[:, None, :, 3]) @ back).flatten(0, 1).cpu().numpy()
-        radii, reach = sizes.flatten().cpu().numpy() / self.size, reach / self.size
+        radii, reach = sizes.flatten().cpu().numpy() / self.size, float(reaches.max()) / self.size
         rows = np.flatnonzero((np.maximum(shape.low - own, own - shape.high) < (radii + reach)[:, None]).all(1))
         farthest = max(radii[rows].max(initial=0) + reach, DEEPEST)
         chosen = tensor(rows[shape.nearest(own[rows], farthest, roughly=True)[0] < radii[rows] + reach], back.device)
@@ -118,14 +120,13 @@ class Partner:
     def _posed(self) -> PosedSurface:
         return pose_surface(self.figure.surface, self.pose)
 
-    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reach: float) -> Hits:
-        posed = self._posed
-        low, high = (self.size * posed.boxes[:, None]).unbind(3)
-        margins = (low - centres[:, :, None]).maximum(centres[:, :, None] - high) < (sizes + reach)[..., None, None]
-        near = margins[..., 0] & margins[..., 1] & margins[..., 2]
+    def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
+        posed, by_sample = self._posed, points.permute(2, 0, 1, 3).contiguous()
+        low, high = by_sample.amin(0) - reaches[:, None], by_sample.amax(0) + reaches[:, None]
+        near = near_boxes(self.size * posed.boxes, low, high)
         used = near.any(2).any(0).nonzero()[:, 0]
         distance, nearest = inside_body(
-            self.figure.surface, posed, points[:, used] / self.size, near[:, used], reach / self.size
+            self.figure.surface, posed, points[:, used] / self.size, near[:, used], reaches[used, None] / self.size
         )
         rows, samples = _nearby(distance.amin(2) < FAR, nearest)
         frames, clusters = rows // max(len(used), 1), used[rows % max(len(used), 1)]
@@ -148,12 +149,13 @@ Obstacle = Floor | Rigid | Partner
 
 
 def inside_body(
-    surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor, reach: float
+    surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor, reach: Tensor | float
 ) -> tuple[Tensor, Tensor]:
     """[F, C, 8] signed distance of foreign points from a body, and its sample there. `near` is [F, C, parts]."""
     bearings = take_bearings(surface, posed, points, near)
     order = torch.arange(points.shape[1] * CLUSTER, device=points.device).view(-1, CLUSTER)
-    found = deepest_of(surface, posed, bearings, bearings.least < reach, order)
+    rivals = bearings.least.amin(2, keepdim=True).clamp(min=-RIVALS / 2) + RIVALS
+    found = deepest_of(surface, posed, bearings, bearings.least < rivals.clamp(max=reach), order)
     return found.distance.view(points.shape[:3]), found.nearest.view(points.shape[:3])
 
 
@@ -181,10 +183,13 @@ def find_nearest(
     best = [sizes.new_full([count], FAR), whole, sizes.new_zeros(count, 3), whole - 1, whole.clone()]
     best += [sizes.new_zeros(count, 6), sizes.new_zeros(count, CLUSTER)]
     for number, obstacle in enumerate(obstacles):
-        hits = obstacle.probe(points, centres, sizes, reach)
+        shares = (
+            constant(_REACH_ON_PARTNER, sizes)[clusters] if isinstance(obstacle, Partner) else torch.ones_like(sizes[0])
+        )
+        hits = obstacle.probe(points, centres, sizes, reach * shares)
         distance, which = hits.distance.min(1, keepdim=True)
         label = hits.label.gather(1, which)
-        shares = (-hits.distance.clamp(min=-1.0) / SPREAD).masked_fill(hits.label != label, -FAR * FAR).softmax(1)
+        shares = (-hits.distance.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(hits.label != label, -FAR * FAR).softmax(1)
         sample, direction = samples[hits.rows % len(clusters)].gather(1, which)[:, 0], pick(hits.direction, which)[:, 0]
         found = (
             distance[:, 0],

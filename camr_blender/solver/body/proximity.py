@@ -16,7 +16,9 @@ from .sampling import COUNTS, SLICES
 from .surface import PosedSurface, Surface
 
 FAR = 1e3
+PATCH_DEPTH = 0.8  # cm; samples this much further off than the nearest still have a say in where a touch is
 SAMPLES_PER_ANCHOR = 5
+RIVALS = 4.0  # cm by which a part that seems further off may still be the nearest
 _PAIRS_AT_ONCE = 250_000  # distances that stay in a CPU's cache
 _HANDS = PART["hand.l"], PART["hand.r"]
 
@@ -36,11 +38,16 @@ class Bearings:
     least: Tensor  # [F, C, parts] cm; no point of the cluster is much nearer; negative if it may be inside
 
 
+def near_boxes(boxes: Tensor, low: Tensor, high: Tensor) -> Tensor:
+    """[F, C, parts] whether the boxes between these [F, C, 3] corners meet each part's."""
+    theirs, low, high = boxes.permute(2, 3, 0, 1)[..., None], low.permute(2, 0, 1), high.permute(2, 0, 1)
+    x, y, z = (theirs[0] - high.contiguous()[:, :, None]).maximum(low.contiguous()[:, :, None] - theirs[1])
+    return (x.maximum(y).maximum(z) < 0).mT.contiguous()
+
+
 def boxes_near(boxes: Tensor, margin: float) -> Tensor:
     """[F, parts, parts] whether two parts' boxes come within `margin`."""
-    first, second = boxes[:, :, None], boxes[:, None]
-    apart = (first[..., 0, :] - second[..., 1, :]).maximum(second[..., 0, :] - first[..., 1, :]) < margin
-    return apart[..., 0] & apart[..., 1] & apart[..., 2]
+    return near_boxes(boxes, boxes[:, :, 0] - margin, boxes[:, :, 1] + margin)
 
 
 def _as_columns(candidates: Tensor, centre: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
 from ..body.correspondence import describe_places
-from ..body.proximity import FAR, Clearance, at_samples, boxes_near, clearances, take_bearings
+from ..body.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near, clearances, take_bearings
 from ..body.sampling import CLUSTER, COUNTS, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface
 from ..maths.cores import by_frames
@@ -18,7 +18,6 @@ TOUCHING = 1.2  # cm; a hand this near is in contact
 RELEASED = 5.0  # cm; a contact has faded out by this distance
 NEARBY = 14.0  # cm; a hand this near should at least keep to the same side of the part
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin
-PATCH_DEPTH = 0.8  # cm; hand points this much further away than the nearest still shape the contact
 SUNKEN, ENTRY = (-3.0, -6.0), 3.0  # cm: depths over which a hand has sunk in, and a length from its wrist
 STEADY_SECONDS = 0.05
 

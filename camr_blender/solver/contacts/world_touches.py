@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
 from ..body.correspondence import describe_places
-from ..body.obstacles import PART_OF_CLUSTER, SPREAD, Nearest, Obstacle, Partner, Rigid, find_nearest
-from ..body.proximity import FAR
+from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Partner, Rigid, find_nearest
+from ..body.proximity import FAR, PATCH_DEPTH
 from ..body.sampling import CLUSTER, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.cores import by_frames
@@ -54,6 +54,11 @@ class Proximity:
     label: Tensor
 
 
+def slots_on(parts: Sequence[int], like: Tensor) -> Tensor:
+    """[S] whether each slot is on one of these parts."""
+    return indices([part in parts for part in SLOT_PARTS], like) > 0
+
+
 def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
     """For each obstacle, and then for none."""
     return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
@@ -68,7 +73,7 @@ def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: i
         obstacle, label, direction = (pick(each, best) for each in (near.obstacle, near.label, near.direction))
         alike = (near.obstacle == obstacle) & (near.label == label)
         alike &= (dot(near.direction, direction) > 0.5) | (wraps[obstacle] & (part in HANDS))
-        shares = (-left.clamp(min=-1.0) / SPREAD).masked_fill(~alike, -FAR * FAR).softmax(1)
+        shares = (-left.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(~alike, -FAR * FAR).softmax(1)
         place, spot, normal = (mixed(each, shares)[:, None] for each in (near.place, spots, near.direction))
         lift = (shares * left).sum(1, keepdim=True)
         slots.append(WorldTouches(gap, gap, gap, lift, obstacle, label, place, spot, unit(normal)[..., 2]))
@@ -129,7 +134,7 @@ def _speeds(surface: Surface, clip: Clip, obstacles: Sequence[Obstacle], touches
 def seated(touches: WorldTouches, amounts: Tensor) -> Tensor:
     """[F, S] these `amounts` where a slot is a seat: under the trunk, or under both thighs. One knee is not."""
     under = amounts * (touches.upward > SEAT_SLOPE)
-    torso, left, right = (under * (indices(SLOT_PARTS, under) == part) for part in TRUNK_PARTS)
+    torso, left, right = (under * slots_on([part], under) for part in TRUNK_PARTS)
     return torso + (left + right).minimum(left.amax(1, keepdim=True).minimum(right.amax(1, keepdim=True)))
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
 from ..body.obstacles import UP
-from ..body.proximity import FAR, at_samples, boxes_near, deepest_of, take_bearings
+from ..body.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..contacts.touches import HANDS, NEARBY, TOUCHABLE
@@ -17,7 +17,6 @@ from ..maths.tensors import concatenate, constant, indices, pick, ramp, tensor, 
 from .links import Links, make_links
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
-RIVALS = 4.0  # cm by which a part that seems further off may still be the nearest
 GIVE = 1.5
 FLOOR_STIFFNESS = 4.0
 FLOOR_SLACK = 0.3

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, both
 from ..body.obstacles import Rigid, inside_body, placed
+from ..body.proximity import near_boxes
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
 from ..contacts.touches import HANDS
@@ -82,8 +83,7 @@ def piercing_links(surface: Surface, posed: PosedSurface, held: Held, prop: Rigi
     """The prop's own points stay out of the body, whose samples would miss a thin blade."""
     points = placed(prop.path, held.model.probes.flatten(0, 1))
     clusters = points.unflatten(1, held.model.probes.shape[:2])
-    low, high = posed.boxes[:, None].unbind(3)
-    near = (low - clusters.amax(2)[:, :, None]).maximum(clusters.amin(2)[:, :, None] - high).amax(-1) < LOOK_AHEAD
+    near = near_boxes(posed.boxes, clusters.amin(2) - LOOK_AHEAD, clusters.amax(2) + LOOK_AHEAD)
     distance, nearest = (each.flatten(1) for each in inside_body(surface, posed, clusters, near, LOOK_AHEAD))
     # What the carrying hand cannot move away from must not crowd out what it can.
     movable = (prop.carrier[:, None] - surface.weights[nearest]).abs().sum(-1) > 0.2

@@ -11,7 +11,7 @@ from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
 from ..contacts.touches import HANDS
-from ..contacts.world_touches import CLUSTERS, SLOT_PARTS, Proximity, WorldTouches, are_partners
+from ..contacts.world_touches import CLUSTERS, SLOT_PARTS, Proximity, WorldTouches, are_partners, slots_on
 from ..maths.kinematics import Pose
 from ..maths.tensors import concatenate, dot, indices, length, mixed, pick, ramp, unit
 from .links import Links, make_links
@@ -119,15 +119,23 @@ class Reaching:
     distance: Tensor  # its distance, or FAR
 
 
-def reaching(surface: Surface, posed: PosedSurface, goals: WorldGoals, found: Survey) -> Reaching:
-    touches, near = goals.touches, found.near
+def spots_and_places(
+    posed: PosedSurface, goals: WorldGoals, obstacles: list[Obstacle]
+) -> tuple[Tensor, Tensor, Tensor]:
+    """[F, S, 3] each slot's spot on the body, its place in the world, and the normal there."""
     spot = mixed(pick(posed.points, goals.spot), goals.spot_mix)
     place, normal = spot, torch.zeros_like(spot)
-    for number, obstacle in enumerate(found.obstacles):
-        here = (touches.obstacle == number)[..., None]
+    for number, obstacle in enumerate(obstacles):
+        here = (goals.touches.obstacle == number)[..., None]
         place, normal = (
             new.where(here, old) for new, old in zip(obstacle.locate(goals.places), (place, normal), strict=True)
         )
+    return spot, place, normal
+
+
+def reaching(surface: Surface, posed: PosedSurface, goals: WorldGoals, found: Survey) -> Reaching:
+    touches, near = goals.touches, found.near
+    spot, place, normal = spots_and_places(posed, goals, found.obstacles)
     height = dot(spot - place, normal)
     influence = mixed(surface.weights[goals.spot], goals.spot_mix)
     influence = influence - pick(found.carriers, touches.obstacle % found.carriers.shape[1])
@@ -154,7 +162,7 @@ def touch_links(surface: Surface, posed: PosedSurface, world: World, found: Surv
     """
     goals, touches = world.goals, world.goals.touches
     at, strength = reaching(surface, posed, goals, found), touches.strength
-    searched, hands = (indices([part in each for part in SLOT_PARTS], strength) for each in (found.parts, HANDS))
+    searched, hands = (slots_on(each, strength) for each in (found.parts, HANDS))
     extra, seen = (standoff or 0.0) / 2 * hands, at.distance < FAR
     touch = _cluster_links(
         surface,
@@ -168,8 +176,7 @@ def touch_links(surface: Surface, posed: PosedSurface, world: World, found: Surv
     # Until the surface is within reach of the search, the plane at the place stands in for it.
     excess, guided = at.height - touches.lift - extra, goals.firmness > 0
     settling = (
-        torch.where(seen & (excess > -2 * REACH) | (searched == 0), SETTLE_STIFFNESS * guided, TOUCH_STIFFNESS / 3)
-        * strength
+        torch.where(seen & (excess > -2 * REACH) | ~searched, SETTLE_STIFFNESS * guided, TOUCH_STIFFNESS / 3) * strength
     )
     towards = -at.normal * excess.sign()[..., None]
     pull = goals.firmness * strength.maximum(touches.nearness.square() / 4)

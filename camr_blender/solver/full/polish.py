@@ -27,7 +27,6 @@ STEPS, SPARSE_STEPS = 2, 3  # of a round; on knots they are cheap
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 LOOSE_STANDOFF, NEAR_STANDOFF = (4.0, 3.0), (2.0, 1.0)
 SETTLING = replace(UPPER_BODY, snugness=2.5, firmness=4.0)
-SETTLING_ROUNDS = 2
 FULL_EFFORT = 0.9
 
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
@@ -101,14 +100,14 @@ def _find_way(
                 sparse = improve(body, task, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
         return sparse
 
-    attempt = [*_approach(tuning), *[SETTLING] * SETTLING_ROUNDS]
+    attempt = [*_approach(tuning), *[SETTLING] * tuning.settling_rounds]
     sparse = run(task, correction[knots], attempt, space)
     if (stuck := tangled(body, take(task, knots), sparse)).any():
         task = with_hands_drawn_back(task, through_knots(stuck[:, None], frames)[:, 0])
         sparse = run(task, correction[knots], attempt)
     if (effort := effort_of(body, take(task, knots), sparse)).min() < FULL_EFFORT:
         task = with_effort(task, through_knots(effort, frames))
-        sparse = run(task, sparse, [SETTLING] * SETTLING_ROUNDS)
+        sparse = run(task, sparse, [SETTLING] * tuning.settling_rounds)
     chosen = indices(rows, knots)
     return task, correction.index_copy(1, chosen, through_knots(sparse, frames)[:, chosen])
 
@@ -135,8 +134,9 @@ def polish(
     inertia = inertia_of(task, fps)
     correction = torch.cat([correction, correction.new_zeros(len(correction), len(FINGER_ROWS), 3)], 1)
     knots = knot_frames(len(correction), correction.device)
-    sparse = _plant(body, *take((task, plan, correction), knots), at_knots(inertia, knots), tuning)
-    correction = correction + through_knots(sparse - correction[knots], len(correction))
+    for _ in range(tuning.leg_rounds):
+        sparse = _plant(body, *take((task, plan, correction), knots), at_knots(inertia, knots), tuning)
+        correction = correction + through_knots(sparse - correction[knots], len(correction))
     correction = _plant(body, task, plan, correction, inertia, tuning)
     tick(0.25)
 

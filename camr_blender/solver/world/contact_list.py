@@ -16,9 +16,9 @@ from ..body.sampling import SLICES
 from ..body.surface import Surface, pose_surface
 from ..contacts.contact_list import FADE_SECONDS, PAUSE_SECONDS
 from ..contacts.touches import TOUCHING
-from ..contacts.world_touches import SLOT_PARTS, SLOTS_PER_PART, WorldTouches
+from ..contacts.world_touches import SLOT_PARTS, SLOTS_PER_PART, WorldTouches, slots_on
 from ..maths.kinematics import Clip, full_pose
-from ..maths.tensors import combine, indices, length, take, tensor
+from ..maths.tensors import combine, length, take, tensor
 
 BRIEFEST_SECONDS = 0.1
 
@@ -42,7 +42,7 @@ def slots_of(contact: Contact, touches: WorldTouches, obstacles: Sequence[Obstac
     mask = torch.zeros_like(touches.gap, dtype=torch.bool)
     for number, label in _labels(contact, obstacles):
         mask |= (touches.obstacle == number) & (touches.label == label)
-    return mask & (indices(SLOT_PARTS, mask) == PART[contact.hand])
+    return mask & slots_on([PART[contact.hand]], mask)
 
 
 def touching(touches: WorldTouches) -> Tensor:

@@ -51,12 +51,16 @@ def _polish(troupe: Troupe, tuning: Tuning, tick: Progress) -> None:
     turns = range(len(troupe.actors))
     for index in turns:
         place(troupe.turn_of(index), tuning, roaming=False)
-    brief = replace(tuning, loose_rounds=1)  # the placing has done the others
+    brief = replace(tuning, leg_rounds=0, loose_rounds=1)  # the placing has done the others
+    if len(turns) > 1:  # settling is in vain while a partner has still to move
+        brief = replace(brief, settling_rounds=1)
     for index in turns:
+        # The last round waits until all the others have had their turn.
+        rounds = replace(brief, polish_rounds=tuning.polish_rounds - (index < turns[-1]))
         actor, report = troupe.turn_of(index), _stretch(tick, index / len(turns), 0.9 / len(turns))
         given = actor.body, actor.task, actor.plan, actor.performance.palms, actor.correction
-        actor.task, actor.correction = polish(*given, None, actor.fps, brief, report)
-    for actor in map(troupe.turn_of, turns[:-1]):  # these were polished against partners who have moved since
+        actor.task, actor.correction = polish(*given, None, actor.fps, rounds, report)
+    for actor in map(troupe.turn_of, turns[:-1]):
         actor.correction = settle(
             actor.body, actor.task, actor.performance.palms, actor.correction, actor.fps, tuning, 1
         )

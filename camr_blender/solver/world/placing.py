@@ -8,17 +8,17 @@ from torch import Tensor
 from ...settings import Tuning
 from ..body.proximity import FAR
 from ..body.surface import pose_surface
-from ..contacts.world_touches import CLUSTERS, FEET_PARTS, SLOT_PARTS, seated
+from ..contacts.world_touches import CLUSTERS, FEET_PARTS, seated, slots_on
 from ..energy.foot_plan import AIRBORNE, Feet, FootPlan, pin_links, plan_feet
 from ..energy.source_study import Performance, track_feet
-from ..energy.surroundings import World, reaching, survey
+from ..energy.surroundings import World, spots_and_places, survey
 from ..energy.terms import WHOLE_BODY, Body, Task, find_links
 from ..full.inertia import at_knots, inertia_of
 from ..full.newton import Inertia
 from ..full.polish import improve
 from ..maths.cores import by_frames
 from ..maths.kinematics import ROOT, Clip, corrected, forward_kinematics, full_pose
-from ..maths.tensors import blur, concatenate, indices, spread, take
+from ..maths.tensors import blur, concatenate, dot, spread, take
 from ..maths.timeline import knot_frames, through_knots
 
 PLACING = replace(WHOLE_BODY, floor_firmness=4.0)
@@ -65,8 +65,8 @@ def take_seat(actor: Actor) -> None:
     if not weights.any():
         return
     posed = pose_surface(surface, full_pose(surface.joints, actor.clip))
-    heights = reaching(surface, posed, world.goals, survey(surface, posed, world, FEET_PARTS)).height
-    rise = (weights * (touches.lift - heights).clamp(min=0)).amax(1)
+    spots, places, normals = spots_and_places(posed, world.goals, world.at(posed.pose))
+    rise = (weights * (touches.lift - dot(spots - places, normals)).clamp(min=0)).amax(1)
     actor.correction[:, ROOT, 2] += blur(spread(rise, SEATING_SECONDS * actor.fps), SEATING_SECONDS * actor.fps)
 
 
@@ -136,7 +136,7 @@ def plan_footholds(actor: Actor, stand_in: bool) -> None:
     soles = source.soles + blur((soles - source.soles) * (soles < AIRBORNE), 0.06 * actor.fps)
     plan = plan_feet(source, Feet(ours.joints, soles), 0 * floor, actor.fps, stand_in, actor.stride, placed=True)
     # The plan takes over from the feet's own touches, whose samples are too coarse for a steady foot.
-    touches, others = world.goals.touches, indices([part not in FEET_PARTS for part in SLOT_PARTS], floor)
+    touches, others = world.goals.touches, ~slots_on(FEET_PARTS, floor)
     touches = replace(touches, strength=touches.strength * others, nearness=touches.nearness * others)
     actor.task = replace(actor.task, world=replace(world, goals=replace(world.goals, touches=touches)))
     actor.plan = replace(plan, ankles=plan.ankles.lerp(ours.joints[:, :2], actor.hanging[:, None, None]))

@@ -1,6 +1,5 @@
 """Reads from each source what its target has to do in the world."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -19,6 +18,7 @@ from ..contacts.world_touches import (
     Proximity,
     WorldTouches,
     seated,
+    slots_on,
     study_world,
     twin_clusters,
 )
@@ -97,10 +97,6 @@ def study_play(play: Play, device: torch.device) -> Cast:
     return cast
 
 
-def _slots_of(parts: Sequence[int], like: Tensor) -> Tensor:
-    return indices([part in parts for part in SLOT_PARTS], like) > 0
-
-
 def dangling(studied: Studied) -> Tensor:
     """[F] one while the source sits on something too high for the target's feet to reach what the source's rest on."""
     touches, setting, fps = studied.touches, studied.setting, studied.setting.motion.fps
@@ -131,7 +127,7 @@ def held_props(cast: Cast, index: int, copy: Clip) -> dict[int, Held]:
     for at, prop in enumerate(cast.play.props):
         if prop.role == index:
             on_it = (touches.obstacle == cast.prop_number(at)) * touches.strength
-            hold = torch.stack([(on_it * _slots_of([hand], on_it)).amax(1) for hand in HANDS], 1)
+            hold = torch.stack([(on_it * slots_on([hand], on_it)).amax(1) for hand in HANDS], 1)
             hold = blur(spread(hold.clamp(max=1), 2), 2.0).maximum(hold)
             theirs = cast.props[at].in_space(studied.role.source_size)
             scale, fixed = studied.scale, bool(cast.play.scenery)
@@ -145,8 +141,8 @@ def make_world(cast: Cast, index: int, hanging: Tensor) -> World:
     """Without its obstacles, which change as the others are solved. `hanging` is what `dangling` gives."""
     studied = cast.roles[index]
     touches, surface = studied.touches, studied.setting.target.surface
-    feet, hands = _slots_of(FEET_PARTS, touches.gap), _slots_of(HANDS, touches.gap)
-    legs = _slots_of([part for part, name in enumerate(PARTS) if name.startswith(("foot", "shin"))], touches.gap)
+    feet, hands = slots_on(FEET_PARTS, touches.gap), slots_on(HANDS, touches.gap)
+    legs = slots_on([part for part, name in enumerate(PARTS) if name.startswith(("foot", "shin"))], touches.gap)
     kept = 1 - hanging[:, None] * legs
     touches = replace(touches, strength=touches.strength * kept, nearness=touches.nearness * kept)
     live = (touches.nearness > 0).flatten()
