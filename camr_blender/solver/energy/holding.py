@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, both
+from ...humanoid.skeleton import BODY_JOINTS, PARTS, both
 from ..body.obstacles import Rigid, inside_body, placed
 from ..body.proximity import near_boxes
 from ..body.surface import PosedSurface, Surface
@@ -11,12 +11,13 @@ from ..contacts.grips import Held
 from ..contacts.touches import HANDS
 from ..contacts.world_touches import SLOT_PARTS
 from ..maths.kinematics import PAIR, Pose
-from ..maths.tensors import concatenate, constant, pick, unit
+from ..maths.tensors import concatenate, constant, length, pick, unit
 from .collision import LOOK_AHEAD
 from .links import Links, make_links
 from .surroundings import World
 
 GRIP_STIFFNESS, GRIP_GIVE = 14.0, 3.0
+OFF_GRIP = 5.0  # cm between where a hand would have the prop and where it is
 PROP_TURN, WRIST_TURN, TURN_LEVER = 0.18, 0.25, 30.0  # two stiffnesses, and cm
 STIFFNESS, GIVE, SLACK, LINKS = 70.0, 1.5, 0.2, 24
 _MARKS = ((12, 4, 2), (12, -4, -6), (4, 4, -6), (4, -4, 2))  # cm from the left wrist, round the palm
@@ -50,6 +51,15 @@ def grip_links(held: Held, prop: Rigid, pose: Pose) -> Links:
     return concatenate(links, 1)
 
 
+def seeking_grip(held: Held, prop: Rigid, pose: Pose) -> Tensor:
+    """[F, parts] bool: hands that are still far from their grip, and their forearms."""
+    errors = length(held.by_joints(pose)[:, :2, :, 3] - prop.path[:, None, :, 3])
+    seeking = torch.zeros(len(errors), len(PARTS), dtype=torch.bool, device=errors.device)
+    for side, hand in enumerate(HANDS):
+        seeking[:, hand - 1 : hand + 1] = ((errors[:, side] > OFF_GRIP) & (held.hold[:, side] > 0.5))[:, None]
+    return seeking
+
+
 def _turning(turn: Tensor, wanted: Tensor, pivot: Tensor, influence: Tensor, stiffness: Tensor) -> Links:
     """Marks at the ends of two axes. They come in opposite pairs, so they put no force on the [F, 3] pivot."""
     axes, errors = (TURN_LEVER * each[..., :2].mT for each in (turn, turn - wanted))
@@ -79,11 +89,11 @@ def wrist_links(world: World, pose: Pose, copied: Pose) -> Links:
     return concatenate(links, 1)
 
 
-def piercing_links(surface: Surface, posed: PosedSurface, held: Held, prop: Rigid) -> Links:
-    """The prop's own points stay out of the body, whose samples would miss a thin blade."""
+def piercing_links(surface: Surface, posed: PosedSurface, held: Held, prop: Rigid, passing: Tensor) -> Links:
+    """The prop's own points stay out of all but the [F, parts] `passing`. The body's samples would miss a blade."""
     points = placed(prop.path, held.model.probes.flatten(0, 1))
     clusters = points.unflatten(1, held.model.probes.shape[:2])
-    near = near_boxes(posed.boxes, clusters.amin(2) - LOOK_AHEAD, clusters.amax(2) + LOOK_AHEAD)
+    near = near_boxes(posed.boxes, clusters.amin(2) - LOOK_AHEAD, clusters.amax(2) + LOOK_AHEAD) & ~passing[:, None]
     distance, nearest = (each.flatten(1) for each in inside_body(surface, posed, clusters, near, LOOK_AHEAD))
     # What the carrying hand cannot move away from must not crowd out what it can.
     movable = (prop.carrier[:, None] - surface.weights[nearest]).abs().sum(-1) > 0.2

@@ -1,6 +1,6 @@
 """Links between a body and the world: it keeps out of everything, and touches what the source touched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -21,6 +21,7 @@ SOLID_STIFFNESS, SOLID_GIVE, SOLID_LINKS = 50.0, 1.5, 48
 SLACK, MOST_LEEWAY, GHOST = 0.15, 0.6, 4.5  # cm; where the source is deeper than the last, it passes through on purpose
 TOUCH_STIFFNESS, TOUCH_GIVE = 40.0, 2.0
 SETTLE_STIFFNESS, SETTLE_PLAY, SIDE_STIFFNESS, PLACE_GIVE = 2.0, 1.5, 10.0, 4.0
+DETOUR = (5.0, 12.0)  # cm beside its place from which a prop makes one, and the widest
 LYING_STIFFNESS, LYING_PLAY = 5.0, 0.4
 _LOWER_ARMS = (*HANDS, *(hand - 1 for hand in HANDS))
 
@@ -67,6 +68,13 @@ def survey(surface: Surface, posed: PosedSurface, world: World, parts: tuple[int
     return Survey(obstacles, clusters, parts, near, pick(posed.points, near.sample), carriers)
 
 
+def passing_through(found: Survey, obstacle: int, parts: Tensor) -> Survey:
+    """As if the obstacle were far from the [F, parts] that are true."""
+    near = found.near
+    passing = parts[:, indices(PART_OF_CLUSTER, parts)[found.clusters]] & (near.obstacle == obstacle)
+    return replace(found, near=replace(near, distance=near.distance.masked_fill(passing, FAR)))
+
+
 def _cluster_links(
     surface: Surface,
     found: Survey,
@@ -110,11 +118,12 @@ def solid_links(surface: Surface, world: World, found: Survey, passing: bool) ->
 class Reaching:
     """How each slot's part lies to its place. Every tensor starts with [F, S]."""
 
-    spot: Tensor
+    point: Tensor  # that links act on
     normal: Tensor
     height: Tensor  # of the spot over the place
     aside: Tensor
     influence: Tensor
+    detour: Tensor  # cm that a prop on its way over the skin keeps off it, to take its hand round the body
     cluster: Tensor  # of the survey: the nearest to the right surface
     distance: Tensor  # its distance, or FAR
 
@@ -136,9 +145,11 @@ def spots_and_places(
 def reaching(surface: Surface, posed: PosedSurface, goals: WorldGoals, found: Survey) -> Reaching:
     touches, near = goals.touches, found.near
     spot, place, normal = spots_and_places(posed, goals, found.obstacles)
-    height = dot(spot - place, normal)
-    influence = mixed(surface.weights[goals.spot], goals.spot_mix)
-    influence = influence - pick(found.carriers, touches.obstacle % found.carriers.shape[1])
+    carriers = pick(found.carriers, touches.obstacle % found.carriers.shape[1])
+    # What is carried to the body is led over the skin, and not the skin over it. Else a cup stops under a big chin.
+    brought = ((carriers.sum(2) > 0.5) & ~slots_on(_LOWER_ARMS, spot))[..., None]
+    normal = (-unit(mixed(pick(posed.normals, goals.spot), goals.spot_mix))).where(brought, normal)
+    height, influence = dot(spot - place, normal), mixed(surface.weights[goals.spot], goals.spot_mix) - carriers
 
     cluster, distance = torch.zeros_like(touches.label), torch.full_like(height, FAR)
     start, wraps = 0, are_partners(found.obstacles, found.points)
@@ -152,7 +163,9 @@ def reaching(surface: Surface, posed: PosedSurface, goals: WorldGoals, found: Su
             right &= torch.where(on_body, near.label[:, None, own] == touches.label[:, slots, None], facing)
             distance[:, slots], index = near.distance[:, None, own].where(right, FAR).min(2)
             cluster[:, slots] = index + own.start
-    return Reaching(spot, normal, height, spot - place - height[..., None] * normal, influence, cluster, distance)
+    aside = spot - place - height[..., None] * normal
+    detour = brought[..., 0] * (length(aside) - DETOUR[0]).clamp(0, DETOUR[1])
+    return Reaching(place.where(brought, spot), normal, height, aside, influence, detour, cluster, distance)
 
 
 def touch_links(surface: Surface, posed: PosedSurface, world: World, found: Survey, standoff: float | None) -> Links:
@@ -163,7 +176,7 @@ def touch_links(surface: Surface, posed: PosedSurface, world: World, found: Surv
     goals, touches = world.goals, world.goals.touches
     at, strength = reaching(surface, posed, goals, found), touches.strength
     searched, hands = (slots_on(each, strength) for each in (found.parts, HANDS))
-    extra, seen = (standoff or 0.0) / 2 * hands, at.distance < FAR
+    extra, seen = 0.0 if standoff is None else standoff / 2 * hands + at.detour, at.distance < FAR
     touch = _cluster_links(
         surface,
         found,
@@ -186,14 +199,14 @@ def touch_links(surface: Surface, posed: PosedSurface, world: World, found: Surv
     curving = pull * beyond / (1 + (beyond / PLACE_GIVE).square()).sqrt() / length(at.aside).clamp(min=1)
     links = [
         touch,
-        make_links(at.spot, across, at.influence, 0 * beyond, 2 * curving, FAR, both_ways=True),
-        make_links(at.spot, towards, at.influence, SETTLE_PLAY - excess.abs(), settling, TOUCH_GIVE),
-        make_links(at.spot, -unit(at.aside), at.influence, goals.play - length(at.aside), pull, PLACE_GIVE),
+        make_links(at.point, across, at.influence, 0 * beyond, 2 * curving, FAR, both_ways=True),
+        make_links(at.point, towards, at.influence, SETTLE_PLAY - excess.abs(), settling, TOUCH_GIVE),
+        make_links(at.point, -unit(at.aside), at.influence, goals.play - length(at.aside), pull, PLACE_GIVE),
     ]
     if standoff is not None:
         clear = at.height - (touches.lift / 2).clamp(max=3.0) - extra
         links.append(
-            make_links(at.spot, at.normal, at.influence, clear, SIDE_STIFFNESS * touches.nearness * guided, PLACE_GIVE)
+            make_links(at.point, at.normal, at.influence, clear, SIDE_STIFFNESS * touches.nearness * guided, PLACE_GIVE)
         )
     return concatenate(links, 1)
 

@@ -29,12 +29,12 @@ from .collision import (
     deepest,
     floor_links,
 )
-from .holding import grip_links, piercing_links, turn_links, wrist_links
+from .holding import grip_links, piercing_links, seeking_grip, turn_links, wrist_links
 from .joint_limits import limit_links
 from .layering import arm_order, layering_links
 from .links import Links, scaled
 from .lying import feeling_samples, lying_links
-from .surroundings import World, grasp_links, solid_links, survey, touch_links
+from .surroundings import World, grasp_links, passing_through, solid_links, survey, touch_links
 
 ARRIVING = (-6.0, -1.0)  # cm short of a touch
 FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
@@ -50,7 +50,7 @@ class Stage:
     contacts: bool
     in_world: tuple[int, ...] = ()  # the parts that are searched against the world
     standoff: float | None = None  # cm, as `contact_links` takes it
-    passing: bool = False  # hands and forearms may pass through a partner's, to untangle
+    passing: bool = False  # hands and forearms may pass through a partner's, and through a prop to their grip
     tucked: bool = False  # the legs keep out of the trunk
     layered: bool = False  # the arms keep the source's order
     snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
@@ -170,18 +170,20 @@ def _world_links(
     surface: Surface, posed: PosedSurface, world: World, copied: Pose, tuning: Tuning, stage: Stage
 ) -> list[Links]:
     found = survey(surface, posed, world, stage.in_world)
-    apart, together = (
-        [scaled(solid_links(surface, world, found, stage.passing), stage.firmness**0.7)],
-        [touch_links(surface, posed, world, found, stage.standoff)],
-    )
-    if stage.contacts:
-        together += [grasp_links(surface, world, found, stage.standoff or 0.0), wrist_links(world, posed.pose, copied)]
-    for held, prop in zip(world.obstacles, found.obstacles, strict=True):
+    apart, together = [], []
+    for number, (held, prop) in enumerate(zip(world.obstacles, found.obstacles, strict=True)):
         if isinstance(held, Held) and isinstance(prop, Rigid):
+            # A hand that starts inside a wide prop goes straight to its grip. Depth would push it out of any face.
+            seeking = seeking_grip(held, prop, posed.pose) & stage.passing
+            found = passing_through(found, number, seeking)
             together.append(grip_links(held, prop, posed.pose))
             if stage.contacts:
-                apart.append(piercing_links(surface, posed, held, prop))
+                apart.append(piercing_links(surface, posed, held, prop, seeking))
                 together.append(turn_links(held, prop, posed.pose))
+    apart.append(scaled(solid_links(surface, world, found, stage.passing), stage.firmness**0.7))
+    together.append(touch_links(surface, posed, world, found, stage.standoff))
+    if stage.contacts:
+        together += [grasp_links(surface, world, found, stage.standoff or 0.0), wrist_links(world, posed.pose, copied)]
     return [scaled(each, tuning.avoid_penetration) for each in apart] + [
         scaled(each, tuning.keep_contacts) for each in together
     ]

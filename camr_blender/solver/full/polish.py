@@ -74,7 +74,7 @@ def _plant(body: Body, task: Task, plan: FootPlan, correction: Tensor, inertia: 
 def _approach(tuning: Tuning) -> list[Stage]:
     plans = (LOOSE_ARMS, LOOSE_STANDOFF, tuning.loose_rounds), (ARMS, NEAR_STANDOFF, tuning.approach_rounds)
     return [
-        replace(UPPER_BODY, limbs=limbs, standoff=standoff, layered=True)
+        replace(UPPER_BODY, limbs=limbs, standoff=standoff, layered=True, passing=limbs is LOOSE_ARMS)
         for limbs, standoffs, rounds in plans
         for standoff in np.linspace(*standoffs, rounds).tolist()
     ]

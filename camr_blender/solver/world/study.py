@@ -31,7 +31,7 @@ from .stage import Piece, build_pieces
 
 # By how many cm a part may lie beside its place, and the stiffness beyond that.
 ON_SCENERY, FOOTHOLD, HANDHOLD = (7.0, 0.5), (3.0, 1.5), (5.0, 2.5)
-ON_PROP, ON_PARTNER = (1.5, 3.0), (1.5, 6.0)
+ON_PROP_OR_PARTNER = (1.5, 6.0)
 TIPTOE = (5.0, 6.0)  # cm by which a seat is higher than the knee, over which feet give up the ground
 DANGLE_SECONDS = 0.22
 
@@ -160,9 +160,9 @@ def make_world(cast: Cast, index: int, hanging: Tensor) -> World:
             found = locate(
                 next(others).setting.target.surface, touches.label * here, touches.place, rows, BLEND_SAMPLES
             )
-            samples[here], mix[here], rules[here] = found[0][here], found[1][here], rules.new_tensor(ON_PARTNER)
+            samples[here], mix[here], rules[here] = found[0][here], found[1][here], rules.new_tensor(ON_PROP_OR_PARTNER)
         elif prop >= 0:  # a hand has its grip on its own props
-            rules[here & ~(hands & (cast.play.props[prop].role == index))] = rules.new_tensor(ON_PROP)
+            rules[here & ~(hands & (cast.play.props[prop].role == index))] = rules.new_tensor(ON_PROP_OR_PARTNER)
         elif isinstance(obstacle, Rigid):
             rules[here], rules[here & feet] = rules.new_tensor(ON_SCENERY), rules.new_tensor(FOOTHOLD)
             rules[here & hands] = rules.new_tensor((HANDHOLD[0] + legs_differ / 3, HANDHOLD[1]))

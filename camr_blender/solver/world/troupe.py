@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass, replace
 
+import torch
 from torch import Tensor
 
+from ...humanoid.skeleton import PART
 from ..body.obstacles import Figure, Floor, Obstacle, Partner
+from ..contacts.goals import PER_HAND
 from ..contacts.grips import Held
+from ..contacts.touches import HANDS
+from ..contacts.world_touches import WorldTouches, slots_on
 from ..energy.foot_plan import AIRBORNE, GROUNDED, FootPlan, plan_feet
 from ..energy.source_study import track_feet, with_leeway
 from ..energy.terms import Task
 from ..maths.kinematics import ROOT, full_pose
-from ..maths.tensors import ramp, take
+from ..maths.tensors import indices, ramp, take
 from ..maths.timeline import at_working_rate
 from ..setting import task_of
 from .placing import Actor, source_footing
@@ -46,12 +51,19 @@ class Troupe:
         return actor
 
 
-def _hands_apart(task: Task, with_both: Tensor) -> Task:
-    """Two hands on one prop each have their grip on it, and no relation of their own."""
-    gestures, kept = task.gestures, 1 - with_both[:, None] * task.goals.on_hand
+def _holding(task: Task, hold: Tensor, touches: WorldTouches, prop: int) -> Task:
+    """What touches the prop does not also seek the hand that holds it. `hold` is [F, 2].
+
+    So two hands on it have no relation of their own, and the lips want the cup and not the knuckles beside it.
+    """
+    on_slots = touches.nearness * (touches.obstacle == prop)
+    on_parts = torch.stack([(on_slots * slots_on([part], hold)).amax(1) for part in PART.values()], 1)
+    on_parts[:, indices(HANDS, hold)] = hold
+    kept = 1 - hold.repeat_interleave(PER_HAND, 1) * on_parts.gather(1, task.goals.part)
     goals = replace(task.goals, strength=task.goals.strength * kept, nearness=task.goals.nearness * kept)
-    if gestures:
-        gestures = replace(gestures, pairing=replace(gestures.pairing, hold=gestures.pairing.hold * (1 - with_both)))
+    if gestures := task.gestures:
+        pairing = replace(gestures.pairing, hold=gestures.pairing.hold * (1 - hold.amin(1)))
+        gestures = replace(gestures, pairing=pairing, lying=gestures.lying * kept[:, ::PER_HAND, None])
     return replace(task, goals=goals, gestures=gestures)
 
 
@@ -65,8 +77,8 @@ def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
     world = make_world(cast, index, hanging)
     task = replace(task, floor=task.floor * studied.scale, world=world)
     props = held_props(cast, index, task.copy)
-    for held in props.values():
-        task = _hands_apart(task, held.hold.amin(1))
+    for at, held in props.items():
+        task = _holding(task, held.hold, studied.touches, cast.prop_number(at))
     stride, feet = (
         job.target.leg_length / job.source.leg_length / studied.scale,
         track_feet(setting.target.surface, task.copy),
