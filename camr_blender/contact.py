@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .errors import RetargetError
 from .humanoid.skeleton import PARTS
+from .settings import MOST_STRENGTH
 
 HANDS = {"hand.l": 0, "hand.r": 1}
 
@@ -69,5 +70,7 @@ def check_contact(contact: Contact) -> None:
         raise RetargetError(f"'{contact.label}': a hand cannot touch its own arm. Choose another part.")
     if contact.last < contact.first:
         raise RetargetError(f"'{contact.label}' ends before it starts. Swap its frames.")
-    if not 0 <= contact.strength <= 10 or not all(math.isfinite(value) for value in contact.place or ()):
-        raise RetargetError(f"'{contact.label}' needs a strength from 0 to 10, and a place made of numbers.")
+    if not 0 <= contact.strength <= MOST_STRENGTH or not all(math.isfinite(value) for value in contact.place or ()):
+        raise RetargetError(
+            f"'{contact.label}' needs a strength from 0 to {MOST_STRENGTH:g}, and a place made of numbers."
+        )

@@ -66,7 +66,7 @@ def make_job(take: Take, target: Binding, options: Options, contacts: Sequence[C
 class Waiting:
     """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
 
-    def __init__(self, task: str, argument: Job | Play | None) -> None:
+    def __init__(self, task: str, argument: Job | Play | str | None) -> None:
         """With no argument, nothing is asked."""
         self._worker, self._reply = None if argument is None else idle_solver(), None
         if self._worker:

@@ -9,8 +9,8 @@ import numpy as np
 from camr_blender.files import weights_path
 from camr_blender.humanoid.clip.recording import Recording
 from camr_blender.humanoid.clip.take import make_take
-from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
-from camr_blender.humanoid.mannequin.routine import perform
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, Build, make_mannequin
+from camr_blender.humanoid.mannequin.routine import HANGING, act_out, perform
 from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rotations import from_rotation_vector
@@ -43,6 +43,15 @@ def routine(frames=slice(None)):
     """A stretch of the demo's performance, which starts over the origin."""
     motion = _routine().take(frames)
     return replace(motion, root=motion.root - motion.root[0] * (1, 1, 0))
+
+
+def shuffle_loop():
+    """A short-legged body, whose left foot slides forward slowly and comes back at once."""
+    short, still = body(Build(leg_length=0.45)), np.zeros((41, 3))
+    left = still.copy()
+    left[:, 1] = np.interp(np.arange(41), (0, 4, 28, 31, 40), (0, 0, -14, 0, 0))
+    hands = [[(0.0, HANGING), (2.0, HANGING)]] * 2
+    return short, act_out(short, short.joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
 
 
 def job(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):

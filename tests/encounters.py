@@ -7,6 +7,7 @@ import numpy as np
 from mathutils import Matrix
 
 from camr_blender.humanoid.mannequin.encounters import HANDSHAKE_DISTANCE, Box, carry_box, shake_hands, sit_down
+from camr_blender.humanoid.mannequin.routine import HANGING, act_out, hand_pose
 from camr_blender.humanoid.skeleton import PART, TO_PARTS
 from camr_blender.scene.mannequins import add_box, add_mannequin, add_performer
 from camr_blender.scene.skins import vertex_positions
@@ -33,6 +34,23 @@ def sitter(frames=slice(40, 52)):
 def carrier(frames=slice(0, 46, 1)):
     motion, box = carry_box(body())
     return add_performer(body(), motion.take(frames), "Carrier"), add_box("Box", Box(box.size, box.centres[frames]))
+
+
+def drinker(frames=12):
+    """A still mannequin with a cup in its right hand, against its mouth."""
+    head = body().vertices[body().weights @ TO_PARTS[:, PART["head"]] > 0.5]
+    lips = min(head[np.abs(head[:, 2] - 160) < 1.5], key=lambda point: point[1]) * (0, 1, 1)
+    centre, still = lips - (0, 3.3, 4), np.zeros((frames, 3))
+    holding = hand_pose(centre + (3.2, -1, -2), (-0.2, -0.3, 1), (-1, 0, -0.2), (0.5, -0.3, -1))
+    hands = [[(0.0, pose), (1.0, pose)] for pose in (HANGING, holding)]
+    motion = act_out(body(), body().joints[0] + still - (0, 0, 0.6), [still] * 2, hands, still[:, 0])
+    source, cup = add_performer(body(), motion, "Drinker"), block("Cup", (6, 6, 11), centre)
+    bpy.context.scene.frame_set(1)
+    placed = cup.matrix_basis.copy()
+    cup.parent, cup.parent_type, cup.parent_bone = source, "BONE", "RightHand"
+    bpy.context.view_layer.update()
+    cup.matrix_world = placed
+    return source, cup
 
 
 def greeters(frames=slice(24, 36)):

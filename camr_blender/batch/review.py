@@ -3,10 +3,12 @@
 import base64
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from ..report import FIGURES, missed_contacts
 from .records import Entry
 
+_KEPT = ("contacts_kept_pct", "world_kept_pct")
 _STYLE = """
 body { font: 14px system-ui, sans-serif; margin: 2em; color: #222 }
 table { border-collapse: collapse; width: 100% }
@@ -18,29 +20,35 @@ img { display: block; max-width: 640px; margin-top: .4em }
 """
 
 
+def _reports(entry: Entry) -> list[dict[str, Any]]:
+    """The character's, then its partners'."""
+    return [entry["report"], *entry["report"].get("partners", ())] if entry["report"] else []
+
+
 def badness(entry: Entry) -> float:
     """Failures first. Then a tenth of contacts missed, 1% of the arms buried and 1 cm/s of slide count alike."""
+
+    def of(after: dict[str, Any]) -> float:
+        missed = sum(100 - kept for key in _KEPT if (kept := after.get(key)) is not None)
+        return float(missed / 10 + (after.get("buried_pct") or 0) + (after.get("foot_slide_cm_s") or 0))
+
     if entry["status"] == "failed":
         return float("inf")
-    after = (entry["report"] or {}).get("after") or {}
-    kept = after.get("contacts_kept_pct")
-    return float(
-        (0 if kept is None else (100 - kept) / 10)
-        + (after.get("buried_pct") or 0)
-        + (after.get("foot_slide_cm_s") or 0)
-    )
+    return max((of(report.get("after") or {}) for report in _reports(entry)), default=0.0)
 
 
-def _row(entry: Entry) -> str:
-    report = entry["report"] or {}
-    before, after = report.get("before") or {}, report.get("after") or {}
-    figures = [
-        "" if after.get(key) is None else f"<small>{before[key]:g} \N{RIGHTWARDS ARROW}</small> {after[key]:g}"
-        for key in FIGURES
-    ]
+def _row(entry: Entry, keys: list[str]) -> str:
+    reports = _reports(entry)
+
+    def change(report: dict[str, Any], key: str) -> str:
+        after = (report.get("after") or {}).get(key)
+        return "" if after is None else f"<small>{report['before'][key]:g} \N{RIGHTWARDS ARROW}</small> {after:g}"
+
+    figures = ["<br>".join(change(report, key) for report in reports) for key in keys]
     lines = [entry["error"]] if entry["error"] else []
-    if report:
-        lines += [*(f"Missed: {text}" for text, _ in missed_contacts(report)), *report["notes"]]
+    for report in reports:
+        whose = f"{report['source']}: " if len(reports) > 1 else ""
+        lines += [whose + line for line in (*(f"Missed: {t}" for t, _ in missed_contacts(report)), *report["notes"])]
     remarks = "<br>".join(escape(line) for line in lines)
     if entry["picture"] and Path(entry["picture"]).is_file():
         data = base64.b64encode(Path(entry["picture"]).read_bytes()).decode()
@@ -51,11 +59,13 @@ def _row(entry: Entry) -> str:
 
 
 def review_page(entries: list[Entry], headline: str) -> str:
+    measured = {key for entry in entries for report in _reports(entry) for key in report.get("after") or ()}
+    shown = {key: names for key, names in FIGURES.items() if key in measured}
     headings = [
         "Clip",
         "Character",
         "Status",
-        *(f"{label} ({unit.strip()})" for label, unit in FIGURES.values()),
+        *(f"{label} ({unit.strip()})" for label, unit in shown.values()),
         "Remarks",
     ]
     return "\n".join([
@@ -63,6 +73,6 @@ def review_page(entries: list[Entry], headline: str) -> str:
         f"<style>{_STYLE}</style><h1>camr batch</h1>",
         f"<p>{escape(headline)}. Worst first; figures are copied rotations \N{RIGHTWARDS ARROW} result.</p>",
         f"<table><tr>{''.join(f'<th>{heading}</th>' for heading in headings)}</tr>",
-        *(_row(entry) for entry in sorted(entries, key=badness, reverse=True)),
+        *(_row(entry, list(shown)) for entry in sorted(entries, key=badness, reverse=True)),
         "</table></html>\n",
     ])  # fmt: skip

@@ -42,10 +42,13 @@ def _meshes(armature: bpy.types.Object, names: list[str] | None) -> Meshes:
     return None if names is None else [known[name] for name in names]
 
 
+def _some_of(names: list[str]) -> str:
+    return ", ".join(names[:NAMES_LISTED]) + ", ..." * (len(names) > NAMES_LISTED)
+
+
 def _named(name: str, role: str, *kinds: bpy.types.bpy_prop_collection) -> bpy.types.ID:
     if (found := next((kind[name] for kind in kinds if name in kind), None)) is None:
-        names = [each.name for kind in kinds for each in kind]
-        listed = ", ".join(names[:NAMES_LISTED]) + ", ..." * (len(names) > NAMES_LISTED)
+        listed = _some_of([each.name for kind in kinds for each in kind])
         raise RetargetError(f"The source's file has no {role} named '{name}'. It has: {listed}.")
     return found
 
@@ -77,8 +80,7 @@ def setup_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) -
     setup = read_setup(first, _surroundings(recipe), span, recipe.floor_height)
     take, *others = setup.takes
     if action is None and take.name in known and len(known) > 1 and not others:
-        rest = [name for name in known if name != take.name]
-        listed = ", ".join(rest[:NAMES_LISTED]) + ", ..." * (len(rest) > NAMES_LISTED)
+        listed = _some_of([name for name in known if name != take.name])
         note = f"The file has {len(known)} clips, and '{take.name}' was taken. Name another with --action: {listed}."
         setup = replace(setup, takes=[replace(take, notes=(note, *take.notes))])
     return setup_at_rate(setup, recipe.fps) if recipe.fps else setup

@@ -208,8 +208,7 @@ def _offset(offset: Array) -> str:
 
 def _zxy_degrees(m: Array) -> Array:
     z = np.arctan2(-m[:, 0, 1], m[:, 1, 1])
-    rest = (
-        from_rotation_vector(-z[:, None] * np.array([0, 0, 1])) @ m
-    )  # exact even where z is arbitrary, in gimbal lock
+    # Exact even where z is arbitrary, in gimbal lock.
+    rest = from_rotation_vector(-z[:, None] * np.array([0, 0, 1])) @ m
     angles = np.column_stack([z, np.arctan2(rest[:, 2, 1], rest[:, 1, 1]), np.arctan2(rest[:, 0, 2], rest[:, 0, 0])])
     return np.degrees(np.unwrap(angles, axis=0))

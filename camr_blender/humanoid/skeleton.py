@@ -4,7 +4,10 @@ Standard space is in centimetres on a character 180 tall, with Z up, the floor a
 left hand towards +X. In the reference pose, a T with the palms down, every joint's rotation is the identity.
 """
 
+from typing import Any
+
 import numpy as np
+import numpy.typing as npt
 
 HEIGHT = 180.0
 SIDES = ("l", "r")
@@ -45,6 +48,15 @@ PART = {name: index for index, name in enumerate(PARTS)}
 def both(joint: str) -> list[int]:
     """Indices of the left and the right joint of this name."""
     return [JOINT[f"{joint}.{side}"] for side in SIDES]
+
+
+FEET = both("foot") + both("toe")  # left heel, right heel, left toe, right toe
+
+
+def leg_length(heads: npt.NDArray[Any]) -> float:
+    """From [52, 3] joint positions."""
+    chain = heads[[both("thigh"), both("shin"), both("foot")]]
+    return float(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum() / 2)
 
 
 def opposite(joint: str) -> str:

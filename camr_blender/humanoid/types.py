@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .skeleton import both
+from .skeleton import leg_length
 
 Array = npt.NDArray[Any]
 
@@ -92,8 +92,7 @@ class Character:
 
     @property
     def leg_length(self) -> float:
-        chain = self.joints[[both("thigh"), both("shin"), both("foot")]]
-        return float(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum() / 2)
+        return leg_length(self.joints)
 
 
 @dataclass(frozen=True)

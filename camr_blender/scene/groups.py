@@ -21,9 +21,8 @@ def _record(mesh: bpy.types.Object) -> dict[str, Any]:
 
 
 def _signature(vertices: Array, weights: Array) -> str:
-    return hashlib.sha256(np.column_stack([vertices, np.rint(weights * 100)]).astype(np.int64).tobytes()).hexdigest()[
-        :16
-    ]
+    table = np.column_stack([vertices, np.rint(weights * 100)]).astype(np.int64)
+    return hashlib.sha256(table.tobytes()).hexdigest()[:16]
 
 
 def can_take_groups(mesh: bpy.types.Object) -> bool:

@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from ..contact import HANDS, Contact
-from ..humanoid.skeleton import PART
+from ..humanoid.skeleton import FEET, PART
 from ..humanoid.types import Array
 from .body.hands import USUAL_LENGTH, hand_length, hand_shapes
 from .body.surface import pose_surface
-from .contacts.foot_contacts import FEET, detect_foot_contacts
+from .contacts.foot_contacts import detect_foot_contacts
 from .contacts.gestures import Gestures
 from .contacts.goals import PER_HAND
 from .contacts.pairing import relation
@@ -25,6 +25,7 @@ from .energy.terms import Body, Task
 from .maths.cores import by_frames
 from .maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
 from .maths.tensors import dot, indices, length, take
+from .maths.timeline import runs_of
 
 KEPT_GAP = 2.0  # cm from the matching place
 BURIED_DEPTH = 1.5  # cm
@@ -134,8 +135,7 @@ def outcome_of(
         {"other": contact.other} if contact.other else {}
     )
     for name, (kept, gap) in states.items():
-        missed = np.flatnonzero((rows & ~kept).any(1))
-        runs = np.split(missed, np.flatnonzero(np.diff(missed) > 1) + 1) if len(missed) else []
+        runs = runs_of(np.flatnonzero((rows & ~kept).any(1)))
         outcome[name] = {
             "kept": bool(kept[rows].mean() >= 0.8),
             "gap_cm": round(float(gap[rows].mean()), 1),

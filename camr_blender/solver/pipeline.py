@@ -25,9 +25,8 @@ def _correction(setting: Setting, task: Task, progress: Progress) -> Tensor:
     job, performance, target, fps = setting.job, setting.performance, setting.target, setting.motion.fps
     network = network_on(task.floor.device, Path(job.weights))
     stride = job.target.leg_length / job.source.leg_length
-    plan = plan_feet(
-        performance.feet, track_feet(target.surface, task.copy), task.floor, fps, job.source.stand_in, stride
-    )
+    copied = track_feet(target.surface, task.copy)
+    plan = plan_feet(performance.feet, copied, task.floor, fps, job.source.stand_in, stride, setting.period)
     if job.method == "network":
         return solve_network(network, performance, target, task, plan, fps, progress)
     if job.method == "paper":

@@ -36,16 +36,21 @@ class Setting:
     frames: list[int]  # the clip's frame for each of those
     performance: Performance
 
+    @property
+    def period(self) -> int:
+        """The frames of one cycle, or zero if the clip does not loop."""
+        return len(self.frames) - 1 if self.inner.start else 0
+
     def on_own_frames(self, edits: list[Contact]) -> list[Contact]:
         def shifted(edit: Contact, cycle: int) -> Contact:
             def own(frame: int) -> int:
-                start = self.inner.start + cycle * (len(self.frames) - 1)
+                start = self.inner.start + cycle * self.period
                 return int(start + round(frame * self.motion.fps / self.job.motion.fps))
 
             detected = edit.detected and (own(edit.detected[0]), own(edit.detected[1]))
             return replace(edit, first=own(edit.first), last=own(edit.last), detected=detected)
 
-        return [shifted(edit, cycle) for edit in edits for cycle in ((-1, 1, 0) if self.inner.start else (0,))]
+        return [shifted(edit, cycle) for edit in edits for cycle in ((-1, 1, 0) if self.period else (0,))]
 
     def on_clip_frames(self, contact: Contact) -> Contact:
         frames = self.frames[contact.first], self.frames[contact.last]
@@ -80,7 +85,7 @@ def finished(setting: Setting, correction: Tensor) -> Array:
     values = correction.cpu().numpy()
     if not np.isfinite(values).all():
         raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
-    return close_loop(values[setting.inner]) if setting.inner.start else values
+    return close_loop(values[setting.inner]) if setting.period else values
 
 
 def motion_of(copy: Motion, correction: Array) -> Motion:

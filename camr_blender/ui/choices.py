@@ -31,9 +31,7 @@ def find(known_as: int | str, role: str) -> bpy.types.Object:
 
 
 def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
-    """Of two selected characters, the animated one is the source; if that does not decide, the active one is the
-    target.
-    """
+    """Of two selected characters, the animated one is the source. Failing that, the active one is the target."""
     owners = {
         thing: thing if thing.type == "ARMATURE" else thing.find_armature()
         for thing in context.view_layer.objects.selected
@@ -168,7 +166,7 @@ def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Actio
     """Edits apply only to the motion that they were made for, and while what they name is in its world."""
     named = {row.other, row.by} - {None, settings.source}
     same_motion = row.source in (None, settings.source) and row.action in (None, played(settings, action))
-    return same_motion and (not named or named <= others(settings))
+    return same_motion and row.named <= bool(row.other) + bool(row.by) and (not named or named <= others(settings))
 
 
 def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:

@@ -8,12 +8,14 @@ from bpy.types import AddonPreferences, Context, Event, Operator, UILayout
 
 from .. import __version__
 from ..diagnostics import system_report
-from ..worker.client import Interpreter, start_describing, stop_solvers
+from ..files import weights_path
+from ..run import Waiting
+from ..worker.client import Interpreter, stop_solvers
 from ..worker.install.bundle import Bundle, bundled
 from ..worker.install.installation import Steps, folder_name, install
 from ..worker.install.machine import unsupported
 from . import choices, installing
-from .base import Action, LongAction, Status, block_on, paragraph
+from .base import Action, LongAction, Status, block_on, paragraph, waiting_for
 from .installing import Installing
 
 ADDON = __name__.rpartition(".ui")[0]
@@ -99,14 +101,9 @@ class CAMR_OT_check_solver(LongAction, Operator):
     def steps(self) -> Steps:
         _described.clear()
         yield from installing.solver_ready()
-        worker = start_describing(trial=True)
-        try:
-            while not worker.ready():
-                yield 0.0, "Trying the solver"
-        except BaseException:
-            worker.stop()
-            raise
-        _described.update(worker.receive())
+        trial = Waiting("trial", str(weights_path()))
+        yield from waiting_for(trial, "Trying the solver")
+        _described.update(trial.wait())
         bpy.context.window_manager.clipboard = system_report(_described)
         self.report({"INFO"}, "The solver works. Its report is in the clipboard")
 

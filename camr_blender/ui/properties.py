@@ -84,6 +84,10 @@ def _strength(name: str, description: str) -> object:
     )
 
 
+def _count_named(row: PropertyGroup, _: Context) -> None:
+    row.named = bool(row.other) + bool(row.by)
+
+
 class CamrBone(PropertyGroup):
     """Its `name` is the joint's."""
 
@@ -135,13 +139,16 @@ class CamrContact(PropertyGroup):
         name="Other",
         description="The scenery, prop or partner's source that is touched. If empty, the character's own body",
         poll=_in_world,
+        update=_count_named,
     )
     by: PointerProperty(
         type=bpy.types.Object,
         name="By",
         description="The partner's source that touches. If empty, the main source",
         poll=_is_armature,
+        update=_count_named,
     )
+    named: IntProperty(description="How many of those two were set. Deleting an object empties them without a trace")
 
 
 class CamrThing(PropertyGroup):
@@ -217,7 +224,7 @@ class CamrSettings(PropertyGroup):
             ("full", "Full", "Keep contacts, avoid penetration and plant feet", 0),
             ("network", "Network", "A fast, rough preview by the network alone", 1),
             ("copy", "Copy Rotations", "An instant draft that ignores the body's shape. Needs no solver", 2),
-            ("paper", "Paper", "The published method, for reference. Very slow", 3),
+            ("paper", "Paper", "The published method, for reference. It keeps fewer contacts", 3),
         ],
     )
     device: EnumProperty(

@@ -117,15 +117,11 @@ def warm_up() -> None:
             idle_solver()
 
 
-def start_describing(*, trial: bool) -> Worker:
-    """Its reply has the versions and the device. A `trial` also times a short solve on the CPU and on any GPU."""
+def describe_solver(*, trial: bool = False) -> dict[str, str]:
+    """The versions and the device. A `trial` also times a short solve on the CPU and on any GPU."""
     worker = idle_solver()
     worker.send("trial" if trial else "describe", str(weights_path()))
-    return worker
-
-
-def describe_solver(*, trial: bool = False) -> dict[str, str]:
-    return dict(start_describing(trial=trial).receive(timeout=600))
+    return dict(worker.receive(timeout=600))
 
 
 @atexit.register

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RetargetError
+from .install.machine import NO_WINDOW
 from .locks import try_lock
 from .messages import read_message, write_message
 
@@ -37,7 +38,7 @@ class Worker:
                     stdout=log,
                     stderr=log,
                     env=environment,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                    creationflags=NO_WINDOW,
                 )
         except OSError as error:
             self._tidy()

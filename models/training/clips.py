@@ -14,7 +14,7 @@ from camr_blender.humanoid.mannequin.body import SLIM, make_mannequin
 from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard_motion
-from camr_blender.humanoid.skeleton import PARENTS, both
+from camr_blender.humanoid.skeleton import FEET, PARENTS, both
 from camr_blender.humanoid.types import Character, Motion
 from camr_blender.solver.body.hands import HandShapes, hand_length, hand_shapes, matching_samples
 from camr_blender.solver.body.surface import Surface, make_surface
@@ -88,8 +88,7 @@ def _from_file(
 
 def _ground(character: Character, motion: Motion) -> None:
     """Excerpts have no order in time, so their floor is simply where the lowest foot usually is."""
-    feet = both("foot") + both("toe")
-    heights = (forward_kinematics(character.joints, motion)[1][:, feet, 2] - character.joints[feet, 2]).min(1)
+    heights = (forward_kinematics(character.joints, motion)[1][:, FEET, 2] - character.joints[FEET, 2]).min(1)
     motion.root[:, 2] -= np.median(heights[heights <= np.percentile(heights, 10) + 4.0])
     if np.linalg.norm(motion.root[0, :2]) > FAR_START:
         motion.root[:, :2] -= motion.root[0, :2].copy()

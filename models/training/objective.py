@@ -6,11 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from camr_blender.humanoid.skeleton import both
+from camr_blender.humanoid.skeleton import FEET, both
 from camr_blender.settings import Tuning
 from camr_blender.solver.body.hands import hand_shapes
 from camr_blender.solver.body.surface import Surface
-from camr_blender.solver.contacts.foot_contacts import FEET
 from camr_blender.solver.contacts.gestures import Gestures, carry_gestures
 from camr_blender.solver.contacts.goals import make_goals
 from camr_blender.solver.energy.foot_plan import Feet, FootPlan, pin_links, plan_feet

@@ -26,10 +26,7 @@ def validation_loss(network: Network, batch: Batch) -> float:
 
 def final_figures(network: Network, batch: Batch) -> dict[str, dict[str, float]]:
     trace = _trace(network, batch)
-    corrections = {
-        "copy": 0 * trace.correction,
-        "network": trace.correction,
-    }
+    corrections = {"copy": 0 * trace.correction, "network": trace.correction}
     return {
         name: {"energy": _energy(batch, correction).mean().item(), "buried_pct": _buried_pct(batch, correction)}
         for name, correction in corrections.items()

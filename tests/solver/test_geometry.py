@@ -15,6 +15,7 @@ from camr_blender.solver.contacts.contact_list import list_contacts
 from camr_blender.solver.contacts.touches import study_hands
 from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from camr_blender.solver.maths.kinematics import Clip, full_pose
+from camr_blender.solver.paper.triangles import Groups, intersecting
 from camr_blender.solver.paper.vertex_contacts import detect_vertex_contacts
 from tests.bodies import body, bulky, prepared, routine, with_joint
 
@@ -94,6 +95,13 @@ def test_the_papers_detection_gives_three_close_pairs():
     found = detect_vertex_contacts(character, surface_of(character).joints, Clip.of(moving, CPU), [0, 1, 2])
     assert len(found[0]) < len(found[2]) and len(found[2]) >= 6 and len(found[2]) % 3 == 0
     assert set((character.weights @ TO_BODY_JOINTS)[found[2][:, 0]].argmax(1)) == {JOINT["hand.l"], JOINT["hand.r"]}
+
+
+@pytest.mark.parametrize(("height", "margin", "found"), [(0.5, 0.0, False), (0.5, 1.0, True), (1.5, 1.0, False)])
+def test_a_margin_finds_a_triangle_that_rests_on_another(height, margin, found):
+    ground, standing = [[-5, -5, 0], [5, -5, 0], [0, 5, 0]], [[0, 0, height], [1, 0, height + 3], [0, 1, height + 3]]
+    groups = Groups(torch.arange(6).view(2, 3), {0: torch.tensor([0]), 1: torch.tensor([1])})
+    assert len(intersecting(groups, torch.tensor(ground + standing), margin=margin)) == found
 
 
 def test_vertices_match_across_topologies():

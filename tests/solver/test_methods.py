@@ -15,7 +15,20 @@ from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
 from camr_blender.solver.maths.kinematics import Clip, full_pose
 from camr_blender.solver.pipeline import solve
-from tests.bodies import CLAP, HEAD, HIPS, WALK, body, bulky, job, positions, prepared, routine, with_joint
+from tests.bodies import (
+    CLAP,
+    HEAD,
+    HIPS,
+    WALK,
+    body,
+    bulky,
+    job,
+    positions,
+    prepared,
+    routine,
+    shuffle_loop,
+    with_joint,
+)
 
 
 def vertices(character, motion, frame):
@@ -47,9 +60,12 @@ def test_the_network_alone_halves_penetration():
     assert figures["after"]["buried_pct"] < 0.5 * figures["before"]["buried_pct"]
 
 
-def test_the_papers_method_improves_on_copying():
-    figures = solve(job(slice(128, 132), method="paper")).figures
-    assert figures["after"]["buried_pct"] < 0.7 * figures["before"]["buried_pct"]
+def test_the_papers_method_improves_on_its_network_without_shaking():
+    network, paper = (solve(job(slice(124, 152), method=method)) for method in ("network", "paper"))
+    gaps = [np.mean([each["after"]["gap_cm"] for each in one.figures["contacts"]]) for one in (network, paper)]
+    jerks = [np.abs(np.diff(positions(bulky(), one.motion), 3, axis=0)).mean() for one in (network, paper)]
+    assert paper.figures["after"]["buried_pct"] < 0.5 * paper.figures["before"]["buried_pct"]
+    assert gaps[1] <= gaps[0] and jerks[1] < 1.3 * jerks[0] + 0.01
 
 
 def test_a_character_keeps_its_own_motion():
@@ -148,6 +164,12 @@ def test_a_loop_still_loops():
     assert np.allclose(result.rotations[0], result.rotations[-1], atol=1e-4) and np.allclose(
         result.root[0], result.root[-1], atol=1e-3
     )
+
+
+def test_closing_a_loop_does_not_slide_the_standing_foot():
+    short, motion = shuffle_loop()
+    result = solve(replace(job(motion=motion, target=body()), source=short)).motion
+    assert np.ptp(positions(body(), result, "foot.r"), axis=0).max() < 0.3
 
 
 def test_the_frame_rate_does_not_change_the_result():

@@ -70,7 +70,8 @@ def test_no_worker_outlives_its_parent():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_installation():
-    worker = client.start_describing(trial=False)
+    worker = client.idle_solver()
+    worker.send("describe", job().weights)
     assert Path(f"/proc/{worker.process.pid}/fd/0").resolve() == Path("/dev/null")
     worker.process.terminate()
     worker.process.wait()

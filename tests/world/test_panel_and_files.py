@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import camr_blender
+from camr_blender.batch.review import review_page
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.scene.groups import painted_groups
+from camr_blender.ui import choices
 from camr_blender.worker import client
 from tests.bodies import body
 from tests.cli.running import camr
@@ -49,6 +51,35 @@ def test_the_panel_suggests_lists_and_retargets_a_world(settings):
     bpy.data.objects["Tree"].select_set(True)
     bpy.ops.camr.add_thing(), bpy.ops.camr.add_partner()
     assert [row.thing.name for row in settings.things] == ["Tree"] and len(settings.partners) == 1
+
+
+def test_an_edit_of_a_deleted_object_does_not_become_one_of_the_body(settings):
+    settings.source, settings.target = greeters(slice(0, 2))[0], standing_aside(body(), 1.6)
+    wall = settings.things.add().thing = block("Wall", (200, 10, 200), (0, 50, 100))
+    bpy.ops.camr.add_contact()
+    settings.contacts[0].other = wall
+    assert [contact.other for contact in choices.contacts(settings, None)] == ["Wall"]
+    bpy.data.objects.remove(wall)
+    assert choices.contacts(settings, None) == []
+
+
+def test_the_review_page_puts_a_partners_miss_first():
+    def report(source, kept):
+        state = {"kept": kept > 80, "missed_frames": [[3, 9]]}
+        contact = {"hand": "hand.r", "part": "", "other": "Rail", "after": state}
+        figures = {"before": {"world_kept_pct": 0}, "after": {"world_kept_pct": kept}}
+        return {"source": source, "contacts": [contact], "notes": []} | figures
+
+    entry = {"status": "done", "error": None, "picture": None, "target": "ogre.glb"}
+    page = review_page(
+        [
+            entry | {"name": "solo", "report": report("Host", 90)},
+            entry | {"name": "duet", "report": report("Host", 100) | {"partners": [report("Guest", 20)]}},
+        ],
+        "2 done",
+    )
+    assert page.index("duet") < page.index("Guest: Missed: Right hand on Rail") < page.index("solo")
+    assert "World contacts kept" in page and "Foot slide" not in page
 
 
 @pytest.fixture(scope="module")

@@ -8,14 +8,25 @@ from camr_blender import run
 from camr_blender.api import start
 from camr_blender.files import weights_path
 from camr_blender.humanoid.mannequin.body import Build
+from camr_blender.humanoid.skeleton import PART, TO_PARTS
 from camr_blender.scene.mannequins import add_performer
 from camr_blender.scene.world import Pair, Surroundings
 from camr_blender.settings import Options
 from camr_blender.solver.maths import timeline
 from camr_blender.solver.pipeline import solve_together
 from camr_blender.solver.prepared import network_on
-from tests.bodies import body, bulky, prepared, routine
-from tests.encounters import between, block, carrier, from_box, greeters, skin_of, staff_in_hand, standing_aside
+from tests.bodies import body, bulky, prepared, routine, shuffle_loop
+from tests.encounters import (
+    between,
+    block,
+    carrier,
+    drinker,
+    from_box,
+    greeters,
+    skin_of,
+    staff_in_hand,
+    standing_aside,
+)
 
 
 def test_a_box_waits_is_picked_up_with_both_hands_and_stays_out_of_the_belly(scene):
@@ -48,6 +59,35 @@ def test_what_hung_from_a_hand_sits_still_in_the_targets_thicker_hand(scene):
     (copy,) = camr.retarget(source, target, props=[staff_in_hand(source)]).props
     assert (copy.parent, copy.parent_bone, copy.animation_data) == (target, "RightHand", None)
     assert abs(from_box(skin_of(target, thick, 4, "hand.r"), copy).min()) < 1.0
+
+
+def test_a_cup_comes_to_the_face_of_a_huge_head_and_not_under_its_chin(scene):
+    toon = body(Build(head=2.4, neck_length=0.6, hands=1.3))
+    (source, cup), target = drinker(), standing_aside(toon, 1.8)
+    (copy,) = camr.retarget(source, target, props=[cup]).props
+    head = skin_of(target, toon, 6, "head")
+    distances = from_box(head, copy)
+    at_rest = toon.vertices[toon.weights @ TO_PARTS[:, PART["head"]] > 0.5]
+    touched, chin = at_rest[distances.argmin()], at_rest[at_rest[:, 1] < -12, 2].min()
+    assert abs(distances.min()) < 1.5 and touched[2] > chin + 6
+
+
+def test_hands_that_start_inside_a_wide_box_come_out_to_their_grips(scene):
+    (source, box), narrow = carrier(slice(20, 44)), body(Build(shoulders=0.75, chest=0.85))
+    target = standing_aside(narrow, 1.8)
+    (copy,) = camr.retarget(source, target, props=[box], prop_scale=1.6).props
+    for frame in (2, 12, 22):
+        gaps = [from_box(skin_of(target, narrow, frame, f"hand.{side}"), copy).min() for side in "lr"]
+        assert np.abs(gaps).max() < 1.5 and copy.matrix_world.col[2].normalized().z > np.cos(np.radians(10))
+
+
+def test_a_loop_with_a_prop_still_loops_and_its_standing_foot_stays(scene):
+    short, motion = shuffle_loop()
+    source, target = add_performer(short, motion, "Source"), standing_aside(body(), 1.8)
+    camr.retarget(source, target, props=[staff_in_hand(source)])
+    assert np.abs(skin_of(target, body(), 1) - skin_of(target, body(), len(motion))).max() < 0.1
+    soles = [skin_of(target, body(), frame, "foot.r").mean(0) for frame in range(1, len(motion), 4)]
+    assert np.ptp(soles, axis=0).max() < 0.3
 
 
 def test_a_prop_that_nobody_touches_is_refused(scene):

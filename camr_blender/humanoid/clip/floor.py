@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..pose import forward_kinematics
-from ..skeleton import BODY_JOINTS, both
+from ..skeleton import BODY_JOINTS, FEET, both
 from ..types import Array, Character, Motion
 from .recording import speeds
 
@@ -20,7 +20,6 @@ CAPTURE_ERROR = 12.0  # feet that stand this near to the expected floor stand on
 FLAT = np.cos(np.radians(30))
 HANGING = 20.0  # of both hands above the shoulders
 GRAVITY = 981.0
-_FEET = both("foot") + both("toe")
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ def find_floor(character: Character, motion: Motion, seconds: Array, expected: f
     """`expected` is the floor that the rig or the file suggests, and `shown` whether the rig rests on it."""
     turns, places = forward_kinematics(character.joints, motion)
     step = float(np.median(np.diff(seconds))) if len(seconds) > 1 else 1.0
-    feet = _running_median(places[:, _FEET], NOISE_SECONDS / step)
-    soles, pace = feet[..., 2] - character.joints[_FEET, 2], speeds(feet, seconds)
+    feet = _running_median(places[:, FEET], NOISE_SECONDS / step)
+    soles, pace = feet[..., 2] - character.joints[FEET, 2], speeds(feet, seconds)
     lower, rows, body = soles.argmin(1), np.arange(len(soles)), places[:, :BODY_JOINTS, 2].min(1)
     lowest = np.minimum(soles.min(1), body - FLESH * (places[:, 0, 2] < soles.min(1) + 30))
     standing = (places[:, 0, 2] - soles.min(1) > 0.4 * character.leg_length) & (body > soles.min(1) - FLESH)

@@ -8,7 +8,7 @@ import numpy as np
 from ..pose import copy_rotations, forward_kinematics
 from ..rig.binding import Binding, moved
 from ..rig.root_path import steady
-from ..skeleton import both
+from ..skeleton import FEET
 from ..types import Array, Character, Motion
 from .floor import CAPTURE_ERROR, SUPPORT_SPEED
 from .take import Take
@@ -16,7 +16,6 @@ from .take import Take
 SWAY_SECONDS = 0.25  # quicker moves of the hips are at the target's own size
 MOST_STRAY = 45.0  # cm that partners with short or long legs may stray from the sources' way, on average
 SUNKEN = 3.0  # cm; soles further under the expected floor show that it is lower
-_FEET = both("foot") + both("toe")
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,9 @@ def as_performed(take: Take) -> Motion:
 
 def _soles(character: Character, motion: Motion) -> tuple[Array, Array]:
     """[F, 4] the heights of heels and toes, and their speeds."""
-    feet = forward_kinematics(character.joints, motion)[1][:, _FEET]
+    feet = forward_kinematics(character.joints, motion)[1][:, FEET]
     speeds = np.linalg.norm(np.diff(feet, axis=0, prepend=feet[:1]), axis=-1) * motion.fps
-    return feet[..., 2] - character.joints[_FEET, 2], speeds
+    return feet[..., 2] - character.joints[FEET, 2], speeds
 
 
 def find_stage(takes: Sequence[Take], *, floor_given: bool) -> Array:

@@ -10,9 +10,8 @@ from ..rig.anatomy import Anatomy
 from ..rig.binding import joint_heads, moved
 from ..rig.reference import upright_axes
 from ..rotations import nearest_rotation, rotate, transposed, unit
-from ..skeleton import BODY_JOINTS, JOINT, MIRRORED, both
+from ..skeleton import BODY_JOINTS, JOINT, MIRRORED, both, leg_length
 from ..types import Array
-from .upright import leg_length
 
 CALIBRATION_SPEED = 3.5  # body sizes a second; nobody starts a move from a T pose that fast
 LOPSIDED = 0.075  # leg lengths between a joint and its mirrored twin, at most, in a pose that was modelled

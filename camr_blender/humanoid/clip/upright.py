@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..rotations import unit
-from ..skeleton import BODY_JOINTS, both
+from ..skeleton import BODY_JOINTS, both, leg_length
 from ..types import Array
 from .recording import speeds
 
@@ -11,12 +11,6 @@ Z = np.array([0.0, 0.0, 1.0])
 UPRIGHT = np.cos(np.radians(35))
 NEAR_FLOOR = (-0.08, 0.2)  # leg lengths between a floor and the lowest joint of a body on it
 PLANTED_SPEED = 0.3  # leg lengths a second
-
-
-def leg_length(heads: Array) -> float:
-    """From [52, 3] joint positions."""
-    chain = heads[[both("thigh"), both("shin"), both("foot")]]
-    return float(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum() / 2)
 
 
 def find_up(heads: Array, seconds: Array, origins: Array, rest_up: Array | None) -> Array:

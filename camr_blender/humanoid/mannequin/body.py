@@ -17,6 +17,7 @@ from ..skeleton import (
     THUMB_DIRECTION,
     both,
     finger_joints,
+    leg_length,
     lineage,
 )
 from ..types import Array, Character
@@ -73,9 +74,8 @@ def make_mannequin(build: Build = SLIM, cell: float = 1.5) -> Character:
 
 def estimate_stature(heads: Array) -> float:
     """The height of a person with these [52, 3] joint positions, in their units."""
-    chain = heads[[both("foot"), both("shin"), both("thigh")]]
-    leg = np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum() / 2
-    return float(_STATURE_OVER_BONES * (leg + np.linalg.norm(heads[both("upper_arm")].mean(0) - heads[0])))
+    trunk = np.linalg.norm(heads[both("upper_arm")].mean(0) - heads[0])
+    return float(_STATURE_OVER_BONES * (leg_length(heads) + trunk))
 
 
 def fit_mannequin(joints: Array, present: Array, bind: Array) -> Character:

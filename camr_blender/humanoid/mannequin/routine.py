@@ -14,9 +14,8 @@ MOMENTS = {"step": 0.85, "clap": 2.8, "hips": 4.4, "head": 5.8}  # seconds
 SHOULDER_DROOP = 0.17  # radians
 PALM = np.array([6.0, 0.0, -2.1])  # the middle of the left palm, from the wrist
 
-HandPose = tuple[
-    Array, Array, Array, Array
-]  # of the left hand: palm, where the fingers point, where it faces, where the elbow points
+# Of the left hand: its palm, where the fingers point, where it faces, and where the elbow points.
+HandPose = tuple[Array, Array, Array, Array]
 
 
 def ease(share: Array) -> Array:

@@ -38,9 +38,8 @@ def _share_bend(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
     joints = [joint for joint in _TRUNK if anatomy.bones[joint] >= 0]
     for below, joint, above in zip(joints, joints[1:], joints[2:], strict=False):
         line = rig.lineage(int(anatomy.bones[above]))
-        if (
-            above != joint + 1 or joint == JOINT["spine2"] or anatomy.bones[joint] not in line[2:]
-        ):  # the chest holds the arms
+        # The chest stays whole, because it holds the arms.
+        if above != joint + 1 or joint == JOINT["spine2"] or anatomy.bones[joint] not in line[2:]:
             continue
         chain = line[: line.index(anatomy.bones[joint]) + 1][::-1]
         lengths = np.linalg.norm(np.diff(rig.heads[chain], axis=0), axis=1)

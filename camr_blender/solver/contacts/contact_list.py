@@ -13,6 +13,7 @@ from ..body.sampling import PART_OF_SAMPLE, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.kinematics import Clip, full_pose
 from ..maths.tensors import combine, length, take, tensor
+from ..maths.timeline import runs_of
 from .touches import HANDS as HAND_PARTS
 from .touches import TOUCHING, Touches
 
@@ -30,8 +31,7 @@ def list_contacts(touches: Touches, fps: float) -> list[Contact]:
     contacts = []
     held = touching(touches)
     for side, part in np.argwhere(held.any(0)):
-        frames = np.flatnonzero(held[:, side, part])
-        for run in np.split(frames, np.flatnonzero(np.diff(frames) > PAUSE_SECONDS * fps) + 1):
+        for run in runs_of(np.flatnonzero(held[:, side, part]), PAUSE_SECONDS * fps):
             span = int(run[0]), int(run[-1])
             contacts.append(Contact(list(HANDS)[side], PARTS[part], *span, detected=span))
     return sorted(contacts, key=lambda contact: (contact.first, contact.hand))
@@ -57,15 +57,25 @@ def apply_edits(
     return touches
 
 
+def with_approach(detected: tuple[int, int], fps: float) -> slice:
+    reach = round(PAUSE_SECONDS * fps / 2)
+    return slice(max(detected[0] - reach, 0), max(detected[1] + reach + 1, 0))
+
+
+def faded(first: int, last: int, clip: Clip, fps: float) -> tuple[Array, torch.Tensor]:
+    """These frames and a few on either side, and how much an edit counts on each."""
+    fade = max(1, round(FADE_SECONDS * fps))
+    frames = np.arange(max(first - fade, 0), min(last + fade + 1, len(clip.root)))
+    return frames, tensor(1 - np.abs(frames - frames.clip(first, last)) / (fade + 1), clip.root.device) ** 2
+
+
 def _overlap(first: Contact, second: Contact) -> bool:
     return first.first <= second.last and second.first <= first.last
 
 
 def _release(touches: Touches, edit: Contact, fps: float) -> None:
     """Remove a detected contact with its approach, and the lesser touches that came with it."""
-    first, last = edit.detected or (0, 0)
-    reach = round(PAUSE_SECONDS * fps / 2)
-    frames, side = slice(max(first - reach, 0), max(last + reach + 1, 0)), HANDS[edit.hand]
+    frames, side = with_approach(edit.detected or (0, 0), fps), HANDS[edit.hand]
     others = (touches.strength[frames, side] > 0.5).any(0)
     others[PART[edit.part]] = False
     for values in (touches.strength, touches.nearness):
@@ -83,9 +93,7 @@ def _hold(
     fps: float,
 ) -> None:
     side, part, device = HANDS[edit.hand], PART[edit.part], clip.root.device
-    fade = max(1, round(FADE_SECONDS * fps))
-    span = np.arange(max(frames[0] - fade, 0), min(frames[-1] + fade + 1, len(clip.root)))
-    ease = tensor(1 - np.abs(span - span.clip(frames[0], frames[-1])) / (fade + 1), device) ** 2
+    span, ease = faded(int(frames[0]), int(frames[-1]), clip, fps)
     known = np.flatnonzero(touching(original)[:, side, part])
     known = known[(known >= edit.detected[0]) & (known <= edit.detected[1])] if edit.detected else known[:0]
     if len(known):

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...humanoid.skeleton import both
+from ...humanoid.skeleton import FEET
 from ...humanoid.types import Array
 
-FEET = both("foot") + both("toe")  # left heel, right heel, left toe, right toe
 STILL_SPEED = 30.0  # cm/s: the paper's 1 cm a frame at 30 frames a second
 TOE_HEIGHT = 3.0  # cm above its height at rest
 GAP_SECONDS = 5 / 30

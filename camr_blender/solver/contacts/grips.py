@@ -16,10 +16,12 @@ from ..body.shapes import Shape
 from ..body.surface import Surface, pose_surface
 from ..maths.kinematics import Clip, Pose, full_pose
 from ..maths.tensors import blur, dot, indices, length, mean_of_runs, pick, ramp, spread, take, tensor, unit
+from ..maths.timeline import runs_of
 from .touches import HANDS
 
 FITTED_FRAMES, FIT_STEPS = 3, 8  # for each unbroken hold
 SINKING, FINGERS_GIVE, STRAY = 14.0, 0.75, 0.05  # weights in the fit, against a touch that is lost
+REGRASP_FRAMES = 10  # a hand that lets go for longer takes a new hold
 AT_REST = (6.0, 2.0)  # cm/s of a prop's points
 HAND_OVER_SECONDS = 0.12
 ON_FLOOR = 12.0  # cm; a prop that rests this low keeps its height
@@ -84,10 +86,8 @@ def _fit(model: Model, theirs: Tensor, grip: Tensor, side: int, source: Bearer, 
     for _ in range(FIT_STEPS):
         distance, direction = measured((points - shift - grip[:, None, :, 3]) @ grip[..., :3] / size**2, size)
         away = -(direction @ grip[..., :3].mT / size)
-        probes = (placed(grip, model.probes.flatten(0, 1)) + shift) @ ours.turns[:, side].mT + ours.wrists[
-            :, side, None
-        ]
-        sunk = clearance(surface, posed, probes, HANDS[side])
+        probes = (placed(grip, model.probes.flatten(0, 1)) + shift) @ ours.turns[:, side].mT
+        sunk = clearance(surface, posed, probes + ours.wrists[:, side, None], HANDS[side])
         terms = (
             (away, distance - was.clamp(0, 1), weights),
             (away, distance + 0.2, SINKING / 20 / len(grip) * firm[HAND_SLICES[side]] * (distance < -0.2)),
@@ -108,10 +108,9 @@ def _seated(
     model: Model, theirs: Tensor, grip: Tensor, hold: Tensor, side: int, source: Bearer, target: Bearer
 ) -> Tensor:
     """[F, 3] one shift for each unbroken hold."""
-    frames = np.flatnonzero(hold.cpu().numpy() > 0.5)
-    if not len(frames):
+    runs = runs_of(np.flatnonzero(hold.cpu().numpy() > 0.5), REGRASP_FRAMES)
+    if not runs:
         return grip.new_zeros(len(grip), 3)
-    runs = np.split(frames, np.flatnonzero(np.diff(frames) > 10) + 1)
     shifts = []
     for run in runs:
         some = tensor(run[np.linspace(0, len(run) - 1, FITTED_FRAMES + 2).astype(int)[1:-1]], grip.device)

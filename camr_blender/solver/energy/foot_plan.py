@@ -40,11 +40,20 @@ class FootPlan:
 
 
 def plan_feet(
-    source: Feet, copied: Feet, floor: Tensor, fps: float, stand_in: bool, stride: float = 1.0, *, placed: bool = False
+    source: Feet,
+    copied: Feet,
+    floor: Tensor,
+    fps: float,
+    stand_in: bool,
+    stride: float = 1.0,
+    period: int = 0,
+    *,
+    placed: bool = False,
 ) -> FootPlan:
     """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee).
 
     `stride` is the target's leg length over the source's. Feet that were `placed` on their footholds keep their swings.
+    In a loop, the shifts repeat after `period` frames.
     """
     device, rate = floor.device, fps / 30
     soles = source.soles - floor[:, None]
@@ -68,13 +77,19 @@ def plan_feet(
         weights, errors = firmness[:, side::2], slip[:, side::2]
         pull = (weights[..., None] * errors).sum(1)
         stray = np.full(len(floor), STRAY)
-        shifts[:, side, :2] = _smooth_fit(stray, np.zeros((len(floor), 2)), weights.sum(1), pull[:, :2], rate)
+        shifts[:, side, :2] = _smooth_fit(stray, np.zeros((len(floor), 2)), weights.sum(1), pull[:, :2], rate, period)
         upward = weights.clip(max=4).sum(1), (weights.clip(max=4) * errors[..., 2]).sum(1, keepdims=True)
-        shifts[:, side, 2:] = _smooth_fit(on_floor[:, side], rise[:, side, None], *upward, rate)
-    return FootPlan(copied.joints[:, :2] + tensor(shifts, device), grounded)
+        shifts[:, side, 2:] = _smooth_fit(on_floor[:, side], rise[:, side, None], *upward, rate, period)
+    hold = grounded
+    if placed and len(speed):  # partners are often captured on floors that differ by a hand's breadth
+        still = ramp(speed.unflatten(1, (2, 2)).amin(1), *SWINGING)
+        hold = hold.maximum(torch.cat([still[:1], still]) * ramp(soles, 2 * AIRBORNE, AIRBORNE))
+    return FootPlan(copied.joints[:, :2] + tensor(shifts, device), hold)
 
 
-def _smooth_fit(value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float) -> Array:
+def _smooth_fit(
+    value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float, period: int
+) -> Array:
     """Least squares over a track's values, its steps and its second differences."""
     identity = sparse.identity(len(values), format="csr")
     step = identity[1:] - identity[:-1]
@@ -82,7 +97,9 @@ def _smooth_fit(value_weight: Array, values: Array, step_weight: Array, weighted
     system = (
         sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
     )
-    return spsolve(system.tocsc(), value_weight[:, None] * values + step.T @ weighted_steps).reshape(values.shape)
+    repeat = sparse.identity(period or len(values), format="csr")[np.arange(len(values)) % (period or len(values))]
+    wanted = repeat.T @ (value_weight[:, None] * values + step.T @ weighted_steps)
+    return repeat @ spsolve((repeat.T @ system @ repeat).tocsc(), wanted).reshape(wanted.shape)
 
 
 def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:

@@ -46,7 +46,7 @@ def layering_links(surface: Surface, posed: PosedSurface, order: Tensor) -> Link
     along = [dot(each - centre, direction) for each in (left, right)]
     seen = [each - centre - height[..., None] * direction for each, height in zip((left, right), along, strict=True)]
     # Pairs that do not lie on each other are ruled out by a penalty, which is much quicker than a mask.
-    penalty = torch.cdist(*seen).sub_(BESIDE).clamp_(min=0)
+    penalty = torch.cdist(seen[0], seen[1]).sub_(BESIDE).clamp_(min=0)
     gaps, others = (along[0][:, :, None] - along[1][:, None]).add_(penalty, alpha=1e4).min(2)
     gap, own = gaps.clamp(max=CLOSE[0]).topk(LINKS, largest=False, sorted=False)
     influence = surface.weights[samples[0, own]] - surface.weights[samples[1, others.gather(1, own)]]

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS
+from ...humanoid.skeleton import BODY_JOINTS, FEET
 from ..body.hands import HandShapes, hand_shapes
 from ..body.surface import Surface, pose_surface, sole_heights
-from ..contacts.foot_contacts import FEET
 from ..contacts.gestures import carry_gestures
 from ..contacts.goals import make_goals
 from ..contacts.touches import Imprints, Touches, study_hands

@@ -93,11 +93,8 @@ def _cluster_links(
 
 def solid_links(surface: Surface, world: World, found: Survey, passing: bool) -> Links:
     """The body stays out. Skin that has come through to a thin thing's far side is pushed back to the source's side."""
-    near, theirs, side = (
-        found.near,
-        *(each[:, found.clusters] for each in (world.source.distance, world.source.direction)),
-    )
-    obstacle, label = (each[:, found.clusters] for each in (world.source.obstacle, world.source.label))
+    near = found.near
+    theirs, side, obstacle, label = (each[:, found.clusters] for each in vars(world.source).values())
     same = (obstacle == near.obstacle) & (label == near.label)
     through = same & (near.distance < 0) & (theirs > -1) & (dot(near.direction, side) < -0.5)
     gap = near.distance + SLACK + (-theirs * same).clamp(0, MOST_LEEWAY)

@@ -22,9 +22,8 @@ FINGER_DAMPING, FINGER_STOP, FINGER_PLAY = 20.0, 2000.0, 0.05  # the last in rad
 
 def turn_axes(copy: Clip, pose: Pose, correction: Tensor, joints: Tensor) -> Tensor:
     """[F, joints, 3, 3] the angular velocity in standard space that each component of a correction causes."""
-    frames = torch.cat([copy.rotations[:, :1], pose.rotations[:, indices(PARENTS[1:BODY_JOINTS], joints)]], 1)[
-        :, joints
-    ]
+    parents = pose.rotations[:, indices(PARENTS[1:BODY_JOINTS], joints)]
+    frames = torch.cat([copy.rotations[:, :1], parents], 1)[:, joints]
     cross = cross_matrix(correction[:, joints])
     return frames @ (torch.eye(3, device=cross.device) + cross / 2 + cross @ cross / 6)
 

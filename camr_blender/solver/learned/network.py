@@ -144,10 +144,8 @@ class Network(nn.Module):
 
     def read_out(self, decoded: Tensor, hips: Tensor) -> Tensor:
         """Each rotation is predicted as two axes, a form with no discontinuity, that start from the identity."""
-        axes = 0.15 * self.rotation_head(decoded).unflatten(-1, (BODY_JOINTS, 2, 3)) + torch.eye(
-            2, 3, device=hips.device
-        )
-        x, y = axes.unbind(-2)
+        changes = 0.15 * self.rotation_head(decoded).unflatten(-1, (BODY_JOINTS, 2, 3))
+        x, y = (changes + torch.eye(2, 3, device=hips.device)).unbind(-2)
         x, z = unit(torch.stack([x, torch.linalg.cross(x, y)])).unbind(0)
         turns = to_vector(torch.stack([x, torch.linalg.cross(z, x), z], -1))
         return torch.cat([turns, rotate(hips, 3 * self.root_head(decoded))[..., None, :]], -2)

@@ -48,17 +48,30 @@ def through_knots(values: Tensor, frames: int) -> Tensor:
     return blur(lines[0].T, KNOT_FRAMES / 3).unflatten(1, values.shape[1:])
 
 
+def runs_of(frames: Array, pause: float = 1) -> list[Array]:
+    """Rising frames, split wherever two are more than `pause` apart."""
+    return np.split(frames, np.flatnonzero(np.diff(frames) > pause) + 1) if len(frames) else []
+
+
 def loops(motion: Motion) -> bool:
     same_pose = np.abs(motion.rotations[0] - motion.rotations[-1]).max() < LOOP_TOLERANCE
     return bool(len(motion) > 4 and same_pose and abs(motion.root[0, 2] - motion.root[-1, 2]) < 0.5)
 
 
+def _cycled(turns: Array, places: Array) -> tuple[Array, Array]:
+    cycle, frame = np.divmod(np.arange(-OVERLAP, len(places) + OVERLAP), len(places) - 1)
+    return turns[frame], places[frame] + np.outer(cycle, places[-1] - places[0])
+
+
 def extend_loop(motion: Motion) -> Motion:
     """OVERLAP frames of the cycles before and after, so that both ends are solved in their true context."""
-    cycle, frame = np.divmod(np.arange(-OVERLAP, len(motion) + OVERLAP), len(motion) - 1)
-    return Motion(
-        motion.rotations[frame], motion.root[frame] + np.outer(cycle, motion.root[-1] - motion.root[0]), motion.fps
-    )
+    return Motion(*_cycled(motion.rotations, motion.root), motion.fps)
+
+
+def extend_path(path: Array) -> Array:
+    """Likewise for the [F, 3, 4] matrices of a thing."""
+    turns, places = _cycled(path[..., :3], path[..., 3])
+    return np.concatenate([turns, places[..., None]], -1)
 
 
 def close_loop(correction: Array) -> Array:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, TO_BODY_JOINTS
+from ...humanoid.skeleton import BODY_JOINTS, FEET, TO_BODY_JOINTS
 from ...humanoid.types import Character
 from ...settings import Tuning
 from ..body.surface import Surface, reference_pose
-from ..contacts.foot_contacts import FEET
 from ..energy.links import make_links
 from ..full.newton import link_jacobian, turn_axes
 from ..maths.kinematics import Clip, corrected, full_pose

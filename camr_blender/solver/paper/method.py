@@ -3,11 +3,12 @@
 import torch
 from torch import Tensor
 
+from ...humanoid.skeleton import FEET
 from ...humanoid.types import Character
 from ...jobs import Job
 from ..body.correspondence import match_vertices
 from ..body.surface import Surface
-from ..contacts.foot_contacts import FEET, detect_foot_contacts
+from ..contacts.foot_contacts import detect_foot_contacts
 from ..energy.foot_plan import FootPlan
 from ..energy.source_study import Performance
 from ..energy.terms import Body, Task

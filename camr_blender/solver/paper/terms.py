@@ -6,8 +6,7 @@ Lengths are metres on a character 1.8 m tall, and velocities are per frame.
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import HEIGHT, both
-from ..contacts.foot_contacts import FEET
+from ...humanoid.skeleton import FEET, HEIGHT, both
 from ..maths.tensors import indices
 
 METRE = 100.0

@@ -76,8 +76,8 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
     pairs = pairs[~(groups.triangles[pairs[:, 0], :, None] == groups.triangles[pairs[:, 1], None]).flatten(1).any(1)]
     first, second = corners[pairs[:, 0]], corners[pairs[:, 1]]
     tried = [first]
-    if margin:
-        normals = unit(torch.linalg.cross(second[:, 1] - second[:, 0], second[:, 2] - second[:, 0]))[:, None]
+    for a, b, c in (first.unbind(1), second.unbind(1)) if margin else ():
+        normals = unit(torch.linalg.cross(b - a, c - a))[:, None]
         tried += [first - margin * normals, first + margin * normals]
     return pairs[torch.stack([edges_cross(each, second) | edges_cross(second, each) for each in tried]).any(0)]
 

@@ -14,11 +14,12 @@ from ..body.correspondence import describe_places
 from ..body.obstacles import Obstacle, Partner, Rigid, placed
 from ..body.sampling import SLICES
 from ..body.surface import Surface, pose_surface
-from ..contacts.contact_list import FADE_SECONDS, PAUSE_SECONDS
+from ..contacts.contact_list import PAUSE_SECONDS, faded, with_approach
 from ..contacts.touches import TOUCHING
 from ..contacts.world_touches import SLOT_PARTS, SLOTS_PER_PART, WorldTouches, slots_on
 from ..maths.kinematics import Clip, full_pose
 from ..maths.tensors import combine, length, take, tensor
+from ..maths.timeline import runs_of
 
 BRIEFEST_SECONDS = 0.1
 
@@ -58,8 +59,7 @@ def list_contacts(touches: WorldTouches, obstacles: Sequence[Obstacle], fps: flo
             found.setdefault((PARTS[SLOT_PARTS[slot]], *names[number][label]), set()).add(frame)
     contacts = []
     for (own, other, part), each in found.items():
-        frames = np.array(sorted(each))
-        for run in np.split(frames, np.flatnonzero(np.diff(frames) > PAUSE_SECONDS * fps) + 1):
+        for run in runs_of(np.array(sorted(each)), PAUSE_SECONDS * fps):
             if len(run) >= min(BRIEFEST_SECONDS * fps, len(held)):
                 span = int(run[0]), int(run[-1])
                 contacts.append(Contact(own, part, *span, detected=span, other=other))
@@ -78,16 +78,14 @@ def apply_edits(
     original, touches, count = touches, combine(torch.clone, touches), len(clip.root)
     for edit in edits:
         if edit.detected:
-            reach = round(PAUSE_SECONDS * fps / 2)
-            span = slice(max(edit.detected[0] - reach, 0), max(edit.detected[1] + reach + 1, 0))
+            span = with_approach(edit.detected, fps)
             for values in (touches.strength, touches.nearness):
                 values[span] *= ~slots_of(edit, original, obstacles)[span]
     for edit in edits:
-        first, last, fade = max(edit.first, 0), min(edit.last, count - 1), max(1, round(FADE_SECONDS * fps))
+        first, last = max(edit.first, 0), min(edit.last, count - 1)
         if not (edit.enabled and edit.strength > 0 and first <= last):
             continue
-        frames = np.arange(max(first - fade, 0), min(last + fade + 1, count))
-        ease = tensor(1 - np.abs(frames - frames.clip(first, last)) / (fade + 1), clip.root.device) ** 2
+        frames, ease = faded(first, last, clip, fps)
         state = _as_detected(edit, original, obstacles, frames) or _nearest(
             edit, source, clip, obstacles, (first + last) // 2
         )

@@ -12,18 +12,19 @@ from ...humanoid.types import Array, Motion
 from ...jobs import Play, Sighting, Solution
 from ...settings import Tuning
 from ..contacts.grips import Held
+from ..energy.terms import Task
 from ..full.method import start_from_network
 from ..full.polish import polish, settle
 from ..learned.network import Network
 from ..maths.cores import flushing_denormals, sharing_cores
 from ..maths.kinematics import ROOT, Clip, full_pose
 from ..maths.tensors import combine, tensor
-from ..maths.timeline import Progress, close_loop, in_windows, loops, resample
+from ..maths.timeline import Progress, in_windows, resample
 from ..prepared import network_on
 from ..setting import figures_of, finished, motion_of, sightings_of
 from .outcomes import world_figures, world_sightings
 from .placing import adopt_path, place, plan_footholds, take_seat
-from .study import study_play
+from .study import play_loops, study_play
 from .troupe import Troupe, gather
 
 ROAMING_ROUNDS = 3
@@ -88,7 +89,7 @@ def _corrections(troupe: Troupe, network: Network, progress: Progress) -> list[A
     _in_windows(troupe, lambda part, tick: _roam(part, network, tuning, tick), _stretch(progress, 0, ROAMING_SHARE))
     for index, role in enumerate(cast.play.roles if cast.play.on_location else ()):
         adopt_path(troupe.actors[index])
-        plan_footholds(troupe.turn_of(index), role.job.source.stand_in)
+        plan_footholds(troupe.turn_of(index), role.job.source.stand_in, cast.roles[index].setting.period)
     _in_windows(
         troupe, lambda part, tick: _polish(part, tuning, tick), _stretch(progress, ROAMING_SHARE, 1 - ROAMING_SHARE)
     )
@@ -97,8 +98,7 @@ def _corrections(troupe: Troupe, network: Network, progress: Progress) -> list[A
         correction = actor.correction.clone()
         correction[:, ROOT] += actor.task.copy.root - root
         corrections.append(finished(studied.setting, correction))
-    cycles = all(loops(each.setting.motion) for each in cast.roles) and not cast.play.scenery
-    return [close_loop(each) for each in corrections] if cycles else corrections
+    return corrections
 
 
 def _prop_path(held: Held, joints: Tensor, motion: Motion) -> Array:
@@ -106,9 +106,10 @@ def _prop_path(held: Held, joints: Tensor, motion: Motion) -> Array:
     return at_rate.at(full_pose(joints.cpu(), Clip.of(motion, "cpu"))).path.double().numpy()
 
 
-def _solution(copied: Troupe, solved: Troupe, index: int, correction: Array) -> Solution:
+def _solution(whole: Task, copied: Troupe, solved: Troupe, index: int, correction: Array) -> Solution:
+    """The troupes are on the clip's own frames."""
     studied, before, after = copied.cast.roles[index], copied.turn_of(index), solved.turn_of(index)
-    figures = figures_of(studied.setting, before.task, correction, (before.hanging[1:, None] < 0.01).cpu().numpy())
+    figures = figures_of(studied.setting, whole, correction, (before.hanging[1:, None] < 0.01).cpu().numpy())
     figures = world_figures(figures, studied, (before.world, before.clip), (after.world, after.clip))
     motion = motion_of(studied.role.copy, correction)
     own = (held for held, prop in zip(copied.props, copied.cast.play.props, strict=True) if prop.role == index)
@@ -118,17 +119,20 @@ def _solution(copied: Troupe, solved: Troupe, index: int, correction: Array) -> 
 def solve_play(play: Play, device: torch.device, progress: Progress) -> list[Solution]:
     with sharing_cores(device):
         started = time.perf_counter()
-        copied, network = gather(study_play(play, device)), network_on(device, Path(play.roles[0].job.weights))
+        whole = gather(study_play(play, device, cyclic=play_loops(play)))
+        network, inner = network_on(device, Path(play.roles[0].job.weights)), whole.cast.roles[0].setting.inner
         prepared = time.perf_counter()
-        corrections = _corrections(copied.on(slice(None)), network, progress)
-        ended, solved = time.perf_counter(), copied.on(slice(None))
+        corrections = _corrections(whole.on(slice(None)), network, progress)
+        ended, copied, solved = time.perf_counter(), whole.on(inner), whole.on(inner)
         for actor, correction in zip(solved.actors, corrections, strict=True):
             actor.correction = tensor(correction, device)
-        solutions = [_solution(copied, solved, *each) for each in enumerate(corrections)]
+        solutions = [_solution(whole.actors[at].task, copied, solved, at, each) for at, each in enumerate(corrections)]
     seconds = {"prepare": prepared - started, "solve": ended - prepared, "measure": time.perf_counter() - ended}
     return [replace(each, figures=each.figures | {"seconds": seconds}) for each in solutions]
 
 
 def sight_play(play: Play, device: torch.device) -> list[list[Sighting]]:
     with sharing_cores(device):
-        return [sightings_of(each.setting) + world_sightings(each) for each in study_play(play, device).roles]
+        return [
+            sightings_of(each.setting) + world_sightings(each) for each in study_play(play, device, cyclic=False).roles
+        ]

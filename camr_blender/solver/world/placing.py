@@ -121,7 +121,7 @@ def source_footing(performance: Performance, world: World, hanging: Tensor, scal
     return Feet(scale * feet.joints, soles + 2 * AIRBORNE * hanging[:, None])
 
 
-def plan_footholds(actor: Actor, stand_in: bool) -> None:
+def plan_footholds(actor: Actor, stand_in: bool, period: int) -> None:
     """Each foot is planted about where the solve so far has put it, on the surface that is under it there."""
     surface, world, floor, clip = actor.body.surface, actor.world, actor.task.floor, actor.clip
 
@@ -134,7 +134,9 @@ def plan_footholds(actor: Actor, stand_in: bool) -> None:
     soles = by_frames(heights, len(floor)).minimum(ours.soles - floor[:, None])
     # A foot with nothing near under it is beside its tread, and must not be sent down to the floor.
     soles = source.soles + blur((soles - source.soles) * (soles < AIRBORNE), 0.06 * actor.fps)
-    plan = plan_feet(source, Feet(ours.joints, soles), 0 * floor, actor.fps, stand_in, actor.stride, placed=True)
+    plan = plan_feet(
+        source, Feet(ours.joints, soles), 0 * floor, actor.fps, stand_in, actor.stride, period, placed=True
+    )
     # The plan takes over from the feet's own touches, whose samples are too coarse for a steady foot.
     touches, others = world.goals.touches, ~slots_on(FEET_PARTS, floor)
     touches = replace(touches, strength=touches.strength * others, nearness=touches.nearness * others)

@@ -17,7 +17,7 @@ from ...jobs import Play, Thing
 from ..body.obstacles import Rigid
 from ..body.shapes import MOST_DISCS, Discs, Shape, facing_out, sample_mesh
 from ..maths.tensors import tensor
-from ..maths.timeline import resample
+from ..maths.timeline import extend_path, resample
 
 SPACING = 2.0  # cm between the discs of scenery
 PROP_DISCS, FINEST = 2500, 0.3
@@ -60,7 +60,7 @@ def _still_discs(thing: Thing, path: Array, spacing: float) -> Discs:
     return points[~hidden], normals[~hidden]
 
 
-def build_pieces(play: Play, frames: int, device: torch.device) -> tuple[list[Piece], list[Piece]]:
+def build_pieces(play: Play, frames: int, device: torch.device, *, cyclic: bool) -> tuple[list[Piece], list[Piece]]:
     """The scenery that is near enough to matter, and every prop."""
     joints = _joints(play)
     path = _thinned(joints)
@@ -69,7 +69,7 @@ def build_pieces(play: Play, frames: int, device: torch.device) -> tuple[list[Pi
 
     def piece(names: list[str], discs: list[Discs], path: Array, spacing: float) -> Piece:
         along = resample(path, frames) if len(path) > 1 else path.repeat(frames, 0)
-        return Piece(Shape(names, discs, spacing), tensor(along, device))
+        return Piece(Shape(names, discs, spacing), tensor(extend_path(along) if cyclic else along, device))
 
     still, scenery, props = [], [], []
     for thing in play.scenery:

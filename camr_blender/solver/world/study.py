@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -25,6 +26,7 @@ from ..contacts.world_touches import (
 from ..energy.surroundings import World, WorldGoals
 from ..maths.kinematics import Clip, full_pose
 from ..maths.tensors import blur, combine, indices, ramp, spread
+from ..maths.timeline import LOOP_TOLERANCE, at_working_rate, loops
 from ..setting import Setting, set_up
 from .contact_list import apply_edits
 from .stage import Piece, build_pieces
@@ -34,6 +36,7 @@ ON_SCENERY, FOOTHOLD, HANDHOLD = (7.0, 0.5), (3.0, 1.5), (5.0, 2.5)
 ON_PROP_OR_PARTNER = (1.5, 6.0)
 TIPTOE = (5.0, 6.0)  # cm by which a seat is higher than the knee, over which feet give up the ground
 DANGLE_SECONDS = 0.22
+SAME_WAY = 2.0  # cm
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,19 @@ class Cast:
         return self.play.on_location + len(self.scenery) + index
 
 
-def study_play(play: Play, device: torch.device) -> Cast:
-    settings = [set_up(role.job, device, cyclic=False) for role in play.roles]
-    scenery, props = build_pieces(play, len(settings[0].motion), device)
+def play_loops(play: Play) -> bool:
+    """Whether everyone and everything ends as it began, having all come the same way."""
+    if not all(loops(at_working_rate(role.job.motion)) for role in play.roles):
+        return False
+    ways = [role.source_size * (role.job.motion.root[-1] - role.job.motion.root[0]) for role in play.roles]
+    changes = [thing.path[-1] - thing.path[0] for thing in (*play.scenery, *(prop.thing for prop in play.props))]
+    turned = any(np.abs(change[:, :3]).max() > 10 * LOOP_TOLERANCE for change in changes)
+    return not turned and bool(np.ptp([*ways, *(change[:, 3] for change in changes)], axis=0).max() < SAME_WAY)
+
+
+def study_play(play: Play, device: torch.device, *, cyclic: bool) -> Cast:
+    settings = [set_up(role.job, device, cyclic=cyclic) for role in play.roles]
+    scenery, props = build_pieces(play, len(settings[0].frames), device, cyclic=cyclic)
     poses = [full_pose(each.source.surface.joints, each.performance.clip) for each in settings]
     cast = Cast(play, scenery, props, [])
     for role, setting in zip(play.roles, settings, strict=True):

@@ -16,7 +16,7 @@ from ..energy.source_study import track_feet, with_leeway
 from ..energy.terms import Task
 from ..maths.kinematics import ROOT, full_pose
 from ..maths.tensors import indices, ramp, take
-from ..maths.timeline import at_working_rate
+from ..maths.timeline import at_working_rate, extend_loop
 from ..setting import task_of
 from .placing import Actor, source_footing
 from .stage import Piece
@@ -71,9 +71,9 @@ def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
     studied = cast.roles[index]
     setting, hanging = studied.setting, dangling(studied)
     job, performance, fps = setting.job, setting.performance, setting.motion.fps
-    task = with_leeway(
-        task_of(setting, at_working_rate(studied.role.copy)), performance, setting.source, job.source.stand_in
-    )
+    copy = at_working_rate(studied.role.copy)
+    task = task_of(setting, extend_loop(copy) if setting.period else copy)
+    task = with_leeway(task, performance, setting.source, job.source.stand_in)
     world = make_world(cast, index, hanging)
     task = replace(task, floor=task.floor * studied.scale, world=world)
     props = held_props(cast, index, task.copy)
@@ -87,7 +87,7 @@ def _actor(cast: Cast, index: int) -> tuple[Actor, dict[int, Held]]:
         soles = source_footing(performance, world, hanging, studied.scale).soles
         plan = FootPlan(feet.joints[:, :2], ramp(soles, AIRBORNE, GROUNDED))
     else:
-        plan = plan_feet(performance.feet, feet, performance.floor, fps, job.source.stand_in, stride)
+        plan = plan_feet(performance.feet, feet, performance.floor, fps, job.source.stand_in, stride, setting.period)
     start = task.floor.new_zeros(len(hanging), ROOT + 1, 3)
     return Actor(setting.target, task, performance, plan, start, hanging, studied.scale, stride, fps), props
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from ... import __version__
@@ -35,6 +36,7 @@ def zip_name(platform: str, python: str) -> str:
     return f"camr-{__version__}-{platform}-py{python}.zip"
 
 
+@cache  # the panel asks on every redraw
 def bundled(package: Path = PACKAGE) -> Bundle | None:
     try:
         contents = json.loads((package / FOLDER / CONTENTS).read_bytes())
