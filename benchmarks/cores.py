@@ -14,8 +14,7 @@ CORES = sorted(os.sched_getaffinity(0))[:2]
 REPEATS = 3  # the quickest counts
 
 
-def seconds_for(frames: int, cores: list[int], repeats: int = REPEATS) -> tuple[float, float]:
-    """Of the whole call, and of the solver's part in it."""
+def measure(label: str, frames: int, cores: list[int]) -> None:
     source, target = stage(frames, 2.2)
     stop_solvers()
     for thread in os.listdir("/proc/self/task"):
@@ -23,34 +22,22 @@ def seconds_for(frames: int, cores: list[int], repeats: int = REPEATS) -> tuple[
     os.environ["OMP_NUM_THREADS"] = str(len(cores))
     camr_blender.retarget(source, target, frame_range=(1, 4))  # starts the solver, and prepares both
     timings = []
-    for _ in range(repeats):
+    for _ in range(REPEATS):
         started = time.perf_counter()
         seconds = camr_blender.retarget(source, target).report["seconds"]
         timings.append((time.perf_counter() - started, seconds["prepare"] + seconds["solve"] + seconds["measure"]))
-    return min(timings)
-
-
-def measure(label: str, frames: int, cores: list[int]) -> None:
-    whole, solver = seconds_for(frames, cores)
+    whole, solver = min(timings)
     print(f"| {frames} | {len(cores)} | {label} | {whole:.1f} | {solver:.1f} |", flush=True)
-
-
-def beside(code: str, label: str, frames: int, cores: list[int]) -> None:
-    """Measures while another process runs `code` on the second core."""
-    with subprocess.Popen([sys.executable, "-c", code]) as other:
-        try:
-            os.sched_setaffinity(other.pid, CORES[1:])
-            measure(label, frames, cores)
-        finally:
-            other.kill()
 
 
 if __name__ == "__main__":
     print("| Frames | Cores | Machine | Seconds | Of those, in the solver |\n|---|---|---|---|---|")
     measure("idle", 1000, CORES[:1])
     measure("idle", 1000, CORES)
-    # Where two cores share a cache or a processor, even separate jobs slow each other. That bounds the gain.
-    again = f"from benchmarks.cores import seconds_for; seconds_for(1000, {CORES[1:]}, 99)"
-    beside(again, "the same job on the other core", 1000, CORES[:1])
     measure("idle", 200, CORES[:1])
-    beside("while True: pass", "one core busy", 200, CORES)
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as hog:
+        try:
+            os.sched_setaffinity(hog.pid, CORES[1:])
+            measure("one core busy", 200, CORES)
+        finally:
+            hog.kill()

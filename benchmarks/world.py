@@ -1,7 +1,7 @@
 """How time grows with the scenery's triangles and with partners, on Linux: `python -m benchmarks.world`."""
 
 import math
-import time
+import timeit
 from collections.abc import Callable
 
 import bpy
@@ -19,9 +19,7 @@ from .scaling import peak_memory_mb
 
 
 def measure(label: str, call: Callable[[], object]) -> None:
-    started = time.perf_counter()
-    call()
-    seconds = time.perf_counter() - started
+    seconds = min(timeit.repeat(call, number=1, repeat=2))
     print(f"| {label} | {seconds:.1f} | {peak_memory_mb(idle_solver().process.pid):.0f} |", flush=True)
 
 
@@ -50,14 +48,18 @@ def main() -> None:
         measure(label, lambda level=level: camr_blender.retarget(source, target, scenery=[level]))  # type: ignore[misc]
 
     pairs = []
-    for number in range(4):  # two handshakes, near enough for elbows to meet
-        place = (0.6 * (number // 2), -HANDSHAKE_DISTANCE / 100 * (number % 2), 0)
+    for number in range(4):
+        place = (0, -HANDSHAKE_DISTANCE / 100 * (number % 2), 0)
         partner = add_performer(slim, shake_hands(slim), f"Partner {number}", place)
         partner.rotation_euler.z = math.pi * (number % 2)
         pairs.append((partner, add_mannequin(bulky, f"Target {number}")))
-    camr_blender.retarget_together(pairs, frame_range=(1, 2))
+    camr_blender.retarget_together(pairs[:2], frame_range=(1, 2))
     measure("61 frames, two partners", lambda: camr_blender.retarget_together(pairs[:2]))
-    measure("61 frames, four partners", lambda: camr_blender.retarget_together(pairs))
+    for metres in (1.2, 0.6):  # at 0.6 the bulky neighbours overlap, and have to be parted
+        for source, _ in pairs[2:]:
+            source.location.x = metres
+        bpy.context.view_layer.update()
+        measure(f"Four, in two handshakes {metres} m apart", lambda: camr_blender.retarget_together(pairs))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 from camr_blender.files import weights_path
 from camr_blender.humanoid.clip.recording import Recording
 from camr_blender.humanoid.clip.take import make_take
-from camr_blender.humanoid.mannequin.body import BULKY, SLIM, Build, make_mannequin
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import HANGING, act_out, perform
 from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
@@ -46,12 +46,12 @@ def routine(frames=slice(None)):
 
 
 def shuffle_loop():
-    """A short-legged body, whose left foot slides forward slowly and comes back at once."""
-    short, still = body(Build(leg_length=0.45)), np.zeros((41, 3))
+    """The left foot creeps forward and slides back faster, which on shorter legs do not cancel out."""
+    still = np.zeros((41, 3))
     left = still.copy()
-    left[:, 1] = np.interp(np.arange(41), (0, 4, 28, 31, 40), (0, 0, -14, 0, 0))
+    left[:, 1] = np.interp(np.arange(41), (0, 26, 38, 40), (0, -14, 0, 0))
     hands = [[(0.0, HANGING), (2.0, HANGING)]] * 2
-    return short, act_out(short, short.joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
+    return act_out(body(), body().joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
 
 
 def job(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):

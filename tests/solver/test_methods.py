@@ -167,9 +167,9 @@ def test_a_loop_still_loops():
 
 
 def test_closing_a_loop_does_not_slide_the_standing_foot():
-    short, motion = shuffle_loop()
-    result = solve(replace(job(motion=motion, target=body()), source=short)).motion
-    assert np.ptp(positions(body(), result, "foot.r"), axis=0).max() < 0.3
+    short = body(Build(leg_length=0.45))
+    result = solve(job(motion=shuffle_loop(), target=short)).motion
+    assert np.ptp(positions(short, result, "foot.r"), axis=0).max() < 0.1
 
 
 def test_the_frame_rate_does_not_change_the_result():

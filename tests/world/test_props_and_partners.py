@@ -82,12 +82,12 @@ def test_hands_that_start_inside_a_wide_box_come_out_to_their_grips(scene):
 
 
 def test_a_loop_with_a_prop_still_loops_and_its_standing_foot_stays(scene):
-    short, motion = shuffle_loop()
-    source, target = add_performer(short, motion, "Source"), standing_aside(body(), 1.8)
+    short, motion = body(Build(leg_length=0.45)), shuffle_loop()
+    source, target = add_performer(body(), motion, "Source"), standing_aside(short, 1.8)
     camr.retarget(source, target, props=[staff_in_hand(source)])
-    assert np.abs(skin_of(target, body(), 1) - skin_of(target, body(), len(motion))).max() < 0.1
-    soles = [skin_of(target, body(), frame, "foot.r").mean(0) for frame in range(1, len(motion), 4)]
-    assert np.ptp(soles, axis=0).max() < 0.3
+    assert np.abs(skin_of(target, short, 1) - skin_of(target, short, len(motion))).max() < 0.1
+    soles = [skin_of(target, short, frame, "foot.r").mean(0) for frame in range(1, len(motion), 4)]
+    assert np.ptp(soles, axis=0).max() < 0.1
 
 
 def test_a_prop_that_nobody_touches_is_refused(scene):

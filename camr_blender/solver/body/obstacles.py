@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PARTS
+from ...humanoid.skeleton import BODY_JOINTS, PARTS
 from ..maths.kinematics import Pose, rotate
 from ..maths.tensors import constant, indices, length, mixed, pick, tensor, unit
 from .correspondence import describe_places
@@ -19,6 +19,7 @@ from .surface import PosedSurface, Surface, pose_surface
 
 PART_OF_CLUSTER = tuple(PART_OF_SAMPLE[::CLUSTER].tolist())
 UP = (0, 0, 1)
+BULGE = 6.0  # cm by which bending and curled fingers may take skin out of its joint's box
 # The share of a search's reach that each cluster has towards a partner, whom only hands seek.
 _REACH_ON_PARTNER = tuple(1.0 if PARTS[part].startswith(("hand", "forearm")) else 0.5 for part in PART_OF_CLUSTER)
 
@@ -108,6 +109,19 @@ class Figure:
 
     def __init__(self, name: str, surface: Surface) -> None:
         self.name, self.surface, self.places = name, surface, describe_places(surface)
+        joints = surface.weights.argmax(1)
+        offsets, rows = surface.points - surface.joints[joints], joints[:, None].expand(-1, 3)
+        low, high = (
+            offsets.new_zeros(BODY_JOINTS, 3).scatter_reduce(0, rows, offsets, way) for way in ("amin", "amax")
+        )
+        self._centres, self._halves = (low + high) / 2, (high - low) / 2 + BULGE
+
+    def rough_boxes(self, pose: Pose) -> Tensor:
+        """[F, 22, 2, 3] round the skin of each joint, without posing it."""
+        turns = pose.rotations[:, :BODY_JOINTS]
+        centres = pose.positions[:, :BODY_JOINTS] + rotate(turns, self._centres)
+        halves = rotate(turns.abs(), self._halves)
+        return torch.stack([centres - halves, centres + halves], 2)
 
 
 @dataclass(frozen=True)
@@ -119,6 +133,10 @@ class Partner:
     @cached_property
     def _posed(self) -> PosedSurface:
         return pose_surface(self.figure.surface, self.pose)
+
+    def is_near(self, posed: PosedSurface, reach: float) -> bool:
+        low, high = posed.boxes[:, :, 0] - reach, posed.boxes[:, :, 1] + reach
+        return bool(near_boxes(self.size * self.figure.rough_boxes(self.pose), low, high).any())
 
     def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
         posed, by_sample = self._posed, points.permute(2, 0, 1, 3).contiguous()
@@ -183,10 +201,11 @@ def find_nearest(
     best = [sizes.new_full([count], FAR), whole, sizes.new_zeros(count, 3), whole - 1, whole.clone()]
     best += [sizes.new_zeros(count, 6), sizes.new_zeros(count, CLUSTER)]
     for number, obstacle in enumerate(obstacles):
-        shares = (
-            constant(_REACH_ON_PARTNER, sizes)[clusters] if isinstance(obstacle, Partner) else torch.ones_like(sizes[0])
-        )
-        hits = obstacle.probe(points, centres, sizes, reach * shares)
+        if isinstance(obstacle, Partner) and not obstacle.is_near(posed, reach):
+            continue
+        on_partner = constant(_REACH_ON_PARTNER, sizes)[clusters]
+        reaches = reach * (on_partner if isinstance(obstacle, Partner) else torch.ones_like(on_partner))
+        hits = obstacle.probe(points, centres, sizes, reaches)
         distance, which = hits.distance.min(1, keepdim=True)
         label = hits.label.gather(1, which)
         shares = (-hits.distance.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(hits.label != label, -FAR * FAR).softmax(1)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Places, Rigid, find_nearest
+from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Partner, Places, Rigid, find_nearest
 from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
@@ -133,6 +133,8 @@ def spots_and_places(
     place, normal = spot, torch.zeros_like(spot)
     for number, obstacle in enumerate(obstacles):
         here = (goals.touches.obstacle == number)[..., None]
+        if isinstance(obstacle, Partner) and not here.any():  # which spares posing it
+            continue
         place, normal = (
             new.where(here, old) for new, old in zip(obstacle.locate(goals.places), (place, normal), strict=True)
         )

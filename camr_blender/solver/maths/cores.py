@@ -22,8 +22,10 @@ FEWEST_FRAMES, MOST_FRAMES = 40, 256  # of a piece
 
 
 class _ThisThread(threading.local):
-    cores = 1
     flushing = False
+
+    def __init__(self) -> None:
+        self.cores: Callable[[], int] = lambda: 1  # its share grows as the threads beside it finish
 
 
 _own = _ThisThread()
@@ -31,7 +33,7 @@ _helpers = ThreadPoolExecutor(256, initializer=torch.set_num_threads, initargs=(
 
 
 @contextmanager
-def _settings(cores: int, flushing: bool) -> Iterator[None]:
+def _settings(cores: Callable[[], int], flushing: bool) -> Iterator[None]:
     before = _own.cores, _own.flushing
     _own.cores, _own.flushing = cores, flushing
     torch.set_flush_denormal(flushing)
@@ -46,9 +48,10 @@ def _settings(cores: int, flushing: bool) -> Iterator[None]:
 def sharing_cores(device: torch.device) -> Iterator[None]:
     """Takes over the cores that torch would use, which OMP_NUM_THREADS sets. A GPU is fed by one."""
     cores = torch.get_num_threads()
+    usable = max(cores, _own.cores()) if device.type == "cpu" else 1
     torch.set_num_threads(1)
     try:
-        with _settings(max(cores, _own.cores) if device.type == "cpu" else 1, False):
+        with _settings(lambda: usable, False):
             yield
     finally:
         torch.set_num_threads(cores)
@@ -63,16 +66,18 @@ def flushing_denormals() -> Iterator[None]:
 
 def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """The outcomes in order. A thread takes the next item when it is free, so a slow core simply does fewer."""
-    threads = min(_own.cores, len(items), MOST_AT_ONCE)
+    threads = min(_own.cores(), len(items), MOST_AT_ONCE)
     if threads <= 1:
         return [work(item) for item in items]
     waiting, outcomes = iter(range(len(items))), {}
-    cores, flushing, gradients = _own.cores // threads, _own.flushing, torch.is_grad_enabled()
+    cores, flushing, gradients = _own.cores(), _own.flushing, torch.is_grad_enabled()
+    working = list(range(threads))
 
     def take_turns() -> None:
-        with _settings(cores, flushing), torch.set_grad_enabled(gradients):
+        with _settings(lambda: cores // len(working), flushing), torch.set_grad_enabled(gradients):
             for index in waiting:
                 outcomes[index] = work(items[index])
+        working.pop()
 
     helpers = [_helpers.submit(take_turns) for _ in range(threads - 1)]
     try:
@@ -87,7 +92,7 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
 
 def by_frames(work: Callable[[slice], Outcome], frames: int) -> Outcome:
     """For work in which no frame depends on another. Its tensors, or bundles of them, are joined again."""
-    threads = max(1, min(_own.cores, MOST_AT_ONCE, frames // FEWEST_FRAMES))
+    threads = max(1, min(_own.cores(), MOST_AT_ONCE, frames // FEWEST_FRAMES))
     ends = np.linspace(0, frames, threads * math.ceil(frames / MOST_FRAMES / threads) + 1).round().astype(int).tolist()
     pieces = side_by_side(work, list(map(slice, ends, ends[1:])))
     return pieces[0] if len(pieces) == 1 else concatenate(pieces)
