@@ -46,10 +46,10 @@ def routine(frames=slice(None)):
 
 
 def shuffle_loop():
-    """The left foot creeps forward and slides back faster, which on shorter legs do not cancel out."""
+    """The left foot creeps forward and darts back, then rests. On shorter legs those moves do not cancel out."""
     still = np.zeros((41, 3))
     left = still.copy()
-    left[:, 1] = np.interp(np.arange(41), (0, 26, 38, 40), (0, -14, 0, 0))
+    left[:, 1] = np.interp(np.arange(41), (0, 5, 27, 31, 40), (0, 0, -20, 0, 0))
     hands = [[(0.0, HANGING), (2.0, HANGING)]] * 2
     return act_out(body(), body().joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
 

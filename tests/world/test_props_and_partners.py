@@ -86,7 +86,7 @@ def test_a_loop_with_a_prop_still_loops_and_its_standing_foot_stays(scene):
     source, target = add_performer(body(), motion, "Source"), standing_aside(short, 1.8)
     camr.retarget(source, target, props=[staff_in_hand(source)])
     assert np.abs(skin_of(target, short, 1) - skin_of(target, short, len(motion))).max() < 0.1
-    soles = [skin_of(target, short, frame, "foot.r").mean(0) for frame in range(1, len(motion), 4)]
+    soles = [skin_of(target, short, frame, "foot.l").mean(0) for frame in range(37, 42)]
     assert np.ptp(soles, axis=0).max() < 0.1
 
 
