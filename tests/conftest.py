@@ -48,6 +48,18 @@ def pair(pair_file, scene):
     return source, target
 
 
+@pytest.fixture
+def panel(scene, monkeypatch):
+    """The registered add-on's settings."""
+    import camr_blender
+    from camr_blender.worker import client
+
+    monkeypatch.setattr(client, "stop_solvers", lambda: None)  # keep the solver warm from test to test
+    camr_blender.register()
+    yield scene.camr
+    camr_blender.unregister()
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_sessionfinish(session, exitstatus):
     session.config.camr_status = int(exitstatus)

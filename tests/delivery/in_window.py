@@ -28,8 +28,8 @@ def stage():
     bpy.context.preferences.view.show_splash = False
     bpy.context.preferences.view.show_tooltips = False
     bpy.context.preferences.system.viewport_aa = "OFF"  # the virtual screen draws in software
-    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 211
-    source, target = stage_pair(slice(None))
+    bpy.context.scene.render.fps, bpy.context.scene.frame_end = 30, 360
+    source, target = stage_pair(np.r_[0:211, 209:60:-1])  # long enough to be cancelled on a quick machine
     target.location.x = 1.5
     add_box("Mat", Box((90, 220, 2), np.array([[0, -80, -1]])))
     source.select_set(True)

@@ -8,7 +8,7 @@ from mathutils import Quaternion
 import camr_blender as camr
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.types import Motion
-from camr_blender.scene.mannequins import add_mannequin
+from camr_blender.scene.mannequins import add_mannequin, add_performer
 from tests.bodies import WALK, Bones, body, routine, with_joint
 from tests.staging import animate, build, limb_angles, named, performer, snapshot, tracks
 
@@ -19,16 +19,10 @@ def rooted():
     return Bones().add("root", None, (0, 0, 0)).reparent("root", "hips")
 
 
-def performing(motion):
-    source = add_mannequin(body(), "Source")
-    animate(source, motion)
-    return source
-
-
 def turning_walk():
     walk, turns = routine(WALK), from_rotation_vector(np.outer(np.linspace(0, np.pi / 2, 40), (0, 0, 1)))
     rotations = np.concatenate([turns[:, None] @ walk.rotations[:, :1], walk.rotations[:, 1:]], 1)
-    return performing(Motion(rotations, walk.root, 30.0))
+    return add_performer(body(), Motion(rotations, walk.root, 30.0), "Source")
 
 
 def world(armature, name, frame):
@@ -101,7 +95,7 @@ def test_five_spine_bones_and_two_neck_bones_all_bend(scene):
     for joint in ("spine", "spine1", "spine2", "neck", "head"):
         bent = with_joint(bent, joint, (0.3, 0, 0))
     bones = Bones().insert("spine_a", "spine1").insert("spine_b", "spine2").insert("neck_b", "head")
-    source, target = performing(bent), build(bones)
+    source, target = add_performer(body(), bent, "Source"), build(bones)
     assert camr.retarget(source, target, method="copy").report["notes"] == []
     assert np.abs(tracks(source, FRAMES) - tracks(target, FRAMES)).max() < 0.003
     chain = [bone for bone in target.pose.bones["Head"].parent_recursive if bone.name != "Hips"]
@@ -141,7 +135,7 @@ def test_legs_on_hinged_ik(scene, roll):
     shin = target.pose.bones["LeftLeg"]
     ik = shin.constraints.new("IK")
     ik.target, ik.subtarget, ik.chain_count, shin.lock_ik_y, shin.lock_ik_z = target, "goal", 2, True, True
-    source = performing(with_joint(routine(WALK), "shin.l", (0.4, 0.2, 0)))
+    source = add_performer(body(), with_joint(routine(WALK), "shin.l", (0.4, 0.2, 0)), "Source")
     for each in (plain, target):
         camr.retarget(source, each, method="copy")
     assert np.abs(tracks(plain, FRAMES) - tracks(target, FRAMES)).max() < 0.004

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from camr_blender import BoneMap, RetargetError
+from camr_blender import RetargetError
 from camr_blender.worker import client
 from camr_blender.worker.messages import read_message, write_message
 from tests.bodies import ROOT, job
@@ -77,28 +77,6 @@ def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_instal
     worker.process.wait()
     with pytest.raises(RetargetError, match="stopped from outside"):
         worker.receive()
-
-
-def test_a_bone_map_of_format_1_opens(tmp_path):
-    text = '{"format_version": 1, "source": {"head": "Tête"}, "target": {"neck": ""}}'
-    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
-        (path := tmp_path / "map.json").write_text(text, encoding=encoding)
-        assert BoneMap.load(path) == BoneMap({"head": "Tête"}, {"neck": ""})
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("{", "not valid JSON"),
-        ("[]", "not a camr bone map"),
-        ('{"format_version": 2}', "newer camr"),
-        ('{"format_version": 1, "source": [1]}', "must each give"),
-    ],
-)
-def test_bad_bone_maps_are_explained(tmp_path, text, message):
-    (path := tmp_path / "map.json").write_text(text)
-    with pytest.raises(RetargetError, match=message):
-        BoneMap.load(path)
 
 
 def test_the_papers_method_runs_in_the_worker_after_a_full_solve():

@@ -4,63 +4,53 @@ import bpy
 import numpy as np
 import pytest
 
-import camr_blender
 from camr_blender.batch.review import review_page
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.scene.groups import painted_groups
 from camr_blender.ui import choices
-from camr_blender.worker import client
 from tests.bodies import body
 from tests.cli.running import camr
 from tests.encounters import block, carrier, greeters, staff_in_hand, standing_aside
 
 
-@pytest.fixture
-def settings(scene, monkeypatch):
-    monkeypatch.setattr(client, "stop_solvers", lambda: None)
-    camr_blender.register()
-    yield scene.camr
-    camr_blender.unregister()
-
-
-def test_the_panel_suggests_lists_and_retargets_a_world(settings):
+def test_the_panel_suggests_lists_and_retargets_a_world(panel):
     host, guest = greeters(slice(26, 32))
     block("Mat", (200, 300, 2), (0, 0, -0.7)), block("Tree", (50, 50, 300), (500, 0, 150))
-    settings.source, settings.target = host, standing_aside(body(), 1.6)
+    panel.source, panel.target = host, standing_aside(body(), 1.6)
     bpy.ops.camr.suggest_world()
-    assert [(row.kind, row.thing.name) for row in settings.things] == [("scenery", "Mat")]
-    assert [row.source for row in settings.partners] == [guest]
+    assert [(row.kind, row.thing.name) for row in panel.things] == [("scenery", "Mat")]
+    assert [row.source for row in panel.partners] == [guest]
     with pytest.raises(RuntimeError, match="lacks its source or its target"):
         bpy.ops.camr.retarget()
-    other = settings.partners[0].target = standing_aside(body(), 1.9, "Other")
+    other = panel.partners[0].target = standing_aside(body(), 1.9, "Other")
     bpy.ops.camr.preview_contacts()
-    shake = next(row for row in settings.contacts if row.by == guest and row.other == host)
+    shake = next(row for row in panel.contacts if row.by == guest and row.other == host)
     assert len(painted_groups(other.children[0])[shake.group][0]) and any(
-        row.other and row.other.name == "Mat" for row in settings.contacts
+        row.other and row.other.name == "Mat" for row in panel.contacts
     )
-    for row in settings.contacts:
+    for row in panel.contacts:
         row.enabled = row.other not in (host, guest)
     bpy.ops.camr.retarget()
-    touched = {c.get("other") for c in json.loads(settings.partner_reports)[0]["contacts"]}
+    touched = {c.get("other") for c in json.loads(panel.partner_reports)[0]["contacts"]}
     assert other.animation_data.action and "Mat" in touched and "Host" not in touched
     bpy.ops.camr.clear_preview()
     assert not painted_groups(other.children[0])
     bpy.ops.camr.remove_partner(), bpy.ops.camr.remove_thing()
-    assert not (settings.partners or settings.things)
+    assert not (panel.partners or panel.things)
     bpy.data.objects["Tree"].select_set(True)
     bpy.ops.camr.add_thing(), bpy.ops.camr.add_partner()
-    assert [row.thing.name for row in settings.things] == ["Tree"] and len(settings.partners) == 1
+    assert [row.thing.name for row in panel.things] == ["Tree"] and len(panel.partners) == 1
 
 
-def test_an_edit_of_a_deleted_object_does_not_become_one_of_the_body(settings):
-    settings.source, settings.target = greeters(slice(0, 2))[0], standing_aside(body(), 1.6)
-    wall = settings.things.add().thing = block("Wall", (200, 10, 200), (0, 50, 100))
+def test_an_edit_of_a_deleted_object_does_not_become_one_of_the_body(panel):
+    panel.source, panel.target = greeters(slice(0, 2))[0], standing_aside(body(), 1.6)
+    wall = panel.things.add().thing = block("Wall", (200, 10, 200), (0, 50, 100))
     bpy.ops.camr.add_contact()
-    settings.contacts[0].other = wall
-    assert [contact.other for contact in choices.contacts(settings, None)] == ["Wall"]
+    panel.contacts[0].other = wall
+    assert [contact.other for contact in choices.contacts(panel, None)] == ["Wall"]
     bpy.data.objects.remove(wall)
-    assert choices.contacts(settings, None) == []
+    assert choices.contacts(panel, None) == []
 
 
 def test_the_review_page_puts_a_partners_miss_first():
