@@ -55,11 +55,11 @@ def main() -> None:
         pairs.append((partner, add_mannequin(bulky, f"Target {number}")))
     camr_blender.retarget_together(pairs[:2], frame_range=(1, 2))
     measure("61 frames, two partners", lambda: camr_blender.retarget_together(pairs[:2]))
-    for metres in (1.2, 0.6):  # at 0.6 the bulky neighbours overlap, and have to be parted
-        for source, _ in pairs[2:]:
-            source.location.x = metres
+    for apart in (1.2, 0.6):  # at 0.6 the bulky neighbours overlap, and have to be parted
+        for partner, _ in pairs[2:]:
+            partner.location.x = apart
         bpy.context.view_layer.update()
-        measure(f"Four, in two handshakes {metres} m apart", lambda: camr_blender.retarget_together(pairs))
+        measure(f"Four, in two handshakes {apart} m apart", lambda: camr_blender.retarget_together(pairs))
 
 
 if __name__ == "__main__":
