@@ -41,6 +41,7 @@ def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
     return solution
 
 
+@torch.inference_mode()
 def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: None) -> Solution:
     with sharing_cores(device):
         started = time.perf_counter()

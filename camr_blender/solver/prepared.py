@@ -3,7 +3,6 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +13,14 @@ from .energy.terms import Body, prepare_body
 from .learned.network import Network
 from .learned.weights import load_network
 from .maths.cores import side_by_side
-from .maths.tensors import moved
+from .maths.tensors import made_once, moved
 
 KEPT_BODIES = 24  # about 5 MB each
 
 _bodies: OrderedDict[bytes, Body] = OrderedDict()
 
 
-@cache
+@made_once
 def network_on(device: torch.device, weights: Path) -> Network:
     return load_network(weights).to(device)
 

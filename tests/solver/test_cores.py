@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from camr_blender.solver.maths.cores import by_frames, sharing_cores, side_by_side
+from camr_blender.solver.maths.tensors import constant
 from camr_blender.solver.pipeline import solve
 from tests.bodies import bulky, job, positions
 
@@ -37,3 +38,19 @@ def test_the_result_does_not_depend_on_the_cores(three_cores):
     torch.set_num_threads(1)
     one = solve(job(slice(60, 150))).motion
     assert np.abs(positions(bulky(), several) - positions(bulky(), one)).mean() < 0.05
+
+
+def test_pieces_of_a_solve_can_change_its_tensors_in_place(three_cores):
+    meeting = threading.Barrier(3, timeout=20)
+    with sharing_cores(torch.device("cpu")), torch.inference_mode():
+        rows = torch.zeros(3, 2)
+        side_by_side(lambda n: rows[n].add_(meeting.wait() * 0 + n), range(3))
+    assert rows.tolist() == [[0, 0], [1, 1], [2, 2]]
+
+
+def test_a_constant_that_a_solve_made_can_be_used_for_a_gradient():
+    values = torch.ones(2, requires_grad=True)
+    with torch.inference_mode():
+        constant((3.25, 4.75), values)
+    (values * constant((3.25, 4.75), values)).sum().backward()
+    assert values.grad.tolist() == [3.25, 4.75]

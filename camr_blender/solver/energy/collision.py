@@ -1,7 +1,6 @@
 """Links that keep limbs out of the body, out of each other and above the floor."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import torch
@@ -13,7 +12,7 @@ from ..body.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, ta
 from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..contacts.touches import HANDS, NEARBY, TOUCHABLE
-from ..maths.tensors import concatenate, constant, indices, pick, ramp, tensor, unit
+from ..maths.tensors import concatenate, constant, indices, made_once, pick, ramp, tensor, unit
 from .links import Links, make_links
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
@@ -60,7 +59,7 @@ LEGS = tuple(
 LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],)) for leg in LEGS)
 
 
-@cache
+@made_once
 def _layout(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
     """For each cluster of probes: its row, the shift from its samples to columns, part, obstacles, reach."""
     firsts = np.array([probe for limb in limbs for probe in limb.probes[::CLUSTER]])

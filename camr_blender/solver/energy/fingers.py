@@ -1,7 +1,5 @@
 """How curling the fingers changes the gaps of links, and how far they may curl."""
 
-from functools import cache
-
 import torch
 from torch import Tensor
 
@@ -9,13 +7,13 @@ from ...humanoid.skeleton import BODY_JOINTS, PARENTS
 from ..body.hands import finger_weights
 from ..body.surface import Surface
 from ..maths.kinematics import Clip, Pose, carried_by, finger_axes, to_vector
-from ..maths.tensors import indices
+from ..maths.tensors import indices, made_once
 from .links import Links
 
 MOST_CURL, MOST_SPREAD, BENT_BACK = 0.3, 0.45, 0.12  # radians at the knuckle
 
 
-@cache
+@made_once
 def _turning_joints(device: torch.device) -> tuple[Tensor, ...]:
     return finger_axes(device).any(-1).nonzero().unbind(1)
 

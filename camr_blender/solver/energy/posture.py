@@ -3,15 +3,13 @@
 Every weight is a lever in centimetres: a turn costs the square of the distance that the lever's end moves.
 """
 
-from functools import cache
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, JOINTS
 from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, to_vector
-from ..maths.tensors import tensor
+from ..maths.tensors import made_once, tensor
 
 # Against the parent, against the world, and for smoothness: roughly the length of what the joint swings.
 _LEVERS = {
@@ -34,7 +32,7 @@ _ROOT_LEVERS = ((1.0, 1.0, 0.4), (0.0, 0.0, 0.0), (1.5, 1.5, 1.5))  # the hips r
 _FINGER_LEVERS = (12.0, 0.0, 6.0)
 
 
-@cache
+@made_once
 def squared_levers(device: torch.device) -> tuple[Tensor, ...]:
     """Three [27, 3] weights on a correction: local, world and smoothness."""
     joints = np.array([_LEVERS[name.partition(".")[0]] for name in JOINTS[:BODY_JOINTS]], float)

@@ -23,8 +23,9 @@ class EncoderSpace:
         self._rows, self._encoding = indices(rows, trace.encoding), trace.encoding[:, 0]
         held = trace.context[:, 0], trace.before[:, 0], trace.hips[:, 0]
         self._decode, self._decoded = HeldDecoder(network, *held), trace.correction[:, 0, self._rows]
-        typical = HeldDecoder(network, held[0].mean(0), held[1].mean(0), held[2][:1])
-        jacobian, size = typical.jacobian(self._encoding.mean(0), rows), 3 * len(rows)
+        with torch.inference_mode(False):
+            typical = HeldDecoder(network, held[0].mean(0), held[1].mean(0), held[2][:1].clone())
+            jacobian, size = typical.jacobian(self._encoding.mean(0), rows), 3 * len(rows)
         gain, identity = jacobian @ jacobian.T, torch.eye(size, device=jacobian.device)
         costs = torch.linalg.inv_ex(gain + (RIDGE * gain.trace() / size + 1e-12) * identity).inverse
         self._inverse, self.damping = costs @ jacobian, DAMPING * size / costs.trace() * costs

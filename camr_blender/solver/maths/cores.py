@@ -71,10 +71,14 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
         return [work(item) for item in items]
     waiting, outcomes = iter(range(len(items))), {}
     cores, flushing, gradients = _own.cores(), _own.flushing, torch.is_grad_enabled()
-    working = list(range(threads))
+    working, inferring = list(range(threads)), torch.is_inference_mode_enabled()
 
     def take_turns() -> None:
-        with _settings(lambda: cores // len(working), flushing), torch.set_grad_enabled(gradients):
+        with (
+            _settings(lambda: cores // len(working), flushing),
+            torch.inference_mode(inferring),
+            torch.set_grad_enabled(gradients),
+        ):
             for index in waiting:
                 outcomes[index] = work(items[index])
         working.pop()

@@ -29,7 +29,7 @@ from ...humanoid.skeleton import (
     lineage,
 )
 from ...humanoid.types import Motion
-from .tensors import constant, indices, length, tensor
+from .tensors import constant, indices, length, made_once, tensor
 
 ROOT = BODY_JOINTS  # the row of a correction that holds the root's offset
 FINGER_ROWS = list(range(ROOT + 1, ROOT + 5))
@@ -64,14 +64,14 @@ class Pose:
     positions: Tensor  # [F, J, 3]
 
 
-@cache
+@made_once
 def carried_by(device: torch.device) -> Tensor:
     """[52, 52]: one where the column's joint is the row's joint or an ancestor of it."""
     joints = np.arange(len(JOINTS))
     return tensor(np.array([np.isin(joints, lineage(joint)) for joint in range(len(JOINTS))], float), device)
 
 
-@cache
+@made_once
 def finger_axes(device: torch.device) -> Tensor:
     """[12, 30, 3] the rotation vector of each finger joint for a unit of each value in the fingers' rows."""
     axes = np.zeros((len(SIDES), len(FINGERS) + 1, len(JOINTS), 3))

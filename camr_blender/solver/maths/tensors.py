@@ -12,6 +12,7 @@ from torch import Tensor
 from ...errors import RetargetError
 
 Bundle = TypeVar("Bundle")
+Maker = TypeVar("Maker", bound=Callable[..., Any])
 
 
 def choose_device(name: str) -> torch.device:
@@ -31,7 +32,12 @@ def tensor(array: Any, device: torch.device | str = "cpu") -> Tensor:
     return torch.from_numpy(np.array(array, kind)).to(device)
 
 
-@cache
+def made_once(make: Maker) -> Maker:
+    """A cache of tensors. Solves run in inference mode, whose own tensors could not be used later for a gradient."""
+    return cast(Maker, cache(torch.inference_mode(False)(make)))
+
+
+@made_once
 def _uploaded(values: tuple[Any, ...], device: torch.device, kind: torch.dtype) -> Tensor:
     return torch.tensor(values, dtype=kind, device=device)
 

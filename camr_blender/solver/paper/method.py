@@ -47,6 +47,7 @@ def _frames(
     ], target_mesh
 
 
+@torch.inference_mode(False)  # Adam needs gradients
 def solve_paper(
     network: Network,
     performance: Performance,

@@ -116,6 +116,7 @@ def _solution(whole: Task, copied: Troupe, solved: Troupe, index: int, correctio
     return Solution(motion, figures, [_prop_path(held, before.body.surface.joints, motion) for held in own])
 
 
+@torch.inference_mode()
 def solve_play(play: Play, device: torch.device, progress: Progress) -> list[Solution]:
     with sharing_cores(device):
         started = time.perf_counter()
