@@ -12,7 +12,8 @@ from .errors import RetargetError
 from .run import CleanUp, Preview, Result, Run, by_source
 from .scene import preview
 from .scene.keying import check_writable
-from .scene.reading import Meshes, played_action, read_anatomy, read_take, read_target
+from .scene.layers import base_action, without_fixes
+from .scene.reading import Meshes, read_anatomy, read_take, read_target
 from .scene.rigs import check_armature
 from .scene.world import Pair, Scenery, Surroundings, read_setup
 from .settings import Options, Tuning
@@ -173,9 +174,11 @@ def start_clean_up(
     bones = _check_inputs(bone_map, contacts)
     check_writable(armature)
     idle_solver()
-    take = read_take(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
+    action = base_action(armature) if action is None else action
+    with without_fixes(armature):
+        take = read_take(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
     edits = preview.with_painted_places(contacts or (), armature)
-    return CleanUp(take, played_action(armature, action), options, edits, started)
+    return CleanUp(take, action.name if action else "", options, edits, started)
 
 
 def clean_up(

@@ -1,5 +1,6 @@
 """One retargeting, from a take that has been read to keys on the target. The wait in between can be polled."""
 
+import hashlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,11 +22,13 @@ from .humanoid.types import Motion
 from .jobs import Job, Play, Solution
 from .report import make_report
 from .scene.amending import amend_action
+from .scene.handover import KEEP_ALL, Draft, Handover, all_or_nothing, hand_over
 from .scene.keying import check_writable
+from .scene.naming import character_name, clip_name
 from .scene.preview import show, with_painted_places
-from .scene.props import all_or_nothing, copy_of, give_prop, hide_earlier
+from .scene.props import copy_of, give_prop
 from .scene.rigs import bone_layout, check_armature
-from .scene.writing import write_action
+from .scene.writing import key_motion
 from .settings import Options, check_for_world
 from .worker.client import idle_solver
 
@@ -126,7 +129,7 @@ class Run(Waiting):
         if self.casting:
             check_for_world(options, on_location=self.casting.play.on_location)
         self._read = time.perf_counter()
-        self._started = started or self._read
+        self._started, self._solved = started or self._read, 0.0
         super().__init__("solve", None if options.method == "copy" else self.casting.play if self.casting else jobs[0])
 
     def copied(self, index: int = 0) -> Solution:
@@ -143,24 +146,29 @@ class Run(Waiting):
     def finish(self, armature: bpy.types.Object, name: str | None = None) -> Result:
         return self.finish_all([armature], name)[0]
 
-    def finish_all(self, armatures: Sequence[bpy.types.Object], name: str | None = None) -> list[Result]:
+    def finish_all(
+        self, armatures: Sequence[bpy.types.Object], name: str | None = None, handover: Handover = KEEP_ALL
+    ) -> list[Result]:
         self.wait()
-        with all_or_nothing(armatures):
-            results = [self.finish_pair(index, armature, name) for index, armature in enumerate(armatures)]
-        for armature, result in zip(armatures, results, strict=True):
-            hide_earlier(armature, result.props)
-        return results
+        with all_or_nothing():
+            drafts = [self.draft(index, armature, name) for index, armature in enumerate(armatures)]
+        return [self._hand_over(index, draft, handover) for index, draft in enumerate(drafts)]
 
     def finish_pair(
+        self, index: int, armature: bpy.types.Object, name: str | None, copy_prop: Callable[[str], bpy.types.Object]
+    ) -> Result:
+        """`copy_prop` gives a loose copy of the prop with a name."""
+        return self._hand_over(index, self.draft(index, armature, name, copy_prop), KEEP_ALL)
+
+    def draft(
         self,
         index: int,
         armature: bpy.types.Object,
         name: str | None,
         copy_prop: Callable[[str], bpy.types.Object] = copy_of,
-    ) -> Result:
-        """`copy_prop` gives a loose copy of the prop with a name."""
+    ) -> Draft:
         solution, take, binding = self.solution(index), self.setup.takes[index], self.targets[index]
-        solved = time.perf_counter()
+        self._solved = self._solved or time.perf_counter()
         check_armature(armature, "target")
         check_writable(armature)
         if not bone_layout(armature) == binding.anatomy.rig.layout:
@@ -170,18 +178,33 @@ class Run(Waiting):
             copy, compared = (self.casting.for_source(index, each) for each in (copy, motion))
             motion = self.casting.for_target(index, motion)
         remarks = check_directions(take.directions, binding.character, copy, compared, take.first_frame)
-        action, notes = self._write(index, armature, motion, name)
+        name = name or self._name(index, armature)
+        action, notes = self._key(index, armature, motion, name)
         props = self._give_props(index, armature, motion, copy_prop)
-        ended = time.perf_counter()
-        seconds = {"read": self._read - self._started, "write": ended - solved, "total": ended - self._started}
-        notes = [*self.setup.notes, *notes, *remarks]
-        return Result(
-            action, make_report(take, binding, self._options, solution.figures, action.name, seconds, notes), props
-        )
+        return Draft(armature, action, name, self._clip(), props, [*self.setup.notes, *notes, *remarks])
+
+    def _hand_over(self, index: int, draft: Draft, handover: Handover) -> Result:
+        notes, ended = draft.notes + hand_over(draft, handover), time.perf_counter()
+        seconds = {"read": self._read - self._started, "write": ended - self._solved, "total": ended - self._started}
+        take, figures = self.setup.takes[index], self.solution(index).figures
+        report = make_report(take, self.targets[index], self._options, figures, draft.action.name, seconds, notes)
+        return Result(draft.action, report, draft.props or ())
+
+    def _clip(self) -> str:
+        """The same for every try at these performances. Names would not do: every Mixamo clip has the same."""
+        digest = hashlib.sha256(repr([type(self).__name__, *(t.anatomy.rig.name for t in self.targets)]).encode())
+        for take in self.setup.takes:
+            digest.update(repr((take.name, take.first_frame)).encode() + take.motion.rotations.tobytes())
+        return digest.hexdigest()[:16]
+
+    def _name(self, index: int, armature: bpy.types.Object) -> str:
+        take = self.setup.takes[index]
+        source = bpy.data.objects.get(take.binding.anatomy.rig.name, armature)
+        return f"{clip_name(take.name, source)} on {character_name(armature)}"
 
     def _give_props(
         self, index: int, armature: bpy.types.Object, motion: Motion, copy_prop: Callable[[str], bpy.types.Object]
-    ) -> tuple[bpy.types.Object, ...]:
+    ) -> tuple[bpy.types.Object, ...] | None:
         if not self.casting:
             return ()
         copies = []
@@ -193,12 +216,11 @@ class Run(Waiting):
             give_prop(copies[-1], armature, self.targets[index], motion, matrices, prop.joint, self.take.first_frame)
         return tuple(copies)
 
-    def _write(
-        self, index: int, armature: bpy.types.Object, motion: Motion, name: str | None
+    def _key(
+        self, index: int, armature: bpy.types.Object, motion: Motion, name: str
     ) -> tuple[bpy.types.Action, list[str]]:
         take = self.setup.takes[index]
-        name = name or f"{take.name} on {armature.name}"
-        return write_action(
+        return key_motion(
             armature, self.targets[index], motion, take.first_frame, name, self._options.root_motion, take.side_bones
         )
 
@@ -215,13 +237,21 @@ class CleanUp(Run):
         super().__init__(Setup([take]), [take.binding], options, contacts, started)
         self._action = action
 
-    def _write(
-        self, index: int, armature: bpy.types.Object, motion: Motion, name: str | None
+    def _key(
+        self, index: int, armature: bpy.types.Object, motion: Motion, name: str
     ) -> tuple[bpy.types.Action, list[str]]:
         original = bpy.data.actions.get(self._action)
         if self._action and original is None:
             raise RetargetError(f"Action '{self._action}' was deleted or renamed while camr ran. Nothing was changed.")
-        return amend_action(armature, original, self.take, motion, name or f"{self.take.name} cleaned")
+        return amend_action(armature, original, self.take, motion, name)
+
+    def _name(self, index: int, armature: bpy.types.Object) -> str:
+        return f"{clip_name(self.take.name, armature)} cleaned"
+
+    def _give_props(
+        self, index: int, armature: bpy.types.Object, motion: Motion, copy_prop: Callable[[str], bpy.types.Object]
+    ) -> None:
+        return None
 
 
 class Preview(Waiting):

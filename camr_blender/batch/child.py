@@ -10,7 +10,7 @@ from typing import Any
 import bpy
 
 from ..casting import Setup
-from ..errors import RetargetError
+from ..errors import RetargetError, explain
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
 from ..humanoid.clip.take import motion_at_rate, side_bones_at_rate
@@ -19,7 +19,7 @@ from ..scene.writing import write_action
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message
 from ..worker.process import POLL_SECONDS
-from ..worker.serving import explain, serve
+from ..worker.serving import serve
 from .plan import STATE, Order, partner_outputs, unique_names
 from .records import Entry, load_record, make_entry, save_record
 from .stages import binding_of, deliver, open_target, render_preview, setup_from, start_run

@@ -37,7 +37,10 @@ def export(
     A .blend keeps its other actions; other formats drop them.
     """
     kind, scene, contents = format_of(path, OUTPUTS), bpy.context.scene, contents or Contents()
-    first, last = (round(frame) for frame in armature.animation_data.action.frame_range)
+    *_, shown = actions.values()
+    first, last = (round(frame) for frame in shown.frame_range)
+    if kind != "blend":
+        _play_only(armature, shown)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)
     scene.frame_set(first)
     moving = [prop for prop in props if prop.animation_data and kind not in ("blend", "bvh")]
@@ -65,6 +68,14 @@ def export(
             raise RetargetError(f"Blender could not write '{path.name}': {error}. Try another format.") from error
 
 
+def _play_only(armature: bpy.types.Object, action: bpy.types.Action) -> None:
+    animation = armature.animation_data
+    for track in list(animation.nla_tracks):
+        animation.nla_tracks.remove(track)
+    assign(armature, action)
+    animation.action_blend_type, animation.action_influence = "REPLACE", 1.0
+
+
 def _save_blend(path: Path) -> None:
     forget_layout()
     # The file moves to its folder afterwards, so paths relative to the staging folder would break.
@@ -84,9 +95,6 @@ def _write_bvh(path: Path, armature: bpy.types.Object, frames: range) -> None:
 
 def _export_character(path: Path, kind: str, armature: bpy.types.Object, actions: list[bpy.types.Action]) -> None:
     bpy.data.batch_remove({bone.custom_shape for bone in armature.pose.bones} - {None})
-    tracks = armature.animation_data.nla_tracks
-    for track in list(tracks):
-        tracks.remove(track)
     for action in actions:  # both exporters make a named animation of each NLA track
         shift_keys(action, -action.curve_frame_range[0])
         assign(armature, action)

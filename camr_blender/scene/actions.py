@@ -32,7 +32,7 @@ def _curves_by_slot(action: bpy.types.Action) -> dict[Any, list[bpy.types.FCurve
     return {bag.slot: list(bag.fcurves) for bag in bags if bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")}
 
 
-def _slot_for(action: bpy.types.Action, thing: bpy.types.Object) -> Any:
+def slot_for(action: bpy.types.Action, thing: bpy.types.Object) -> Any:
     """The slot that is assigned, if it moves the object's bones; else the one that moves most of them."""
     animation, by_slot = thing.animation_data, _curves_by_slot(action)
     bones = {bone.path_from_id() for bone in thing.pose.bones} if thing.pose else set()
@@ -47,7 +47,7 @@ def curves_for(action: bpy.types.Action, thing: bpy.types.Object) -> list[bpy.ty
     """The curves of the action that are meant for this object."""
     if not hasattr(action, "slots"):
         return list(action.fcurves)
-    return _curves_by_slot(action).get(_slot_for(action, thing), [])
+    return _curves_by_slot(action).get(slot_for(action, thing), [])
 
 
 def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float, float] | None:
@@ -78,14 +78,14 @@ def plays_right_slot(thing: bpy.types.Object) -> bool:
     animation = thing.animation_data
     if not (animation and animation.action and hasattr(animation, "action_slot")):
         return True
-    return bool(_slot_for(animation.action, thing) in (None, animation.action_slot))
+    return bool(slot_for(animation.action, thing) in (None, animation.action_slot))
 
 
 def assign(thing: bpy.types.Object, action: bpy.types.Action | None) -> None:
     animation = thing.animation_data or thing.animation_data_create()
     animation.action = action
     if not plays_right_slot(thing):
-        animation.action_slot = _slot_for(action, thing)
+        animation.action_slot = slot_for(action, thing)
 
 
 def playing_actions(thing: bpy.types.Object) -> list[bpy.types.Action]:
@@ -95,11 +95,20 @@ def playing_actions(thing: bpy.types.Object) -> list[bpy.types.Action]:
     return [action for action in (animation.action, *(strip.action for strip in playing_strips(thing))) if action]
 
 
-def playing_strips(thing: bpy.types.Object) -> list[bpy.types.NlaStrip]:
+def playing_tracks(thing: bpy.types.Object) -> list[bpy.types.NlaTrack]:
     animation = thing.animation_data
     tracks = list(animation.nla_tracks) if animation and animation.use_nla else []
-    tracks = [track for track in tracks if track.is_solo] or [track for track in tracks if not track.mute]
-    return [strip for track in tracks for strip in track.strips if not strip.mute]
+    return [track for track in tracks if track.is_solo] or [track for track in tracks if not track.mute]
+
+
+def playing_strips(thing: bpy.types.Object) -> list[bpy.types.NlaStrip]:
+    return [strip for track in playing_tracks(thing) for strip in track.strips if not strip.mute]
+
+
+def is_still(thing: bpy.types.Object) -> bool:
+    """Whether all that it plays is at most a pose. Mixamo's characters come with one, two frames long."""
+    curves = (curve for action in playing_actions(thing) for curve in curves_for(action, thing) if not curve.is_empty)
+    return not any((np.ptp(keys_of(curve), axis=0) > (1.5, 1e-3)).all() for curve in curves)
 
 
 def set_keys(
@@ -146,13 +155,19 @@ def shift_keys(action: bpy.types.Action, frames: float) -> None:
         curve.update()
 
 
-def push_to_nla(thing: bpy.types.Object) -> None:
-    """Move the object's action to a new track on top."""
-    animation = thing.animation_data
-    action = animation.action
-    track = animation.nla_tracks.new()
+def put_on_track(thing: bpy.types.Object, action: bpy.types.Action, track: bpy.types.NlaTrack) -> bpy.types.NlaStrip:
     track.name = action.name
     strip = track.strips.new(action.name, int(action.frame_range[0]), action)
     if hasattr(strip, "action_slot"):
-        strip.action_slot = animation.action_slot
-    animation.action = None
+        strip.action_slot = slot_for(action, thing)
+    return strip
+
+
+def push_to_nla(thing: bpy.types.Object) -> None:
+    """Move the object's action to a new track on top, where it plays as it did."""
+    animation = thing.animation_data
+    strip = put_on_track(thing, animation.action, animation.nla_tracks.new())
+    strip.blend_type, strip.extrapolation = animation.action_blend_type, animation.action_extrapolation
+    if animation.action_influence < 1:
+        strip.influence, strip.use_animated_influence = animation.action_influence, True
+    animation.action, animation.action_blend_type, animation.action_influence = None, "REPLACE", 1.0

@@ -19,7 +19,7 @@ from .sandbox import sandbox
 def amend_action(
     armature: bpy.types.Object, original: bpy.types.Action | None, take: Take, cleaned: Motion, name: str
 ) -> tuple[bpy.types.Action, list[str]]:
-    """The new action, assigned, and notes for the report. After an error the armature is as it was."""
+    """A new action, which nothing plays yet, and notes for the report."""
     binding, anatomy, rig = take.binding, take.binding.anatomy, take.binding.anatomy.rig
     last = take.first_frame + len(cleaned) - 1
     frames = range(min(take.first_frame, take.span[0]), max(last, take.span[-1]) + 1)

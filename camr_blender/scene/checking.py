@@ -85,15 +85,20 @@ def _judge(armature: bpy.types.Object, fault: _Fault, noticeable: float, limit: 
     culprits = [
         f"'{c.name}' on '{b.name}'" for b in armature.pose.bones if b.name in names for c in b.constraints if c.enabled
     ]
-    fix = (
-        f"Mute or remove the constraints that hold it ({', '.join(culprits[-3:])})"
-        if culprits
-        else "Remove the drivers on it"
-    )
-    raise RetargetError(
-        f"'{armature.name}' overrides the new keys: {problem}. {fix}, and check that no NLA track is soloed and that "
-        "the action blends by Replace at full influence."
-    )
+    raise RetargetError(f"'{armature.name}' overrides the new keys: {problem}. {_remedy(armature, names, culprits)}")
+
+
+def _remedy(armature: bpy.types.Object, bones: set[str], constraints: list[str]) -> str:
+    """Speaks only of what the rig has."""
+    paths = tuple(armature.pose.bones[name].path_from_id() for name in bones)
+    driven = [driver.data_path for driver in armature.animation_data.drivers if driver.data_path.startswith(paths)]
+    causes = [f"the constraints that hold it ({', '.join(constraints[-3:])})"] * bool(constraints)
+    causes += [f"the drivers on it ({', '.join(dict.fromkeys(driven[-3:]))})"] * bool(driven)
+    if causes:
+        return f"Mute or remove {' and '.join(causes)}."
+    if connected := [name for name in bones if armature.data.bones[name].use_connect]:
+        return f"It may not be able to leave its parent. Untick Connected on '{connected[0]}', or correct the bone map."
+    return "Its place in the hierarchy does not fit its joint. Correct the bone map."
 
 
 def _left_behind(binding: Binding, loose: list[int], moves: Moves) -> list[str]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
@@ -37,20 +38,34 @@ def add_group(mesh: bpy.types.Object, name: str, weights: Array) -> None:
     for level in np.unique(levels[levels > 0]):
         group.add(np.flatnonzero(levels == level).tolist(), level, "REPLACE")
     record["groups"][group.name] = _signature(np.flatnonzero(levels), levels[levels > 0])
+    record.setdefault("shown", {})[group.name] = np.flatnonzero(levels).tolist()
     mesh.data[RECORD] = json.dumps(record)
     mesh.vertex_groups.active_index = max(record["active"], 0)
 
 
-def remove_groups(mesh: bpy.types.Object) -> None:
+def remove_groups(mesh: bpy.types.Object, names: Iterable[str]) -> None:
     if RECORD not in mesh.data:
         return
     record = _record(mesh)
-    for name in record["groups"]:
+    for name in set(names) & set(record["groups"]):
+        del record["groups"][name]
+        record.get("shown", {}).pop(name, None)
         if name in mesh.vertex_groups:
             mesh.vertex_groups.remove(mesh.vertex_groups[name])
     if 0 <= record["active"] < len(mesh.vertex_groups):
         mesh.vertex_groups.active_index = record["active"]
-    del mesh.data[RECORD]
+    mesh.data[RECORD] = json.dumps(record)
+    if not record["groups"]:
+        del mesh.data[RECORD]
+
+
+def group_names(mesh: bpy.types.Object) -> list[str]:
+    return list(_record(mesh)["groups"])
+
+
+def shown_vertices(mesh: bpy.types.Object, name: str) -> list[int]:
+    """Those that the group had before any repainting."""
+    return list(_record(mesh).get("shown", {}).get(name, ()))
 
 
 def painted_groups(mesh: bpy.types.Object) -> dict[str, tuple[Array, Array, bool]]:

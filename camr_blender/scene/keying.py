@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 import numpy as np
 
 from ..errors import RetargetError
 from ..humanoid.types import Array
-from .actions import assign, curves_for, set_keys
+from .actions import assign, curves_for, set_keys, slot_for
 from .keys import convert, key_basis
+from .layers import check_layers, without_fixes
 from .links import Moves
 from .rigify import switches
 from .rigs import read_poses
@@ -25,47 +25,26 @@ def check_writable(armature: bpy.types.Object) -> None:
             f"'{armature.name}' is linked from another file and cannot take keys. Make a library override of it "
             "(Object > Library Override > Make) and pick that."
         )
-    if armature.animation_data and armature.animation_data.use_tweak_mode:
-        raise RetargetError(
-            f"An NLA strip of '{armature.name}' is being tweaked. Leave tweak mode (Tab in the NLA editor)."
-        )
-
-
-@contextmanager
-def playing_as_before(armature: bpy.types.Object) -> Iterator[tuple[bpy.types.Action | None, Any]]:
-    """Gives the action and the slot that it plays, and puts them back after an error."""
-    animation = armature.animation_data
-    action, slot = (animation.action, getattr(animation, "action_slot", None)) if animation else (None, None)
-    try:
-        yield action, slot
-    except BaseException:
-        if animation is None:
-            armature.animation_data_clear()
-        else:
-            animation.action = action
-            if slot:
-                animation.action_slot = slot
-        raise
+    check_layers(armature)
 
 
 @contextmanager
 def new_action(
     armature: bpy.types.Object, name: str, like: bpy.types.Action | None = None
 ) -> Iterator[bpy.types.Action]:
-    """Empty, or a copy of `like`. After an error the armature plays what it did before."""
+    """Empty, or a copy of `like`. The armature plays it meanwhile, without fix layers. After an error it is gone."""
+    slot = slot_for(like, armature) if like and hasattr(like, "slots") else None
     action = like.copy() if like else bpy.data.actions.new(name)
     action.name, action.use_fake_user = name, False
     try:
-        with playing_as_before(armature) as (earlier, slot):
+        with without_fixes(armature):
             assign(armature, action)
-            if slot and like == earlier:
+            if slot:
                 armature.animation_data.action_slot = action.slots[slot.identifier]
             yield action
     except BaseException:
         bpy.data.actions.remove(action)
         raise
-    if earlier and not earlier.users:
-        earlier.use_fake_user = True  # Blender does not save an action that nothing uses
 
 
 def key_switches(armature: bpy.types.Object, frame: int) -> None:

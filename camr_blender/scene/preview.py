@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 
 import bpy
 import numpy as np
@@ -12,10 +13,11 @@ from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.skeleton import PART, SIDES, TO_PARTS
 from ..humanoid.types import Array
 from ..jobs import Sighting
-from .groups import add_group, can_take_groups, painted_groups, remove_groups
+from .groups import add_group, can_take_groups, group_names, painted_groups, remove_groups, shown_vertices
 from .mannequins import add_skin
 from .sandbox import sandbox
-from .skins import PREVIEW_BODY, meshes_of, to_armature_rest, vertex_positions
+from .skins import PREVIEW_BODY, edges_of, meshes_of, to_armature_rest, vertex_positions
+from .spots import painted_spot
 
 RADIUS = 5.0  # cm
 MOST_NAME_BYTES = 63  # Blender's limit
@@ -31,11 +33,41 @@ def previewed_meshes(armature: bpy.types.Object) -> list[bpy.types.Object]:
     return [mesh for mesh in meshes_of(armature) + mannequins_of(armature) if can_take_groups(mesh)]
 
 
+def repainted_groups(armature: bpy.types.Object) -> set[str]:
+    painted = (painted_groups(mesh).items() for mesh in previewed_meshes(armature))
+    groups = [(name, len(vertices), changed) for each in painted for name, (vertices, _, changed) in each]
+    return {name for name, _, changed in groups if changed} & {name for name, size, _ in groups if size}
+
+
 def clear(armature: bpy.types.Object) -> None:
+    """What the user has repainted stays."""
+    kept = repainted_groups(armature)
     for mesh in previewed_meshes(armature):
-        remove_groups(mesh)
+        remove_groups(mesh, set(group_names(mesh)) - kept)
     for mannequin in mannequins_of(armature):
-        bpy.data.meshes.remove(mannequin.data)
+        if not group_names(mannequin):
+            bpy.data.meshes.remove(mannequin.data)
+
+
+def drop_group(armature: bpy.types.Object, name: str) -> None:
+    for mesh in previewed_meshes(armature):
+        remove_groups(mesh, [name])
+
+
+def add_empty_group(armature: bpy.types.Object, contact: Contact) -> str:
+    """For a contact that no preview has shown. Returns its name."""
+    meshes = previewed_meshes(armature)
+    name = _group_name(contact, 1, {group.name for mesh in meshes for group in mesh.vertex_groups})
+    for mesh in meshes:
+        add_group(mesh, name, np.zeros(len(mesh.data.vertices)))
+    return name
+
+
+def _group_name(contact: Contact, number: int, taken: set[str]) -> str:
+    names = (f"camr {each} {replace(contact, by='').title}" for each in count(number))
+    return next(
+        name for whole in names if (name := whole.encode()[:MOST_NAME_BYTES].decode(errors="ignore")) not in taken
+    )
 
 
 def _rest_points(armature: bpy.types.Object, meshes: list[bpy.types.Object]) -> list[Array]:
@@ -49,21 +81,23 @@ def _rest_points(armature: bpy.types.Object, meshes: list[bpy.types.Object]) -> 
 
 def with_painted_places(contacts: Sequence[Contact], target: bpy.types.Object) -> list[Contact]:
     """The contacts, each with its place at the centre of its group if that was repainted."""
-    meshes = previewed_meshes(target) if any(contact.group for contact in contacts) else []
-    painted = [painted_groups(mesh) for mesh in meshes]
-    changed = {name for groups in painted for name, (_, _, repainted) in groups.items() if repainted}
+    shown = {contact.group for contact in contacts} - {""}
+    changed = shown & repainted_groups(target) if shown else set()
+    if not changed:
+        return list(contacts)
+    meshes = previewed_meshes(target)
+    rests, painted = _rest_points(target, meshes), [painted_groups(mesh) for mesh in meshes]
+    starts, points = np.cumsum([0, *map(len, rests)]), np.concatenate(rests)
+    edges = np.concatenate([start + edges_of(mesh.data) for start, mesh in zip(starts, meshes, strict=False)])
     places = {}
-    points = _rest_points(target, meshes) if changed else []
     for name in changed:
-        parts = [
-            (rest[groups[name][0]], groups[name][1])
-            for rest, groups in zip(points, painted, strict=True)
-            if name in groups
-        ]
-        positions, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-        if len(weights):
-            x, y, z = np.average(positions, axis=0, weights=weights**2).tolist()
-            places[name] = (x, y, z)
+        weights, is_new = np.zeros(len(points)), np.ones(len(points), bool)
+        for start, mesh, groups in zip(starts, meshes, painted, strict=False):
+            if name in groups:
+                weights[start + groups[name][0]] = groups[name][1]
+                is_new[start + np.array(shown_vertices(mesh, name), int)] = False
+        x, y, z = painted_spot(points, edges, weights, is_new).tolist()
+        places[name] = (x, y, z)
     return [replace(contact, place=places.get(contact.group, contact.place)) for contact in contacts]
 
 
@@ -82,17 +116,22 @@ def show(
     for sighting in sightings:
         span = sighting.contact.first + take.first_frame, sighting.contact.last + take.first_frame
         found = replace(sighting.contact, first=span[0], last=span[1], detected=span)
-        edit = next((edit for edit in edits if _same_contact(edit, found)), None)
+        edit = next((edit for edit in edits if same_contact(edit, found)), None)
         if edit:
             edits.remove(edit)
         shown.append(replace(sighting, contact=replace(edit, detected=span) if edit else found))
     shown += [Sighting(edit, nowhere, nowhere) for edit in edits]
 
-    contacts, on_source, on_target = [], {}, {}
+    contacts, on_source, on_target, repainted = [], {}, {}, repainted_groups(target)
+    for armature in (source, target):
+        clear(armature)
+    taken = {group.name for each in (source, target) for mesh in previewed_meshes(each) for group in mesh.vertex_groups}
     for number, sighting in enumerate(shown, 1):
-        name = f"camr {number} {replace(sighting.contact, by='').title}"
-        contact = replace(sighting.contact, group=name.encode()[:MOST_NAME_BYTES].decode(errors="ignore"))
+        contact = sighting.contact
+        if contact.group not in repainted:
+            contact = replace(contact, group=_group_name(contact, number, taken))
         contacts.append(contact)
+        taken.add(contact.group)
         on_source[contact.group] = sighting.on_source
         chosen = contact.place and moved(binding.from_armature, np.array([contact.place]))
         on_target[contact.group] = sighting.on_target if chosen is None else chosen
@@ -102,16 +141,15 @@ def show(
     return contacts
 
 
-def _same_contact(edit: Contact, found: Contact) -> bool:
+def same_contact(edit: Contact, found: Contact) -> bool:
     if edit.detected is None or (edit.hand, edit.part, edit.other) != (found.hand, found.part, found.other):
         return False
     return edit.detected[0] <= found.last and found.first <= edit.detected[1]
 
 
 def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array]) -> None:
-    clear(armature)
     character, flesh = binding.character, binding.anatomy.flesh
-    if flesh is None:
+    if flesh is None and not mannequins_of(armature):
         add_skin(armature, binding, f"{armature.name} mannequin")[PREVIEW_BODY] = True
     meshes = [
         mesh for mesh in previewed_meshes(armature) if (mesh.name in flesh.meshes if flesh else PREVIEW_BODY in mesh)
@@ -130,7 +168,8 @@ def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array
         for mesh, own in zip(
             meshes, np.split(weights, np.cumsum([len(rest) for rest in rests[:-1]], dtype=int)), strict=True
         ):
-            add_group(mesh, name, own)
+            if name not in mesh.vertex_groups:
+                add_group(mesh, name, own)
 
 
 def _falloff(points: Array, centres: Array, radius: float) -> Array:

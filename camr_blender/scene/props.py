@@ -1,8 +1,5 @@
 """Gives a target its own copy of a prop."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-
 import bpy
 import numpy as np
 from mathutils import Matrix
@@ -14,7 +11,6 @@ from ..humanoid.rotations import nearest_rotation, to_quaternions
 from ..humanoid.skeleton import lineage
 from ..humanoid.types import Array, Motion
 from .actions import assign, set_keys
-from .keying import playing_as_before
 from .skins import PROP_COPY
 
 PROP_OWNER = "camr_prop_of"
@@ -57,7 +53,6 @@ def give_prop(
     )
     for each in (copy, *copy.children_recursive):
         collection.objects.link(each)
-        each.name = f"{each[PROP_COPY]} of {armature.name}"
     copy[PROP_OWNER] = armature.name
     basis = np.linalg.inv(binding.to_standard) @ matrices
     if joint >= 0:
@@ -74,29 +69,3 @@ def give_prop(
         assign(copy, bpy.data.actions.new(copy.name))
         set_keys(copy, "location", "Prop", frames, basis[:, :3, 3])
         set_keys(copy, "rotation_quaternion", "Prop", frames, to_quaternions(turns))
-
-
-def hide_earlier(armature: bpy.types.Object, copies: Sequence[bpy.types.Object]) -> None:
-    """Copies of the same props from earlier results stay in the file, out of sight."""
-    originals = {copy[PROP_COPY] for copy in copies}
-    for thing in bpy.data.objects if copies else ():
-        if thing not in copies and thing.get(PROP_OWNER) == armature.name and thing.get(PROP_COPY) in originals:
-            for each in (thing, *thing.children_recursive):
-                each.hide_viewport = each.hide_render = True
-
-
-@contextmanager
-def all_or_nothing(armatures: Sequence[bpy.types.Object]) -> Iterator[None]:
-    """After an error the armatures play what they did, and new objects and actions are gone."""
-    before = {*bpy.data.objects, *bpy.data.actions}
-    kept = {action: action.use_fake_user for action in bpy.data.actions if not action.library}
-    try:
-        with ExitStack() as undo:
-            for armature in armatures:
-                undo.enter_context(playing_as_before(armature))
-            yield
-    except BaseException:
-        for action, fake_user in kept.items():
-            action.use_fake_user = fake_user
-        bpy.data.batch_remove({*bpy.data.objects, *bpy.data.actions} - before)
-        raise

@@ -27,6 +27,7 @@ from .actions import (
     varies,
 )
 from .humanoid_table import declared_bones
+from .layers import base_action, layers_of
 from .object_root import rest_placement
 from .rigs import read_poses, read_rig
 from .sandbox import Sandbox, sandbox
@@ -111,15 +112,11 @@ def read_take(
             "Repair its keys or drivers."
         )
     recording = Recording(read[sound], poses[sound], worlds[sound], fps)
-    take = make_take((action or own or armature).name, anatomy, recording, span, frames, floor_height)
+    take = make_take(
+        (action or base_action(armature) or own or armature).name, anatomy, recording, span, frames, floor_height
+    )
     by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
     return replace(take, side_bones=read_side_bones(take.binding, by_bone, absolute=not take.rest_trusted))
-
-
-def played_action(armature: bpy.types.Object, action: bpy.types.Action | None) -> str:
-    """The name of the action that `read_take` reads; empty if there is none."""
-    action = action or (armature.animation_data.action if armature.animation_data else None)
-    return action.name if action else ""
 
 
 def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
@@ -172,9 +169,12 @@ def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tupl
     """The object's own keys; else those of whatever drives it; else, with drivers, the scene's range."""
     seen.add(thing)
     animation = thing.animation_data
-    if animation and animation.action and (keyed := key_range(animation.action, thing)):
+    keyed = key_range(animation.action, thing) if animation and animation.action else None
+    layers = layers_of(thing)
+    if keyed and not (layers.active_is_fix and layers.base_track):
         return keyed
-    spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing)]
+    fixes = [strip for track in layers.fix_tracks if layers.base_track for strip in track.strips]
+    spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing) if strip not in fixes]
     if not spans:
         constraints = [
             *thing.constraints,

@@ -88,6 +88,12 @@ def triangles_of(data: bpy.types.Mesh) -> Array:
     return triangles
 
 
+def edges_of(data: bpy.types.Mesh) -> Array:
+    edges = np.empty((len(data.edges), 2), np.int32)
+    data.edges.foreach_get("vertices", edges.ravel())
+    return edges
+
+
 def group_weights(data: bpy.types.Mesh) -> tuple[Array, Array, Array]:
     """Vertex, group and weight of every entry. Blender has no bulk access to these."""
     entries = [

@@ -17,12 +17,14 @@ from .checking import check_pose
 from .controls import control_moves
 from .keying import key_controls, key_switches, new_action, with_free_parents
 from .keys import key_rest
+from .layers import play
 from .links import Moves, influences_on
 from .object_root import CARRIES_ROOT, is_root, key_object
+from .results import keep
 from .sandbox import sandbox
 
 
-def write_action(
+def key_motion(
     armature: bpy.types.Object,
     binding: Binding,
     motion: Motion,
@@ -31,7 +33,7 @@ def write_action(
     root_motion: str,
     side_bones: Mapping[str, SideMotion] | None = None,
 ) -> tuple[bpy.types.Action, list[str]]:
-    """The new action, assigned, and notes for the report. After an error the armature is as it was."""
+    """A new action, which nothing plays yet, and notes for the report."""
     rig, bones = binding.anatomy.rig, armature.pose.bones
     frames = range(first_frame, first_frame + len(motion))
     if root_motion == "in_place":
@@ -71,6 +73,21 @@ def write_action(
             key_object(armature, [first_frame], np.eye(4)[None])
     if armature.data.pose_position == "REST":
         notes.append(f"'{armature.name}' shows its rest position. Switch it to Pose Position to see the result.")
+    return action, notes
+
+
+def write_action(
+    armature: bpy.types.Object,
+    binding: Binding,
+    motion: Motion,
+    first_frame: int,
+    name: str,
+    root_motion: str,
+    side_bones: Mapping[str, SideMotion] | None = None,
+) -> tuple[bpy.types.Action, list[str]]:
+    """As `key_motion`, and the armature plays the action."""
+    action, notes = key_motion(armature, binding, motion, first_frame, name, root_motion, side_bones)
+    keep(play(armature, action))
     return action, notes
 
 

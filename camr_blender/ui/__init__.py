@@ -5,6 +5,8 @@ import bpy
 from ..cli import main
 from ..worker import client
 from . import (
+    base,
+    comparing,
     contact_operators,
     installing,
     lists,
@@ -13,6 +15,8 @@ from . import (
     preferences,
     properties,
     retarget_operators,
+    undo,
+    widgets,
     world_operators,
 )
 
@@ -20,6 +24,10 @@ _CLASSES = [
     kind
     for module in (
         properties,
+        base,
+        undo,
+        widgets,
+        comparing,
         preferences,
         retarget_operators,
         contact_operators,
@@ -38,19 +46,22 @@ def register() -> None:
     for kind in _CLASSES:
         bpy.utils.register_class(kind)
     bpy.types.Scene.camr = bpy.props.PointerProperty(type=properties.CamrSettings)
+    bpy.types.STATUSBAR_HT_header.append(panels.draw_status)
     client.configured = preferences.interpreter
     if hasattr(bpy.utils, "register_cli_command"):
         _commands.append(bpy.utils.register_cli_command("camr", main))
 
 
 def unregister() -> None:
+    base.stop_work()
     installing.cancel()
     client.stop_solvers()
     client.configured = _without_preferences
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
-    if bpy.app.timers.is_registered(panels.prefill):
-        bpy.app.timers.unregister(panels.prefill)
+    bpy.types.STATUSBAR_HT_header.remove(panels.draw_status)
+    for timer in filter(bpy.app.timers.is_registered, (panels.prefill, undo.push_when_released)):
+        bpy.app.timers.unregister(timer)
     del bpy.types.Scene.camr
     for kind in reversed(_CLASSES):
         bpy.utils.unregister_class(kind)

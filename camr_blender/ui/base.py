@@ -1,28 +1,31 @@
 """What the operators share: errors as reports, a disabled button that says why, and work in the background."""
 
-import textwrap
 import time
 from contextlib import closing
 from typing import ClassVar
 
 import bpy
-from bpy.types import Context, Event, UILayout
+from bpy.types import Context, Event
 
-from ..errors import RetargetError
+from ..errors import explain
 from ..progress import Clock
 from ..run import Waiting
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw
+from .undo import one_step
 
 TICK_SECONDS = 0.05
+CANCELLED = "Cancelled. Nothing was changed"
 
 
 class Status:
-    """The background work, for the panel to show. Empty text when there is none."""
+    """The background work, for the panel and the status bar to show. Empty text when there is none."""
 
     text: ClassVar[str] = ""
     share: ClassVar[float] = 0.0
+    steps: ClassVar[Steps | None] = None
+    timer: ClassVar[bpy.types.Timer | None] = None
 
 
 class Action:
@@ -36,17 +39,21 @@ class Action:
         return choices.obstacle(context, needs_solver=False, alone=cls.alone and None not in choices.pair(context))
 
     @classmethod
+    def why_not(cls, context: Context) -> str:
+        return "Wait for camr to finish, or press Cancel" if Status.text else cls.obstacle(context)
+
+    @classmethod
     def poll(cls: type[bpy.types.Operator], context: Context) -> bool:
-        reason = "Wait for camr to finish, or press Esc" if Status.text else cls.obstacle(context)
-        if reason:
+        if reason := cls.why_not(context):
             cls.poll_message_set(reason)
         return not reason
 
     def execute(self: bpy.types.Operator, context: Context) -> set[str]:
         try:
-            self.act(context)
-        except RetargetError as error:
-            self.report({"ERROR"}, str(error))
+            with one_step():
+                self.act(context)
+        except Exception as error:
+            self.report({"ERROR"}, explain(error))
             return {"CANCELLED"}
         return {"FINISHED"}
 
@@ -78,55 +85,81 @@ class LongAction(Action):
         block_on(self.steps())
 
     def invoke(self: bpy.types.Operator, context: Context, _: Event) -> set[str]:
-        self._steps, self._clock = self.steps(), Clock()
-        self._timer = context.window_manager.event_timer_add(TICK_SECONDS, window=context.window)
+        Status.steps, self._clock = self.steps(), Clock()
+        self._steps, Status.timer = (
+            Status.steps,
+            context.window_manager.event_timer_add(TICK_SECONDS, window=context.window),
+        )
         context.window_manager.modal_handler_add(self)
-        _show(context, 0.0, "Starting")
+        _show(0.0, "Starting")
         return {"RUNNING_MODAL"}
 
     def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
-        if event.type == "ESC" and event.value == "PRESS":
-            self.cancel(context)
-            self.report({"INFO"}, "Cancelled. Nothing was changed")
+        if Status.steps is None or Status.steps is not self._steps:
+            return {"CANCELLED", "PASS_THROUGH"}
+        playing = any(window.screen.is_animation_playing for window in context.window_manager.windows)
+        if event.type == "ESC" and event.value == "PRESS" and not (playing or event.is_repeat):
+            stop_work()
+            self.report({"INFO"}, CANCELLED)
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
         try:
-            share, text = next(self._steps)
+            with one_step():
+                share, text = next(self._steps)
         except StopIteration:
-            self.cancel(context)
+            stop_work()
             return {"FINISHED"}
         except Exception as error:
-            self.cancel(context)
-            if not isinstance(error, RetargetError):
-                raise
-            self.report({"ERROR"}, str(error))
+            stop_work()
+            self.report({"ERROR"}, explain(error))
             return {"CANCELLED"}
-        _show(
-            context, share, ", ".join(filter(None, (f"{text} {share:.0%}" if share else text, self._clock.left(share))))
-        )
+        _show(share, ", ".join(filter(None, (text, self._clock.left(share)))))
         return {"PASS_THROUGH"}
 
-    def cancel(self: bpy.types.Operator, context: Context) -> None:
-        """Blender also calls this when another file is opened or the window closes."""
-        self._steps.close()
-        context.window_manager.event_timer_remove(self._timer)
-        _show(context, 0.0, "")
+    def cancel(self: bpy.types.Operator, _: Context) -> None:
+        """Blender calls this when another file is opened or the window closes, but not when camr is disabled."""
+        if Status.steps is self._steps:
+            stop_work()
 
 
-def _show(context: Context, share: float, text: str) -> None:
-    if text == Status.text:
+def stop_work() -> None:
+    steps, timer, Status.steps, Status.timer = Status.steps, Status.timer, None, None
+    if timer:
+        bpy.context.window_manager.event_timer_remove(timer)
+    _show(0.0, "")
+    if steps:
+        steps.close()
+
+
+def _show(share: float, text: str) -> None:
+    if (round(share, 2), text) == (round(Status.share, 2), Status.text):
         return
     Status.share, Status.text = share, text
-    if context.workspace:
-        context.workspace.status_text_set(f"camr: {text}. Esc to cancel" if text else None)
     redraw()
+    if bpy.context.workspace:
+        bpy.context.workspace.status_text_set(None)  # the only way to have the status bar redrawn
 
 
-def paragraph(layout: UILayout, context: Context, text: str, icon: str) -> None:
-    letters = (
-        max(20, int(context.region.width / (6.6 * context.preferences.system.ui_scale)) - 8) if context.region else 40
-    )
-    column = layout.column(align=True)
-    for number, line in enumerate(textwrap.wrap(text, letters)):
-        column.label(text=line, icon="BLANK1" if number else icon)
+def until_posing() -> Steps:
+    """A finished solve waits for a user who has gone into Edit Mode meanwhile, and is not thrown away."""
+    while bpy.context.mode.startswith("EDIT") or bpy.context.scene.is_nla_tweakmode:
+        if Status.steps is None:  # a script, which nobody can interrupt
+            return
+        yield 0.0, "Leave Edit or Tweak Mode"
+
+
+class CAMR_OT_cancel(bpy.types.Operator):
+    """Stop what camr is working on. Nothing is changed"""
+
+    bl_idname = "camr.cancel"
+    bl_label = "Cancel"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, _: Context) -> set[str]:
+        stop_work()
+        self.report({"INFO"}, CANCELLED)
+        return {"FINISHED"}
+
+
+CLASSES = (CAMR_OT_cancel,)

@@ -1,5 +1,6 @@
 """Translates between the panel's settings and the arguments of `api`."""
 
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -8,7 +9,10 @@ from bpy.types import Context, PropertyGroup
 from ..bone_map import BoneMap
 from ..contact import Contact
 from ..errors import RetargetError
-from ..scene.actions import playing_actions
+from ..scene.actions import is_still, playing_actions
+from ..scene.layers import base_action
+from ..scene.preview import same_contact
+from ..scene.results import record_of
 from ..scene.skins import meshes_of
 from ..scene.world import Pair, Surroundings
 from ..settings import Options, Tuning
@@ -31,7 +35,7 @@ def find(known_as: int | str, role: str) -> bpy.types.Object:
 
 
 def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
-    """Of two selected characters, the animated one is the source. Failing that, the active one is the target."""
+    """Of two selected characters, the target is the still one, or else one with a result, or else the active one."""
     owners = {
         thing: thing if thing.type == "ARMATURE" else thing.find_armature()
         for thing in context.view_layer.objects.selected
@@ -40,7 +44,16 @@ def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object]
     if len(armatures) != 2:
         return None
     active = owners.get(context.view_layer.objects.active)
-    source, target = sorted(armatures, key=lambda each: (not playing_actions(each), each == active, each.name))
+    source, target = sorted(
+        armatures,
+        key=lambda each: (
+            is_still(each),
+            not playing_actions(each),
+            bool(record_of(base_action(each))),
+            each == active,
+            each.name,
+        ),
+    )
     return source, target
 
 
@@ -158,11 +171,14 @@ def target_of(settings: PropertyGroup, by: bpy.types.Object | None) -> bpy.types
 
 def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.types.Action | None:
     """The action that a retarget of `action` reads."""
-    animation = settings.source.animation_data if settings.source else None
-    return action or (animation.action if animation else None)
+    return action or (base_action(settings.source) if settings.source else None)
 
 
 def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
+    return not row.parked and of_motion(row, settings, action)
+
+
+def of_motion(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
     """Edits apply only to the motion that they were made for, and while what they name is in its world."""
     named = {row.other, row.by} - {None, settings.source}
     same_motion = row.source in (None, settings.source) and row.action in (None, played(settings, action))
@@ -187,7 +203,19 @@ def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
 
 
 def contacts(settings: PropertyGroup, action: bpy.types.Action | None) -> list[Contact]:
-    return [contact_of(row, settings) for row in settings.contacts if belongs(row, settings, action)]
+    """Each with the place that was painted for it on this target, even if another has been previewed since."""
+    rows = [(row, contact_of(row, settings)) for row in settings.contacts if of_motion(row, settings, action)]
+    parked = [contact for row, contact in rows if row.parked and contact.place]
+    listed = []
+    for contact in (contact for row, contact in rows if not row.parked):
+        twins = (each for each in parked if each.by == contact.by and _same_touch(each, contact))
+        twin = contact if contact.group or contact.place else next(twins, contact)
+        listed.append(replace(contact, place=twin.place, group=twin.group))
+    return listed
+
+
+def _same_touch(first: Contact, second: Contact) -> bool:
+    return same_contact(first, second) if first.detected else first.label == second.label
 
 
 def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup) -> None:

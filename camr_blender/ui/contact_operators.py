@@ -9,18 +9,18 @@ from .. import api
 from ..contact import Contact
 from ..errors import RetargetError
 from ..run import Preview
-from ..scene.preview import previewed_meshes, with_painted_places
+from ..scene.preview import clear, drop_group, previewed_meshes, with_painted_places
 from ..scene.skins import SOFT_GROUP
 from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import Action, LongAction, waiting_for
+from .base import Action, LongAction, until_posing, waiting_for
 from .installing import solver_ready
 
 ADDED_FRAMES = 20
 
 
 def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
-    """Rows without edits go. Those with edits stay, and remember their repainted places."""
+    """Groups that were repainted stay, and their rows note the places."""
     showing.stop_painting(settings, context)
     showing.remove_markers(settings)
     armatures = {
@@ -35,12 +35,17 @@ def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
         for row, contact in zip(rows, with_painted_places(shown, target), strict=True):
             if contact.place:
                 row.moved, row.place = True, contact.place
+            else:
+                row.group = ""
+    for armature in armatures:
+        clear(armature)
+
+
+def _drop_unedited(settings: PropertyGroup) -> None:
     for index in reversed(range(len(settings.contacts))):
         row = settings.contacts[index]
-        row.group = ""
         if not (row.moved or choices.contact_of(row, settings).edited):
             settings.contacts.remove(index)
-    api.clear_preview(*armatures)
 
 
 class CAMR_OT_preview_contacts(LongAction, Operator):
@@ -64,28 +69,31 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
             *pairs[0], settings.device, action=settings.action, world=world, **choices.reading_arguments(settings)
         )
         yield from waiting_for(preview, "Finding contacts")
+        yield from until_posing()
         self._show(bpy.context, preview, [(choices.find(a, "source"), choices.find(b, "target")) for a, b in known])
 
     def _show(self, context: Context, preview: Preview, pairs: api.Pairs) -> None:
-        settings, targets = context.scene.camr, [target for _, target in pairs]
-        showing.stop_painting(settings, context)
-        if any(
-            row.group and not (choices.belongs(row, settings, settings.action) and row.target in targets)
-            for row in settings.contacts
-        ):
-            _put_preview_away(settings, context)
+        settings = context.scene.camr
+        _put_preview_away(settings, context)
         found = preview.finish(pairs, choices.contacts(settings, settings.action))
         for index in reversed(range(len(settings.contacts))):
-            if choices.belongs(settings.contacts[index], settings, settings.action):
+            row = settings.contacts[index]
+            if not choices.of_motion(row, settings, settings.action):
+                continue
+            row.parked = row.moved and row.target not in (None, choices.target_of(settings, row.by))
+            if not row.parked:
                 settings.contacts.remove(index)
+        _drop_unedited(settings)
         for contact in found:
             choices.store_contact(settings.contacts.add(), contact, settings)
         showing.update_markers(settings, context)
+        showing.highlight(settings, len(settings.contacts) - len(found))
+        settings.show_contacts, settings.show_report = True, False
         self.report({"INFO"}, f"Found {len(found)} contacts")
 
 
 class CAMR_OT_clear_preview(Action, Operator):
-    """Remove the preview's vertex groups, markers and mannequins. Edited contacts are kept"""
+    """Remove the preview's vertex groups, markers and mannequins. Your edits and your paint are kept"""
 
     bl_idname = "camr.clear_preview"
     bl_label = "Clear Preview"
@@ -96,6 +104,7 @@ class CAMR_OT_clear_preview(Action, Operator):
 
     def act(self, context: Context) -> None:
         _put_preview_away(context.scene.camr, context)
+        _drop_unedited(context.scene.camr)
 
 
 class CAMR_OT_add_contact(Action, Operator):
@@ -122,12 +131,14 @@ class CAMR_OT_remove_contact(Action, Operator):
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        settings = context.scene.camr
-        return "" if 0 <= settings.contact_index < len(settings.contacts) else "Click a contact first"
+        return "" if showing.chosen_contact(context.scene.camr) else "Click a contact first"
 
     def act(self, context: Context) -> None:
         settings = context.scene.camr
         row = settings.contacts[settings.contact_index]
+        showing.stop_painting(settings, context)
+        if row.target and row.group:
+            drop_group(row.target, row.group)
         if row.added:
             settings.contacts.remove(settings.contact_index)
         else:

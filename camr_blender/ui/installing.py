@@ -4,10 +4,9 @@ from typing import ClassVar
 
 import bpy
 
-from ..errors import RetargetError
+from ..errors import RetargetError, explain
 from ..worker import client
 from ..worker.install.installation import Steps, install
-from ..worker.serving import explain
 
 TICK_SECONDS = 0.01
 

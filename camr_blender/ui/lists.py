@@ -2,8 +2,8 @@
 
 from bpy.types import Context, PropertyGroup, UILayout, UIList
 
-from ..contact import part_name
 from . import choices
+from .widgets import short_part_name, short_title, without_prefix
 
 
 class _Rows:
@@ -23,20 +23,23 @@ class _Rows:
 
 class CAMR_UL_bones(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
-        doubtful = any(
-            getattr(item, f"{side}_doubtful") and getattr(item, side) == getattr(item, f"{side}_found")
-            for side in choices.SIDES
-        )
-        row.label(text=part_name(item.name).capitalize(), icon="ERROR" if doubtful else "NONE")
-        for side in choices.SIDES:
-            if armature := getattr(settings, side):
-                row.prop_search(item, side, armature.data, "bones", text="")
+        side = settings.bone_side
+        name = getattr(item, side)
+        doubtful = getattr(item, f"{side}_doubtful") and name == getattr(item, f"{side}_found")
+        columns = row.split(factor=0.42)
+        columns.alert = doubtful
+        columns.label(text=short_part_name(item.name) + "?" * doubtful)
+        columns.label(text=without_prefix(name, [getattr(each, side) for each in settings.bones]))
 
 
 class CAMR_UL_contacts(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        contact = choices.contact_of(item, settings)
         row.prop(item, "enabled", text="")
-        row.label(text=choices.contact_of(item, settings).label)
+        row.label(text=short_title(contact.hand, contact.part, contact.other))
+        frame = row.row()
+        frame.alignment, frame.active = "RIGHT", False
+        frame.label(text=str(item.first))
 
     def filter_items(self, context: Context, settings: PropertyGroup, name: str) -> tuple[list[int], list[int]]:
         """Edits of other motions stay stored, but out of sight."""
@@ -52,16 +55,13 @@ class CAMR_UL_ticks(_Rows, UIList):
 
 class CAMR_UL_things(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
-        row.label(text="", icon="DOT")  # somewhere to click that highlights the row
-        row.prop(item, "kind", text="")
-        row.prop(item, "collection" if item.kind == "collection" else "thing", text="")
+        thing = item.collection if item.kind == "collection" else item.thing
+        row.label(text=thing.name if thing else "(none)", icon_value=row.enum_item_icon(item, "kind", item.kind))
 
 
 class CAMR_UL_partners(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
-        row.label(text="", icon="DOT")
-        for side in choices.SIDES:
-            row.prop(item, side, text="", icon="ARMATURE_DATA")
+        row.label(text=" on ".join(each.name if each else "(none)" for each in (item.source, item.target)))
 
 
 CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_ticks, CAMR_UL_things, CAMR_UL_partners)

@@ -26,6 +26,7 @@ def _fill(context: Context) -> list[str]:
     for joint in JOINTS:
         settings.bones.add().name = joint
     for side, armature in zip(choices.SIDES, armatures, strict=True):
+        setattr(settings, f"mapped_{side}", armature)
         try:
             anatomy = read_anatomy(armature)
         except RetargetError as error:

@@ -1,18 +1,19 @@
 """The sidebar: a short main panel, with the detail in closed sub-panels."""
 
 import json
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import bpy
-from bpy.types import Context, Panel, PropertyGroup, UILayout
+from bpy.types import Context, Header, Panel, PropertyGroup, UILayout
 
-from ..report import figure_lines, missed_contacts
+from ..findings import Finding, mended, still_wrong
 from ..settings import STRENGTHS
-from . import choices
-from .base import Status, paragraph
+from . import choices, showing
+from .base import Status
 from .installing import Installing
 from .preferences import CAMR_OT_install_solver, draw_installation
 from .retarget_operators import CAMR_OT_retarget
+from .widgets import button, paragraph
 
 
 def prefill() -> None:
@@ -21,12 +22,32 @@ def prefill() -> None:
         choices.settle_pair(bpy.context)
 
 
-def _list(layout: UILayout, settings: PropertyGroup, noun: str, rows: int) -> None:
-    row = layout.row()
-    row.template_list(f"CAMR_UL_{noun}s", "", settings, f"{noun}s", settings, f"{noun}_index", rows=rows)
-    buttons = row.column(align=True)
-    buttons.operator(f"camr.add_{noun}", text="", icon="ADD")
-    buttons.operator(f"camr.remove_{noun}", text="", icon="REMOVE")
+def _list(layout: UILayout, settings: PropertyGroup, noun: str, rows: int) -> PropertyGroup | None:
+    """With its buttons below, so that its rows have the whole width. Returns the highlighted row."""
+    column = layout.column(align=True)
+    column.template_list(f"CAMR_UL_{noun}s", "", settings, f"{noun}s", settings, f"{noun}_index", rows=rows)
+    buttons = column.row(align=True)
+    button(buttons, f"add_{noun}", "ADD", "Add")
+    button(buttons, f"remove_{noun}", "REMOVE", "Reset" if noun == "contact" and not _is_added(settings) else "Remove")
+    items, index = getattr(settings, f"{noun}s"), getattr(settings, f"{noun}_index")
+    return items[index] if 0 <= index < len(items) else None
+
+
+def _is_added(settings: PropertyGroup) -> bool:
+    return bool((row := showing.chosen_contact(settings)) and row.added)
+
+
+def _named_field(layout: UILayout, owner: PropertyGroup, name: str, **options: Any) -> None:
+    """The label goes above, for names need the whole width."""
+    column = layout.column(align=True)
+    column.label(text=owner.bl_rna.properties[name].name)
+    column.prop(owner, name, text="", **options)
+
+
+def draw_status(self: Header, _: Context) -> None:
+    if Status.text:
+        self.layout.label(text=f"camr: {Status.text}", icon="TIME")
+        self.layout.operator("camr.cancel", text="", icon="X", emboss=False)
 
 
 class _Sidebar:
@@ -35,7 +56,6 @@ class _Sidebar:
     bl_category = "camr"
 
     def draw(self: Panel, context: Context) -> None:
-        self.layout.use_property_split, self.layout.use_property_decorate = True, False
         self.fill(self.layout, context, context.scene.camr)
 
 
@@ -59,78 +79,97 @@ class CAMR_PT_main(_Sidebar, Panel):
             box = layout.box()
             for text in dict.fromkeys(filter(None, (missing, CAMR_OT_install_solver.obstacle(context)))):
                 paragraph(box, context, text, "INFO")
-            box.operator("camr.install_solver", icon="IMPORT")
-        layout.prop(settings, "source", icon="ARMATURE_DATA")
-        layout.prop(settings, "target", icon="ARMATURE_DATA")
-        layout.operator("camr.preview_contacts", icon="GROUP_VERTEX")
+            button(box, "install_solver", "IMPORT")
+        column = layout.column(align=True)
+        heading = column.row()
+        heading.label(text="Source")
+        button(heading, "swap", "UV_SYNC_SELECT", "")
+        column.prop(settings, "source", text="", icon="ARMATURE_DATA")
+        _named_field(column, settings, "target", icon="ARMATURE_DATA")
+        button(layout, "preview_contacts", "GROUP_VERTEX")
         row = layout.row()
         row.scale_y = 1.5
-        # Progress takes the button's place: a disabled button under the mouse would stay grey after the run.
-        if not Status.text:
-            row.operator("camr.retarget", icon="PLAY")
-        elif hasattr(row, "progress"):
+        if Status.text:
             row.progress(factor=Status.share, text=Status.text)
+            layout.operator("camr.cancel", icon="X")
         else:
-            row.label(text=Status.text, icon="TIME")
-        layout.operator("camr.clean_up", icon="BRUSH_DATA")
+            button(row, "retarget", "PLAY")
+            button(layout, "clean_up", "BRUSH_DATA")
+        button(layout, "add_fix_layer", "NLA_PUSHDOWN")
         if reason := CAMR_OT_retarget.obstacle(context):
             paragraph(layout, context, reason, "INFO")
+        # Unlike the sub-panels below, these two can be opened by the buttons that fill them.
+        for title, name, fill in (("Contacts", "show_contacts", _contacts), ("Report", "show_report", _report)):
+            if fill is _contacts or settings.report:
+                header, body = layout.panel_prop(settings, name)
+                header.label(text=title)
+                if body:
+                    fill(body, context, settings)
 
 
-class CAMR_PT_report(_Sidebar, Panel):
-    bl_label = "Report"
-    bl_parent_id = "CAMR_PT_main"
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(context.scene.camr.report)
-
-    def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        report = json.loads(settings.report)
-        for each in (report, *json.loads(settings.partner_reports or "[]")):
-            column = layout.column(align=True)
-            column.label(text=each["action"], icon="ACTION")
-            for line in (*figure_lines(each), f"{each['seconds']['total']:.1f} s on {each['device'].upper()}"):
-                column.label(text=line)
-            column = layout.column(align=True)
-            for text, frame in missed_contacts(each):
-                column.operator("camr.jump", text=f"Missed: {text}", icon="ERROR").frame = frame
-            for note in each["notes"]:
-                paragraph(layout, context, note, "INFO")
-        if report["source"] != report["target"]:
-            layout.operator("camr.compare", icon="ARROW_LEFTRIGHT", depress=bool(settings.copied))
+def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    _list(layout, settings, "contact", rows=4)
+    if contact := showing.chosen_contact(settings):
+        paragraph(layout, context, choices.contact_of(contact, settings).title)
+        on_body = not contact.other or contact.other.type == "ARMATURE"
+        world = ("by",) * bool(settings.partners) + ("other",) * bool(settings.things or settings.partners)
+        for name in ("hand", *world, *("part",) * on_body) * contact.added:
+            layout.prop(contact, name)
+        column = layout.column(align=True)
+        frames = column.row(align=True)
+        frames.prop(contact, "first")
+        frames.prop(contact, "last")
+        column.prop(contact, "strength")
+    layout.prop(settings, "use_markers")
+    column = layout.column(align=True)
+    button(column, "paint_soft", "WPAINT_HLT")
+    button(column, "clear_preview", "X")
 
 
-class CAMR_PT_contacts(_Detail, Panel):
-    bl_label = "Contacts"
+def _report(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    report = json.loads(settings.report)
+    if report["source"] != report["target"]:
+        button(layout, "compare", "NONE", depress=bool(settings.copied))
+    for each in (report, *json.loads(settings.partner_reports or "[]")):
+        paragraph(layout, context, each["action"], "ACTION")
+        for line in mended(each):
+            paragraph(layout, context, line, "CHECKMARK")
+        _faults(layout, context, still_wrong(each))
+        for note in each["notes"]:
+            paragraph(layout, context, note, "INFO")
 
-    def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        _list(layout, settings, "contact", rows=4)
-        if 0 <= settings.contact_index < len(settings.contacts):
-            contact, column = settings.contacts[settings.contact_index], layout.column(align=True)
-            on_body = not contact.other or contact.other.type == "ARMATURE"
-            world = ("by",) * bool(settings.partners) + ("other",) * bool(settings.things or settings.partners)
-            for name in ("hand", *world, *("part",) * on_body) * contact.added + ("first", "last", "strength"):
-                column.prop(contact, name)
-        layout.prop(settings, "use_markers")
-        row = layout.row(align=True)
-        row.operator("camr.paint_soft", icon="WPAINT_HLT")
-        row.operator("camr.clear_preview", icon="X")
+
+def _faults(layout: UILayout, context: Context, findings: list[Finding]) -> None:
+    """Those with the same advice share a box, which gives it once."""
+    for advice in dict.fromkeys(finding.advice for finding in findings):
+        box = layout.box().column(align=True)
+        for finding in (each for each in findings if each.advice == advice):
+            paragraph(box, context, finding.text, "ERROR", margin=1)
+            if finding.frames:
+                text = "Frames {}\N{EN DASH}{}".format(*finding.frames)
+                box.operator("camr.jump", text=text, icon="TIME").frame = finding.frames[0]
+            box.separator()
+        paragraph(box, context, advice, margin=1)
 
 
 class CAMR_PT_world(_Detail, Panel):
     bl_label = "World"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        layout.operator("camr.suggest_world", icon="VIEWZOOM")
+        button(layout, "suggest_world", "VIEWZOOM")
         layout.label(text="Scenery and props")
-        _list(layout, settings, "thing", rows=2)
+        if thing := _list(layout, settings, "thing", rows=2):
+            column = layout.column(align=True)
+            column.prop(thing, "kind", text="")
+            column.prop(thing, "collection" if thing.kind == "collection" else "thing", text="")
         if any(row.kind == "prop" for row in settings.things):
             layout.prop(settings, "use_prop_scale")
             if settings.use_prop_scale:
                 layout.prop(settings, "prop_scale")
-        layout.label(text="Partners: source and target")
-        _list(layout, settings, "partner", rows=2)
+        layout.label(text="Partners")
+        if partner := _list(layout, settings, "partner", rows=2):
+            for side in choices.SIDES:
+                _named_field(layout, partner, side, icon="ARMATURE_DATA")
 
 
 class CAMR_PT_motion(_Detail, Panel):
@@ -140,17 +179,17 @@ class CAMR_PT_motion(_Detail, Panel):
         if settings.use_actions:
             layout.template_list("CAMR_UL_ticks", "actions", settings, "actions", settings, "action_index")
         else:
-            layout.prop(settings, "action")
+            _named_field(layout, settings, "action")
         layout.prop(settings, "use_actions")
         layout.prop(settings, "use_frame_range")
-        column = layout.column(align=True)
-        column.active = settings.use_frame_range
-        column.prop(settings, "frame_start")
-        column.prop(settings, "frame_end")
+        if settings.use_frame_range:
+            row = layout.row(align=True)
+            row.prop(settings, "frame_start")
+            row.prop(settings, "frame_end")
         layout.prop(settings, "use_floor_height")
         if settings.use_floor_height:
             layout.prop(settings, "floor_height")
-        layout.prop(settings, "root_motion")
+        _named_field(layout, settings, "root_motion")
         layout.prop(settings, "push_to_nla")
 
 
@@ -158,8 +197,8 @@ class CAMR_PT_solver(_Detail, Panel):
     bl_label = "Solver"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        layout.prop(settings, "method")
-        layout.prop(settings, "device")
+        for name in ("method", "device"):
+            _named_field(layout, settings, name)
         column = layout.column(align=True)
         column.active = settings.method in ("full", "paper")
         for name in STRENGTHS:
@@ -170,14 +209,17 @@ class CAMR_PT_bones(_Detail, Panel):
     bl_label = "Bone Map"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        row = layout.row(align=True)
-        row.operator("camr.map_bones", icon="VIEWZOOM")
-        row.operator("camr.mirror_bones", icon="MOD_MIRROR")
+        button(layout, "map_bones", "VIEWZOOM")
         if settings.bones:
-            layout.template_list("CAMR_UL_bones", "", settings, "bones", settings, "bone_index", rows=8)
+            column, side = layout.column(align=True), settings.bone_side
+            column.row(align=True).prop(settings, "bone_side", expand=True)
+            column.template_list("CAMR_UL_bones", "", settings, "bones", settings, "bone_index", rows=8)
+            if (armature := getattr(settings, side)) and 0 <= settings.bone_index < len(settings.bones):
+                column.prop_search(settings.bones[settings.bone_index], side, armature.data, "bones", text="")
+            button(layout, "mirror_bones", "MOD_MIRROR")
         row = layout.row(align=True)
-        row.operator("camr.load_bone_map", icon="FILE_FOLDER")
-        row.operator("camr.save_bone_map", icon="FILE_TICK")
+        button(row, "load_bone_map", "FILE_FOLDER")
+        button(row, "save_bone_map", "FILE_TICK")
 
 
 class CAMR_PT_meshes(_Detail, Panel):
@@ -191,8 +233,6 @@ class CAMR_PT_meshes(_Detail, Panel):
 
 CLASSES = (
     CAMR_PT_main,
-    CAMR_PT_report,
-    CAMR_PT_contacts,
     CAMR_PT_world,
     CAMR_PT_motion,
     CAMR_PT_solver,

@@ -15,8 +15,9 @@ from ..worker.install.bundle import Bundle, bundled
 from ..worker.install.installation import Steps, folder_name, install
 from ..worker.install.machine import unsupported
 from . import choices, installing
-from .base import Action, LongAction, Status, block_on, paragraph, waiting_for
+from .base import Action, LongAction, Status, block_on, waiting_for
 from .installing import Installing
+from .widgets import button, paragraph
 
 ADDON = __name__.rpartition(".ui")[0]
 _described: dict[str, str] = {}
@@ -111,9 +112,8 @@ class CAMR_OT_check_solver(LongAction, Operator):
 def draw_installation(layout: UILayout, context: Context) -> None:
     """Progress with a Cancel button, or what went wrong."""
     if Installing.steps:
-        row = layout.row(align=True)
-        row.label(text=f"{Installing.share:.0%} {Installing.text}", icon="TIME")
-        row.operator("camr.cancel_install", icon="CANCEL")
+        paragraph(layout, context, f"{Installing.share:.0%} {Installing.text}", "TIME")
+        layout.operator("camr.cancel_install", icon="CANCEL")
     elif Installing.error:
         paragraph(layout, context, Installing.error, "ERROR")
 
@@ -148,12 +148,8 @@ class CamrPreferences(AddonPreferences):
         layout.prop(self, "wheels")
         layout.prop(self, "python")
         row = layout.row()
-        row.operator(
-            "camr.install_solver",
-            text="Reinstall Solver" if packages_folder().is_dir() else "Install Solver",
-            icon="IMPORT",
-        )
-        row.operator("camr.check_solver", icon="CHECKMARK")
+        button(row, "install_solver", "IMPORT", "Reinstall Solver" if packages_folder().is_dir() else None)
+        button(row, "check_solver", "CHECKMARK")
         draw_installation(layout, context)
         column = layout.column(align=True)
         column.label(text=Status.text or f"camr {__version__}, Blender {bpy.app.version_string}")

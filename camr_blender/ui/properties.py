@@ -17,9 +17,13 @@ from bpy.types import Context, PropertyGroup
 from ..contact import HANDS, part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.actions import animates
+from ..scene.results import keep
 from ..settings import MOST_STRENGTH
 from ..worker.client import warm_up
 from . import choices, showing
+from .bone_list import change_rig
+from .comparing import stop_comparing
+from .undo import undoable
 
 _PARTS = [
     (part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number)
@@ -50,18 +54,6 @@ def _suits_source(settings: PropertyGroup, action: bpy.types.Action) -> bool:
     return settings.source is not None and animates(action, settings.source)
 
 
-def _forget(settings: PropertyGroup, side: str) -> None:
-    """Corrections of the bone map belong to one rig, so they go when another is picked."""
-    armature = getattr(settings, side)
-    for row in settings.bones:
-        if not (armature and getattr(row, side) in armature.data.bones):
-            setattr(row, side, "")
-            setattr(row, f"{side}_found", "")
-            setattr(row, f"{side}_doubtful", False)
-    if side == "source" and settings.action and not _suits_source(settings, settings.action):
-        settings.action = None
-
-
 def _warm_up(settings: PropertyGroup) -> None:
     """The solver loads while the user reaches for the button. A script has no such pause."""
     if settings.source and settings.target and settings.method != "copy" and not bpy.app.background:
@@ -69,13 +61,24 @@ def _warm_up(settings: PropertyGroup) -> None:
 
 
 def _source_changed(settings: PropertyGroup, _: Context) -> None:
-    _forget(settings, "source")
+    stop_comparing(settings)
+    change_rig(settings, "source")
+    if settings.action and not _suits_source(settings, settings.action):
+        keep(settings.action)
+        settings.action = None
+    if settings.use_actions:
+        showing.list_actions(settings, _)
     _warm_up(settings)
 
 
 def _target_changed(settings: PropertyGroup, _: Context) -> None:
-    _forget(settings, "target")
+    stop_comparing(settings)
+    change_rig(settings, "target")
     _warm_up(settings)
+
+
+def _partner_changed(row: PropertyGroup, _: Context) -> None:
+    stop_comparing(row.id_data.camr)
 
 
 def _strength(name: str, description: str) -> object:
@@ -88,6 +91,7 @@ def _count_named(row: PropertyGroup, _: Context) -> None:
     row.named = bool(row.other) + bool(row.by)
 
 
+@undoable
 class CamrBone(PropertyGroup):
     """Its `name` is the joint's."""
 
@@ -103,16 +107,24 @@ class CamrBone(PropertyGroup):
     target_doubtful: BoolProperty(description="The target's bone was a guess")
 
 
+class CamrRig(PropertyGroup):
+    armature: PointerProperty(type=bpy.types.Object, description="An armature that is no longer picked")
+    column: StringProperty(description="Its column of the bone map, with the user's corrections, as JSON")
+
+
+@undoable
 class CamrMesh(PropertyGroup):
     mesh: PointerProperty(type=bpy.types.Object, name="Mesh", description="A mesh that one of the armatures moves")
     use: BoolProperty(name="Use", description="Count this mesh as body. Switch off props and capes")
 
 
+@undoable
 class CamrAction(PropertyGroup):
     action: PointerProperty(type=bpy.types.Action, name="Action", description="One of the source's actions")
     use: BoolProperty(name="Use", description="Retarget this action")
 
 
+@undoable
 class CamrContact(PropertyGroup):
     enabled: BoolProperty(
         name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True
@@ -148,9 +160,11 @@ class CamrContact(PropertyGroup):
         poll=_is_armature,
         update=_count_named,
     )
+    parked: BoolProperty(description="The row only keeps a place that was painted on another target")
     named: IntProperty(description="How many of those two were set. Deleting an object empties them without a trace")
 
 
+@undoable
 class CamrThing(PropertyGroup):
     kind: EnumProperty(
         name="Kind",
@@ -165,15 +179,27 @@ class CamrThing(PropertyGroup):
     collection: PointerProperty(type=bpy.types.Collection, name="Collection", description="A collection of scenery")
 
 
+@undoable
 class CamrPartner(PropertyGroup):
     source: PointerProperty(
-        type=bpy.types.Object, name="Source", description="A further animated armature", poll=_is_armature
+        type=bpy.types.Object,
+        name="Source",
+        description="A further animated armature",
+        poll=_is_armature,
+        update=_partner_changed,
     )
     target: PointerProperty(
-        type=bpy.types.Object, name="Target", description="The armature that gets its motion", poll=_is_armature
+        type=bpy.types.Object,
+        name="Target",
+        description="The armature that gets its motion",
+        poll=_is_armature,
+        update=_partner_changed,
     )
+    result: PointerProperty(type=bpy.types.Action, description="The last result")
+    copied: PointerProperty(type=bpy.types.Action, description="Copied rotations, while they are shown in its place")
 
 
+@undoable
 class CamrSettings(PropertyGroup):
     format_version: IntProperty(description="The version of these settings", default=1)
     source: PointerProperty(
@@ -256,6 +282,15 @@ class CamrSettings(PropertyGroup):
         type=CamrBone, description="The bone map. While it is empty, bones are found automatically"
     )
     bone_index: IntProperty(name="Joint", description="The highlighted joint")
+    bone_side: EnumProperty(
+        name="Side",
+        description="Whose bones the list shows",
+        items=[("source", "Source", "The source's bones", 0), ("target", "Target", "The target's bones", 1)],
+        default="target",
+    )
+    mapped_source: PointerProperty(type=bpy.types.Object, description="The armature that the source's bones are of")
+    mapped_target: PointerProperty(type=bpy.types.Object, description="The armature that the target's bones are of")
+    other_rigs: CollectionProperty(type=CamrRig, description="Corrected bone maps of armatures that were picked before")
     use_meshes: BoolProperty(
         name="Choose Meshes",
         description="Choose which meshes count as body, instead of leaving it to camr",
@@ -290,13 +325,17 @@ class CamrSettings(PropertyGroup):
     markers: StringProperty(description="The markers that the preview added, as JSON")
     painted_from: StringProperty(description="The object that was active before a contact was shown")
 
+    show_contacts: BoolProperty(description="The Contacts sub-panel is open")
+    show_report: BoolProperty(description="The Report sub-panel is open", default=True)
+
     report: StringProperty(description="The last report, as JSON")
     partner_reports: StringProperty(description="The partners' last reports, as a JSON list")
     result: PointerProperty(type=bpy.types.Action, description="The last result")
+    result_from: PointerProperty(type=bpy.types.Object, description="The armature that the last result was made from")
     result_source: PointerProperty(type=bpy.types.Action, description="The action that the last result was made from")
     copied: PointerProperty(
         type=bpy.types.Action, description="Copied rotations, while they are shown in the result's place"
     )
 
 
-CLASSES = (CamrBone, CamrMesh, CamrAction, CamrContact, CamrThing, CamrPartner, CamrSettings)
+CLASSES = (CamrBone, CamrRig, CamrMesh, CamrAction, CamrContact, CamrThing, CamrPartner, CamrSettings)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -12,10 +11,15 @@ from .. import api
 from ..bone_map import BoneMap
 from ..errors import RetargetError
 from ..run import Run
-from ..scene.actions import assign, push_to_nla
+from ..scene.actions import playing_actions
+from ..scene.handover import Handover
+from ..scene.keying import check_writable
+from ..scene.layers import add_fix_layer
+from ..scene.naming import character_name
 from ..worker.install.installation import Steps
 from . import choices
-from .base import Action, LongAction, waiting_for
+from .base import Action, LongAction, until_posing, waiting_for
+from .comparing import remember_results, stop_comparing
 from .installing import solver_ready
 
 
@@ -29,18 +33,11 @@ def _chosen_actions(settings: PropertyGroup) -> list[str]:
     return names
 
 
-def _drop_copied(settings: PropertyGroup) -> None:
-    if settings.copied:
-        animation = settings.target.animation_data if settings.target else None
-        if animation and animation.action == settings.copied:
-            in_nla = any(strip.action == settings.result for track in animation.nla_tracks for strip in track.strips)
-            assign(settings.target, None if in_nla else settings.result)
-        bpy.data.actions.remove(settings.copied)
-
-
 def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False) -> Steps:
     # Blender's data may change between steps, so none of it is held across a yield.
     source, target = map(choices.identity, choices.settle_pair(bpy.context))
+    if cleaning:
+        stop_comparing(bpy.context.scene.camr)
     # With a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's.
     names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
     if bpy.context.scene.camr.method != "copy":
@@ -51,6 +48,7 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False) -
         start = _start_clean_up if cleaning else _start
         runs.append(start(choices.find(source, "source"), choices.find(target, "target"), name))
         yield from waiting_for(runs[-1], "Cleaning up" if cleaning else "Retargeting", done, len(names))
+    yield from until_posing()
     _finish(runs, [choices.find(each, "target") for each in targets], names[-1])
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
 
@@ -93,15 +91,15 @@ def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run
 
 def _finish(runs: list[Run], targets: list[bpy.types.Object], last_name: str) -> None:
     settings = bpy.context.scene.camr
-    _drop_copied(settings)
+    stop_comparing(settings)
     for run in runs:
-        result, *others = results = run.finish_all(targets)
-        moved = (*targets, *(prop for each in results for prop in each.props if prop.animation_data))
-        for each in moved if settings.push_to_nla else ():
-            push_to_nla(each)
-        settings.partner_reports = json.dumps([each.report for each in others])
-        settings.report, settings.result = json.dumps(result.report), result.action
-    settings.result_source = bpy.data.actions.get(last_name)
+        results = run.finish_all(targets, handover=Handover(settings.push_to_nla, drop_earlier_try=True))
+        reports = [result.report for result in results]
+        settings.report, settings.partner_reports = json.dumps(reports[0]), json.dumps(reports[1:])
+        remember_results(settings, dict(zip(targets, (result.action for result in results), strict=True)))
+    settings.result_from = bpy.data.objects.get(reports[0]["source"])
+    settings.result_source = bpy.data.actions.get(last_name or run.take.name)
+    settings.show_report = True
 
 
 class CAMR_OT_retarget(LongAction, Operator):
@@ -133,32 +131,47 @@ class CAMR_OT_clean_up(LongAction, Operator):
         return retarget_steps(lambda text: self.report({"INFO"}, text), cleaning=True)
 
 
-class CAMR_OT_compare(Action, Operator):
-    """Switch the target between plain copied rotations and the result"""
+class CAMR_OT_swap(Action, Operator):
+    """Make the source the target, and the target the source"""
 
-    bl_idname = "camr.compare"
-    bl_label = "Show Copied Rotations"
+    bl_idname = "camr.swap"
+    bl_label = "Swap"
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        return choices.obstacle(context, needs_solver=False) or ("" if context.scene.camr.result else "Retarget first")
+        return "" if any(choices.pair(context)) else "Pick an armature"
 
     def act(self, context: Context) -> None:
-        settings = context.scene.camr
-        if settings.copied:
-            _drop_copied(settings)
-            return
-        arguments = choices.reading_arguments(settings)
-        arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
-        run = api.start(
-            settings.source,
-            settings.target,
-            replace(choices.options(settings), method="copy"),
-            action=settings.result_source,
-            world=replace(choices.surroundings(settings), props=()),
-            **arguments,
-        )
-        settings.copied = run.finish(settings.target, f"{settings.result.name} (copied rotations)").action
+        settings, (source, target) = context.scene.camr, choices.settle_pair(context)
+        settings.target = None  # so that its bone map is put by before the other picker asks for it
+        settings.source, settings.target = target, source
+
+
+def _fixed_character(context: Context) -> bpy.types.Object | None:
+    """A partner's target if that is active, or else the target."""
+    active = context.view_layer.objects.active
+    is_partner = active and any(row.target == active for row in context.scene.camr.partners)
+    return active if is_partner else choices.character(context)
+
+
+class CAMR_OT_add_fix_layer(Action, Operator):
+    """Add a Combine layer above the target's motion, for your own keys. It plays on above every later retarget"""
+
+    bl_idname = "camr.add_fix_layer"
+    bl_label = "Add Fix Layer"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        armature = _fixed_character(context)
+        reason = choices.obstacle(context, needs_solver=False, alone=True)
+        return reason or ("" if armature and playing_actions(armature) else "Retarget first")
+
+    def act(self, context: Context) -> None:
+        armature = _fixed_character(context)
+        check_writable(armature)
+        stop_comparing(context.scene.camr)
+        layer = add_fix_layer(armature, f"Fixes of {character_name(armature)}")
+        self.report({"INFO"}, f"Keys that you set now go to '{layer.name}'")
 
 
 class CAMR_OT_jump(Operator):
@@ -175,4 +188,4 @@ class CAMR_OT_jump(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (CAMR_OT_retarget, CAMR_OT_clean_up, CAMR_OT_compare, CAMR_OT_jump)
+CLASSES = (CAMR_OT_retarget, CAMR_OT_clean_up, CAMR_OT_swap, CAMR_OT_add_fix_layer, CAMR_OT_jump)

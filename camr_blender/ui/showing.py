@@ -9,7 +9,7 @@ from bpy.types import Context, PropertyGroup
 from ..errors import RetargetError
 from ..exchange.importing import actions_of
 from ..scene.groups import painted_groups
-from ..scene.preview import previewed_meshes
+from ..scene.preview import add_empty_group, previewed_meshes
 from ..scene.reading import read_anatomy
 from ..scene.skins import meshes_of
 from . import choices
@@ -57,17 +57,40 @@ def update_markers(settings: PropertyGroup, _: Context) -> None:
         settings.markers = json.dumps([marker.name for marker in added])
 
 
+def chosen_contact(settings: PropertyGroup) -> PropertyGroup | None:
+    """The highlighted row, unless it is out of sight."""
+    row = settings.contacts[settings.contact_index] if 0 <= settings.contact_index < len(settings.contacts) else None
+    return row if row and choices.belongs(row, settings, settings.action) else None
+
+
+class _Highlighting:
+    quietly = False
+
+
+def highlight(settings: PropertyGroup, index: int) -> None:
+    """Without going to the contact."""
+    _Highlighting.quietly = True
+    try:
+        settings.contact_index = index
+    finally:
+        _Highlighting.quietly = False
+
+
 def show_contact(settings: PropertyGroup, context: Context) -> None:
-    if not 0 <= settings.contact_index < len(settings.contacts):
+    if _Highlighting.quietly or context.mode.startswith("EDIT") or not (row := chosen_contact(settings)):
         return
-    row = settings.contacts[settings.contact_index]
     context.scene.frame_set(row.first)
     amounts, target = {}, choices.target_of(settings, row.by)
+    if target is None or row.target != target:
+        stop_painting(settings, context)
+        return
+    if context.mode == "PAINT_WEIGHT" and not any(row.group in mesh.vertex_groups for mesh in previewed_meshes(target)):
+        row.group = add_empty_group(target, choices.contact_of(row, settings))  # or the brush would paint another's
     for armature in filter(None, (row.by or settings.source, target)):
         for mesh in previewed_meshes(armature):
-            if row.group in (groups := painted_groups(mesh)):
+            if row.group in mesh.vertex_groups and row.group in (groups := painted_groups(mesh)):
                 mesh.vertex_groups.active_index = mesh.vertex_groups[row.group].index
-                amounts[mesh] = armature == target, groups[row.group][1].sum()
+                amounts[mesh] = armature == target, groups[row.group][1].sum(), mesh == context.object
     visible = [mesh for mesh in amounts if mesh.visible_get()]
     if visible:
         paint(settings, context, max(visible, key=amounts.__getitem__))

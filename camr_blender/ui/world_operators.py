@@ -5,11 +5,13 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
+from ..scene.results import keep
 from ..scene.skins import meshes_of
 from ..scene.things import hanging_from
 from ..scene.touched import find_touched
 from . import choices
 from .base import Action
+from .comparing import stop_comparing
 
 
 def _add(settings: PropertyGroup, thing: bpy.types.Object | None, kind: str) -> None:
@@ -92,6 +94,11 @@ class CAMR_OT_remove_partner(_RemoveRow, Operator):
     bl_idname = "camr.remove_partner"
     bl_label = "Remove Partner"
     noun = "partner"
+
+    def act(self, context: Context) -> None:
+        stop_comparing(context.scene.camr)
+        keep(context.scene.camr.partners[context.scene.camr.partner_index].result)
+        super().act(context)
 
 
 CLASSES = (CAMR_OT_suggest_world, CAMR_OT_add_thing, CAMR_OT_remove_thing, CAMR_OT_add_partner, CAMR_OT_remove_partner)

@@ -6,12 +6,11 @@ import shutil
 import signal
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import RetargetError
+from ..errors import explain
 from .locks import try_lock
 from .messages import read_message, write_message
 from .process import PROGRESS, REPLY, REQUEST, WANTED
@@ -52,15 +51,3 @@ def _take_request(folder: Path) -> Any:
         return read_message(folder / REQUEST)
     finally:
         (folder / REQUEST).unlink()
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, RetargetError):
-        return str(error)
-    if isinstance(error, MemoryError) or "can't allocate memory" in str(error):
-        return "The solver ran out of memory. Close other programs or shorten the frame range."
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return (
-        f"camr failed with {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno}). "
-        "Please report this."
-    )

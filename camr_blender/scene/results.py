@@ -1,0 +1,68 @@
+"""Marks the actions that camr made, so that it can tell an untouched try from a user's work."""
+
+import hashlib
+import json
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .actions import curves_of
+
+RECORD = "camr_result"
+FORMAT_VERSION = 1
+_KEY_FIELDS = (("co", 2), ("handle_left", 2), ("handle_right", 2), ("interpolation", 1), ("type", 1))
+
+
+def fingerprint(action: bpy.types.Action) -> str:
+    """Changes with anything that a user can do to an action."""
+    marks = [(marker.name, marker.frame) for marker in action.pose_markers]
+    settings = action.use_frame_range, action.use_cyclic, bool(action.asset_data), sorted({*action.keys()} - {RECORD})
+    digest = hashlib.sha256(repr((action.name, marks, settings)).encode())
+    for curve in curves_of(action):
+        state = curve.data_path, curve.array_index, curve.mute, curve.extrapolation, len(curve.modifiers)
+        digest.update(repr(state).encode())
+        for field, size in _KEY_FIELDS:
+            values = np.empty(size * len(curve.keyframe_points), np.float32 if size > 1 else np.int32)
+            curve.keyframe_points.foreach_get(field, values)
+            digest.update(values.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def mark(action: bpy.types.Action, clip: str, armature: bpy.types.Object) -> None:
+    """`clip` is the same for every try at one motion."""
+    record = {"format_version": FORMAT_VERSION, "clip": clip, "target": armature.name, "keys": fingerprint(action)}
+    action[RECORD] = json.dumps(record)
+
+
+def record_of(action: bpy.types.Action | None) -> dict[str, Any]:
+    """Empty for an action that camr did not make."""
+    return json.loads(action.get(RECORD, "{}")) if action else {}
+
+
+def is_untouched(action: bpy.types.Action) -> bool:
+    return record_of(action).get("keys") == fingerprint(action)
+
+
+def keep(action: bpy.types.Action | None) -> None:
+    """Blender does not save an action that nothing uses. Its count of users is no guide, for settings count too."""
+    if action and not action.library:
+        action.use_fake_user = True
+
+
+def keep_unless_let_go(action: bpy.types.Action | None) -> None:
+    if action and not (record_of(action).get("let_go") and is_untouched(action)):
+        keep(action)
+
+
+def keep_unused_results() -> None:
+    """Those that the user took off a character."""
+    for action in bpy.data.actions:
+        if RECORD in action and not action.users:
+            keep_unless_let_go(action)
+
+
+def let_go(action: bpy.types.Action) -> None:
+    """It frees its name, and stays within reach until the file is closed."""
+    action.name = f"{action.name} (earlier try)"
+    action[RECORD] = json.dumps(record_of(action) | {"keys": fingerprint(action), "let_go": True})

@@ -1,0 +1,86 @@
+"""Show Copied Rotations. The settings and each partner's row hold a `result`, and the `copied` in its place."""
+
+import json
+from dataclasses import replace
+
+import bpy
+from bpy.types import Context, Operator, PropertyGroup
+
+from .. import api
+from ..scene.handover import all_or_nothing
+from ..scene.layers import exchange, plays
+from ..scene.results import RECORD, is_untouched, keep, keep_unless_let_go, mark, record_of
+from . import choices
+from .base import Action
+
+
+def _rows(settings: PropertyGroup) -> list[PropertyGroup]:
+    return [settings, *(row for row in settings.partners if row.target and row.target.users_scene)]
+
+
+def remember_results(settings: PropertyGroup, results: dict[bpy.types.Object, bpy.types.Action]) -> None:
+    first, *_ = results.values()
+    for row in (settings, *settings.partners):
+        earlier, row.result = row.result, first if row == settings else results.get(row.target)
+        if earlier and not any(plays(thing, earlier) for thing in bpy.data.objects):
+            keep_unless_let_go(earlier)
+
+
+def stop_comparing(settings: PropertyGroup) -> None:
+    """Whoever plays copied rotations gets their own result back, whatever the pickers say by now."""
+    for row in (settings, *settings.partners):
+        if not (copied := row.copied):
+            continue
+        row.copied = None
+        for thing in bpy.data.objects if row.result else ():
+            if thing.animation_data:
+                exchange(thing, copied, row.result)
+        if RECORD in copied and not is_untouched(copied):
+            keep(copied)
+        elif not copied.users:
+            bpy.data.actions.remove(copied)
+
+
+class CAMR_OT_compare(Action, Operator):
+    """Switch the targets between plain copied rotations and their results"""
+
+    bl_idname = "camr.compare"
+    bl_label = "Show Copied Rotations"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str:
+        settings = context.scene.camr
+        if settings.copied:
+            return ""
+        if reason := choices.obstacle(context, needs_solver=False):
+            return reason
+        same_source = settings.result_from in (None, settings.source)
+        if same_source and all(plays(row.target, row.result) for row in _rows(settings)):
+            return ""
+        return "Retarget these characters first"
+
+    def act(self, context: Context) -> None:
+        settings = context.scene.camr
+        if settings.copied:
+            stop_comparing(settings)
+            return
+        arguments = choices.reading_arguments(settings)
+        arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
+        run = api.start(
+            settings.source,
+            settings.target,
+            replace(choices.options(settings), method="copy"),
+            action=None if plays(settings.source, settings.result_source) else settings.result_source,
+            world=replace(choices.surroundings(settings), props=()),
+            **arguments,
+        )
+        rows = _rows(settings)
+        with all_or_nothing():
+            drafts = [run.draft(at, row.target, f"{row.result.name} (copied rotations)") for at, row in enumerate(rows)]
+        for row, draft in zip(rows, drafts, strict=True):
+            mark(draft.action, record_of(row.result).get("clip", ""), row.target)
+            exchange(row.target, row.result, draft.action)
+            row.copied = draft.action
+
+
+CLASSES = (CAMR_OT_compare,)
