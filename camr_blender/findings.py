@@ -16,7 +16,7 @@ class Finding:
     frames: tuple[int, int] | None = None
 
 
-# A figure, from which it shows, and the words for: it is gone, it is less, it remains; and the advice.
+# A figure, the value from which it shows, the words for when it is gone and when it remains, and the advice.
 _FAULTS = (
     (
         "deepest_cm",
@@ -50,7 +50,7 @@ def mended(report: dict[str, Any]) -> list[str]:
     if report["after"] is None:
         return ["Rotations were copied, and nothing was mended. Choose the method Full for that."]
     before, after = (sum(contact[state]["kept"] for contact in report["contacts"]) for state in ("before", "after"))
-    lines = [f"{after} of {len(report['contacts'])} contacts hold. Before, {before or 'none'} did."] * bool(after)
+    lines = [f"Contacts kept: {after} of {len(report['contacts'])}. Before: {before or 'none'}."] * bool(after)
     for key, limit, gone, *_ in _FAULTS:
         if (figures := _shown(report, key))["after"] < limit <= figures["before"]:
             lines.append(gone.format(**figures))
@@ -61,7 +61,8 @@ def still_wrong(report: dict[str, Any]) -> list[Finding]:
     findings = [_miss(contact) for contact in report["contacts"] if not contact["after"]["kept"]]
     for key, limit, _, remains, advice in _FAULTS:
         if (figures := _shown(report, key))["after"] >= limit:
-            findings.append(Finding(remains.format(**figures), advice))
+            progress = " It was {before:.0f}." * (figures["before"] > figures["after"] + 1)
+            findings.append(Finding((remains + progress).format(**figures), advice))
     return findings
 
 

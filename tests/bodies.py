@@ -148,14 +148,6 @@ class Bones:
         return Rig("rig", tuple(map(rename, names)), parents, rest, tails, np.ones(len(names), bool), np.eye(4))
 
 
-def lend_numpy(folder):
-    """A folder for PYTHONPATH with numpy alone. A distribution's Blender has none, and must not see the bpy module."""
-    (lent := folder / "lent").mkdir()
-    for path in Path(np.__file__).parents[1].glob("numpy*"):
-        (lent / path.name).symlink_to(path)
-    return lent
-
-
 def prepared(character):
     from camr_blender.solver.prepared import bodies_of  # not every Blender's tests have torch
 

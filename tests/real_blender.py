@@ -124,7 +124,7 @@ def started(command, **options):
 @contextmanager
 def open_window(home, scene, folder):
     """`home` has the extension installed."""
-    screen = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{WIDTH}x{HEIGHT}x24", "-nolisten", "tcp"]
+    screen = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{WIDTH}x{HEIGHT}x24", "-dpi", "96", "-nolisten", "tcp"]
     with started(screen, stdout=subprocess.PIPE, text=True) as server, (folder / "log").open("w") as log:
         environment = environment_for(home) | {"DISPLAY": f":{server.stdout.readline().strip()}"}
         inside = ROOT / "tests/delivery/in_window.py"

@@ -34,6 +34,27 @@ def stage_pair(frames=HIPS):
     return source, target
 
 
+def twin_of(armature):
+    """With a mesh and an action of its own, a little further back."""
+    twin, skins = armature.copy(), [mesh.copy() for mesh in meshes_of(armature) if mesh.modifiers]
+    for thing in (twin, *skins):
+        thing.data = thing.data.copy()
+        bpy.context.scene.collection.objects.link(thing)
+    for skin in skins:
+        skin.parent = skin.modifiers[0].object = twin
+    twin.location.y += 2
+    if twin.animation_data and twin.animation_data.action:
+        twin.animation_data.action = twin.animation_data.action.copy()
+    bpy.context.view_layer.update()
+    return twin
+
+
+def reopened(folder):
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "saved.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "saved.blend"))
+    return bpy.context.scene
+
+
 def named(name):
     return bone_name(name) if name in JOINTS else name
 

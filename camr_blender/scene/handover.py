@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import bpy
+from mathutils import Matrix
 
 from .actions import playing_actions, push_to_nla
 from .layers import play
@@ -87,13 +88,8 @@ def _rename(armature: bpy.types.Object, action: bpy.types.Action, name: str) -> 
         each.name = action.name
 
 
-def _pieces(prop: bpy.types.Object) -> list[bpy.types.Object]:
-    """Without what the user hung from it."""
-    return [each for each in (prop, *prop.children_recursive) if PROP_COPY in each]
-
-
 def _adopt_prop(prop: bpy.types.Object, draft: Draft, handover: Handover) -> None:
-    for piece in _pieces(prop):
+    for piece in (prop, *prop.children_recursive):
         piece.name = f"{piece[PROP_COPY]} of {character_name(draft.armature)}"
     if prop.animation_data:
         prop.animation_data.action.name = prop.name
@@ -133,22 +129,41 @@ def _shelve_props(draft: Draft, owners: set[str], *, dropped: bool) -> list[str]
         if thing[PROP_OWNER] in owners or thing.parent == armature
         if thing.get(PROP_CLIP) not in on_tracks or thing[PROP_COPY] in {prop[PROP_COPY] for prop in new}
     ]
-    shelf = None
+    spare = [p for p in earlier if dropped and p.get(PROP_CLIP) == draft.clip and p.get(PROP_STATE) == _state_of(p)]
+    shelf = _shelf(f"Earlier props of {character_name(armature)}") if len(spare) < len(earlier) else None
     for prop in earlier:
-        goes = dropped and prop.get(PROP_CLIP) == draft.clip and prop.get(PROP_STATE) == _state_of(prop)
-        if not goes and shelf is None:
-            name = f"Earlier props of {character_name(armature)}"
-            shelf = next((c for c in bpy.data.collections if c.name == name and c.use_fake_user), None)
-            shelf = shelf or bpy.data.collections.new(name)
-            shelf.use_fake_user = True
-        if prop.animation_data and prop.animation_data.action and goes:
+        _unparent(prop)
+        if prop in spare:
             prop.animation_data_clear()
-        for piece in _pieces(prop):
+        for piece in (prop, *prop.children_recursive):
             for collection in piece.users_collection:
                 collection.objects.unlink(piece)
-            piece.hide_viewport = piece.hide_render = True
-            if piece.name.startswith(f"{piece[PROP_COPY]} of "):
+            if PROP_COPY in piece and piece.name.startswith(f"{piece[PROP_COPY]} of "):
                 piece.name = f"{piece.name} (earlier)"
-            if shelf and not goes:
+            piece.hide_viewport = piece.hide_render = True
+            if shelf and prop not in spare:
                 shelf.objects.link(piece)
     return [f"Earlier copies of props are kept in the collection '{shelf.name}', outside the scene."] if shelf else []
+
+
+def _shelf(name: str) -> bpy.types.Collection:
+    shelf = bpy.data.collections.get(name)
+    if shelf is None or shelf.users > shelf.use_fake_user:  # the user has brought that one into a scene
+        shelf = bpy.data.collections.new(name)
+    shelf.use_fake_user = True
+    return shelf
+
+
+def _unparent(prop: bpy.types.Object) -> None:
+    """The glTF exporter takes an armature's children even from outside the scene. A constraint holds it as before."""
+    armature, bone = prop.parent, prop.parent_bone if prop.parent_type == "BONE" else ""
+    if armature is None:
+        return
+    to_tail = Matrix.Translation(
+        (0, armature.data.bones[bone].length if bone and bone in armature.data.bones else 0, 0)
+    )
+    constraint = prop.constraints.new("CHILD_OF")
+    constraint.target, constraint.subtarget, constraint.set_inverse_pending = armature, bone, False
+    constraint.inverse_matrix = to_tail @ prop.matrix_parent_inverse
+    prop.constraints.move(len(prop.constraints) - 1, 0)
+    prop.parent = None

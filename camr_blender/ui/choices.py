@@ -211,7 +211,7 @@ def contacts(settings: PropertyGroup, action: bpy.types.Action | None) -> list[C
         twins = (each for each in parked if each.by == contact.by and _same_touch(each, contact))
         twin = contact if contact.group or contact.place else next(twins, contact)
         listed.append(replace(contact, place=twin.place, group=twin.group))
-    return listed
+    return listed + [each for each in parked if not any(each.place == other.place for other in listed)]
 
 
 def _same_touch(first: Contact, second: Contact) -> bool:

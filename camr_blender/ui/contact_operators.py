@@ -89,7 +89,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         showing.update_markers(settings, context)
         showing.highlight(settings, len(settings.contacts) - len(found))
         settings.show_contacts, settings.show_report = True, False
-        self.report({"INFO"}, f"Found {len(found)} contacts")
+        self.report({"INFO"}, f"Contacts found: {len(found)}")
 
 
 class CAMR_OT_clear_preview(Action, Operator):
@@ -160,8 +160,7 @@ class CAMR_OT_paint_soft(Action, Operator):
             raise RetargetError(f"'{target.name}' has no visible, local mesh to paint. Show one, or make it local.")
         mesh = context.object if context.object in meshes else max(meshes, key=lambda each: len(each.data.vertices))
         group = mesh.vertex_groups.get(SOFT_GROUP) or mesh.vertex_groups.new(name=SOFT_GROUP)
-        mesh.vertex_groups.active_index = group.index
-        showing.paint(context.scene.camr, context, mesh)
+        showing.paint(context.scene.camr, context, mesh, group.name)
 
 
 CLASSES = (

@@ -89,13 +89,14 @@ class CAMR_PT_main(_Sidebar, Panel):
         button(layout, "preview_contacts", "GROUP_VERTEX")
         row = layout.row()
         row.scale_y = 1.5
+        button(row, "retarget", "PLAY")
+        button(layout, "clean_up", "BRUSH_DATA")
         if Status.text:
+            row = layout.split(factor=0.72, align=True)
             row.progress(factor=Status.share, text=Status.text)
-            layout.operator("camr.cancel", icon="X")
+            row.operator("camr.cancel")
         else:
-            button(row, "retarget", "PLAY")
-            button(layout, "clean_up", "BRUSH_DATA")
-        button(layout, "add_fix_layer", "NLA_PUSHDOWN")
+            button(layout, "add_fix_layer", "NLA_PUSHDOWN")
         if reason := CAMR_OT_retarget.obstacle(context):
             paragraph(layout, context, reason, "INFO")
         # Unlike the sub-panels below, these two can be opened by the buttons that fill them.

@@ -93,19 +93,21 @@ def show_contact(settings: PropertyGroup, context: Context) -> None:
                 amounts[mesh] = armature == target, groups[row.group][1].sum(), mesh == context.object
     visible = [mesh for mesh in amounts if mesh.visible_get()]
     if visible:
-        paint(settings, context, max(visible, key=amounts.__getitem__))
+        paint(settings, context, max(visible, key=amounts.__getitem__), row.group)
 
 
-def paint(settings: PropertyGroup, context: Context, mesh: bpy.types.Object) -> None:
-    """Weight Paint mode shows the mesh's active group in colours, ready to be repainted."""
+def paint(settings: PropertyGroup, context: Context, mesh: bpy.types.Object, group: str) -> None:
+    """Weight Paint mode shows the group in colours, ready to be repainted."""
     objects = context.view_layer.objects
-    if objects.active == mesh and mesh.mode == "WEIGHT_PAINT":
-        return
-    if objects.active and objects.active.mode != "OBJECT":
-        bpy.ops.object.mode_set(mode="OBJECT")
-    settings.painted_from = settings.painted_from or (objects.active or mesh).name
-    objects.active = mesh
-    bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
+    if objects.active != mesh or mesh.mode != "WEIGHT_PAINT":
+        if objects.active and objects.active.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        settings.painted_from = settings.painted_from or (objects.active or mesh).name
+        objects.active = mesh
+        bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
+    # Last, because entering the mode makes the active bone's group active.
+    mesh.vertex_groups.active_index = mesh.vertex_groups[group].index
+    mesh.data.update_tag()
 
 
 def stop_painting(settings: PropertyGroup, context: Context) -> None:

@@ -36,9 +36,10 @@ def undoable(kind: Settings) -> Settings:
 
 def _with_step(name: str, update: Callable[[Any, Context], None] | None) -> Callable[[Any, Context], None]:
     def changed(owner: PropertyGroup, context: Context) -> None:
+        was_painting = context.mode.startswith("PAINT")  # Blender decides before the update
         if update:
             update(owner, context)
-        if context.mode.startswith("PAINT") and not (_Edits.in_operator or bpy.app.background):
+        if was_painting and not (_Edits.in_operator or bpy.app.background):
             _Edits.name = name
             if not bpy.app.timers.is_registered(push_when_released):
                 bpy.app.timers.register(push_when_released)

@@ -11,7 +11,7 @@ from bpy.types import Context, OperatorProperties, UILayout
 
 from ..contact import part_name
 
-MARGIN, ICON = 48, 22  # pixels that the sidebar's tabs and padding take, and an icon
+MARGIN, ICON = 60, 28  # pixels that the sidebar's tabs and padding take, and an icon
 
 
 class CAMR_OT_unavailable(bpy.types.Operator):

@@ -12,9 +12,9 @@ import pytest
 from camr_blender.batch import runner
 from camr_blender.batch.plan import unique_names
 from camr_blender.cli import main
-from camr_blender.exchange.exporting import export
 from camr_blender.exchange.importing import open_file
-from tests.bodies import ROOT, lend_numpy
+from tests.bodies import ROOT
+from tests.real_blender import blender, needs_blender
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
@@ -130,29 +130,16 @@ def test_shards_split_the_work(library, tmp_path):
     ]
 
 
-@pytest.mark.skipif(not shutil.which("blender"), reason="needs the blender executable")
+@needs_blender
 def test_inside_a_real_blender(library, tmp_path):
     clips = tmp_path / "clips"
     clips.mkdir()
-    # As FBX, because Debian's Blender cannot import BVH.
-    export(
-        clips / "hips.fbx",
-        source := open_file(library / "clips/hips.bvh", for_motion=True),
-        {"hips": source.animation_data.action},
-    )
+    shutil.copy(library / "clips/hips.bvh", clips)
     (clips / "broken.bvh").write_text("nothing")
-    command = [
-        "blender",
-        "--background",
-        "--factory-startup",
-        "--python-use-system-env",
-        "--python",
-        ROOT / "examples/batch.py",
-        "--",
-    ]
-    command += [clips, "--target", library / "big.fbx", "-o", tmp_path / "out", "--format", "fbx"]
-    lent = {"CAMR_PYTHON": sys.executable, "PYTHONPATH": str(lend_numpy(tmp_path))}
-    finished = subprocess.run(command, env=os.environ | lent, timeout=200, capture_output=True, text=True, check=False)
+    script = ["--background", "--factory-startup", "--python", ROOT / "examples/batch.py", "--"]
+    finished = blender(
+        tmp_path, *script, clips, "--target", library / "big.fbx", "-o", tmp_path / "out", "--format", "fbx"
+    )
     assert finished.returncode == 1, finished.stdout + finished.stderr
     assert statuses(tmp_path / "out") == {"broken": "failed", "hips": "done"}, finished.stdout
     assert open_file(tmp_path / "out/big/hips.fbx", for_motion=True).animation_data.action

@@ -1,140 +1,182 @@
-"""Real clicks in a real Blender window, on a virtual screen. Set CAMR_SCREENSHOTS to a folder to keep the pictures."""
+"""The guide, with real clicks in a real Blender window that has the zip installed."""
 
 import json
 import os
-import shutil
-import subprocess
-import sys
+import re
+import signal
 import time
 from pathlib import Path
 
 import pytest
 
-from tests.bodies import lend_numpy
+from tests.real_blender import blender, install_extension, needs_blender, needs_screen, open_window
 
-pytestmark = pytest.mark.skipif(
-    not all(map(shutil.which, ("blender", "Xvfb", "xdotool", "import"))),
-    reason="needs blender, Xvfb, xdotool and ImageMagick",
-)
+pytestmark = [needs_blender, needs_screen]
 
 # Pixels below the sidebar's top edge.
-TAB, PREVIEW, RETARGET, CONTACTS, THIRD_CONTACT = 162, 98, 129, 192, 265
-HEADER = 26
+SWAP, PREVIEW, RETARGET, FIX_LAYER, CONTACTS, FIRST_CONTACT, STRENGTH = 43, 128, 158, 213, 238, 272, 452
+ROW, HEADER = 20, 25
+STATE = "len(bpy.data.actions), bpy.context.mode, camr.contact_index, [round(c.strength, 2) for c in camr.contacts]"
+REPAINTED = "sorted(module('scene.preview').repainted_groups(objects['Target']))"
 
 
-class Window:
-    def __init__(self, folder, environment):
-        self.folder, self.environment = folder, environment
-
-    def wait(self, condition, seconds=90):
-        deadline, file = time.monotonic() + seconds, self.folder / "state.json"
-        while not (file.exists() and condition(state := json.loads(file.read_text()))):
-            assert time.monotonic() < deadline, self.photograph("stuck")
-            time.sleep(0.05)
-        return state
-
-    def send(self, *arguments):
-        """Returns once Blender has had a few turns of its event loop, however slowly it draws."""
-        subprocess.run(["xdotool", *map(str, arguments)], env=self.environment, check=True, timeout=20)
-        sent = self.wait(bool)["ticks"]
-        return self.wait(lambda state: state["ticks"] > sent + 3)
-
-    def click(self, down, across=150):
-        left, top = self.wait(bool)["corner"]
-        for x in (left + across - 2, left + across):
-            self.send("mousemove", x, top + down)
-        return self.send("click", 1)
-
-    def open_tab(self):
-        """Opens camr's tab, whose pickers then fill from the selection, and widens the sidebar."""
-        width = self.wait(lambda state: state["ticks"] > 5)["width"]
-        assert any(self.click(TAB, across=width - 13)["source"] == "Source" for _ in range(5))
-        left, top = self.wait(bool)["corner"]
-        for x in (left + 12, left + 8):
-            self.send("mousemove", x, top + 60)
-        self.send("mousedown", 1)
-        for x in (left - 30, left - 122):
-            self.send("mousemove", x, top + 60)
-        self.send("mouseup", 1)
-
-    def photograph(self, name):
-        time.sleep(1.5)
-        path = Path(os.environ.get("CAMR_SCREENSHOTS", self.folder), f"{name}.png")
-        subprocess.run(["import", "-window", "root", path], env=self.environment, check=True, timeout=30)
-        return path
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("home")
+    install_extension(folder)
+    script = Path(__file__).with_name("stage_scene.py")
+    done = blender(folder, "--background", "--python-exit-code", 1, "--python", script, "--", folder / "scene.blend")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder
 
 
 @pytest.fixture
-def window(tmp_path):
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as screen:
-        lent = {"PYTHONPATH": str(lend_numpy(tmp_path)), "CAMR_PYTHON": sys.executable, "HOME": str(tmp_path)}
-        environment = os.environ | lent | {"DISPLAY": f":{screen.stdout.readline().strip()}"}
-        command = [
-            "blender",
-            "--factory-startup",
-            "-noaudio",
-            "--python-use-system-env",
-            "--window-geometry",
-            "0",
-            "0",
-            "1280",
-            "800",
-        ]
-        command += ["--python", Path(__file__).with_name("in_window.py"), "--", tmp_path / "state.json"]
-        with (tmp_path / "log").open("w") as log, subprocess.Popen(command, env=environment, stderr=log) as blender:
-            try:
-                yield Window(tmp_path, environment)
-            finally:
-                blender.kill()
-                screen.terminate()
+def window(home, tmp_path):
+    with open_window(home, home / "scene.blend", tmp_path) as window:
+        window.wait("camr.source and camr.source.name == 'Source'")
+        yield window
+        assert not re.search("Traceback|camr failed", window.log()), window.log()
 
 
-def test_preview_cancel_retarget_and_undo(window):
-    window.open_tab()
-    window.click(PREVIEW)
-    window.wait(lambda state: state["contacts"] >= 4)
-
+def start_solving(window):
+    """The solver is paused, so that the test need not race it."""
     window.click(RETARGET)
-    window.wait(lambda state: state["running"] and state["share"] > 0)
-    window.send("key", "Escape")
-    assert window.wait(lambda state: not state["running"] and not state["workers"], seconds=10)["actions"] == 1
+    window.wait("running() and module('ui.base').Status.share > 0")
+    signal_solver(window, signal.SIGSTOP)
 
+
+def signal_solver(window, number):
+    for process in window.ask("workers()"):
+        os.kill(process, number)
+
+
+def retarget(window):
+    earlier = window.ask("camr.report")
     window.click(RETARGET)
-    window.wait(lambda state: state["running"])
-    window.photograph("running")
-    window.wait(lambda state: state["actions"] == 2 and not state["running"])
+    window.wait(f"not running() and camr.report != {earlier!r}")
+    return json.loads(window.ask("camr.report"))
+
+
+def shorten(window):
+    window.ask("camr.use_frame_range, camr.frame_start, camr.frame_end = True, 80, 140; bpy.ops.ed.undo_push()")
+
+
+def undo(window):
+    window.key("ctrl+z")
+    return window.ask(STATE)
+
+
+def test_retarget_compare_and_fix(window):
+    shorten(window)
+    for source in ("Target", "Source"):
+        window.click(SWAP, across=0.86)
+        window.wait(f"camr.source.name == '{source}'")
+    assert retarget(window)["action"] == "Routine on Target"
+    window.ask("bpy.context.scene.frame_current = 130; view().tag_redraw()")
     window.photograph("report")
-    window.send("mousemove", 300, 300)
-    window.send("key", "ctrl+z")
-    assert window.wait(lambda state: state["actions"] == 1, seconds=20)["contacts"] >= 4
+    for shown in ("Routine on Target (copied rotations)", "Routine on Target"):
+        window.click(CONTACTS + HEADER + 29)
+        window.wait(f"camr.target.animation_data.action.name == '{shown}'")
 
-    window.click(CONTACTS)
-    window.click(THIRD_CONTACT)
-    window.wait(lambda state: state["mode"] == "WEIGHT_PAINT", seconds=20)
+    window.click(FIX_LAYER)
+    window.wait("camr.target.animation_data.action_blend_type == 'COMBINE'")
+    window.ask(
+        "b = camr.target.pose.bones['Head']; b.rotation_quaternion = (.9, 0, .44, 0); "
+        "b.keyframe_insert('rotation_quaternion')"
+    )
+    window.ask("bpy.ops.ed.undo_push()")
+    earlier = window.ask("camr.report")
+    retarget(window)
+    layers = "a = camr.target.animation_data; [a.action.name, *(s.action.name for t in a.nla_tracks for s in t.strips)]"
+    assert window.ask(layers) == ["Fixes of Target", "Routine on Target"]
+    assert window.ask("camr.target.pose.bones['Head'].matrix_basis.to_quaternion().angle") > 0.6
+    window.key("ctrl+z")
+    assert window.ask("camr.report") == earlier and window.ask(layers) == ["Fixes of Target", "Routine on Target"]
+
+
+def test_preview_paint_and_undo_one_step_at_a_time(window):
+    window.click(PREVIEW)
+    window.wait("len(camr.contacts) >= 4")
+    window.ask("camr.target.data.bones.active = camr.target.data.bones['Hips']; bpy.ops.object.mode_set(mode='POSE')")
+    window.ask("bpy.ops.ed.undo_push()")
+    states = [window.ask(STATE)]
+    window.click(FIRST_CONTACT + 2 * ROW)
+    states.append(window.ask(STATE))
+    assert states[-1][1:3] == ["PAINT_WEIGHT", 2]
+    assert window.ask("objects['Target body'].vertex_groups.active.name == camr.contacts[2].group")
     window.photograph("contact")
+    window.drag(*(window.in_sidebar(STRENGTH, across) for across in (0.45, 0.5, 0.6)))
+    states.append(window.ask(STATE))
+    assert states[-1][3][2] > 1
+    window.click(FIRST_CONTACT + 3 * ROW)
+    states.append(window.ask(STATE))
+
+    window.ask("bpy.ops.brush.asset_activate(asset_library_type='LOCAL', relative_asset_identifier='Brush/Paint')")
+    window.drag((540, 440), (545, 450), (550, 455))
+    assert window.ask(REPAINTED) == [window.ask("camr.contacts[3].group")]
+    assert [undo(window) for _ in states] == states[::-1] and not window.ask(REPAINTED)
 
     window.click(CONTACTS)
-    for below in (5, 4):
-        window.click(CONTACTS + below * HEADER)
-    window.click(CONTACTS + 4 * HEADER + 30, across=100)  # Find Bones
-    window.wait(lambda state: state["bones"] == 52, seconds=30)
+    window.click(CONTACTS + 2 + 4 * HEADER)
+    window.click(CONTACTS + 2 + 4 * HEADER + 29)  # Find Bones
+    window.wait("len(camr.bones) == 52")
+    window.ask("camr.bone_side, camr.bone_index = 'source', 9; region('UI').tag_redraw()")
     window.photograph("bones")
-    for below in (3, 2):
-        window.click(CONTACTS + below * HEADER)
+    for below in (4, 3, 2):
+        window.click(CONTACTS + 2 + below * HEADER)
     window.photograph("settings")
-    window.click(CONTACTS + HEADER)
-    window.click(CONTACTS + HEADER + 30)  # Suggest
-    window.wait(lambda state: state["things"] == 1, seconds=30)
+    window.click(CONTACTS + 2 + 2 * HEADER)
+    window.click(CONTACTS + 2 + HEADER)
+    window.click(CONTACTS + 2 + HEADER + 29)  # Suggest
+    window.wait("len(camr.things) == 1")
     window.photograph("world")
 
-    window.click(RETARGET)
-    window.wait(lambda state: state["running"])
-    (window.folder / "open another file").touch()
-    assert (
-        window.wait(lambda state: not state["source"] and not state["running"] and not state["workers"], seconds=30)[
-            "actions"
-        ]
-        == 0
-    )
-    assert "Traceback" not in (window.folder / "log").read_text()
+
+def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
+    idle = "not running() and not workers() and len(bpy.data.actions) == 1"
+    start_solving(window)
+    window.ask("bpy.ops.screen.animation_play()")
+    window.send("key", "Escape")
+    window.wait("not window().screen.is_animation_playing")
+    assert window.ask("running()")
+    window.click(FIX_LAYER, across=0.8)  # Cancel
+    window.wait(idle, seconds=10)
+
+    start_solving(window)
+    window.photograph("running")
+    window.send("key", "Escape")
+    window.wait(idle, seconds=10)
+
+    start_solving(window)
+    window.ask("bpy.ops.preferences.addon_disable(module=ADDON)")
+    time.sleep(0.5)
+    window.ask("bpy.ops.preferences.addon_enable(module=ADDON)")
+    window.wait(idle, seconds=10)
+    window.open_tab()
+
+    start_solving(window)
+    window.ask(f"bpy.ops.wm.open_mainfile(filepath={str(home / 'scene.blend')!r}, load_ui=False)")
+    window.wait(f"{idle} and camr.source is not None", seconds=30)
+
+    window.ask("bpy.ops.ed.undo_push()")
+    window.ask("objects['Mat'].location.z = 1; bpy.ops.ed.undo_push()")
+    start_solving(window)
+    window.key("ctrl+z")
+    signal_solver(window, signal.SIGCONT)
+    window.wait("not running() and camr.result is not None and objects['Mat'].location.z < 1")
+
+    start_solving(window)
+    window.ask("bpy.data.objects.remove(camr.target)")
+    signal_solver(window, signal.SIGCONT)
+    window.wait("not running()")
+    assert "was deleted while camr ran" in window.log()
+    assert window.ask("bpy.ops.camr.clean_up.poll()")
+
+
+def test_the_installed_extension_is_a_command(home, tmp_path):
+    scene, pair = home / "scene.blend", ["--source-armature", "Source", "--target-armature", "Target"]
+    flags = ["-o", tmp_path / "out.glb", "--report", tmp_path / "report.json", "--frame-range", 125, 130]
+    done = blender(home, "--command", "camr", "retarget", scene, scene, *pair, *flags)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert json.loads((tmp_path / "report.json").read_text())["after"]["buried_pct"] < 0.5
+    assert blender(home, "--command", "camr", "retarget", "none.fbx", scene, "-o", tmp_path / "x.glb").returncode == 1

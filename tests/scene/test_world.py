@@ -9,17 +9,7 @@ from camr_blender import run
 from camr_blender.scene.actions import shift_keys
 from camr_blender.scene.skins import meshes_of
 from tests.encounters import block, staff_in_hand
-from tests.staging import snapshot, tracks
-
-
-def twin_of(armature):
-    twin = armature.copy()
-    bpy.context.scene.collection.objects.link(twin)
-    twin.location.y += 2
-    if twin.animation_data and twin.animation_data.action:
-        twin.animation_data.action = twin.animation_data.action.copy()
-    bpy.context.view_layer.update()
-    return twin
+from tests.staging import snapshot, tracks, twin_of
 
 
 def test_among_scenery_the_target_performs_where_the_source_is(pair, scene):
