@@ -8,7 +8,7 @@ import bpy
 
 from .bone_map import BoneMap, as_bone_map
 from .contact import Contact, check_contact
-from .errors import RetargetError
+from .errors import RetargetError, explained
 from .run import CleanUp, Preview, Result, Run, by_source
 from .scene import preview
 from .scene.keying import check_writable
@@ -71,6 +71,7 @@ def start(
     return Run(setup, targets, options, [edit for own in painted for edit in own], started)
 
 
+@explained()
 def retarget(
     source: bpy.types.Object,
     target: bpy.types.Object,
@@ -124,6 +125,7 @@ def _as_pairs(pairs: Pairs, bone_maps: Sequence[BoneMapLike] | None = None) -> l
     return [Pair(*pair, bones=as_bone_map(bones)) for pair, bones in zip(listed, maps, strict=True)]
 
 
+@explained()
 def retarget_together(
     pairs: Pairs,
     *,
@@ -181,6 +183,7 @@ def start_clean_up(
     return CleanUp(take, action.name if action else "", options, edits, started)
 
 
+@explained()
 def clean_up(
     armature: bpy.types.Object,
     *,
@@ -211,6 +214,7 @@ def clean_up(
     return run.finish(armature)
 
 
+@explained()
 def map_bones(source: bpy.types.Object, target: bpy.types.Object) -> BoneMap:
     """The map that `retarget` would use, to inspect, correct or save."""
     _check_pair(source, target)
@@ -218,6 +222,7 @@ def map_bones(source: bpy.types.Object, target: bpy.types.Object) -> BoneMap:
     return BoneMap(theirs.bone_names, ours.bone_names, theirs.doubts, ours.doubts)
 
 
+@explained()
 def detect_contacts(
     source: bpy.types.Object,
     target: bpy.types.Object,
@@ -284,6 +289,7 @@ def start_preview(
     return Preview(setup, targets, options)
 
 
+@explained()
 def clear_preview(*armatures: bpy.types.Object) -> None:
     """Remove what `detect_contacts` added to these armatures."""
     for armature in armatures:

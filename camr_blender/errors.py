@@ -3,6 +3,8 @@
 import platform
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -24,3 +26,14 @@ def explain(error: Exception) -> str:
         f"{platform.system()}). Nothing was changed. Please send a bug report with this message, the text from "
         "Check Solver or `camr doctor`, and the files if you may share them."
     )
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turns an error that nobody foresaw into a `RetargetError`. Also a decorator."""
+    try:
+        yield
+    except (RetargetError, MemoryError):
+        raise
+    except Exception as error:
+        raise RetargetError(explain(error)) from error

@@ -29,8 +29,9 @@ def staged(path: Path) -> Iterator[Path]:
         folder.mkdir(parents=True)
         try:
             yield folder / path.name
-            for written in sorted(folder.iterdir(), key=lambda each: each.name == path.name):
-                written.replace(path.parent / written.name)
+            for written in sorted(filter(Path.is_file, folder.rglob("*")), key=lambda each: each == folder / path.name):
+                (place := path.parent / written.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+                written.replace(place)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:

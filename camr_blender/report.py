@@ -59,6 +59,8 @@ def _rig_notes(binding: Binding) -> list[str]:
     anatomy, notes = binding.anatomy, []
     if anatomy.flesh is None:
         notes.append(f"'{anatomy.rig.name}' has no skinned body, so a mannequin was fitted to it.")
+    if anatomy.misnamed:
+        notes.append(f"The bones of '{anatomy.rig.name}' that are named left are on its right, and were taken as such.")
     if anatomy.doubts:
         notes.append(f"Check the bone map of '{anatomy.rig.name}'. In doubt: {', '.join(anatomy.doubts)}.")
     return notes

@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-24.04, windows-2022, macos-14]
+        os: [ubuntu-24.04, windows-2022, macos-15]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
     steps:
@@ -44,7 +44,7 @@ jobs:
         include:
           - { platform: linux-x64, os: ubuntu-24.04 }
           - { platform: windows-x64, os: windows-2022 }
-          - { platform: macos-arm64, os: macos-14 }
+          - { platform: macos-arm64, os: macos-15 }
           - { python: "3.11", bpy: "4.5" }
           - { python: "3.13", bpy: "5.2" }
     runs-on: ${{ matrix.os }}

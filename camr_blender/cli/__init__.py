@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from ..errors import RetargetError
+from ..errors import explain
 from ..worker.client import stop_solvers
 from .arguments import make_parser
 
@@ -23,14 +23,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     try:
         return int(import_module(f".{arguments.command}", __name__).run(arguments))
-    except RetargetError as error:
-        print(f"camr: {error}", file=sys.stderr)
-        return FAILED
     except ImportError as error:
         print(
             f"camr: {error}. The command needs bpy and the system libraries that docs/troubleshooting.md lists.",
             file=sys.stderr,
         )
+        return FAILED
+    except Exception as error:
+        print(f"camr: {explain(error)}", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -162,7 +162,7 @@ def make_parser() -> argparse.ArgumentParser:
     purpose.add_argument("--target", action="append", type=Path, metavar="CHARACTER", help="repeatable")
     purpose.add_argument("--clean", action="store_true", help="clean up each file's own character instead")
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    batch.add_argument("--format", choices=("glb", "fbx", "blend", "bvh"), default="glb", help="default: glb")
+    batch.add_argument("--format", choices=("glb", "fbx", "blend", "bvh", "vrma"), default="glb", help="default: glb")
     batch.add_argument(
         "--combine", action="store_true", help="one file for each character, with every clip as a named animation"
     )

@@ -72,8 +72,10 @@ def _combine(orders: list[Order], results: list[list[Entry]], arguments: argpars
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.combine and arguments.format == "bvh":
-        raise RetargetError("A BVH file holds one animation, so --combine needs --format glb, fbx or blend.")
+    if arguments.combine and arguments.format in ("bvh", "vrma"):
+        raise RetargetError(
+            f"A .{arguments.format} file holds one animation, so --combine needs --format glb, fbx or blend."
+        )
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
     if recipe.clean and (arguments.combine or recipe.fps or arguments.root_motion or recipe.method == "copy"):
         raise RetargetError("--clean keeps each file as it is. Drop --combine, --fps, --root-motion and --method copy.")

@@ -11,7 +11,8 @@ from ..errors import RetargetError
 from ..files import staged
 from ..formats.bvh import bvh_of
 from ..formats.gltf import stretch_time
-from ..formats.kinds import OUTPUTS, format_of
+from ..formats.kinds import GLTF, OUTPUTS, format_of
+from ..formats.vrma import write_vrma
 from ..scene.actions import assign, push_to_nla, set_keys, shift_keys
 from ..scene.keys import rotation_channel
 from ..scene.object_root import rest_placement
@@ -19,10 +20,12 @@ from ..scene.rigs import read_poses, read_rig
 from ..scene.sandbox import sandbox
 from ..settings import Contents
 from .fbx_layout import forget_layout, recalled_layout, restore_paths
+from .gltf_origin import forget_origin, origin, write_into
 from .importing import quiet
 from .props import hang_from_own_bone
 from .stripping import keep_deforming_bones
 from .textures import link_textures_directly, name_images
+from .vrm_animation import read_humanoid
 
 
 def export(
@@ -34,7 +37,7 @@ def export(
 ) -> None:
     """`actions` are by the names that the file gives them.
 
-    A .blend keeps its other actions; other formats drop them.
+    A .blend keeps its other actions, and so does a glTF file that is written back whole. Other formats drop them.
     """
     kind, scene, contents = format_of(path, OUTPUTS), bpy.context.scene, contents or Contents()
     *_, shown = actions.values()
@@ -43,29 +46,42 @@ def export(
         _play_only(armature, shown)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)
     scene.frame_set(first)
-    moving = [prop for prop in props if prop.animation_data and kind not in ("blend", "bvh")]
-    if kind != "blend":
-        kept = {*actions.values(), *(prop.animation_data.action for prop in moving)}
-        bpy.data.batch_remove([action for action in bpy.data.actions if action not in kept])
-        for name, action in actions.items():
-            action.name = name
     with staged(path) as partial:
         try:
             with quiet():
-                if contents.deform_only:
-                    keep_deforming_bones(armature, list(actions.values()), contents.bones)
-                for prop in moving:
-                    hang_from_own_bone(prop, armature)
-                if not contents.meshes:
-                    bpy.data.batch_remove([each for each in bpy.data.objects if each.type not in ("ARMATURE", "EMPTY")])
                 if kind == "blend":
                     _save_blend(partial)
+                elif kind == "vrma":
+                    write_vrma(partial, read_humanoid(armature, actions, contents.bones))
+                elif kind in GLTF and contents == Contents() and (original := origin()):
+                    write_into(original, partial, path.parent, armature, actions, props)
                 elif kind == "bvh":
+                    _reduce(armature, actions, contents, [])
                     _write_bvh(partial, armature, range(first, last + 1))
                 else:
+                    _reduce(armature, actions, contents, [prop for prop in props if prop.animation_data])
                     _export_character(partial, kind, armature, list(actions.values()))
         except RuntimeError as error:
             raise RetargetError(f"Blender could not write '{path.name}': {error}. Try another format.") from error
+
+
+def _reduce(
+    armature: bpy.types.Object,
+    actions: dict[str, bpy.types.Action],
+    contents: Contents,
+    moving_props: list[bpy.types.Object],
+) -> None:
+    """Leaves in the scene what the file is to hold."""
+    kept = {*actions.values(), *(prop.animation_data.action for prop in moving_props)}
+    bpy.data.batch_remove([action for action in bpy.data.actions if action not in kept])
+    for name, action in actions.items():
+        action.name = name
+    if contents.deform_only:
+        keep_deforming_bones(armature, list(actions.values()), contents.bones)
+    for prop in moving_props:
+        hang_from_own_bone(prop, armature)
+    if not contents.meshes:
+        bpy.data.batch_remove([each for each in bpy.data.objects if each.type not in ("ARMATURE", "EMPTY")])
 
 
 def _play_only(armature: bpy.types.Object, action: bpy.types.Action) -> None:
@@ -78,6 +94,7 @@ def _play_only(armature: bpy.types.Object, action: bpy.types.Action) -> None:
 
 def _save_blend(path: Path) -> None:
     forget_layout()
+    forget_origin()
     # The file moves to its folder afterwards, so paths relative to the staging folder would break.
     if bpy.data.filepath:
         bpy.ops.file.make_paths_absolute()

@@ -17,11 +17,13 @@ from ..formats.bvh import read_bvh
 from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
 from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, write_gltf
 from ..formats.kinds import GLTF, USD, format_of
+from ..formats.usd import in_frames
 from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.actions import animates, curves_of, playing_actions
 from ..scene.humanoid_table import ROLE
 from ..scene.skins import meshes_of
 from .fbx_layout import remember_layout
+from .gltf_origin import NODE, remember_origin
 
 USUAL_FPS = 30
 
@@ -100,7 +102,7 @@ def _load(path: Path, kind: str, for_motion: bool) -> None:
         elif kind == "fbx":
             _load_fbx(path)
         elif kind in USD:
-            _load_usd(path)
+            _load_usd(path, Path(folder))
         elif kind in GLTF:
             _load_gltf(path, Path(folder), for_motion)
 
@@ -110,7 +112,7 @@ def _load_bvh(path: Path, folder: Path) -> None:
     if not path.stat().st_size or start_of(path).lstrip().startswith((b"version https", b"<")):
         raise RuntimeError("it is no BVH file")
     bvh = read_bvh(path)
-    numbered = replace(bvh, names=tuple(f"camr{joint}" for joint in range(len(bvh.names))))
+    numbered = replace(bvh.with_whole_channels(), names=tuple(f"camr{joint}" for joint in range(len(bvh.names))))
     (clean := folder / "clip.bvh").write_text(numbered.text(), encoding="ascii")
     bpy.ops.import_anim.bvh(filepath=str(clean))
     armature = bpy.context.view_layer.objects.active
@@ -135,44 +137,40 @@ def _load_fbx(path: Path) -> None:
         remember_layout(path)
 
 
-def _load_usd(path: Path) -> None:
-    if "FINISHED" not in bpy.ops.wm.usd_import(filepath=str(path)):
-        raise RuntimeError("its stage does not open")
-    set_frame_rate(_time_codes_per_second(path))
-
-
-def _time_codes_per_second(path: Path) -> float:
-    """Keys land on the stage's time codes, whose rate the importer does not pass on."""
+def _load_usd(path: Path, folder: Path) -> None:
+    """The importer makes a frame of each time code, so a stage in other units is seen through one that rescales it."""
     if importlib.util.find_spec("pxr") is None and hasattr(bpy.utils, "expose_bundled_modules"):
         bpy.utils.expose_bundled_modules()
-    try:
-        from pxr import Usd
-    except ImportError as error:
-        if not bpy.data.actions:
-            return USUAL_FPS
+    fps = None
+    if importlib.util.find_spec("pxr"):
+        path, fps = in_frames(path, folder)
+    if "FINISHED" not in bpy.ops.wm.usd_import(filepath=str(path)):
+        raise RuntimeError("its stage does not open")
+    if fps is None and bpy.data.actions:
         raise RetargetError(
             f"This Blender cannot tell the frame rate of '{path.name}'. Use Blender 4.4 or later, or install usd-core."
-        ) from error
-    return float(Usd.Stage.Open(str(path), Usd.Stage.LoadNone).GetTimeCodesPerSecond())
+        )
+    set_frame_rate(fps or USUAL_FPS)
 
 
 def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
     try:
         gltf = read_gltf(path)
-        roles = humanoid_nodes(gltf)
-        for role, node in roles.items():
-            extras = gltf.document["nodes"][node].get("extras")
-            gltf.document["nodes"][node]["extras"] = (extras if isinstance(extras, dict) else {}) | {ROLE: role}
-        if add_skeleton(gltf, FEWEST_BONES) or roles:
-            anchor_files(gltf, path.parent)
-            write_gltf(path := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)
+        roles = {node: role for role, node in humanoid_nodes(gltf).items()}
+        for index, node in enumerate(gltf.document.get("nodes", [])):
+            extras = node["extras"] if isinstance(node.get("extras"), dict) else {}
+            node["extras"] = extras | {NODE: index} | ({ROLE: roles[index]} if index in roles else {})
+        add_skeleton(gltf, FEWEST_BONES)
+        anchor_files(gltf, path.parent)
+        write_gltf(copy := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)
     except (ValueError, TypeError, KeyError, AttributeError, IndexError) as error:
         raise RuntimeError(str(error)) from error
-    bpy.ops.import_scene.gltf(filepath=str(path))
+    bpy.ops.import_scene.gltf(filepath=str(copy), bone_heuristic="BLENDER")
     # glTF keys are in seconds, so only their spacing shows the rate that they were made at.
     if for_motion and (fps := _key_rate()) != USUAL_FPS:
         empty_scene(fps)
-        bpy.ops.import_scene.gltf(filepath=str(path))
+        bpy.ops.import_scene.gltf(filepath=str(copy), bone_heuristic="BLENDER")
+    remember_origin(path)
 
 
 def _key_rate() -> int:

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 
 from ..humanoid.rotations import nearest_rotation
+from ..humanoid.skeleton import JOINT
 from ..humanoid.types import Array
 from ..scene.actions import assign, remove_bone_curves
 from ..scene.keys import key_basis
@@ -19,9 +20,9 @@ def _kept_parents(armature: bpy.types.Object, given: dict[str, str]) -> dict[str
     rig, bones = anatomy.rig, armature.pose.bones
     needed = np.flatnonzero(anatomy.skinned > 0 if anatomy.flesh else rig.deforms).tolist()
     needed += anatomy.bones[anatomy.bones >= 0].tolist()
-    kept = {above for bone in needed for above in rig.lineage(bone)}
-    parents = {rig.bones[b]: rig.bones[rig.parents[b]] if rig.parents[b] >= 0 else None for b in sorted(kept)}
-    hips = bones[int(anatomy.bones[0])]
+    kept = {above for bone in needed for above in rig.lineage(bone)} - {anatomy.object_bone}
+    parents = {rig.bones[b]: rig.bones[rig.parents[b]] if rig.parents[b] in kept else None for b in sorted(kept)}
+    hips = bones[int(anatomy.bones[0 if anatomy.object_bone < 0 else JOINT["thigh.l"]])]
     if (root := [hips, *hips.parent_recursive][-1].name) not in parents:
         parents = {name: parent or root for name, parent in parents.items()} | {root: None}
     return {name: None for mesh in meshes_of(armature) if (name := parent_bone(mesh, armature))} | parents

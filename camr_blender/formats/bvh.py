@@ -1,7 +1,7 @@
 """BVH files as plain arrays."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +56,18 @@ class Bvh:
         return "\n".join(
             [self.header, "MOTION", f"Frames: {len(self.values)}", f"Frame Time: {self.frame_time:.10f}", *rows, ""]
         )
+
+    def with_whole_channels(self) -> "Bvh":
+        """With all three channels of a kind where a joint has one or two, which Blender's importer misreads."""
+        channels, columns = [], []
+        for joint, offset in enumerate(self.offsets):
+            own = {name: self.values[:, at] for at, (owner, name) in enumerate(self.channels) if owner == joint}
+            for kind, still in (("position", offset), ("rotation", np.zeros(3))):
+                if any(name.endswith(kind) for name in own):
+                    own |= {axis + kind: still[at] for at, axis in enumerate("xyz") if axis + kind not in own}
+            channels += [(joint, name) for name in own]
+            columns += [np.broadcast_to(values, len(self.values)) for values in own.values()]
+        return replace(self, channels=tuple(channels), values=np.column_stack(columns))
 
     def rig(self, name: str) -> Rig:
         rest = self._world(self._unposed(1))[0]

@@ -56,6 +56,11 @@ def anchor_files(gltf: Gltf, folder: Path) -> None:
         each["uri"] = quote((folder / unquote(each["uri"])).as_posix())
 
 
+def parents_of(gltf: Gltf) -> dict[int, int]:
+    nodes = gltf.document.get("nodes", [])
+    return {child: index for index, node in enumerate(nodes) for child in node.get("children", [])}
+
+
 def humanoid_nodes(gltf: Gltf) -> dict[str, int]:
     """Nodes by VRM role. VRM 0 has a list of them, and VRM 1 and VRMA an object."""
     extensions = gltf.document.get("extensions", {})
@@ -68,17 +73,16 @@ def humanoid_nodes(gltf: Gltf) -> dict[str, int]:
     return {role: bone["node"] for role, bone in pairs if role and bone and bone.get("node") in range(count)}
 
 
-def add_skeleton(gltf: Gltf, fewest: int) -> bool:
+def add_skeleton(gltf: Gltf, fewest: int) -> None:
     """Blender makes bones only of a skin's joints. Adds a skin for moving nodes that have none, if there are enough."""
     document = gltf.document
-    nodes = document.get("nodes", [])
-    parents = {child: index for index, node in enumerate(nodes) for child in node.get("children", [])}
+    nodes, parents = document.get("nodes", []), parents_of(gltf)
     channels = (channel["target"] for clip in document.get("animations", []) for channel in clip["channels"])
     moving = {target["node"] for target in channels if "node" in target and target["path"] != "weights"}
     moving |= set(humanoid_nodes(gltf).values())
     skinned = {joint for skin in document.get("skins", []) for joint in skin["joints"]}
     if len(skinned) >= fewest or len(nodes) < fewest:
-        return False
+        return
     if len(moving) < fewest:  # a still character of rigid parts
         moving = set(parents.values())
     # A joint without keys, such as a toe, is a joint all the same. A mesh at the end of a chain is not.
@@ -88,7 +92,6 @@ def add_skeleton(gltf: Gltf, fewest: int) -> bool:
         waiting += [child for child in bare if child not in moving]
         moving.update(bare)
     document.setdefault("skins", []).append({"joints": sorted(moving)})
-    return True
 
 
 def stretch_time(path: Path, factor: float) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..errors import RetargetError
 from ..settings import Contents
 
-OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh")
+OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh", "vrma")
 GLTF = ("glb", "gltf", "vrm", "vrma")
 USD = ("usd", "usda", "usdc", "usdz")
 INPUTS = tuple(dict.fromkeys((*OUTPUTS, *GLTF, *USD)))

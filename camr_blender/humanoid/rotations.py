@@ -67,6 +67,12 @@ def to_quaternions(matrices: Array) -> Array:
     return quaternions * np.cumprod(np.where(agreement < 0, -1, 1))[:, None]
 
 
+def from_quaternions(quaternions: Array) -> Array:
+    """[..., 4] as w, x, y, z, of any length."""
+    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
+    return from_rotation_vector(unit(quaternions[..., 1:]) * 2 * np.arctan2(sine, quaternions[..., :1]))
+
+
 def to_rotation_vector(matrices: Array) -> Array:
     """[F, 3, 3] to [F, 3], by the shorter way round."""
     quaternions = to_quaternions(matrices)

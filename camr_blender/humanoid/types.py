@@ -24,6 +24,7 @@ class Rig:
     deforms: Array  # [B] bool; false for controls and mechanisms
     placement: Array  # [4, 4] from the armature's own space
     layout: int = 0  # changes when the armature's bones are edited
+    tops: frozenset[int] = frozenset()  # the bones that have no parent in the armature itself
 
     @property
     def heads(self) -> Array:

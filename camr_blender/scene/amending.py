@@ -5,6 +5,7 @@ import numpy as np
 
 from ..humanoid.clip.take import Take
 from ..humanoid.rig.amendment import amending_moves
+from ..humanoid.rig.bone_poses import with_folded_legs
 from ..humanoid.rig.side_bones import followers
 from ..humanoid.skeleton import HEIGHT, JOINT
 from ..humanoid.types import Motion
@@ -12,7 +13,7 @@ from .checking import check_pose
 from .controls import control_moves
 from .keying import key_controls, key_switches, new_action, with_free_parents
 from .links import influences_on
-from .rigs import read_poses
+from .rigs import read_body_poses
 from .sandbox import sandbox
 
 
@@ -28,18 +29,18 @@ def amend_action(
     owners = {bone: int(anatomy.owners[bone]) for bone in spine if not set(joints).isdisjoint(rig.lineage(bone))}
     owners |= {bone: int(anatomy.owners[bone]) for bone in joints}
     beside = {b: joint for b, joint in followers(anatomy).items() if not armature.pose.bones[b].constraints}
-    order = sorted(owners | beside, key=lambda bone: len(rig.lineage(bone)))
+    owners |= {bone: int(anatomy.owners[bone]) for leg in anatomy.folded_legs for bone in leg.bones}
+    order = sorted({*owners, *beside} - {anatomy.object_bone}, key=lambda bone: len(rig.lineage(bone)))
     centimetre = np.cbrt(abs(1 / np.linalg.det(binding.from_armature)))
 
     with new_action(armature, name, original) as action, sandbox() as box:
-        poses, worlds = read_poses(box, box.add(armature), [*anatomy.bones, *order], frames)
+        poses, worlds = read_body_poses(box, box.add(armature), anatomy, [*anatomy.bones, *order], frames)
         of_joints, of_bones = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
         changes = amending_moves(binding, of_joints, take.motion, cleaned, take.first_frame - frames[0])
-        amended = np.linalg.inv(worlds)[:, None] @ changes[:, [(owners | beside)[bone] for bone in order]] @ of_bones
-        moves = {
-            rig.bones[bone]: amended[:, column] @ np.linalg.inv(np.array(armature.pose.bones[bone].bone.matrix_local))
-            for column, bone in enumerate(order)
-        }
+        posed = dict(zip(order, of_bones.swapaxes(0, 1), strict=True))
+        by_bone = with_folded_legs(anatomy, {bone: changes[:, (owners | beside)[bone]] for bone in order}, posed)
+        rests = {bone: np.array(armature.pose.bones[bone].bone.matrix_local) for bone in order}
+        moves = {rig.bones[b]: np.linalg.inv(worlds) @ by_bone[b] @ posed[b] @ np.linalg.inv(rests[b]) for b in order}
         following = {rig.bones[bone]: moves.pop(rig.bones[bone]) for bone in beside}
         controls = following | with_free_parents(armature, control_moves(armature, moves, binding.trunk), [])
         involved = influences_on(armature, [*moves, *controls])

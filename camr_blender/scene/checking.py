@@ -38,10 +38,10 @@ def check_pose(
 ) -> list[str]:
     """Notes for the report. Raises where the rig overrides its keys."""
     anatomy, rig = binding.anatomy, binding.anatomy.rig
-    joints = binding.bones[binding.bones >= 0].tolist()
+    joints = [bone for bone in binding.bones.tolist() if bone not in (-1, anatomy.object_bone)]
     deforming = anatomy.skinned > 0 if anatomy.flesh else rig.deforms
     others = [bone for bone in np.flatnonzero(deforming).tolist() if bone not in joints and not joints_only]
-    others = [bone for bone in others if not anatomy.meanings[bone].accessory]
+    others = [bone for bone in others if not anatomy.meanings[bone].accessory and bone != anatomy.object_bone]
     attached = [bone for bone in others if not set(joints).isdisjoint(rig.lineage(bone))]
     attached = [bone for bone in attached if anatomy.flesh or not anatomy.meanings[bone].helper]
     rests = np.array([bone.bone.matrix_local for bone in armature.pose.bones])

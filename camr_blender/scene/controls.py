@@ -10,6 +10,7 @@ from .rigify import is_rigify, rigify_controls
 
 _COPYING = ("COPY_TRANSFORMS", "COPY_ROTATION")
 STRAIGHT = 0.08  # sine of the bend below which a limb keeps its own roll
+LEAST_PLAY = np.radians(2)  # between IK limits that leave an axis free
 
 
 def control_moves(armature: bpy.types.Object, moves: Moves, trunk: list[str]) -> Moves:
@@ -23,7 +24,7 @@ def _hinged_moves(armature: bpy.types.Object, controls: Moves, moves: Moves) -> 
     """An IK limb that bends about one axis only is rolled until that hinge gives the wanted joint positions."""
     found: Moves = {}
     for lower in armature.pose.bones:
-        free = [axis for axis, letter in enumerate("xyz") if not getattr(lower, f"lock_ik_{letter}")]
+        free = [axis for axis, letter in enumerate("xyz") if not _is_locked(lower, letter)]
         solved = any(c.type == "IK" and c.use_tail and c.chain_count != 1 for c in lower.constraints)
         if not (solved and len(free) == 1 and lower.parent and lower.parent.name in controls):
             continue
@@ -32,6 +33,11 @@ def _hinged_moves(armature: bpy.types.Object, controls: Moves, moves: Moves) -> 
             upper_move, lower_move = _hinged(lower.bone, free[0], controls[lower.parent.name], lower_move)
             found |= {lower.parent.name: upper_move} | ({lower.name: lower_move} if lower.name in controls else {})
     return found
+
+
+def _is_locked(bone: bpy.types.PoseBone, axis: str) -> bool:
+    play = getattr(bone, f"ik_max_{axis}") - getattr(bone, f"ik_min_{axis}")
+    return bool(getattr(bone, f"lock_ik_{axis}") or (getattr(bone, f"use_ik_limit_{axis}") and play < LEAST_PLAY))
 
 
 def _starts_with(bone: bpy.types.Bone, other: bpy.types.Bone) -> bool:
@@ -72,9 +78,14 @@ def _copied_controls(armature: bpy.types.Object, moves: Moves) -> Moves:
             seen.add(name)
         controls[name] = move
     for name, move in list(controls.items()):
-        # A handle that only carries this bone is what the animator grabs.
-        parent = bones[name].parent
-        if parent and parent.custom_shape and len(parent.children) == 1 and parent.parent and not parent.constraints:
+        # Where constraints lead to a bone, a handle that only carries it is what the animator grabs.
+        parent = None if name in moves else bones[name].parent
+        if (
+            parent
+            and parent.parent
+            and len(parent.children) == 1
+            and not (parent.constraints or parent.bone.use_deform)
+        ):
             controls.setdefault(parent.name, move)
     for name, move in list(controls.items()):
         for constraint in bones[name].constraints:

@@ -53,13 +53,19 @@ def give_prop(
     )
     for each in (copy, *copy.children_recursive):
         collection.objects.link(each)
+        if each.rigid_body:  # or Blender would add it to the simulation, as a second body in the same place
+            with bpy.context.temp_override(object=each, active_object=each):
+                bpy.ops.rigidbody.object_remove()
     copy[PROP_OWNER] = armature.name
     basis = np.linalg.inv(binding.to_standard) @ matrices
     if joint >= 0:
         bone = next(int(binding.bones[each]) for each in lineage(joint) if binding.bones[each] >= 0)
-        copy.parent, copy.parent_type, copy.parent_bone = armature, "BONE", binding.anatomy.rig.bones[bone]
-        to_tail = np.array(Matrix.Translation((0, armature.data.bones[copy.parent_bone].length, 0)))
-        basis = np.linalg.inv(bone_moves(binding, motion)[bone] @ binding.anatomy.rig.rest[bone] @ to_tail) @ basis
+        copy.parent, rig = armature, binding.anatomy.rig
+        holder = rig.placement
+        if bone != binding.anatomy.object_bone:
+            copy.parent_type, copy.parent_bone = "BONE", rig.bones[bone]
+            holder = rig.rest[bone] @ np.array(Matrix.Translation((0, armature.data.bones[rig.bones[bone]].length, 0)))
+        basis = np.linalg.inv(bone_moves(binding, motion)[bone] @ holder) @ basis
     copy.matrix_basis = Matrix(basis[0])
     scale = np.array(copy.scale)
     centimetre = np.cbrt(abs(np.linalg.det(basis[0]) / np.linalg.det(matrices[0])))

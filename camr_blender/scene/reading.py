@@ -29,7 +29,7 @@ from .actions import (
 from .humanoid_table import declared_bones
 from .layers import base_action, layers_of
 from .object_root import rest_placement
-from .rigs import read_poses, read_rig
+from .rigs import read_body_poses, read_rig
 from .sandbox import Sandbox, sandbox
 from .skins import meshes_of, read_skins, usual_meshes
 
@@ -103,7 +103,8 @@ def read_take(
     with sandbox() as box:
         anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props)
         others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
-        poses, worlds = read_poses(box, performer_of(box, armature, action), [*anatomy.bones, *others], read.tolist())
+        performer = performer_of(box, armature, action)
+        poses, worlds = read_body_poses(box, performer, anatomy, [*anatomy.bones, *others], read.tolist())
     poses, others_poses = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
     sound, wanted = np.isfinite(poses).all((1, 2, 3)), np.isin(read, frames)
     if not sound[wanted].all():

@@ -6,7 +6,9 @@ import bpy
 import numpy as np
 
 from ..errors import RetargetError
-from ..humanoid.rotations import nearest_rotation
+from ..humanoid.rig.anatomy import Anatomy
+from ..humanoid.rotations import about, frame_of, nearest_rotation, unit
+from ..humanoid.skeleton import JOINT
 from ..humanoid.types import Array, Rig
 from ..size_limits import MOST_BONES, check_size
 from .sandbox import Sandbox
@@ -75,4 +77,26 @@ def read_poses(
         if evaluated.matrix_world != stood:
             stood, world = evaluated.matrix_world.copy(), placement(evaluated)
         poses[row], worlds[row] = flat.reshape(-1, 4, 4)[rows].transpose(0, 2, 1), world
+    return poses, worlds
+
+
+def read_body_poses(
+    box: Sandbox, armature: bpy.types.Object, anatomy: Anatomy, bones: Sequence[int], frames: Sequence[float]
+) -> tuple[Array, Array]:
+    """As `read_poses`, for an anatomy whose bones may include one that stands for the object."""
+    rig, hips = anatomy.rig, anatomy.object_bone
+    if hips < 0:
+        return read_poses(box, armature, bones, frames)
+    tops = [rig.lineage(int(anatomy.bones[JOINT[joint]]))[-2] for joint in ("thigh.l", "thigh.r", "head")]
+    poses, worlds = read_poses(box, armature, [*tops, *(0 if bone == hips else bone for bone in bones)], frames)
+    rest = np.linalg.inv(rig.placement) @ rig.rest[[*tops, hips]]
+    # The bones that hung from the hips show their pose even if it was keyed on them, and not on the object.
+    (left, right, spine), (posed_left, posed_right, posed_spine) = rest[:3, :3, 3], poses[:, :3, :3, 3].swapaxes(0, 1)
+    turns = np.tile(np.eye(3), (len(poses), 1, 1))
+    if np.linalg.norm(np.cross(unit(left - right), unit(spine - right))) > 0.1:
+        turns = frame_of(posed_left - posed_right, posed_spine - posed_right) @ frame_of(left - right, spine - right).T
+    poses = poses[:, len(tops) :]
+    poses[:, [column for column, bone in enumerate(bones) if bone == hips]] = (
+        about(turns, right, posed_right) @ rest[-1]
+    )[:, None]
     return poses, worlds

@@ -10,7 +10,7 @@ from ..errors import RetargetError
 from ..humanoid.rig.binding import moved
 from ..humanoid.types import Array
 from ..size_limits import MOST_MOVING, MOST_TRIANGLES, check_size
-from .actions import playing_actions
+from .actions import curves_for, playing_actions
 from .sandbox import Sandbox
 from .skins import parent_bone, triangles_of, vertex_positions
 
@@ -25,6 +25,20 @@ def may_move(thing: bpy.types.Object | None) -> bool:
     own = playing_actions(thing) or thing.constraints or thing.rigid_body or (animation and animation.drivers)
     inner = thing.instance_collection.all_objects if thing.instance_collection else ()
     return bool(own or may_move(thing.parent) or any(map(may_move, inner)))
+
+
+def _refuse_simulated(things: Sequence[bpy.types.Object]) -> None:
+    """A simulation runs only in its own scene and from its first frame, so it cannot be read without disturbing it."""
+    for thing in things:
+        body = thing.rigid_body
+        keyed = (curve.data_path for action in playing_actions(thing) for curve in curves_for(action, thing))
+        let_go = body and (not body.kinematic or "rigid_body.kinematic" in keyed)
+        if let_go and body.type == "ACTIVE" and body.enabled:
+            raise RetargetError(
+                f"'{thing.name}' is moved by a rigid-body simulation. Bake it first, with Object > Rigid Body > "
+                "Bake to Keyframes."
+            )
+        _refuse_simulated([thing.parent] if thing.parent else [])
 
 
 def _scatters_in_motion(box: Sandbox, thing: bpy.types.Object, frames: range) -> bool:
@@ -62,6 +76,7 @@ def read_scenery(
     box: Sandbox, things: Sequence[bpy.types.Object], frames: range, paths: Array, margin: float
 ) -> list[Item]:
     """What comes within `margin` of the sources' [sources, F, 3] paths."""
+    _refuse_simulated(things)
     # What keeps still joins the scene only afterwards, so that stepping through the frames does not pay for it.
     moving = [thing for thing in things if may_move(thing) or _scatters_in_motion(box, thing, frames)]
     owners = {box.add(thing).name_full for thing in moving}
@@ -126,6 +141,7 @@ def read_props(
     box: Sandbox, props: Sequence[bpy.types.Object], performers: dict[bpy.types.Object, bpy.types.Object], frames: range
 ) -> list[Item]:
     """Each with its children, as one rigid thing. `performers` has the sources in order."""
+    _refuse_simulated(props)
     copies = [stand_in_for(box, prop, performers) for prop in props]
     matrices = np.empty((len(props), len(frames), 4, 4))
     for column, frame in enumerate(frames):

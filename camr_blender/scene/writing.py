@@ -48,6 +48,7 @@ def key_motion(
         return {
             rig.bones[b]: back @ by_bone[b] @ rig.rest[b] @ np.linalg.inv(np.array(bones[b].bone.matrix_local))
             for b in sorted(by_bone, key=lambda bone: len(rig.lineage(bone)))
+            if b != binding.anatomy.object_bone
         }
 
     moves = in_armature(in_world)
@@ -95,8 +96,10 @@ def _root_moves(
     armature: bpy.types.Object, binding: Binding, motion: Motion, root_motion: str, posed: Mapping[int, Array]
 ) -> tuple[dict[int, Array], Array | None, list[str]]:
     """The world move of the root bone, or else of the armature object; and notes."""
-    if root_motion not in ("root", "root_turn"):
-        return {}, None, []
+    wants_root = root_motion in ("root", "root_turn")
+    no_root = [f"'{armature.name}' has no root bone above its hips, so the travel is on the hips."] * wants_root
+    if binding.anatomy.object_bone >= 0 or not wants_root:
+        return {}, posed.get(binding.anatomy.object_bone), no_root
     rig, turning = binding.anatomy.rig, root_motion == "root_turn"
     hips = armature.pose.bones[int(binding.bones[0])]
     top = int(armature.pose.bones.find([hips, *hips.parent_recursive][-1].name))
@@ -104,4 +107,4 @@ def _root_moves(
         return {top: root_move(binding, motion, rig.heads[top], turning=turning)}, None, []
     if is_root(armature):
         return {}, root_move(binding, motion, rig.placement[:3, 3], turning=turning), []
-    return {}, None, [f"'{armature.name}' has no root bone above its hips, so the travel is on the hips."]
+    return {}, None, no_root

@@ -16,6 +16,8 @@ def main(kind: str, paths: str, folder: str) -> None:
     first, last = json.loads(paths)
     own = [path for path in sys.path if Path(path).resolve() != package / "worker"]
     sys.path[:] = dict.fromkeys([*first, *own, *last])
+    # On CUDA, torch would otherwise hand some products to Triton, which needs a C compiler.
+    os.environ.setdefault("TORCH_DISABLE_NATIVE_JIT", "1")
     spec = importlib.util.spec_from_file_location("camr_blender", package / "__init__.py")
     assert spec and spec.loader
     sys.modules["camr_blender"] = module = importlib.util.module_from_spec(spec)

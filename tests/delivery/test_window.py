@@ -169,6 +169,7 @@ def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
     window.ask("bpy.data.objects.remove(camr.target)")
     signal_solver(window, signal.SIGCONT)
     window.wait("not running()")
+    window.ask("import ctypes; ctypes.CDLL(None).fflush(None)")
     assert "was deleted while camr ran" in window.log()
     assert window.ask("bpy.ops.camr.clean_up.poll()")
 

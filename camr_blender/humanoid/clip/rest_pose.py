@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..pose import blend_skin
-from ..rig.anatomy import Anatomy
-from ..rig.binding import joint_heads, moved
+from ..rig.anatomy import Anatomy, rest_heads
+from ..rig.binding import moved
 from ..rig.reference import upright_axes
 from ..rotations import nearest_rotation, rotate, transposed, unit
 from ..skeleton import BODY_JOINTS, JOINT, MIRRORED, both, leg_length
@@ -16,10 +16,6 @@ from ..types import Array
 CALIBRATION_SPEED = 3.5  # body sizes a second; nobody starts a move from a T pose that fast
 LOPSIDED = 0.075  # leg lengths between a joint and its mirrored twin, at most, in a pose that was modelled
 SAME_POSE = 0.03  # between rotation matrices
-
-
-def rest_heads(anatomy: Anatomy) -> Array:
-    return joint_heads(anatomy.rig.rest[anatomy.bones], anatomy.bones >= 0)
 
 
 def rest_up(anatomy: Anatomy) -> Array:

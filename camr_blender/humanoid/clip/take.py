@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..rig.anatomy import Anatomy
-from ..rig.binding import FAR_START, Binding, bind, joint_heads, moved, standard_motion
+from ..rig.anatomy import Anatomy, joint_heads, rest_heads
+from ..rig.binding import FAR_START, Binding, bind, moved, standard_motion
 from ..rig.reference import upright_axes
 from ..rig.side_bones import SideMotion
 from ..rotations import about, between, frame_of, nearest_rotation, unit
@@ -24,11 +24,11 @@ from .rest_pose import (
     looks_calibrated,
     looks_modelled,
     moved_whole,
-    rest_heads,
     rest_up,
     resting_in,
     rests_in_a_frame,
 )
+from .soles import with_flat_soles
 from .upright import Z, find_up
 
 
@@ -50,9 +50,9 @@ def make_take(
     name: str, anatomy: Anatomy, recording: Recording, span: range, frames: range, floor_height: float | None = None
 ) -> Take:
     """`recording` has `frames`, and the opening and survey frames of the whole clip's `span`."""
-    present, notes = anatomy.bones >= 0, []
+    notes = []
     opening = recording.at(opening_frames(span, recording.fps))
-    calibrated = calibration_frames(joint_heads(opening.poses, present), recording.fps)
+    calibrated = calibration_frames(joint_heads(anatomy, opening.poses), recording.fps)
     survey, wanted = recording.at(survey_frames(span)), recording.at(np.array(frames))
     if calibrated:
         if frames[0] < span[0] + calibrated:
@@ -66,6 +66,10 @@ def make_take(
     anatomy, trusted, repairs = _stood_up(anatomy, survey)
     binding = bind(anatomy)
     whole = standard_motion(binding, survey.poses, recording.fps)
+    if anatomy.flesh is None and (flat := with_flat_soles(binding, whole)):
+        notes.append("The feet never stand as they do in the rest pose, so the way that they stand was taken as flat.")
+        binding = bind(anatomy := flat)
+        whole = standard_motion(binding, survey.poses, recording.fps)
     same = np.array_equal(wanted.frames, survey.frames)
     motion = replace(whole, root=whole.root.copy()) if same else standard_motion(binding, wanted.poses, recording.fps)
     really = motion.root.copy()
@@ -82,14 +86,14 @@ def make_take(
             )
     else:
         motion.root[:, 2] -= _standard_height(binding, floor_height)
-    directions = body_directions(moved(binding.to_standard, joint_heads(wanted.poses, present)))
+    directions = body_directions(moved(binding.to_standard, joint_heads(anatomy, wanted.poses)))
     return Take(name, binding, motion, frames[0], (*notes, *repairs), directions, trusted, span, really - motion.root)
 
 
 def _stood_up(anatomy: Anatomy, survey: Recording) -> tuple[Anatomy, bool, list[str]]:
     """In a rest pose that stands along the clip's up; whether that is the rig's own; and notes."""
     present, origin, notes = anatomy.bones >= 0, anatomy.rig.placement[:3, 3], []
-    heads, changes = joint_heads(survey.poses, present), survey.object_changes
+    heads, changes = joint_heads(anatomy, survey.poses), survey.object_changes
     in_clip, modelled = rests_in_a_frame(anatomy, survey.poses), looks_modelled(anatomy)
     if in_clip:
         trusted = modelled and (anatomy.flesh is not None or looks_calibrated(anatomy))

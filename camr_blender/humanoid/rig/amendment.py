@@ -5,7 +5,8 @@ import numpy as np
 from ..pose import forward_kinematics
 from ..rotations import about, from_rotation_vector, to_rotation_vector, transposed
 from ..types import Array, Motion
-from .binding import Binding, joint_heads, standard_motion
+from .anatomy import joint_heads
+from .binding import Binding, standard_motion
 
 FADE_SECONDS = 0.25  # beyond a frame range, over which its correction dies away
 
@@ -31,6 +32,6 @@ def amending_moves(binding: Binding, poses: Array, before: Motion, after: Motion
     (old_turns, old_places), (turns, places) = (
         forward_kinematics(binding.character.joints, m) for m in (whole, amended)
     )
-    axes, heads = binding.to_standard[:3, :3], joint_heads(poses, binding.character.present)
+    axes, heads = binding.to_standard[:3, :3], joint_heads(binding.anatomy, poses)
     back = np.linalg.inv(axes)
     return about(back @ turns @ transposed(old_turns) @ axes, heads, heads + (places - old_places) @ back.T)

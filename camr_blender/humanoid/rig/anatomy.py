@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import RetargetError
-from ..skeleton import JOINT, JOINTS, MIRRORED, PART, TO_PARTS, both
+from ..skeleton import JOINT, JOINTS, MIRRORED, PARENTS, PART, TO_PARTS, both
 from ..types import Array, Rig, Skin
+from .branches import Branches
+from .folded_legs import FoldedLeg, find_folded_legs, stand_in_knee
 from .hierarchy import body_hierarchy
+from .limbs import Limb
 from .mapping import map_bones
 from .names import Meaning, is_accessory, meanings_of
+from .sides import sidedness
 from .skin_evidence import coverage_of
 from .structure import fork_of
 
@@ -36,6 +40,9 @@ class Anatomy:
     owners: Array  # [B] the joint that each bone rides on
     flesh: Flesh | None
     skinned: Array  # [B] the share of the meshes' area that each bone moves
+    folded_legs: tuple[FoldedLeg, ...] = ()
+    misnamed: bool = False  # the bones that are named left are on the body's right, as after an applied mirror
+    object_bone: int = -1  # where the hips are the armature object: the last of the rig's bones, which stands for it
 
 
 def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = None, *, chosen: bool = False) -> Anatomy:
@@ -47,17 +54,53 @@ def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = No
     # Mapping sees a mirrored object as it was built, so that its left is the side that is named left.
     as_built = replace(rig, rest=rig.rest * [[-1], [1], [1], [1]], tails=rig.tails * (-1, 1, 1)) if mirrored else rig
     skin_as_built = replace(coverage, moment=coverage.moment * (-1, 1, 1)) if mirrored else coverage
-    mapped, doubts = map_bones(as_built, meanings, skin_as_built, given or {})
-    bones = np.array([mapped.get(name, -1) for name in JOINTS])
-    if mirrored != _feet_point_back(as_built, bones):
+    branches = Branches(as_built, skin_as_built)
+    mapped, doubts = map_bones(branches, meanings, given or {})
+    names, area = {joint: rig.bones[mapped[joint]] for joint in JOINTS if joint in mapped}, coverage.area
+    object_bone = -1 if "hips" in mapped else len(rig.bones)
+    bones = np.array([mapped.get(name, object_bone if name == "hips" else -1) for name in JOINTS])
+    legs = [Limb((), bones[thigh], bones[thigh + 1], bones[thigh + 2], 0.0, 0.0) for thigh in both("thigh")]
+    misnamed = sidedness(branches, legs).is_reversed
+    if mirrored != misnamed:
         bones = bones[MIRRORED]
+    if object_bone >= 0:
+        rig, meanings, area = _with_object_as_hips(rig, bones), [*meanings, *meanings_of([""])], np.append(area, 0)
     joint_of = {int(bone): joint for joint, bone in enumerate(bones) if bone >= 0}
     owners = np.array(
         [next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))]
     )
-    names = {joint: rig.bones[mapped[joint]] for joint in JOINTS if joint in mapped}
-    flesh = _merge(rig, meanings, bones, owners, skins, chosen)
-    return Anatomy(rig, meanings, names, doubts, bones, owners, flesh, coverage.area / max(coverage.area.sum(), 1e-30))
+    flesh, folded = _merge(rig, meanings, bones, owners, skins, chosen), find_folded_legs(rig, bones)
+    skinned = area / max(area.sum(), 1e-30)
+    return Anatomy(rig, meanings, names, doubts, bones, owners, flesh, skinned, folded, misnamed, object_bone)
+
+
+def _with_object_as_hips(rig: Rig, bones: Array) -> Rig:
+    """With one more bone, which stands for the armature object: importers make that of a file's top node."""
+    hips, rest = len(rig.bones), rig.placement.copy()
+    rest[:3, 3] = rig.heads[bones[both("thigh")]].mean(0)
+    return replace(
+        rig,
+        bones=(*rig.bones, ""),
+        parents=(*(hips if parent < 0 else parent for parent in rig.parents), -1),
+        rest=np.concatenate([rig.rest, rest[None]]),
+        tails=np.vstack([rig.tails, rest[:3, 3]]),
+        deforms=np.append(rig.deforms, True),
+    )
+
+
+def joint_heads(anatomy: Anatomy, matrices: Array) -> Array:
+    """[..., 52, 3] joint positions from the [..., 52, 4, 4] matrices of their bones."""
+    heads = matrices[..., :3, 3].astype(float)
+    heads[..., 0, :] = heads[..., both("thigh"), :].mean(-2)
+    for leg in anatomy.folded_legs:
+        heads[..., leg.thigh + 1, :] = stand_in_knee(leg, matrices[..., leg.thigh, :, :], heads[..., leg.thigh + 2, :])
+    for joint in np.flatnonzero(anatomy.bones < 0):
+        heads[..., joint, :] = heads[..., PARENTS[joint], :]
+    return heads
+
+
+def rest_heads(anatomy: Anatomy) -> Array:
+    return joint_heads(anatomy, anatomy.rig.rest[anatomy.bones])
 
 
 def carrier_of(anatomy: Anatomy) -> int:
@@ -65,16 +108,6 @@ def carrier_of(anatomy: Anatomy) -> int:
     hips = int(anatomy.bones[0])
     fork = fork_of(anatomy.rig, hips, int(anatomy.bones[JOINT["head"]]))
     return fork if fork >= 0 else hips
-
-
-def _feet_point_back(rig: Rig, bones: Array) -> bool:
-    """Whether the sides are named the wrong way round, as after a mirror that was applied."""
-    if (bones[both("toe")] < 0).any():
-        return False
-    thighs, feet, toes, arms = (rig.heads[bones[both(name)]] for name in ("thigh", "foot", "toe", "upper_arm"))
-    forward = np.cross(thighs[0] - thighs[1], arms.mean(0) - thighs.mean(0))
-    pointing = toes - feet
-    return bool((pointing @ forward < -0.5 * np.linalg.norm(forward) * np.linalg.norm(pointing, axis=1)).all())
 
 
 def _merge(

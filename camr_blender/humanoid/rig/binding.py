@@ -10,7 +10,7 @@ from ..rotations import nearest_rotation, transposed, unit
 from ..skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
 from ..types import Array, Character, Motion
 from .aiming import aimed_at_joints
-from .anatomy import Anatomy, Flesh
+from .anatomy import Anatomy, Flesh, joint_heads, rest_heads
 from .reference import lay_soles_flat, reference_pose, upright_axes
 
 FAR_START = 50.0  # cm from its rest position; a clip that starts further away is moved to start there
@@ -33,7 +33,11 @@ class Binding:
     @property
     def trunk(self) -> list[str]:
         """The names of the bones from the hips to the head."""
-        return [self.anatomy.rig.bones[bone] for bone in self.bones[: JOINT["head"] + 1] if bone >= 0]
+        return [
+            self.anatomy.rig.bones[bone]
+            for bone in self.bones[: JOINT["head"] + 1]
+            if bone not in (-1, self.anatomy.object_bone)
+        ]
 
     @property
     def from_armature(self) -> Array:
@@ -45,19 +49,10 @@ def moved(matrix: Array, points: Array) -> Array:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
-def joint_heads(matrices: Array, present: Array) -> Array:
-    """[..., 52, 3] joint positions from the [..., 52, 4, 4] matrices of their bones."""
-    heads = matrices[..., :3, 3].astype(float)
-    heads[..., 0, :] = heads[..., both("thigh"), :].mean(-2)
-    for joint in np.flatnonzero(~present):
-        heads[..., joint, :] = heads[..., PARENTS[joint], :]
-    return heads
-
-
 def bind(anatomy: Anatomy) -> Binding:
     """A rig without flesh gets a mannequin's body."""
     flesh, present = anatomy.flesh, anatomy.bones >= 0
-    heads = joint_heads(anatomy.rig.rest[anatomy.bones], present)
+    heads = rest_heads(anatomy)
     placed = present.copy()
     for hand in (hand for hand in both("hand") if not present[hand]):
         heads[hand], placed[hand] = _wrist(anatomy, heads, hand), True
@@ -118,7 +113,7 @@ def standard_motion(binding: Binding, poses: Array, fps: float) -> Motion:
     character, axes = binding.character, binding.to_standard[:3, :3]
     change = poses[..., :3, :3] @ np.linalg.inv(binding.anatomy.rig.rest[binding.bones, :3, :3])
     world = nearest_rotation(axes @ change @ np.linalg.inv(axes)) @ transposed(character.bind[:, :, :3])
-    heads = moved(binding.to_standard, joint_heads(poses, character.present))
+    heads = moved(binding.to_standard, joint_heads(binding.anatomy, poses))
     return Motion(to_local(aimed_at_joints(character, world, heads), character.present), heads[:, 0], fps)
 
 

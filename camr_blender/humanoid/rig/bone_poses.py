@@ -1,5 +1,7 @@
 """Where the rig's own bones go for a motion of the standard skeleton."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..rotations import (
@@ -15,6 +17,7 @@ from ..skeleton import JOINT, JOINTS, PARENTS, SPINE, both, lineage
 from ..types import Array, Motion
 from .anatomy import Anatomy, carrier_of
 from .binding import Binding, joint_moves
+from .folded_legs import fold
 
 _TRUNK = [JOINT[name] for name in ("hips", *SPINE, "neck", "head")]
 
@@ -25,7 +28,26 @@ def bone_moves(binding: Binding, motion: Motion) -> dict[int, Array]:
     between = _share_bend(anatomy, moves)
     result = {int(bone): moves[:, joint] for joint, bone in enumerate(binding.bones) if bone >= 0}
     result.setdefault(carrier_of(anatomy), moves[:, 0])
-    return _twist_moves(anatomy, moves) | result | between
+    result = _twist_moves(anatomy, moves) | result | between
+    return with_folded_legs(anatomy, result, {bone: rest[None] for bone, rest in enumerate(anatomy.rig.rest)})
+
+
+def with_folded_legs(anatomy: Anatomy, moves: dict[int, Array], poses: Mapping[int, Array]) -> dict[int, Array]:
+    """`moves` take bones from their [F or 1, 4, 4] `poses`. Those of stand-in legs become those of the real ones."""
+    moves = dict(moves)
+    for leg in anatomy.folded_legs:
+        thigh, foot = leg.bones[0], leg.bones[-1]
+        carried = np.stack([moves[thigh] @ poses[bone] for bone in leg.bones], axis=1)
+        goal = (moves[foot] @ poses[foot])[:, :3, 3]
+        folds = fold(leg, carried[..., :3, 3], unit(carried[:, 0, :3, :3] @ leg.hinge), goal) @ moves[thigh][:, None]
+        shortfall = (folds[:, -1] @ poses[foot])[:, :3, 3] - goal
+        for bone in {thigh, *anatomy.rig.below(thigh)} & {*moves, *leg.bones}:
+            segment = next(leg.bones.index(above) for above in anatomy.rig.lineage(bone) if above in leg.bones)
+            if leg.bones[segment] == foot:
+                moves[bone] = about(np.broadcast_to(np.eye(3), (len(goal), 3, 3)), 0 * goal, shortfall) @ moves[bone]
+            else:
+                moves[bone] = folds[:, segment]
+    return moves
 
 
 def _share_bend(anatomy: Anatomy, moves: Array) -> dict[int, Array]:

@@ -16,7 +16,8 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
     deforms = rig.deforms if rig.deforms.sum() >= FEWEST_BONES else np.ones_like(rig.deforms)
     tolerance = 1e-3 * np.ptp(rig.heads, axis=0).max()
     stand_ins = [bone if deforms[bone] else _twin(rig, deforms, bone, tolerance) for bone in range(len(rig.bones))]
-    body = replace(rig, parents=(-1,) * len(rig.bones), deforms=deforms)
+    tops = frozenset(bone for bone, parent in enumerate(rig.parents) if parent < 0)
+    body = replace(rig, parents=(-1,) * len(rig.bones), deforms=deforms, tops=tops)
     for bone in range(len(rig.bones)):
         ancestors = (stand_ins[ancestor] for ancestor in rig.lineage(bone)[1:])
         body = _reparented(body, bone, next((a for a in ancestors if a >= 0 and bone not in body.lineage(a)), -1))

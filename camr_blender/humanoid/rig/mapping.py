@@ -1,19 +1,26 @@
 """Finds the bone that plays each standard joint.
 
-Names come first, and shape serves where they say nothing or are ambiguous: one rig's "shoulder" is another's upper arm.
+Names find the hands, the feet and the head, and shape serves where they say nothing. Which bones on the way there are
+joints is decided from evidence: see `limbs` and `fingers`.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ...errors import RetargetError
-from ..skeleton import FINGERS, JOINT, SIDES, SPINE, finger_joints
+from ..rotations import unit
+from ..skeleton import JOINT, SIDES, SPINE, finger_joints
 from ..types import Array, Rig
+from .branches import Branches
+from .fingers import find_fingers, finger_chains
+from .limbs import Limb, paw_of, read_limb
 from .names import Meaning, words_of
-from .skin_evidence import Coverage, contradiction
-from .structure import best_segments, find_fingers, find_head, find_limbs, fork_of
+from .sides import forward_of
+from .skin_evidence import contradiction
+from .structure import find_head, find_limbs, fork_of
 
 Bones = dict[str, int]  # standard joint name to bone index
 
@@ -26,11 +33,12 @@ REQUIRED = (
 )
 
 
-def map_bones(rig: Rig, meanings: list[Meaning], skin: Coverage, given: Mapping[str, str]) -> tuple[Bones, list[str]]:
+def map_bones(branches: Branches, meanings: list[Meaning], given: Mapping[str, str]) -> tuple[Bones, list[str]]:
     """The map of a body hierarchy, and the joints in doubt.
 
     `given` overrides the guess joint by joint, and an empty name leaves a joint out.
     """
+    rig, skin = branches.rig, branches.skin
     for joint, name in given.items():
         if joint not in JOINT:
             raise RetargetError(
@@ -41,7 +49,7 @@ def map_bones(rig: Rig, meanings: list[Meaning], skin: Coverage, given: Mapping[
                 f"The bone map gives '{name}' as {joint}, but '{rig.name}' has no such bone. Correct the map."
             )
     try:
-        bones, doubts = _guess(rig, meanings, skin.area)
+        bones, doubts = _guess(branches, meanings)
     except RetargetError:
         if not all(given.get(joint) for joint in REQUIRED):
             raise
@@ -67,42 +75,60 @@ def _not_humanoid(rig: Rig, reason: str) -> RetargetError:
     )
 
 
-def _guess(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[Bones, list[str]]:
-    hands, feet = ([_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot"))
-    doubts = []
-    forearms = [_named(rig, meanings, mass, "forearm", side) for side in SIDES]
-    if hands == [-1, -1] and -1 not in forearms:
-        hands = [_unnamed_hand(rig, meanings, forearm) for forearm in forearms]
-    if feet == [-1, -1]:
-        shins = [_named(rig, meanings, mass, "shin", side) for side in SIDES]
-        feet = [_far_child(rig, meanings, shin) if shin >= 0 else -1 for shin in shins]
-    if -1 in hands + feet or _are_controls(rig, mass, hands + feet):
-        found = find_limbs(rig, meanings, mass)
-        if found is None:
-            raise _not_humanoid(rig, "neither its names nor its shape show two arms and two legs")
-        hands, feet, facing_known = found
-        doubts += [f"{joint}.{side}" for limb in _LIMBS for joint in limb[2 * facing_known :] for side in SIDES]
-    head = _named(rig, meanings, mass, "head", "")
+def _guess(branches: Branches, meanings: list[Meaning]) -> tuple[Bones, list[str]]:
+    rig, doubts = branches.rig, []
+    head = _named(rig, meanings, branches.skin.area, "head", "")
+    if named := _named_limbs(branches, meanings, head):
+        arms, legs = named
+    elif shaped := find_limbs(branches, meanings):
+        arms, legs, sides_known = shaped
+        arms = [replace(arm, end=-1) if _fingers_on_forearm(branches, arm) else arm for arm in arms]
+        doubts += [f"{joint}.{side}" for limb in _LIMBS for joint in limb[2 * sides_known :] for side in SIDES]
+    else:
+        raise _not_humanoid(rig, "neither its names nor its shape show two arms and two legs")
     if head < 0:
-        if (shaped := find_head(rig, mass, hands, feet)) is None:
+        if (found := find_head(branches, arms, legs)) is None:
             raise _not_humanoid(rig, "it has no head bone")
-        head = shaped
+        head = found
         doubts.append("head")
 
-    bones = {"head": head}
-    for side, hand, foot in zip(SIDES, hands, feet, strict=True):
-        arm = _handless_arm(rig, meanings, hand, [*hands, head]) if hand in forearms else None
-        arm = arm or _limb(rig, meanings, hand, [*hands, head])
-        leg = _limb(rig, meanings, foot, [*feet, head])
-        for joints, chain in zip(_LIMBS, (arm, leg), strict=True):
-            bones |= {f"{joint}.{side}": bone for joint, bone in zip(joints, chain[-3:], strict=False) if bone >= 0}
-        if len(arm) > 3:
-            bones[f"shoulder.{side}"] = arm[0]
-        if (toe := _toe(rig, meanings, mass, leg[-2], foot)) >= 0:
-            bones[f"toe.{side}"] = toe
-        for finger, chain in (_named_fingers(rig, meanings, hand) or find_fingers(rig, hand)).items():
+    bones, forward = {"head": head}, forward_of(branches, legs)
+    for side, arm, leg in zip(SIDES, arms, legs, strict=True):
+        foot = paw_of(branches, leg, forward)
+        own = {
+            "shoulder": _clavicle(branches, meanings, arm),
+            "upper_arm": arm.upper,
+            "forearm": arm.lower,
+            "hand": arm.end,
+        }
+        own |= {"thigh": leg.upper, "shin": leg.lower, "foot": foot, "toe": _toe(branches, meanings, leg, foot)}
+        bones |= {f"{joint}.{side}": bone for joint, bone in own.items() if bone >= 0}
+        fingers = find_fingers(branches, meanings, arm.lower if arm.end < 0 else arm.end, is_forearm=arm.end < 0)
+        for finger, chain in fingers.items():
             bones |= dict(zip(finger_joints(finger, side), chain, strict=False))
-    return bones | _trunk(rig, meanings, bones), doubts
+    return bones | _trunk(branches, meanings, bones), doubts
+
+
+def _named_limbs(branches: Branches, meanings: list[Meaning], head: int) -> tuple[list[Limb], list[Limb]] | None:
+    rig, mass = branches.rig, branches.skin.area
+    hands, feet, forearms, shins = (
+        [_named(rig, meanings, mass, role, side) for side in SIDES] for role in ("hand", "foot", "forearm", "shin")
+    )
+    if hands == [-1, -1] and -1 not in forearms:  # without a hand bone, nothing hangs from the forearm or fingers do
+        hands = [hand if (hand := _far_child(rig, meanings, forearm)) >= 0 else forearm for forearm in forearms]
+    if feet == [-1, -1]:
+        feet = [_far_child(rig, meanings, shin) if shin >= 0 else -1 for shin in shins]
+    if -1 in hands + feet or _are_controls(rig, mass, hands + feet):
+        return None
+    arms = [
+        (_handless_arm if hand in forearms else _limb)(branches, meanings, _branch(rig, hand, [*hands, head]), "arm")
+        for hand in hands
+    ]
+    return arms, [_limb(branches, meanings, _branch(rig, foot, [*feet, head]), "leg") for foot in feet]
+
+
+def _fingers_on_forearm(branches: Branches, arm: Limb) -> bool:
+    return len(finger_chains(branches, arm.lower)) > max(len(finger_chains(branches, arm.end)), 2)
 
 
 def _named(rig: Rig, meanings: list[Meaning], mass: Array, role: str, side: str) -> int:
@@ -129,12 +155,6 @@ def _far_child(rig: Rig, meanings: list[Meaning], lower: int) -> int:
     return others[0] if len(others) == 1 and not meanings[others[0]].finger else -1
 
 
-def _unnamed_hand(rig: Rig, meanings: list[Meaning], forearm: int) -> int:
-    """The forearm itself if it has no hand bone: nothing hangs from it, or the fingers do."""
-    hand = _far_child(rig, meanings, forearm)
-    return forearm if hand < 0 else hand
-
-
 def _are_controls(rig: Rig, mass: Array, ends: list[int]) -> bool:
     """Whether bones that are named as limbs move nothing, while a whole body's worth of others do."""
     limbs = {bone for end in ends for bone in (*rig.lineage(end)[:3], *rig.below(end))}
@@ -143,78 +163,82 @@ def _are_controls(rig: Rig, mass: Array, ends: list[int]) -> bool:
     )
 
 
-def _handless_arm(rig: Rig, meanings: list[Meaning], forearm: int, extremities: list[int]) -> list[int]:
-    chain = _branch(rig, forearm, extremities)
-    if len(chain) < 2:
-        raise _not_humanoid(rig, f"'{rig.bones[forearm]}' does not hang from an upper arm")
-    upper = next((bone for bone in chain[:-1] if meanings[bone].role == "upper_arm"), chain[-2])
-    return [*chain[: chain.index(upper)], upper, forearm, -1]
-
-
-def _named_segments(meanings: list[Meaning], chain: list[int]) -> tuple[int, int] | None:
-    """A limb's upper and lower bone, if the names of the bones before its end settle them."""
-    roles = [meanings[bone].role for bone in chain]
-    for upper, lower in (("upper_arm", "forearm"), ("thigh", "shin"), ("thigh", "leg"), ("leg", "shin")):
-        if upper in roles and lower in roles and roles.index(upper) < roles.index(lower):
-            return chain[roles.index(upper)], chain[roles.index(lower)]
-    for lower in ("forearm", "shin"):
-        if lower in roles[1:]:  # as in collar, shoulder, elbow, or hip, knee
-            before = [bone for bone in chain[: roles.index(lower, 1)] if not meanings[bone].twist]
-            upper_bones = [bone for bone in before if meanings[bone].stem == meanings[before[-1]].stem]
-            if len(upper_bones) == 1:
-                return upper_bones[0], chain[roles.index(lower, 1)]
-    return None
-
-
 def _branch(rig: Rig, end: int, extremities: list[int]) -> list[int]:
     """The bones from where a limb leaves the trunk to `end`."""
     shared = {bone for other in extremities if other != end for bone in rig.lineage(other)}
     return [bone for bone in reversed(rig.lineage(end)) if bone not in shared]
 
 
-def _limb(rig: Rig, meanings: list[Meaning], end: int, extremities: list[int]) -> list[int]:
-    """The bones before the limb's upper bone, then its upper bone, its lower bone and its end."""
-    chain = _branch(rig, end, extremities)
-    if len(chain) < 3:
-        raise _not_humanoid(rig, f"'{rig.bones[end]}' does not hang from an upper and a lower limb bone")
-    if named := _named_segments(meanings, chain[:-1]):
-        return [*chain[: chain.index(named[0])], *named, end]
-    distinct = [b for a, b in pairwise(chain[:-1]) if not meanings[b].twist and meanings[a].stem != meanings[b].stem]
-    joints = [chain[0], *distinct, end] if distinct and meanings[end].role else chain
-    _, upper, lower = best_segments(rig, joints)
-    return [*joints[: joints.index(upper)], upper, lower, end]
+def _limb(branches: Branches, meanings: list[Meaning], chain: list[int], kind: str) -> Limb:
+    if not chain or (limb := read_limb(branches, meanings, chain, kind, end=chain[-1])) is None:
+        raise _not_humanoid(branches.rig, f"one {kind} does not have an upper and a lower bone before its end")
+    return limb
 
 
-def _toe(rig: Rig, meanings: list[Meaning], mass: Array, shin: int, foot: int) -> int:
+def _handless_arm(branches: Branches, meanings: list[Meaning], chain: list[int], kind: str) -> Limb:
+    if len(chain) < 2:
+        raise _not_humanoid(branches.rig, f"one {kind} has no upper bone")
+    upper = next((at for at, bone in enumerate(chain[:-1]) if meanings[bone].role == "upper_arm"), len(chain) - 2)
+    return Limb(tuple(chain[:upper]), chain[upper], chain[-1], -1, 0.0, 0.0)
+
+
+def _clavicle(branches: Branches, meanings: list[Meaning], arm: Limb) -> int:
+    """Of the bones between the chest and the arm: the first that is named as one; else that moves skin."""
+    return max(arm.before, key=lambda b: (meanings[b].role == "shoulder", branches.moves_skin(b)), default=-1)
+
+
+def _toe(branches: Branches, meanings: list[Meaning], leg: Limb, foot: int) -> int:
+    rig = branches.rig
     below = [bone for bone in rig.below(foot) if not meanings[bone].helper and not meanings[bone].twist]
-    below = [bone for bone in below if rig.distance(foot, bone) > 0.1 * rig.distance(shin, foot)]
-    named = [bone for bone in below if meanings[bone].role == "toe"]
-    if named:
+    below = [bone for bone in below if rig.distance(foot, bone) > 0.05 * leg.length]
+    if named := [bone for bone in below if meanings[bone].role == "toe"]:
         siblings = [bone for bone in named if rig.parents[bone] == rig.parents[named[0]]]
         return named[0] if len(siblings) == 1 else -1  # separate toes have no joint in common
-    children = [bone for bone in below if rig.parents[bone] == foot and (not mass.any() or mass[bone] > 0)]
-    return children[0] if len(children) == 1 and "heel" not in meanings[children[0]].stem else -1
+    skinned = [bone for bone in below if branches.moves_skin(bone) and "heel" not in meanings[bone].stem]
+    firsts = [bone for bone in skinned if set(skinned).isdisjoint(rig.lineage(bone)[1:])]
+    reaches = [rig.distance(foot, bone) for bone in firsts]
+    furthest = [bone for bone, reach in zip(firsts, reaches, strict=True) if reach > 0.8 * max(reaches)]
+    return furthest[0] if len(furthest) == 1 else -1
 
 
-def _trunk(rig: Rig, meanings: list[Meaning], bones: Bones) -> Bones:
+def _trunk(branches: Branches, meanings: list[Meaning], bones: Bones) -> Bones:
+    rig = branches.rig
     line = rig.lineage(bones["head"])
     pelvis = fork_of(rig, bones["thigh.l"], bones["thigh.r"])
     hips = _hips(rig, meanings, pelvis, bones) if pelvis in line else pelvis
-    if hips < 0:
-        hips = line[-1]
-    spine = [bone for bone in reversed(line[1:]) if bone not in rig.lineage(hips)]
-    found = {"hips": hips}
-    necks = [bone for bone in spine if meanings[bone].role == "neck"]
+    on_object = hips < 0 and rig.tops >= {rig.lineage(bones[joint])[-1] for joint in ("thigh.l", "thigh.r", "head")}
+    found = {} if on_object else {"hips": line[-1] if hips < 0 else hips}
+    spine = [bone for bone in reversed(line[1:]) if bone not in rig.lineage(found.get("hips", -1))]
     chest = fork_of(rig, bones["upper_arm.l"], bones["upper_arm.r"])
+    necks = [bone for bone in spine if meanings[bone].role == "neck"]
     if not necks and chest in spine:
-        necks = spine[spine.index(chest) + 1 :]
+        necks = sorted(spine[spine.index(chest) + 1 :], key=lambda bone: not branches.moves_skin(bone))
+        # A Biped's clavicles hang from its neck, which starts as high as they do.
+        clavicle = bones.get("shoulder.l", bones["upper_arm.l"])
+        below = spine[: spine.index(chest)]
+        if (
+            not necks
+            and len(below) >= len(SPINE)
+            and rig.distance(chest, bones["head"]) < 2 * rig.distance(below[-1], chest)
+        ):
+            up = unit(rig.heads[chest] - rig.heads[below[0]])
+            necks = [chest] * bool(
+                (rig.heads[chest] - rig.heads[clavicle]) @ up > -0.1 * rig.distance(below[-1], chest)
+            )
     if necks:
         found["neck"] = necks[0]
         spine = spine[: spine.index(necks[0])]
+    return found | _spine(branches, meanings, spine[: spine.index(chest) + 1] if chest in spine else spine)
+
+
+def _spine(branches: Branches, meanings: list[Meaning], spine: list[int]) -> Bones:
+    """The top bone is always the chest, which carries the arms. Of spare ones, helpers are passed over first."""
+    for is_joint in (lambda bone: meanings[bone].role == "spine", branches.moves_skin):
+        if len(joints := list(filter(is_joint, spine))) >= len(SPINE):
+            spine = joints
     if len(spine) >= len(SPINE):
-        return found | dict(zip(SPINE, (spine[0], spine[len(spine) // 2], spine[-1]), strict=True))
-    # The top bone is always the chest, which carries the arms.
-    return found | dict(zip(("spine2", "spine"), reversed(spine), strict=False))
+        return dict(zip(SPINE, (spine[0], spine[len(spine) // 2], spine[-1]), strict=True))
+    return dict(zip(("spine2", "spine"), reversed(spine), strict=False))
 
 
 def _hips(rig: Rig, meanings: list[Meaning], pelvis: int, bones: Bones) -> int:
@@ -228,18 +252,11 @@ def _hips(rig: Rig, meanings: list[Meaning], pelvis: int, bones: Bones) -> int:
     return above[1] if len(above) > 1 and distances[1] < 0.5 * distances[0] else pelvis
 
 
-def _named_fingers(rig: Rig, meanings: list[Meaning], hand: int) -> dict[str, list[int]]:
-    usable = [b for b in rig.below(hand) if not (meanings[b].helper or meanings[b].dangling or meanings[b].accessory)]
-    chains = {}
-    for finger in FINGERS:
-        chain = [b for b in usable if meanings[b].finger == finger and (finger == "thumb" or not meanings[b].palm)]
-        if chain:
-            chains[finger] = [bone for bone in chain if chain[0] in rig.lineage(bone)]
-    return chains
-
-
 def _check(rig: Rig, bones: Bones) -> None:
-    if missing := [joint for joint in REQUIRED if joint not in bones]:
+    on_object = {rig.lineage(bones[joint])[-1] for joint in ("thigh.l", "thigh.r", "head") if joint in bones}
+    if missing := [
+        j for j in REQUIRED if j not in bones and (j != "hips" or not (len(on_object) == 3 and on_object <= rig.tops))
+    ]:
         raise RetargetError(
             f"The bone map of '{rig.name}' has no bone for {', '.join(missing)}. Give each a bone of its own."
         )

@@ -20,6 +20,8 @@ _DANGLING = {"hair", "skirt", "ribbon", "sleeve", "scarf", "coat", "braid", "pon
 
 _ROLE_WORDS = {
     "hips": ("hips", "hip", "pelvis"),
+    "spine": ("spine", "chest", "upperchest", "waist", "abdomenlower", "abdomenupper", "chestlower", "chestupper"),
+    "shoulder": ("shoulder", "clavicle", "collar"),  # above an elbow, it is an upper arm
     "neck": ("neck", "necktwist", "necklower"),
     "head": ("head",),
     "upper_arm": ("upperarm", "arm", "uparm", "armupper", "shldr", "shldrbend", "humerus", "bicep"),

@@ -56,7 +56,7 @@ def _to_reference(binding: Binding, bone: int) -> Array:
 def read_side_bones(binding: Binding, poses: Mapping[int, Array], absolute: bool) -> dict[str, SideMotion]:
     """From the [F, 4, 4] world matrices of side bones and their anchors."""
     rig, found = binding.anatomy.rig, {}
-    for bone in (bone for bone in side_bones(binding.anatomy) if bone in poses):
+    for bone in (b for b in side_bones(binding.anatomy) if b in poses and anchor_of(binding.anatomy, b) in poses):
         anchor, axes = anchor_of(binding.anatomy, bone), _to_reference(binding, bone)
         held = rig.rest[anchor] @ np.linalg.pinv(poses[anchor]) @ poses[bone]
         if not np.isfinite(held).all():

@@ -1,6 +1,7 @@
 """Where each bone's skin lies, and whether that contradicts a bone map that was guessed from shape."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -47,6 +48,9 @@ def contradiction(rig: Rig, skin: Coverage, bones: dict[str, int]) -> str:
         return [bones[joint], *rig.below(bones[joint])]
 
     limbs = [f"{joint}.{side}" for joint in ("upper_arm", "thigh") for side in SIDES]
+    body = list({bone for joint in bones for bone in carried(joint)})
+    if rig.distance(bones["upper_arm.l"], bones["thigh.l"]) > 10 * rig.distance(bones["thigh.l"], bones["shin.l"]):
+        return f"'{rig.bones[bones['thigh.l']]}' would be a thigh, but is as short as a finger"
     if sum(skin.share(carried(joint)) > BARE for joint in (*limbs, "head")) < 2:
         return ""  # a hat or a shirt alone is no evidence
     for joint in (*limbs, "head"):
@@ -60,6 +64,10 @@ def contradiction(rig: Rig, skin: Coverage, bones: dict[str, int]) -> str:
             bones[joint], lower
         ):
             return f"'{rig.bones[bones[joint]]}' would be the {joint}, but its skin lies elsewhere"
+    loose = [bone for bone in np.flatnonzero(skin.area).tolist() if bone not in body and skin.share([bone]) > 5 * BARE]
+    for first, second in combinations(loose, 2):
+        if abs(skin.area[first] / skin.area[second] - 1) < 0.05:
+            return f"'{rig.bones[first]}' and '{rig.bones[second]}' are like feet or hands, but hang from no limb"
     hips, shoulders = (
         rig.heads[[bones[f"{name}.{side}"] for side in SIDES]].mean(0) for name in ("thigh", "upper_arm")
     )

@@ -1,26 +1,28 @@
-"""Finds limbs, head and fingers from the shape of a skeleton, for rigs whose names say nothing."""
+"""Finds limbs and head from the shape of a skeleton and its skin, for rigs whose names say nothing."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from ..rotations import unit
-from ..skeleton import FINGERS
 from ..types import Array, Rig
+from .branches import Branches
+from .limbs import Limb, read_limb
 from .names import Meaning
+from .sides import CLEAR, sidedness
 
-SPLIT_COSINE = 0.998  # a bone that is split for twisting stays this straight
-SKIP_PENALTY = 0.65
-CHAIN_PENALTY = 0.3  # for two links of a longer, even chain, as hair and skirts have
-MOST_CANDIDATES = 12
+MOST_CANDIDATES = 16
+IMPLAUSIBLE = 3.0  # the cost of each way in which a trunk is not one
 
 
 @dataclass(frozen=True)
-class LimbPair:
-    ends: tuple[int, int]
-    fork: int  # the bone where the two limbs part, or -1
-    score: float
+class _Twins:
+    """Two branches of one bone that are alike."""
+
+    fork: int  # -1 if they are both roots
+    chains: tuple[list[int], list[int]]
+    bones: frozenset[int]
 
 
 def fork_of(rig: Rig, first: int, second: int) -> int:
@@ -28,160 +30,123 @@ def fork_of(rig: Rig, first: int, second: int) -> int:
     return next((bone for bone in rig.lineage(first) if bone in above), -1)
 
 
-def _is_straight(rig: Rig, chain: list[int]) -> bool:
-    steps = np.diff(rig.heads[chain], axis=0)
-    lengths = np.linalg.norm(steps, axis=1)
-    return bool(lengths.max() < 3.1 * lengths.min() and (unit(steps) @ unit(steps.sum(0)) > SPLIT_COSINE).all())
+def _twins(branches: Branches, meanings: list[Meaning]) -> list[_Twins]:
+    """The weightiest first. Lengths hold in any pose, unlike mirror symmetry."""
+    rig, found = branches.rig, []
+    for fork in (-1, *np.flatnonzero(rig.deforms).tolist()):
+        starts = [b for b in branches.children(fork) if branches.reach[b] > 0.08 * branches.size]
+        paths = [path for b in starts if not meanings[b].dangling and len(path := branches.main_path(b)) >= 3]
+        arcs = [np.cumsum(np.linalg.norm(np.diff(rig.heads[path], axis=0), axis=1)) for path in paths]
+        for a, b in combinations(range(len(paths)), 2):
+            gaps = np.abs(arcs[a][:, None] - arcs[b]) / max(arcs[a][-1], arcs[b][-1])
+            amounts = branches.carried[[paths[a][0], paths[b][0]]]
+            if gaps[-1, -1] < 0.15 and min(gaps.min(0).mean(), gaps.min(1).mean()) < 0.04:
+                weight = (
+                    arcs[a][-1]
+                    * np.exp(-20 * gaps[-1, -1])
+                    * (amounts.min() ** 2 / amounts.max() if amounts.any() else 1)
+                )
+                bones = frozenset(bone for path in (paths[a], paths[b]) for bone in (path[0], *rig.below(path[0])))
+                found.append((weight, _Twins(fork, (paths[a], paths[b]), bones)))
+    return [twins for _, twins in sorted(found, key=lambda each: -each[0])[:MOST_CANDIDATES]]
 
 
-def best_segments(rig: Rig, chain: list[int]) -> tuple[float, int, int]:
-    """The two long bones of about equal length that end at the chain's last: a score, then where each starts."""
-    best = (0.0, chain[-3], chain[-2])
-    for upper, lower in combinations(range(max(0, len(chain) - 7), len(chain) - 1), 2):
-        first, second = rig.distance(chain[upper], chain[lower]), rig.distance(chain[lower], chain[-1])
-        score = first + second - 2 * abs(first - second)
-        if upper < len(chain) - 3:
-            whole = all(len(part) == 2 or _is_straight(rig, part) for part in (chain[upper : lower + 1], chain[lower:]))
-            score *= SKIP_PENALTY * whole
-        best = max(best, (score, chain[upper], chain[lower]))
-    return best
+def _limb_cost(branches: Branches, twins: _Twins, limbs: list[Limb]) -> float:
+    """Limbs are long, alike, bear much of the skin, and are not the even links of hair or a skirt."""
+    rig, (first, second) = branches.rig, limbs
+    steps = np.linalg.norm(np.diff(rig.heads[twins.chains[0]], axis=0), axis=1)
+    cost = (first.cost + second.cost) / 2 - 3 * np.log(min(first.length / branches.size, 0.35))
+    cost += 20 * abs(np.log(first.length / second.length)) + 3 * (len(steps) > 2 and steps.max() < 1.2 * steps.min())
+    if branches.has_skin:
+        amounts = branches.carried[[first.upper, second.upper]]
+        cost += 3 * abs(np.log(amounts[0] / amounts[1])) - 1.5 * np.log(min(amounts.min(), 0.05))
+    return float(cost)
 
 
-def _is_link_of_chain(rig: Rig, chain: list[int], upper: int, lower: int) -> bool:
-    """A clavicle or a hip is much shorter than the limb after it, and a hand or a foot than the limb before."""
-    length = min(rig.distance(upper, lower), rig.distance(lower, chain[-1]))
-    neighbours = [(chain[chain.index(upper) - 1], upper)] * (upper != chain[0])
-    neighbours += [(chain[-1], child) for child in rig.children(chain[-1])] * (len(rig.children(chain[-1])) == 1)
-    return any(0.85 * length < rig.distance(*pair) < 1.2 * length for pair in neighbours)
-
-
-def _limb_pairs(rig: Rig, meanings: list[Meaning], mass: Array) -> list[LimbPair]:
-    """Pairs of chains with the same bone lengths, best first. Lengths hold in any pose, unlike mirror symmetry."""
-    carried = mass.copy()
-    for bone in np.flatnonzero(mass).tolist():
-        carried[rig.lineage(bone)[1:]] += mass[bone]
-    size = np.ptp(rig.heads[rig.deforms], axis=0).max()
-    limbs = []
-    for end in np.flatnonzero(rig.deforms).tolist():
-        chain = rig.lineage(end)[::-1]
-        if len(chain) >= 3 and not meanings[end].dangling and best_segments(rig, chain)[0] > 0.08 * size:
-            limbs.append(end)
-    pairs = []
-    for ends in combinations(limbs, 2):
-        fork = fork_of(rig, *ends)
-        chains = [rig.lineage(end)[: -len(rig.lineage(fork)) or None][::-1] for end in ends]
-        if len(chains[0]) != len(chains[1]) or len(chains[0]) < 3:
-            continue
-        first, second = (np.linalg.norm(np.diff(rig.heads[chain], axis=0), axis=1) for chain in chains)
-        if np.abs(first - second).sum() < 0.15 * first.sum():
-            score, upper, lower = best_segments(rig, chains[0])
-            # Controls carry no skin, and hair or wings carry no hand or foot.
-            score *= 1 if not mass.any() or carried[upper] > 0.005 * mass.sum() else 0.2
-            score *= CHAIN_PENALTY if _is_link_of_chain(rig, chains[0], upper, lower) else 1
-            pairs.append(LimbPair(ends, fork, score * (1 + 0.1 * min(len(rig.children(ends[0])), 3))))
-    return sorted(pairs, key=lambda pair: -pair.score)
-
-
-def _bones_of(rig: Rig, pair: LimbPair) -> set[int]:
-    return {bone for end in pair.ends for bone in rig.lineage(end)} - set(rig.lineage(pair.fork))
-
-
-def _plausibility(rig: Rig, mass: Array, legs: LimbPair, arms: LimbPair) -> float:
-    """Lower where the limbs do not leave a trunk at its two ends, on either side, with a head beyond the arms."""
-    hips, shoulders = _roots(rig, legs), _roots(rig, arms)
+def _trunk_cost(branches: Branches, arm_twins: _Twins, leg_twins: _Twins, arms: list[Limb], legs: list[Limb]) -> float:
+    """Limbs leave a trunk at its two ends, on either side, with a head beyond the arms and the legs leading away."""
+    rig = branches.rig
+    hips, shoulders = (rig.heads[[limb.upper for limb in limbs]] for limbs in (legs, arms))
     trunk = shoulders.mean(0) - hips.mean(0)
-    limbs = _bones_of(rig, arms) | _bones_of(rig, legs)
-    beyond = [
-        bone
-        for bone in rig.below(arms.fork)
-        if limbs.isdisjoint(rig.lineage(bone)) and (rig.heads[bone] - shoulders.mean(0)) @ trunk > 0
-    ]
-    headed = bool(beyond) and (not mass.any() or mass[beyond].sum() > 0.25 * mass[arms.fork])
+    head = _head_branch(branches, arm_twins.fork, arm_twins.bones | leg_twins.bones, unit(trunk))
+    headed = head >= 0 and (rig.heads[branches.main_path(head)[-1]] - shoulders.mean(0)) @ trunk > -0.1 * trunk @ trunk
+    headed = headed and (not branches.has_skin or branches.carried[head] > 0.01)
     level = abs(unit(np.subtract(*hips)) @ unit(np.subtract(*shoulders))) > 0.5
     apart = np.linalg.norm(trunk) > 0.5 * np.linalg.norm(np.subtract(*hips))
-    return legs.score * arms.score * 0.2 ** (3 - headed - int(level) - int(apart))
+    hangs_from_hips = leg_twins.fork < 0 or len(rig.lineage(leg_twins.fork)) <= len(rig.lineage(arm_twins.fork))
+    away = [
+        unit(rig.heads[[limb.end for limb in limbs]] - roots).mean(0) @ unit(trunk)
+        for limbs, roots in ((legs, hips), (arms, shoulders))
+    ]
+    return float(IMPLAUSIBLE * (4 - int(headed) - int(level) - int(apart) - hangs_from_hips) + sum(away))
 
 
-def find_limbs(rig: Rig, meanings: list[Meaning], mass: Array) -> tuple[list[int], list[int], bool] | None:
-    """Hands and feet, left first, and whether anything showed which way the character faces."""
-    pairs: list[LimbPair] = []
-    taken: set[int] = set()
-    for pair in _limb_pairs(rig, meanings, mass):
-        if pair.score > 0 and len(pairs) < MOST_CANDIDATES and taken.isdisjoint(own := _bones_of(rig, pair)):
-            pairs.append(pair)
-            taken |= own
+def find_limbs(branches: Branches, meanings: list[Meaning]) -> tuple[list[Limb], list[Limb], bool] | None:
+    """Arms and legs, left first, and whether anything showed which is left."""
+    rig, candidates = branches.rig, []
+    for twins in _twins(branches, meanings):
+        readings = {}
+        for kind in ("arm", "leg"):
+            limbs = [limb for chain in twins.chains if (limb := read_limb(branches, meanings, chain, kind))]
+            if min(limb.length for limb in limbs) > 0:
+                readings[kind] = limbs, _limb_cost(branches, twins, limbs)
+        candidates += [(twins, readings)] * (len(readings) == 2)
     bodies = [
-        (first, second) if _legginess(rig, first, second) >= _legginess(rig, second, first) else (second, first)
-        for first, second in combinations(pairs, 2)
-        if second.score >= 0.25 * CHAIN_PENALTY * first.score
+        (arm["arm"][1] + leg["leg"][1] + _trunk_cost(branches, upper, lower, arm["arm"][0], leg["leg"][0]), arm, leg)
+        for (upper, arm), (lower, leg) in permutations(candidates, 2)
+        if upper.bones.isdisjoint(lower.bones)
     ]
     if not bodies:
         return None
-    legs, arms = max(bodies, key=lambda body: _plausibility(rig, mass, *body))
-    hands, feet = list(arms.ends), list(legs.ends)
-    up = unit(_roots(rig, arms).mean(0) - _roots(rig, legs).mean(0))
-    forward = _forward(rig, feet, up)
-    left = np.cross(up, forward if forward is not None else -rig.axes[:, 1])
-    for pair, ends in ((arms, hands), (legs, feet)):
-        if np.subtract(*_roots(rig, pair)) @ left < 0:
-            ends.reverse()
-    return hands, feet, forward is not None
+    _, arm, leg = min(bodies, key=lambda body: body[0])
+    arms, legs = arm["arm"][0], leg["leg"][0]
+    hips, shoulders = (rig.heads[[limb.upper for limb in limbs]] for limbs in (legs, arms))
+    leftness = sidedness(branches, legs).overall
+    known = abs(leftness) > CLEAR
+    usual = np.cross(shoulders.mean(0) - hips.mean(0), -rig.axes[:, 1])
+    if (leftness if known else np.subtract(*hips) @ usual) < 0:
+        legs, hips = legs[::-1], hips[::-1]
+    alike = unit(np.subtract(*shoulders)) @ unit(np.subtract(*hips))
+    return arms[:: 1 if alike > 0 else -1], legs, bool(known and abs(alike) > CLEAR)
 
 
-def _roots(rig: Rig, pair: LimbPair) -> Array:
-    """[2, 3] where the two limbs' long bones start."""
-    chains = (rig.lineage(end)[: -len(rig.lineage(pair.fork)) or None][::-1] for end in pair.ends)
-    return rig.heads[[best_segments(rig, chain)[1] for chain in chains]]
+def _head_branch(branches: Branches, chest: int, limbs: frozenset[int], up: Array) -> int:
+    """The child of the chest that leads highest; with skin, that carries most of it up there."""
+    rig = branches.rig
+
+    def merit(child: int) -> float:
+        below = [child, *rig.below(child)]
+        if branches.has_skin:
+            return float(branches.carried[child] * ((branches.skin.centre(below) - rig.heads[chest]) @ up))
+        return float(((rig.heads[below] - rig.heads[chest]) @ up).max())
+
+    free = [child for child in branches.children(chest) if limbs.isdisjoint((child, *rig.below(child)))]
+    return max(free, key=merit, default=-1)
 
 
-def _legginess(rig: Rig, pair: LimbPair, other: LimbPair) -> float:
-    """Legs lead away from the trunk's other end, where arms spread out or hang back along it."""
-    away = unit(_roots(rig, pair).mean(0) - _roots(rig, other).mean(0))
-    return float(unit(rig.heads[list(pair.ends)] - _roots(rig, pair)).mean(0) @ away)
-
-
-def _forward(rig: Rig, feet: list[int], up: Array) -> Array | None:
-    """The way that the feet point."""
-    tips = [rig.heads[below].mean(0) if (below := rig.below(foot)) else rig.tails[foot] for foot in feet]
-    along = unit(np.array(tips) - rig.heads[feet]).mean(0)
-    along -= up * (along @ up)
-    return unit(along) if np.linalg.norm(along) > 0.3 else None
-
-
-def find_head(rig: Rig, mass: Array, hands: list[int], feet: list[int]) -> int | None:
-    chest = fork_of(rig, *hands)
-    up = unit(rig.heads[chest] - rig.heads[feet].mean(0))
-    limbs = {bone for end in hands + feet for bone in rig.lineage(end)}
-    branches = [[child, *rig.below(child)] for child in rig.children(chest) if child not in limbs]
-    if not branches:
+def find_head(branches: Branches, arms: list[Limb], legs: list[Limb]) -> int | None:
+    rig = branches.rig
+    up = unit(rig.heads[[arm.upper for arm in arms]].mean(0) - rig.heads[[leg.upper for leg in legs]].mean(0))
+    limbs = frozenset(limb.upper for limb in (*arms, *legs))
+    first = _head_branch(branches, fork_of(rig, arms[0].upper, arms[1].upper), limbs, up)
+    if first < 0:
         return None
-    branch = max(branches, key=lambda bones: ((rig.heads[bones] @ up).max(), (rig.tails[bones] @ up).max()))
-    # Hair may carry more skin than the head that it hangs from.
-    stem = [bone for bone in branch if all(len(rig.children(b)) == 1 for b in rig.lineage(bone)[1:] if b in branch)]
-    if mass[stem].any():
-        return stem[int(mass[stem].argmax())]
-    chain = branch[:1]
-    while len(children := rig.children(chain[-1])) == 1:
-        chain += children
+    # Hair and a face fan out from the head, or leave it to one side. A neck goes on upwards.
+    neck = [first]
+    while children := branches.children(neck[-1]):
+        steps = rig.heads[children] - rig.heads[neck[-1]]
+        rising = [c for c, step in zip(children, steps, strict=True) if unit(step) @ up > 0.6 or not step.any()]
+        most = max(rising, key=lambda child: (branches.carried[child], branches.reach[child]), default=-1)
+        if most < 0 or (
+            branches.carried[most] < 0.5 * branches.carried[neck[-1]] if branches.has_skin else len(rising) > 1
+        ):
+            break
+        neck.append(most)
+    # Where a marker ends each foot, one ends the head too, whatever skin has strayed onto it.
+    if len(neck) > 2 and not rig.children(neck[-1]) and all(len(branches.bare_path(leg.end)) > 2 for leg in legs):
+        return neck[-2]
+    if branches.has_skin:
+        return max(neck, key=lambda bone: branches.share[bone] >= 0.6 * branches.share[neck].max())
     # A last bone far above the one before it only marks the top of the head.
-    marker = len(chain) > 2 and not children and rig.distance(*chain[-2:]) > 1.3 * rig.distance(*chain[-3:-1])
-    return chain[-2] if marker else chain[-1]
-
-
-def find_fingers(rig: Rig, hand: int) -> dict[str, list[int]]:
-    """Chains below the hand: the one that starts nearest to the wrist is the thumb, and the rest follow in order."""
-    leaves = [bone for bone in rig.below(hand) if not rig.children(bone)]
-    chains = [rig.lineage(leaf)[: rig.lineage(leaf).index(hand)][::-1] for leaf in leaves]
-    chains = [[bone for bone in chain if sum(bone in other for other in chains) == 1] for chain in chains]
-    chains = [chain for chain in chains if len(chain) >= 2]
-    if not 2 <= len(chains) <= len(FINGERS):
-        return {}
-    thumb = min(chains, key=lambda chain: rig.distance(hand, chain[1]))
-    # A first bone much longer than the next is a metacarpal, inside the palm.
-    others = [
-        c[1:] if len(c) > 3 and rig.distance(*c[:2]) > 1.25 * rig.distance(*c[1:3]) else c
-        for c in chains
-        if c is not thumb
-    ]
-    others.sort(key=lambda chain: rig.distance(thumb[1], chain[0]))
-    return dict(zip(FINGERS, [thumb, *others], strict=False))
+    marker = len(neck) > 2 and not children and rig.distance(*neck[-2:]) > 1.3 * rig.distance(*neck[-3:-1])
+    return neck[-2] if marker else neck[-1]

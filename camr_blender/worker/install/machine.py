@@ -4,6 +4,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 from dataclasses import dataclass
 
 from ...errors import RetargetError
@@ -27,7 +28,8 @@ class Card:
 
 def this_platform() -> str:
     system = {"win32": "windows", "darwin": "macos"}.get(sys.platform, sys.platform)
-    machine = platform.machine().lower()
+    # Windows on ARM also runs an x64 Blender, whose wheels are x64 ones.
+    machine = sysconfig.get_platform().rpartition("-")[2] if sys.platform == "win32" else platform.machine().lower()
     return f"{system}-{ {'amd64': 'x64', 'x86_64': 'x64', 'aarch64': 'arm64'}.get(machine, machine) }"
 
 
@@ -42,21 +44,27 @@ def unsupported() -> str:
             "The solver's torch does not exist for Intel Macs. On Apple silicon, use the Apple silicon build of "
             "Blender; otherwise only the method Copy Rotations works"
         )
+    if this_platform() == "windows-arm64":
+        return (
+            "The solver's torch does not exist for Windows on ARM. Use the x64 build of Blender; otherwise only the "
+            "method Copy Rotations works"
+        )
     if this_platform() == "macos-arm64" and int(platform.release().partition(".")[0]) < OLDEST_DARWIN:
         return "The solver's torch needs macOS 14 or later. Update macOS; until then only Copy Rotations works"
     return ""
 
 
 def nvidia_card() -> Card:
-    """The first one, which is the one that torch uses."""
+    """The newest. CUDA puts the fastest first, and torch uses that; `nvidia-smi` lists them by their slots."""
     missing = "No NVIDIA card with a current driver was found. Install its driver, or choose the CPU build."
     if not (tool := shutil.which("nvidia-smi")):
         raise RetargetError(missing)
     query = [tool, "--query-gpu=name,compute_cap,driver_version", "--format=csv,noheader"]
     try:
         said = subprocess.run(query, capture_output=True, text=True, timeout=20, check=True, creationflags=NO_WINDOW)
-        name, capability, driver = (each.strip() for each in said.stdout.splitlines()[0].rsplit(",", 2))
-        return Card(name, float(capability), int(driver.partition(".")[0]))
+        rows = ([each.strip() for each in line.rsplit(",", 2)] for line in said.stdout.strip().splitlines())
+        cards = [Card(name, float(capability), int(driver.partition(".")[0])) for name, capability, driver in rows]
+        return max(cards, key=lambda card: card.capability)
     except (OSError, subprocess.SubprocessError, ValueError, IndexError) as error:
         raise RetargetError(missing) from error
 

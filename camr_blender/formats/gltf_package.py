@@ -1,0 +1,101 @@
+"""Carries a glTF document's buffers and images into a new file, and adds the contents of another."""
+
+import base64
+import hashlib
+import mimetypes
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from urllib.parse import quote, unquote
+
+from .gltf import Gltf, external_files, write_gltf
+from .gltf_animation import add_view
+
+_DATA = "data:application/octet-stream;base64,"
+_MERGED = ("nodes", "meshes", "materials", "textures", "images", "samplers", "accessors", "bufferViews")
+# The list that each kind of key points into, in what Blender's exporter writes for a still mesh.
+_POINTS_INTO = {
+    "mesh": "meshes", "material": "materials", "index": "textures", "source": "images", "sampler": "samplers",
+    "indices": "accessors", "bufferView": "bufferViews", "children": "nodes", "attributes": "accessors",
+    "targets": "accessors",
+}  # fmt: skip
+
+
+def open_buffer(gltf: Gltf, folder: Path, *, packed: bool) -> tuple[int, bytearray]:
+    """The buffer that new data goes to, and what it holds. It is a .glb's chunk if either file is one."""
+    buffers = gltf.document.setdefault("buffers", [])
+    if buffers and gltf.binary and "uri" not in buffers[0]:
+        return 0, bytearray(gltf.binary[: buffers[0]["byteLength"]])
+    if buffers and packed and "uri" in buffers[0]:
+        return 0, bytearray(_content(buffers[0].pop("uri"), folder))
+    buffers.append({})
+    return len(buffers) - 1, bytearray()
+
+
+def _content(uri: str, folder: Path) -> bytes:
+    return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else (folder / unquote(uri)).read_bytes()
+
+
+def _side_files(gltf: Gltf, kind: str, folder: Path) -> list[dict[str, Any]]:
+    """One that is missing stays a reference, as it was in the user's file."""
+    return [each for each in external_files(gltf, kind) if (folder / unquote(each["uri"])).is_file()]
+
+
+def write_packed(path: Path, gltf: Gltf, folder: Path, buffer: int, data: bytearray) -> None:
+    """As one .glb. The document's side files are in `folder`."""
+    for image in _side_files(gltf, "images", folder):
+        content = _content(uri := image.pop("uri"), folder)
+        image["bufferView"] = add_view(gltf, content, buffer, data)
+        known = "image/jpeg" if content.startswith(b"\xff\xd8") else "image/png" * content.startswith(b"\x89PNG")
+        image.setdefault("mimeType", known or mimetypes.guess_type(uri)[0] or f"image/{Path(uri).suffix[1:]}")
+    for each in _side_files(gltf, "buffers", folder):
+        each["uri"] = _DATA + base64.b64encode(_content(each["uri"], folder)).decode()
+    gltf.document["buffers"][buffer]["byteLength"] = len(data)
+    if buffer:  # only the first can be the chunk
+        gltf.document["buffers"][buffer]["uri"] = _DATA + base64.b64encode(data).decode()
+    write_gltf(path, Gltf(gltf.document, b"" if buffer else bytes(data)))
+
+
+def write_separate(path: Path, gltf: Gltf, folder: Path, buffer: int, data: bytearray, home: Path) -> None:
+    """As a .gltf with side files, which will be moved to `home`. None takes the place of a different file there."""
+    taken = {path.name}
+    for each in _side_files(gltf, "buffers", folder) + _side_files(gltf, "images", folder):
+        content, name = _content(each["uri"], folder), unquote(each["uri"])
+        outside = PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts
+        if outside or ((home / name).exists() and (home / name).read_bytes() != content):
+            name = f"{hashlib.sha256(content).hexdigest()[:8]}_{PureWindowsPath(name).name}"
+            each["uri"] = quote(name)
+        taken.add(name)
+        if not (home / name).exists():
+            (path.parent / name).parent.mkdir(parents=True, exist_ok=True)
+            (path.parent / name).write_bytes(content)
+    name = path.stem
+    while f"{name}.bin" in taken:
+        name += ".animation"
+    path.with_name(f"{name}.bin").write_bytes(data)
+    gltf.document["buffers"][buffer] |= {"uri": quote(f"{name}.bin"), "byteLength": len(data)}
+    write_gltf(path, Gltf(gltf.document, None))
+
+
+def merge(gltf: Gltf, other: Gltf, buffer: int, data: bytearray) -> int:
+    """Adds the contents of a .glb that Blender wrote for one object and its children. Returns its top node."""
+    document = gltf.document
+    starts = {kind: len(document.get(kind, [])) for kind in _MERGED}
+
+    def shifted(value: Any, start: int | None) -> Any:
+        if isinstance(value, list):
+            return [shifted(each, start) for each in value]
+        if isinstance(value, dict):
+            return {k: shifted(v, starts[_POINTS_INTO[k]] if k in _POINTS_INTO else start) for k, v in value.items()}
+        return value if start is None else value + start
+
+    data += bytes(-len(data) % 4)
+    for view in other.document.get("bufferViews", []):
+        view |= {"buffer": buffer, "byteOffset": view.get("byteOffset", 0) + len(data)}
+    data += other.binary or b""
+    for kind in _MERGED:
+        if kind in other.document:
+            document.setdefault(kind, []).extend(shifted(other.document[kind], None))
+    for key in ("extensionsUsed", "extensionsRequired"):
+        if key in other.document:
+            document[key] = list(dict.fromkeys(document.get(key, []) + other.document[key]))
+    return int(other.document["scenes"][0]["nodes"][0] + starts["nodes"])
