@@ -97,16 +97,14 @@ def write_into(
 
 def _exported(prop: bpy.types.Object) -> Gltf:
     """The prop and its children alone."""
-    parent, prop.parent = prop.parent, None
-    bone = prop.parent_bone, prop.parent_type
+    holder, prop.parent = (prop.parent, prop.parent_bone, prop.parent_type), None
     pieces = {prop, *prop.children_recursive}
     for thing in bpy.context.view_layer.objects:
         thing.select_set(thing in pieces)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "prop.glb")
         bpy.ops.export_scene.gltf(filepath=str(path), use_selection=True, export_animations=False, export_skins=False)
-        prop.parent = parent
-        prop.parent_bone, prop.parent_type = bone
+        prop.parent, prop.parent_bone, prop.parent_type = holder
         return read_gltf(path)
 
 

@@ -92,7 +92,7 @@ def read_body_poses(
     rest = np.linalg.inv(rig.placement) @ rig.rest[[*tops, hips]]
     # The bones that hung from the hips show their pose even if it was keyed on them, and not on the object.
     (left, right, spine), (posed_left, posed_right, posed_spine) = rest[:3, :3, 3], poses[:, :3, :3, 3].swapaxes(0, 1)
-    turns = np.tile(np.eye(3), (len(poses), 1, 1))
+    turns: Array = np.tile(np.eye(3), (len(poses), 1, 1))
     if np.linalg.norm(np.cross(unit(left - right), unit(spine - right))) > 0.1:
         turns = frame_of(posed_left - posed_right, posed_spine - posed_right) @ frame_of(left - right, spine - right).T
     poses = poses[:, len(tops) :]

@@ -4,19 +4,21 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import bpy
 import numpy as np
 import pytest
 
 from camr_blender.exchange.importing import empty_scene, open_file
+from camr_blender.formats.bvh import read_bvh
 from camr_blender.formats.gltf import Gltf, read_gltf, write_gltf
 from camr_blender.humanoid.rig.vrm import joints_of_humanoid
 from camr_blender.humanoid.skeleton import JOINTS
 from camr_blender.scene.mannequins import bone_name
 from tests.bodies import CLAP, ROOT, routine
 from tests.cli.running import camr, copy, played
-from tests.staging import animate, limb_angles, performer
+from tests.staging import LIMB_JOINTS, animate, limb_angles, performer
 
 ROLES = ["hips", "spine", "chest", "upperChest", "neck", "head"] + [
     side + role
@@ -88,6 +90,37 @@ def test_usd_keeps_its_frame_rate(tmp_path, kind):
     assert bpy.context.scene.render.fps == 60
 
 
+@pytest.mark.parametrize("codes_per_second", [1, 1000])
+def test_usd_time_codes_need_not_be_frames(tmp_path, codes_per_second):
+    empty_scene()
+    performer(slice(0, 12))
+    bpy.context.scene.frame_end = 12
+    bpy.ops.wm.usd_export(filepath=str(tmp_path / "frames.usdc"), export_animation=True)
+    theirs = played(tmp_path / "frames.usdc")[1]
+    from pxr import Usd
+
+    stage = Usd.Stage.Open(str(tmp_path / "frames.usdc"))
+    for attribute in (each for prim in stage.Traverse() for each in prim.GetAttributes()):
+        if samples := {time: attribute.Get(time) for time in attribute.GetTimeSamples()}:
+            attribute.Clear()
+            for time, value in samples.items():
+                attribute.Set(value, time * codes_per_second / 30)
+    stage.SetTimeCodesPerSecond(codes_per_second)
+    stage.GetRootLayer().Export(str(tmp_path / "seconds.usdc"))
+    assert np.abs(played(tmp_path / "seconds.usdc")[1] - theirs).max() < 1e-3 and bpy.context.scene.render.fps == 30
+
+
+def test_bvh_joints_with_one_or_two_channels(library, tmp_path):
+    bvh = read_bvh(library / "clips/walk.bvh")
+    knee, elbow = (bvh.names.index(bone_name(joint)) for joint in ("shin.l", "forearm.r"))
+    dropped = {(knee, "zrotation"), (knee, "yrotation"), (elbow, "xrotation"), (0, "xposition")}
+    kept = [column for column, channel in enumerate(bvh.channels) if channel not in dropped]
+    hinged = replace(bvh, channels=tuple(bvh.channels[column] for column in kept), values=bvh.values[:, kept])
+    (tmp_path / "hinged.bvh").write_text(hinged.text())
+    expected = hinged.poses()[:, [bvh.names.index(bone_name(joint)) for joint in LIMB_JOINTS], :3, 3]
+    assert np.abs(played(tmp_path / "hinged.bvh")[1] - expected).max() < 1e-3
+
+
 def test_sound_files_that_cannot_be_read_get_their_true_cause(library, tmp_path, capsys):
     gltf = read_gltf(library / "big.glb")
     gltf.document["extensionsRequired"] = gltf.document["extensionsUsed"] = ["EXT_meshopt_compression"]
@@ -104,6 +137,8 @@ def test_sound_files_that_cannot_be_read_get_their_true_cause(library, tmp_path,
         "pointer.fbx": "git lfs pull",
         "page.bvh": "web page",
     }
+    if bpy.app.version >= (5, 2):  # which reads meshopt
+        del causes["packed.glb"]
     for name, cause in causes.items():
         assert (
             camr(

@@ -7,7 +7,7 @@ import pytest
 
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.rotations import about, from_rotation_vector, nearest_rotation, unit
-from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS
+from camr_blender.humanoid.skeleton import BODY_JOINTS, FEET, JOINT, JOINTS
 from camr_blender.humanoid.types import Motion
 from tests.bodies import WALK, Bones, body, matrices, positions, routine, take_from, with_joint
 
@@ -119,3 +119,36 @@ def test_a_range_is_a_part_of_the_whole_clip(frames):
     poses = turned((0, 0, 0.4), (3, 0, 0.3)) @ lifted(routine(WALK), np.linspace(0, 8, 40))
     part, whole = (shown(take_from(resting_in(poses[7]), poses, each)) for each in (frames, None))
     assert np.allclose(part, whole[frames.start - 1 : frames.stop - 1], atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.04])
+def test_feet_that_stand_in_a_capture_stand_flat_however_they_rest(noise):
+    """The rig rests with its toes as high as its ankles, so standing takes a turn of the feet."""
+    motion, rest = routine(STANDING), Bones().rig().rest.copy()
+    for foot in (JOINT["foot.l"], JOINT["foot.r"]):
+        ankle = rest[foot, :3, 3].copy()
+        rest[foot : foot + 2] = (
+            about(from_rotation_vector(np.array([-0.5, 0, 0])), ankle, ankle) @ rest[foot : foot + 2]
+        )
+    jitter = from_rotation_vector(np.random.default_rng(0).normal(0, noise, (*motion.rotations.shape[:2], 3)))
+    take = take_from(resting_in(rest), matrices(replace(motion, rotations=jitter @ motion.rotations)))
+    heights = np.median(shown(take)[:, FEET, 2] - body().joints[FEET, 2], axis=0)
+    assert np.abs(heights).max() < 1.5
+
+
+def test_real_tiptoe_is_kept():
+    motion = routine(STANDING)
+    for side in "lr":
+        motion = with_joint(with_joint(motion, f"foot.{side}", (0.6, 0, 0)), f"toe.{side}", (-0.6, 0, 0))
+    assert np.median(lift(take_from(Bones().rig(), lifted(motion, np.full(len(motion), 6.0))))) > 4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_left_is_left_in_any_resting_pose(seed):
+    random, motion = np.random.default_rng(seed), routine(STANDING)
+    lying = with_joint(motion.take(slice(0, 1)), "hips", random.normal(0, 2, 3))
+    for side in "lr":
+        for joint, most in (("thigh", -1.5), ("shin", 2.2), ("foot", 0.9)):
+            lying = with_joint(lying, f"{joint}.{side}", (most * random.random(), 0, 0))
+    anatomy = take_from(resting_in(matrices(lying)[0]), matrices(motion)).binding.anatomy
+    assert anatomy.bones.tolist() == list(range(len(JOINTS))) and not anatomy.misnamed

@@ -257,7 +257,7 @@ def test_a_guess_that_the_skin_contradicts_is_refused():
     armless = skin_of(
         bones, lambda joint: "spine2" if joint.endswith(".l") and JOINTS.index(joint) not in range(14, 18) else joint
     )
-    with pytest.raises(RetargetError, match="moves no skin"):
+    with pytest.raises(RetargetError, match="the bones that move its skin"):
         anatomy_of(bones.rig(meaningless()), [armless])
 
 

@@ -123,8 +123,8 @@ def test_a_short_spine_bends_all_of_a_longer_one(scene):
     assert all(target.pose.bones[name].rotation_quaternion.angle > 0.1 for name in ("Spine1", "Spine2", "Neck", "Head"))
 
 
-@pytest.mark.parametrize("roll", [0.0, 0.5])
-def test_legs_on_hinged_ik(scene, roll):
+@pytest.mark.parametrize(("roll", "by_limits"), [(0.0, False), (0.5, False), (0.5, True)])
+def test_legs_on_hinged_ik(scene, roll, by_limits):
     bones = Bones()
     bones.heads["shin.l"] = bones.heads["shin.l"] - (0, 0.02, 0)
     plain, target = build(bones), build(bones.add("goal", None, bones.heads["foot.l"]))
@@ -134,7 +134,10 @@ def test_legs_on_hinged_ik(scene, roll):
     target.data.bones["goal"].use_deform = False
     shin = target.pose.bones["LeftLeg"]
     ik = shin.constraints.new("IK")
-    ik.target, ik.subtarget, ik.chain_count, shin.lock_ik_y, shin.lock_ik_z = target, "goal", 2, True, True
+    ik.target, ik.subtarget, ik.chain_count = target, "goal", 2
+    shin.lock_ik_y = shin.lock_ik_z = not by_limits
+    shin.use_ik_limit_y = shin.use_ik_limit_z = by_limits
+    shin.ik_min_y = shin.ik_max_y = shin.ik_min_z = shin.ik_max_z = 0
     source = add_performer(body(), with_joint(routine(WALK), "shin.l", (0.4, 0.2, 0)), "Source")
     for each in (plain, target):
         camr.retarget(source, each, method="copy")
@@ -148,7 +151,7 @@ def test_a_deforming_bone_that_is_torn_from_the_body_fails_the_call(scene):
     anchor = bpy.data.objects.new("anchor", None)
     target.pose.bones["belly"].constraints.new("COPY_LOCATION").target = anchor
     before = snapshot()
-    with pytest.raises(camr.RetargetError, match="'belly'"):
+    with pytest.raises(camr.RetargetError, match="'belly'.*constraints"):
         camr.retarget(source, target, method="copy")
     assert snapshot() == before
 

@@ -42,13 +42,13 @@ def test_success_adds_one_action(busy):
     ("module", "function"),
     [
         (reading, "read_skins"),
-        (reading, "read_poses"),
+        (reading, "read_body_poses"),
         (run, "copy_rotations"),
         (keying, "key_basis"),
         (writing, "check_pose"),
     ],
 )
-@pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt])
+@pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt, KeyError])
 def test_a_fault_at_any_stage_changes_nothing(busy, monkeypatch, module, function, fault):
     real = getattr(module, function)
 
@@ -58,7 +58,7 @@ def test_a_fault_at_any_stage_changes_nothing(busy, monkeypatch, module, functio
 
     monkeypatch.setattr(module, function, fail_afterwards)
     before = snapshot()
-    with pytest.raises(fault):
+    with pytest.raises(camr.RetargetError, match="KeyError.*bug report") if fault is KeyError else pytest.raises(fault):
         camr.retarget(*busy, method="copy")
     assert snapshot() == before
 

@@ -79,3 +79,13 @@ def test_bad_choices_name_their_cause_and_change_nothing(pair):
         with pytest.raises(camr.RetargetError, match=cause):
             camr.retarget_together(pairs, method="copy")
     assert snapshot() == before
+
+
+def test_a_simulated_prop_must_be_baked(pair):
+    bpy.ops.mesh.primitive_cube_add(size=0.1)
+    bpy.ops.rigidbody.object_add()
+    ball = bpy.context.object
+    with pytest.raises(camr.RetargetError, match="Bake to Keyframes"):
+        camr.retarget(*pair, props=[ball], method="copy")
+    ball.rigid_body.kinematic = True
+    assert camr.retarget(*pair, props=[ball], method="copy").props[0].rigid_body is None and ball.rigid_body

@@ -104,9 +104,10 @@ def test_the_wrong_zip_says_which_to_get(folder, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "kernel", "cause"), [("macos-x64", "23.1", "Intel Macs"), ("macos-arm64", "22.6", "macOS 14")]
+    ("name", "kernel", "cause"),
+    [("macos-x64", "23.1", "Intel Macs"), ("macos-arm64", "22.6", "macOS 14"), ("windows-arm64", "11", "x64 build")],
 )
-def test_macs_without_a_torch_are_told_before_any_download(folder, monkeypatch, name, kernel, cause):
+def test_platforms_without_a_torch_are_told_before_any_download(folder, monkeypatch, name, kernel, cause):
     monkeypatch.setattr(machine, "this_platform", lambda: name)
     monkeypatch.setattr(platform, "release", lambda: kernel)
     monkeypatch.delattr(installation, "run_python")
@@ -117,6 +118,7 @@ def test_macs_without_a_torch_are_told_before_any_download(folder, monkeypatch, 
     ("system", "card", "expected"),
     [
         ("win32", "GeForce RTX 5080, 12.0, 581.29", "2.13.0+cu130"),
+        ("win32", "GeForce GTX 1060, 6.1, 581.29\nGeForce RTX 5080, 12.0, 581.29", "2.13.0+cu130"),
         ("linux", "GeForce RTX 5080, 12.0, 580.65.06", "torch===2.13.0"),
         ("linux", "GeForce GTX 1070, 6.1, 580.65.06", "2.13.0+cu126"),
         ("win32", "GeForce RTX 3060, 8.6, 560.94", "2.13.0+cu126"),

@@ -31,7 +31,9 @@ def find_fingers(branches: Branches, meanings: list[Meaning], hand: int, *, is_f
     if not chains and len(found) < 2:
         return {}
     roots = [line[line.index(hand) - 1] for line in (rig.lineage(chain[0]) for chain in found)]
-    wrist = rig.heads[roots].mean(0) if is_forearm else rig.heads[hand]
+    wrist = rig.heads[hand]
+    if is_forearm:  # a little before the fingers' roots
+        wrist = wrist + 0.8 * (rig.heads[roots].mean(0) - wrist)
     chains = chains or _by_place(branches, found, wrist)
     joints = {finger: _joints_of(branches, chain, wrist, finger == "thumb") for finger, chain in chains.items()}
     thumb, others = joints.get("thumb", []), [each for finger, each in joints.items() if finger != "thumb"]

@@ -85,7 +85,8 @@ def _guess(branches: Branches, meanings: list[Meaning]) -> tuple[Bones, list[str
         arms = [replace(arm, end=-1) if _fingers_on_forearm(branches, arm) else arm for arm in arms]
         doubts += [f"{joint}.{side}" for limb in _LIMBS for joint in limb[2 * sides_known :] for side in SIDES]
     else:
-        raise _not_humanoid(rig, "neither its names nor its shape show two arms and two legs")
+        evidence = "the bones that move its skin" if branches.has_skin else "its shape"
+        raise _not_humanoid(rig, f"neither its names nor {evidence} show two arms and two legs")
     if head < 0:
         if (found := find_head(branches, arms, legs)) is None:
             raise _not_humanoid(rig, "it has no head bone")

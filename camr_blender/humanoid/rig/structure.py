@@ -135,7 +135,8 @@ def find_head(branches: Branches, arms: list[Limb], legs: list[Limb]) -> int | N
     neck = [first]
     while children := branches.children(neck[-1]):
         steps = rig.heads[children] - rig.heads[neck[-1]]
-        rising = [c for c, step in zip(children, steps, strict=True) if unit(step) @ up > 0.6 or not step.any()]
+        least = 0.9 if len(children) > 1 and len(neck) > 1 and not branches.has_skin else 0.6
+        rising = [c for c, step in zip(children, steps, strict=True) if unit(step) @ up > least or not step.any()]
         most = max(rising, key=lambda child: (branches.carried[child], branches.reach[child]), default=-1)
         if most < 0 or (
             branches.carried[most] < 0.5 * branches.carried[neck[-1]] if branches.has_skin else len(rising) > 1
