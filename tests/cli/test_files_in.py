@@ -117,7 +117,7 @@ def test_bvh_joints_with_one_or_two_channels(library, tmp_path):
     kept = [column for column, channel in enumerate(bvh.channels) if channel not in dropped]
     hinged = replace(bvh, channels=tuple(bvh.channels[column] for column in kept), values=bvh.values[:, kept])
     (tmp_path / "hinged.bvh").write_text(hinged.text())
-    expected = hinged.poses()[:, [bvh.names.index(bone_name(joint)) for joint in LIMB_JOINTS], :3, 3]
+    expected = hinged.poses()[..., :3, 3][:, [bvh.names.index(bone_name(joint)) for joint in LIMB_JOINTS]]
     assert np.abs(played(tmp_path / "hinged.bvh")[1] - expected).max() < 1e-3
 
 

@@ -11,7 +11,7 @@ from tests.staging import animate, build, limb_angles, performer, tracks
 FRAMES = range(1, 41, 3)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(6), 224, 276])
 def test_a_varied_rig_moves_as_the_plain_one(seed):
     verdict, details = outcome(seed)
     assert verdict == "right", details

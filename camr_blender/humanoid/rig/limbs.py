@@ -51,7 +51,9 @@ def read_limb(branches: Branches, meanings: list[Meaning], chain: list[int], kin
     palms = [len(finger_chains(branches, bone)) >= 2 for bone in chain] if kind == "arm" and end < 0 else []
     palm = max((at for at, is_palm in enumerate(palms) if is_palm), default=-1)
     # Fingers may share a bone inside the palm, so the hand is the first bone of the last run of forks.
-    while palm > 0 and palms[palm - 1] and spans[palm - 1, palm] < 0.5 * (arc[-1] - arc[palm]):
+    while palm > 1 and palms[palm - 1] and spans[palm - 1, palm] < 0.5 * (arc[-1] - arc[palm]):
+        if _in_line(*points[palm - 2 : palm + 1]) or not branches.moves_skin(chain[palm - 1]):
+            break  # a twist bone
         palm -= 1
 
     def cost(upper: int, lower: int, tip: int) -> float:
