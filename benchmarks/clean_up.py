@@ -7,7 +7,7 @@ import camr_blender
 from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.humanoid.skeleton import BODY_JOINTS
 from camr_blender.humanoid.types import Array
-from camr_blender.scene.reading import read_take
+from camr_blender.scene.reading.characters import read_source_clip
 
 
 def copied_then_cleaned(source: bpy.types.Object, target: bpy.types.Object) -> None:
@@ -16,7 +16,7 @@ def copied_then_cleaned(source: bpy.types.Object, target: bpy.types.Object) -> N
 
 
 def _joints(armature: bpy.types.Object) -> Array:
-    take = read_take(armature)
+    take = read_source_clip(armature)
     return forward_kinematics(take.binding.character.joints, take.motion)[1][:, :BODY_JOINTS]
 
 

@@ -10,7 +10,7 @@ import camr_blender
 from camr_blender.exchange.importing import empty_scene
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
-from camr_blender.scene.mannequins import add_mannequin, add_performer
+from camr_blender.scene.showing.mannequins import add_mannequin, add_performer
 from camr_blender.worker.client import describe_solver, idle_solver, stop_solvers
 
 

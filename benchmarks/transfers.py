@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch.overrides import TorchFunctionMode
 
-from camr_blender.files import weights_path
+from camr_blender.common.files import weights_path
+from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
-from camr_blender.jobs import Job
-from camr_blender.settings import Tuning
 from camr_blender.solver.pipeline import solve
+from camr_blender.worker.requests import Job
 
 WAITS = {"nonzero", "item", "tolist", "cpu", "unique", "__bool__", "__int__", "__float__", "__index__"}
 UPLOADS = {"tensor", "new_tensor", "as_tensor", "to"}

@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 
 from camr_blender.api import start
-from camr_blender.run import Result
-from camr_blender.settings import Options, Tuning
+from camr_blender.common.settings import Options, Tuning
+from camr_blender.retargeting.run import Result
 
 
 def _variant(method: str = "full", **tuning: Any) -> Callable[[bpy.types.Object, bpy.types.Object], Result]:

@@ -12,7 +12,7 @@ from camr_blender.exchange.importing import empty_scene
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.encounters import HANDSHAKE_DISTANCE, shake_hands
 from camr_blender.humanoid.mannequin.routine import perform
-from camr_blender.scene.mannequins import add_mannequin, add_performer
+from camr_blender.scene.showing.mannequins import add_mannequin, add_performer
 from camr_blender.worker.client import idle_solver
 
 from .scaling import peak_memory_mb

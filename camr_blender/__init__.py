@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .common.version import __version__ as __version__
 from .errors import RetargetError
 
 if TYPE_CHECKING:
     from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget, retarget_together
     from .bone_map import BoneMap
     from .contact import Contact
-    from .run import Result
+    from .retargeting.run import Result
 
-__version__ = "0.3.0"
 __all__ = [
     "BoneMap",
     "Contact",
@@ -27,7 +27,7 @@ __all__ = [
     "unregister",
 ]
 
-_MODULES = {"BoneMap": "bone_map", "Contact": "contact", "Result": "run"}
+_MODULES = {"BoneMap": "bone_map", "Contact": "contact", "Result": "retargeting.run"}
 
 
 def __getattr__(name: str) -> Any:

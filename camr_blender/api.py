@@ -7,16 +7,16 @@ from collections.abc import Sequence
 import bpy
 
 from .bone_map import BoneMap, as_bone_map
+from .common.settings import Options, Tuning
 from .contact import Contact, check_contact
 from .errors import RetargetError, explained
-from .run import CleanUp, Preview, Result, Run, by_source
-from .scene import preview
-from .scene.keying import check_writable
-from .scene.layers import base_action, without_fixes
-from .scene.reading import Meshes, read_anatomy, read_take, read_target
-from .scene.rigs import check_armature
-from .scene.world import Pair, Scenery, Surroundings, read_setup
-from .settings import Options, Tuning
+from .retargeting.run import CleanUp, ContactSearch, Result, Retargeting, by_source
+from .scene.data.layers import base_action, without_fixes
+from .scene.data.rigs import check_armature
+from .scene.reading.characters import Meshes, read_anatomy, read_source_clip, read_target
+from .scene.reading.world import Pair, Scenery, Surroundings, read_sources
+from .scene.showing import preview
+from .scene.writing.keying import check_writable
 from .worker.client import idle_solver
 
 BoneMapLike = BoneMap | str | os.PathLike[str] | None
@@ -53,7 +53,7 @@ def start(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     world: Surroundings = ALONE,
-) -> Run:
+) -> Retargeting:
     """Read the scene and set the solver going."""
     started = time.perf_counter()
     first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
@@ -63,12 +63,13 @@ def start(
         check_writable(pair.target)
     if options.method != "copy":
         idle_solver()
-    setup = read_setup(first, world, frame_range, floor_height)
+    source_scene = read_sources(first, world, frame_range, floor_height)
     targets = [read_target(pair.target, pair.target_meshes, pair.bones.target) for pair in pairs]
     painted = (
-        preview.with_painted_places(own, pair.target) for pair, own in zip(pairs, by_source(edits, setup), strict=True)
+        preview.with_painted_places(own, pair.target)
+        for pair, own in zip(pairs, by_source(edits, source_scene), strict=True)
     )
-    return Run(setup, targets, options, [edit for own in painted for edit in own], started)
+    return Retargeting(source_scene, targets, options, [edit for own in painted for edit in own], started)
 
 
 @explained()
@@ -170,7 +171,7 @@ def start_clean_up(
     meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
-) -> Run:
+) -> Retargeting:
     started = time.perf_counter()
     check_armature(armature, "character")
     bones = _check_inputs(bone_map, contacts)
@@ -178,9 +179,9 @@ def start_clean_up(
     idle_solver()
     action = base_action(armature) if action is None else action
     with without_fixes(armature):
-        take = read_take(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
+        source_clip = read_source_clip(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
     edits = preview.with_painted_places(contacts or (), armature)
-    return CleanUp(take, action.name if action else "", options, edits, started)
+    return CleanUp(source_clip, action.name if action else "", options, edits, started)
 
 
 @explained()
@@ -245,7 +246,7 @@ def detect_contacts(
     armature as both.
     """
     others = _as_pairs(partners)
-    sighting = start_preview(
+    found_contact = start_preview(
         source,
         target,
         device,
@@ -258,7 +259,7 @@ def detect_contacts(
         floor_height=floor_height,
         world=Surroundings(scenery, props, partners=others),
     )
-    return sighting.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
+    return found_contact.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
 
 
 def start_preview(
@@ -274,19 +275,21 @@ def start_preview(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     world: Surroundings = ALONE,
-) -> Preview:
+) -> ContactSearch:
     first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
     pairs, options = [first, *world.partners], Options(device=device)
     for pair in pairs:
         check_armature(pair.source, "source")
         check_armature(pair.target, "target")
     idle_solver()
-    setup = read_setup(first, world, frame_range, floor_height)
+    source_scene = read_sources(first, world, frame_range, floor_height)
     targets = [
-        take.binding if pair.source == pair.target else read_target(pair.target, pair.target_meshes, pair.bones.target)
-        for pair, take in zip(pairs, setup.takes, strict=True)
+        source_clip.binding
+        if pair.source == pair.target
+        else read_target(pair.target, pair.target_meshes, pair.bones.target)
+        for pair, source_clip in zip(pairs, source_scene.clips, strict=True)
     ]
-    return Preview(setup, targets, options)
+    return ContactSearch(source_scene, targets, options)
 
 
 @explained()

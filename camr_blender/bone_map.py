@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .common.files import write_atomically
 from .errors import RetargetError
-from .files import write_atomically
 
 FORMAT_VERSION = 1
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from .common.settings import MOST_STRENGTH
 from .errors import RetargetError
 from .humanoid.skeleton import PARTS
-from .settings import MOST_STRENGTH
 
 HANDS = {"hand.l": 0, "hand.r": 1}
 

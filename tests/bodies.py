@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from camr_blender.files import weights_path
-from camr_blender.humanoid.clip.recording import Recording
-from camr_blender.humanoid.clip.take import make_take
+from camr_blender.common.files import weights_path
+from camr_blender.common.settings import Tuning
+from camr_blender.humanoid.clip.sampled_poses import SampledPoses
+from camr_blender.humanoid.clip.source_clip import make_source_clip
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import HANGING, act_out, perform
 from camr_blender.humanoid.pose import forward_kinematics
@@ -16,8 +17,7 @@ from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.types import Motion, Rig
-from camr_blender.jobs import Job
-from camr_blender.settings import Tuning
+from camr_blender.worker.requests import Job
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -78,11 +78,11 @@ def matrices(motion, scale=0.01):
     return poses
 
 
-def take_from(rig, poses, frames=None, floor_height=None):
+def clip_from(rig, poses, frames=None, floor_height=None):
     """The take of a bare rig whose joints' bones have these world matrices, from frame 1 on."""
     span = range(1, len(poses) + 1)
-    recording = Recording(np.array(span), poses, np.tile(np.eye(4), (len(poses), 1, 1)), 30.0)
-    return make_take("clip", anatomy_of(rig, []), recording, span, frames or span, floor_height)
+    sampled = SampledPoses(np.array(span), poses, np.tile(np.eye(4), (len(poses), 1, 1)), 30.0)
+    return make_source_clip("clip", anatomy_of(rig, []), sampled, span, frames or span, floor_height)
 
 
 def with_joint(motion, joint, turn):

@@ -9,8 +9,8 @@ from mathutils import Matrix
 from camr_blender.humanoid.mannequin.encounters import HANDSHAKE_DISTANCE, Box, carry_box, shake_hands, sit_down
 from camr_blender.humanoid.mannequin.routine import HANGING, act_out, hand_pose
 from camr_blender.humanoid.skeleton import PART, TO_PARTS
-from camr_blender.scene.mannequins import add_box, add_mannequin, add_performer
-from camr_blender.scene.skins import vertex_positions
+from camr_blender.scene.data.skins import vertex_positions
+from camr_blender.scene.showing.mannequins import add_box, add_mannequin, add_performer
 from tests.bodies import body
 from tests.staging import world_vertices
 

@@ -9,20 +9,20 @@ from typing import Any
 
 import bpy
 
-from ..casting import Setup
 from ..errors import RetargetError, explain
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
-from ..humanoid.clip.take import motion_at_rate, side_bones_at_rate
-from ..report import with_partners
-from ..scene.writing import write_action
+from ..humanoid.clip.source_clip import motion_at_rate, side_bones_at_rate
+from ..humanoid.clip.source_scene import SourceScene
+from ..retargeting.report import with_partners
+from ..scene.writing.motions import write_action
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message
 from ..worker.process import POLL_SECONDS
 from ..worker.serving import serve
 from .plan import STATE, Order, partner_outputs, unique_names
 from .records import Entry, load_record, make_entry, save_record
-from .stages import binding_of, deliver, open_target, render_preview, setup_from, start_run
+from .steps import binding_of, deliver, open_target, render_preview, sources_from, start_run
 
 Progress = Callable[[float], None]
 
@@ -45,12 +45,17 @@ def _output(order: Order, name: str) -> Path:
 
 
 def _retarget(
-    order: Order, source: bpy.types.Object, setup: Setup, name: str, seconds: dict[str, float], progress: Progress
+    order: Order,
+    source: bpy.types.Object,
+    source_scene: SourceScene,
+    name: str,
+    seconds: dict[str, float],
+    progress: Progress,
 ) -> dict[str, Any]:
     output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
     with tempfile.TemporaryDirectory() as folder:
         with _timed(seconds, "import"):
-            target, run = start_run(source, setup, Path(order.target), order.recipe, Path(folder))
+            target, run = start_run(source, source_scene, Path(order.target), order.recipe, Path(folder))
         with _timed(seconds, "solve"):
             shown = 0.0
             while not run.ready():
@@ -61,8 +66,8 @@ def _retarget(
             if order.combine:
                 results, motion = [run.finish(target, name)], run.solution().motion
                 output.parent.mkdir(parents=True, exist_ok=True)
-                motion = run.casting.for_target(0, motion) if run.casting else motion
-                write_message(output, [motion, run.take.first_frame, run.take.side_bones])
+                motion = run.shared.for_target(0, motion) if run.shared else motion
+                write_message(output, [motion, run.source_clip.first_frame, run.source_clip.side_bones])
             else:
                 results = deliver(run, target, name, name, output, order.recipe, Path(folder))
     report = with_partners([result.report for result in results])
@@ -101,11 +106,15 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
                 if source is None:
                     with _timed(seconds, "import"):
                         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
-                setup = setup_from(source, action, order.recipe)
+                source_scene = sources_from(source, action, order.recipe)
                 performer, source = source, None  # opening the target closes it, and exporting changes it
                 tick(0.0)
                 entry = make_entry(
-                    order, action, name, **_retarget(order, performer, setup, name, seconds, tick), seconds=seconds
+                    order,
+                    action,
+                    name,
+                    **_retarget(order, performer, source_scene, name, seconds, tick),
+                    seconds=seconds,
                 )
             except Exception as error:
                 entry = make_entry(order, action, name, error=explain(error))

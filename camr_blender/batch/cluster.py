@@ -22,7 +22,8 @@ def _identifier() -> Callable[[], str]:
 
         try:
             import camr_blender
-            from camr_blender.files import weights_path
+
+            from ..common.files import weights_path
 
             digest = hashlib.sha256(weights_path().read_bytes()).hexdigest()[:12]
         except (ImportError, OSError):

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from .. import __version__
+from ..common.files import weights_path
+from ..common.version import __version__
 from ..errors import RetargetError
-from ..files import weights_path
 from ..formats.gltf import external_files, read_gltf
 from ..formats.kinds import format_of, is_supported
 from .recipe import Recipe

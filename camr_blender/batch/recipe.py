@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..settings import Contents, Options, Tuning
+from ..common.settings import Contents, Options, Tuning
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..files import write_atomically
+from ..common.files import write_atomically
 from .plan import Order
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from ..report import FIGURES, missed_contacts
+from ..retargeting.report import FIGURES, missed_contacts
 from .records import Entry
 
 _KEPT = ("contacts_kept_pct", "world_kept_pct")

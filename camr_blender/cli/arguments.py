@@ -5,12 +5,12 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
+from ..common.settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
+from ..common.version import __version__
 from ..errors import RetargetError
 from ..formats.kinds import INPUTS, format_of
-from ..settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
 
 
 def _character_file(text: str) -> Path:

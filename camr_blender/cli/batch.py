@@ -8,16 +8,16 @@ from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 
-from .. import __version__
 from ..batch.cluster import run_on_cluster
 from ..batch.plan import Order, combining_order, make_orders
 from ..batch.records import Entry, load_record
 from ..batch.review import review_page
 from ..batch.runner import Errand, run_locally
+from ..common.files import write_atomically
+from ..common.progress import Clock
+from ..common.version import __version__
 from ..errors import RetargetError
-from ..files import write_atomically
 from ..formats.kinds import check_output
-from ..progress import Clock
 from . import FAILED
 from .arguments import recipe_of
 

@@ -6,24 +6,24 @@ import math
 import bpy
 
 from ..api import start
-from ..batch.stages import performers_of
+from ..batch.steps import pictured_bodies
+from ..common.settings import Options
 from ..exchange.exporting import export
 from ..exchange.importing import empty_scene
+from ..exchange.pictures import render_picture
 from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from ..humanoid.mannequin.encounters import HANDSHAKE_DISTANCE, carry_box, shake_hands, sit_down
 from ..humanoid.mannequin.routine import FPS, MOMENTS, perform
 from ..humanoid.types import Character
-from ..report import summary
-from ..run import Run
-from ..scene.mannequins import add_box, add_mannequin, add_performer
-from ..scene.pictures import render_picture
-from ..scene.world import Pair, Surroundings
-from ..settings import Options
+from ..retargeting.report import summary
+from ..retargeting.run import Retargeting
+from ..scene.reading.world import Pair, Surroundings
+from ..scene.showing.mannequins import add_box, add_mannequin, add_performer
 
 SHOWN_FRAME = 55  # of each encounter
 
 
-def _retarget(source: bpy.types.Object, target: bpy.types.Object, world: Surroundings) -> Run:
+def _retarget(source: bpy.types.Object, target: bpy.types.Object, world: Surroundings) -> Retargeting:
     bpy.context.view_layer.update()
     solving = start(source, target, Options(), world=world)
     for result in solving.finish_all([target, *(pair.target for pair in world.partners)]):
@@ -31,7 +31,7 @@ def _retarget(source: bpy.types.Object, target: bpy.types.Object, world: Surroun
     return solving
 
 
-def _encounters(slim: Character, bulky: Character) -> list[Run]:
+def _encounters(slim: Character, bulky: Character) -> list[Retargeting]:
     """In a row behind the routine. Sources are hidden where their targets take their places."""
 
     def target(name: str, height: float) -> bpy.types.Object:
@@ -68,9 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
     copied, target = add_mannequin(bulky, "Copied rotations"), add_mannequin(bulky, "camr")
     target.location.x = 1.6
     start(source, copied, Options(method="copy")).finish(copied)
-    routine = performers_of(_retarget(source, target, Surroundings()))
+    routine = pictured_bodies(_retarget(source, target, Surroundings()))
     columns = [(routine, round(seconds * FPS)) for seconds in MOMENTS.values()]
-    columns += [(performers_of(each), SHOWN_FRAME) for each in _encounters(slim, bulky)]
+    columns += [(pictured_bodies(each), SHOWN_FRAME) for each in _encounters(slim, bulky)]
     blend, picture, action = (
         arguments.output / "demo.blend",
         arguments.output / "demo.png",

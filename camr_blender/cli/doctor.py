@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..diagnostics import system_report
+from ..retargeting.diagnostics import system_report
 from ..worker.client import describe_solver
 
 

@@ -4,7 +4,7 @@ import argparse
 
 from ..bone_map import BoneMap
 from ..exchange.importing import open_file
-from ..scene.reading import read_anatomy
+from ..scene.reading.characters import read_anatomy
 from .arguments import refuse_overwriting
 
 

@@ -7,13 +7,13 @@ import time
 from pathlib import Path
 
 from ..batch.plan import partner_outputs
-from ..batch.stages import deliver, render_preview, setup_from, start_run
+from ..batch.steps import deliver, render_preview, sources_from, start_run
+from ..common.files import write_atomically
 from ..errors import RetargetError
 from ..exchange.importing import open_file
-from ..files import write_atomically
+from ..exchange.pictures import check_preview_path
 from ..formats.kinds import OUTPUTS, check_output, format_of
-from ..report import summary, with_partners
-from ..scene.pictures import check_preview_path
+from ..retargeting.report import summary, with_partners
 from ..worker.client import idle_solver
 from .arguments import recipe_of, refuse_overwriting
 
@@ -35,11 +35,11 @@ def run(arguments: argparse.Namespace) -> int:
         idle_solver()
 
     source = open_file(arguments.source, recipe.source_armature, for_motion=True)
-    setup = setup_from(source, next(iter(recipe.action), None), recipe)
-    name = recipe.action[0] if recipe.action else setup.takes[0].name if recipe.clean else arguments.source.stem
+    source_scene = sources_from(source, next(iter(recipe.action), None), recipe)
+    name = recipe.action[0] if recipe.action else source_scene.clips[0].name if recipe.clean else arguments.source.stem
     with tempfile.TemporaryDirectory() as folder:
         target, solving = start_run(
-            source, setup, getattr(arguments, "target", arguments.source), recipe, Path(folder), started
+            source, source_scene, getattr(arguments, "target", arguments.source), recipe, Path(folder), started
         )
         results = deliver(solving, target, None if recipe.clean else name, name, arguments.output, recipe, Path(folder))
     if arguments.report:

@@ -7,18 +7,18 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from ..common.files import staged
+from ..common.settings import Contents
 from ..errors import RetargetError
-from ..files import staged
 from ..formats.bvh import bvh_of
 from ..formats.gltf import stretch_time
 from ..formats.kinds import GLTF, OUTPUTS, format_of
 from ..formats.vrma import write_vrma
-from ..scene.actions import assign, push_to_nla, set_keys, shift_keys
-from ..scene.keys import rotation_channel
-from ..scene.object_root import rest_placement
-from ..scene.rigs import read_poses, read_rig
-from ..scene.sandbox import sandbox
-from ..settings import Contents
+from ..scene.data.actions import assign, push_to_nla, set_keys, shift_keys
+from ..scene.data.keys import rotation_channel
+from ..scene.data.object_root import rest_placement
+from ..scene.data.rigs import read_poses, read_rig
+from ..scene.data.sandbox import sandbox
 from .fbx_layout import forget_layout, recalled_layout, restore_paths
 from .gltf_origin import forget_origin, origin, write_into
 from .importing import quiet

@@ -14,9 +14,9 @@ from ..formats.gltf import Gltf, parents_of, read_gltf
 from ..formats.gltf_animation import NodeClip, add_clips, split, world_matrix
 from ..formats.gltf_package import merge, open_buffer, write_packed, write_separate
 from ..humanoid.types import Array
-from ..scene.actions import assign
-from ..scene.sandbox import sandbox
-from ..scene.skins import PROP_COPY
+from ..scene.data.actions import assign
+from ..scene.data.sandbox import sandbox
+from ..scene.data.skins import PROP_COPY
 
 NODE = "camr_gltf_node"  # a custom property of bones and objects: the node that each was made of
 _ORIGIN = "camr_gltf_origin"

@@ -19,9 +19,9 @@ from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf
 from ..formats.kinds import GLTF, USD, format_of
 from ..formats.usd import in_frames
 from ..humanoid.rig.hierarchy import FEWEST_BONES
-from ..scene.actions import animates, curves_of, playing_actions
-from ..scene.humanoid_table import ROLE
-from ..scene.skins import meshes_of
+from ..scene.data.actions import animates, curves_of, playing_actions
+from ..scene.data.skins import meshes_of
+from ..scene.reading.humanoid_table import ROLE
 from .fbx_layout import remember_layout
 from .gltf_origin import NODE, remember_origin
 

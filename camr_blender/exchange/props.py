@@ -7,11 +7,11 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ..scene.keys import convert, key_basis
-from ..scene.props import copy_of
-from ..scene.rigs import read_poses
-from ..scene.sandbox import sandbox
-from ..scene.skins import PROP_COPY
+from ..scene.data.keys import convert, key_basis
+from ..scene.data.rigs import read_poses
+from ..scene.data.sandbox import sandbox
+from ..scene.data.skins import PROP_COPY
+from ..scene.writing.props import copy_of
 
 
 def store_props(folder: Path, names: Sequence[str]) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 from ..humanoid.rotations import nearest_rotation
 from ..humanoid.skeleton import JOINT
 from ..humanoid.types import Array
-from ..scene.actions import assign, remove_bone_curves
-from ..scene.keys import key_basis
-from ..scene.reading import read_anatomy
-from ..scene.rigs import read_poses
-from ..scene.sandbox import sandbox
-from ..scene.skins import meshes_of, parent_bone
+from ..scene.data.actions import assign, remove_bone_curves
+from ..scene.data.keys import key_basis
+from ..scene.data.rigs import read_poses
+from ..scene.data.sandbox import sandbox
+from ..scene.data.skins import meshes_of, parent_bone
+from ..scene.reading.characters import read_anatomy
 
 
 def _kept_parents(armature: bpy.types.Object, given: dict[str, str]) -> dict[str, str | None]:

@@ -11,10 +11,10 @@ from ..humanoid.pose import to_world
 from ..humanoid.rig.binding import standard_motion
 from ..humanoid.rig.vrm import REQUIRED_JOINTS, ROLES
 from ..humanoid.skeleton import JOINTS, lineage
-from ..scene.actions import assign
-from ..scene.reading import read_target
-from ..scene.rigs import read_body_poses
-from ..scene.sandbox import sandbox
+from ..scene.data.actions import assign
+from ..scene.data.rigs import read_body_poses
+from ..scene.data.sandbox import sandbox
+from ..scene.reading.characters import read_target
 from .gltf_origin import TO_FILE, frames_and_seconds, node_clips, origin
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.size_limits import MOST_BONES, MOST_FRAMES, check_size
 from ..errors import RetargetError
 from ..humanoid.rotations import from_rotation_vector, nearest_rotation
 from ..humanoid.types import Array, Rig
-from ..size_limits import MOST_BONES, MOST_FRAMES, check_size
 from .text import decode
 
 Y_UP_TO_Z_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..common.settings import Contents
 from ..errors import RetargetError
-from ..settings import Contents
 
 OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh", "vrma")
 GLTF = ("glb", "gltf", "vrm", "vrma")

@@ -14,14 +14,14 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from .. import __version__
+from ..common.files import write_atomically
+from ..common.settings import Tuning
+from ..common.version import __version__
 from ..errors import RetargetError
-from ..files import write_atomically
 from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from ..humanoid.mannequin.routine import perform
 from ..humanoid.pose import forward_kinematics
-from ..jobs import Job, Solution
-from ..settings import Tuning
+from ..worker.requests import Job, Solution
 from .maths.tensors import choose_device
 
 Outcome = TypeVar("Outcome")

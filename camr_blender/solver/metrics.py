@@ -20,8 +20,8 @@ from .contacts.pairing import relation
 from .contacts.touches import TOUCHING
 from .energy.attraction import approach
 from .energy.collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, deepest
-from .energy.source_study import Performance
-from .energy.terms import Body, Task
+from .energy.source_study import SourceStudy
+from .energy.terms import Body, Objective
 from .maths.cores import by_frames
 from .maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
 from .maths.tensors import dot, indices, length, take
@@ -43,24 +43,26 @@ class Measured:
 
 
 @torch.no_grad()
-def measure(body: Body, task: Task, correction: Tensor) -> Measured:
-    return by_frames(lambda span: _measure(body, take(task, span), correction[span]), len(correction))
+def measure(body: Body, objective: Objective, correction: Tensor) -> Measured:
+    return by_frames(lambda span: _measure(body, take(objective, span), correction[span]), len(correction))
 
 
-def _measure(body: Body, task: Task, correction: Tensor) -> Measured:
-    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(task.copy, correction)))
+def _measure(body: Body, objective: Objective, correction: Tensor) -> Measured:
+    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(objective.copy, correction)))
     signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS)], 1)
     depth = signed.clamp(min=0)
     sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
-    gap = approach(body.surface, posed, task.goals).distance
+    gap = approach(body.surface, posed, objective.goals).distance
     kept = (gap <= KEPT_GAP) & ~sunk
-    if task.gestures:
-        lying = _lies_alike(body, task.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
-        clasping = _clasps_alike(body, task.gestures, posed.pose)[:, None]
+    if objective.gestures:
+        lying = _lies_alike(body, objective.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
+        clasping = _clasps_alike(body, objective.gestures, posed.pose)[:, None]
         # Anywhere on the other hand will do, if the hands are in the right relation.
         touching = (-signed[..., :HAND_PROBES]).amin(2).repeat_interleave(PER_HAND, 1) <= KEPT_GAP
         kept = torch.where(
-            task.goals.on_hand & (task.gestures.pairing.hold[:, None] > 0), clasping & touching & ~sunk, kept & lying
+            objective.goals.on_hand & (objective.gestures.pairing.hold[:, None] > 0),
+            clasping & touching & ~sunk,
+            kept & lying,
         )
     return Measured(gap, kept, depth, posed.pose.positions[:, indices(FEET, gap)])
 
@@ -83,20 +85,20 @@ def _clasps_alike(body: Body, gestures: Gestures, pose: Pose) -> Tensor:
     return (length(to_vector(wanted.mT @ turn)) <= TURNED) & (shifted <= SHIFTED) & same_side
 
 
-def _wanted(task: Task) -> Tensor:
-    return (task.goals.gap <= TOUCHING) & (task.goals.strength > 0.5)
+def _wanted(objective: Objective) -> Tensor:
+    return (objective.goals.gap <= TOUCHING) & (objective.goals.strength > 0.5)
 
 
 def summarise(
     measured: Measured,
-    task: Task,
-    performance: Performance,
+    objective: Objective,
+    performance: SourceStudy,
     source_joints: Tensor,
     fps: float,
     grounded: Array | bool = True,
 ) -> dict[str, float | None]:
     """Feet are judged only on the [F − 1, 1] steps that are `grounded`."""
-    wanted = _wanted(task)
+    wanted = _wanted(objective)
     planted = (
         detect_foot_contacts(performance.pose.positions.cpu().numpy(), source_joints.cpu().numpy(), fps)[1:] & grounded
     )
@@ -112,11 +114,11 @@ def summarise(
 
 
 def contact_outcome(
-    contact: Contact, task: Task, before: Measured, after: Measured, frames: list[int]
+    contact: Contact, objective: Objective, before: Measured, after: Measured, frames: list[int]
 ) -> dict[str, Any] | None:
     """How one contact fared, from tensors on the CPU. `frames` gives the clip's frame for each of the task's."""
     slots = slice(HANDS[contact.hand] * PER_HAND, (HANDS[contact.hand] + 1) * PER_HAND)
-    rows = (_wanted(task) & (task.goals.part == PART[contact.part]))[:, slots].numpy()
+    rows = (_wanted(objective) & (objective.goals.part == PART[contact.part]))[:, slots].numpy()
     rows[: contact.first] = rows[contact.last + 1 :] = False
     states = {"before": before, "after": after}
     return outcome_of(

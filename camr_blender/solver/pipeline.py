@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from ..humanoid.pose import copy_rotations
-from ..jobs import Job, Play, Sighting, Solution
+from ..worker.requests import ContactPreview, Job, Solution, SolveRequest
 from .devices import on_best_device
 from .energy.foot_plan import plan_feet
 from .energy.source_study import track_feet, with_leeway
-from .energy.terms import Task
+from .energy.terms import Objective
 from .full.method import solve_full, solve_network
 from .maths.cores import sharing_cores
 from .maths.timeline import Progress
@@ -21,18 +21,18 @@ from .setting import Setting, figures_of, finished, motion_of, set_up, sightings
 from .world.method import sight_play, solve_play
 
 
-def _correction(setting: Setting, task: Task, progress: Progress) -> Tensor:
+def _correction(setting: Setting, objective: Objective, progress: Progress) -> Tensor:
     job, performance, target, fps = setting.job, setting.performance, setting.target, setting.motion.fps
-    network = network_on(task.floor.device, Path(job.weights))
+    network = network_on(objective.floor.device, Path(job.weights))
     stride = job.target.leg_length / job.source.leg_length
-    copied = track_feet(target.surface, task.copy)
-    plan = plan_feet(performance.feet, copied, task.floor, fps, job.source.stand_in, stride, setting.period)
+    copied = track_feet(target.surface, objective.copy)
+    plan = plan_feet(performance.feet, copied, objective.floor, fps, job.source.stand_in, stride, setting.period)
     if job.method == "network":
-        return solve_network(network, performance, target, task, plan, fps, progress)
+        return solve_network(network, performance, target, objective, plan, fps, progress)
     if job.method == "paper":
-        return solve_paper(network, performance, setting.source.surface, target, task, plan, fps, job, progress)
-    task = with_leeway(task, performance, setting.source, job.source.stand_in)
-    return solve_full(network, performance, target, task, plan, fps, job.tuning, progress)
+        return solve_paper(network, performance, setting.source.surface, target, objective, plan, fps, job, progress)
+    objective = with_leeway(objective, performance, setting.source, job.source.stand_in)
+    return solve_full(network, performance, target, objective, plan, fps, job.tuning, progress)
 
 
 def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
@@ -46,33 +46,33 @@ def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: 
     with sharing_cores(device):
         started = time.perf_counter()
         setting = set_up(job, device, cyclic=job.method != "paper")
-        task = task_of(setting, copy_rotations(job.source, setting.motion, job.target))
+        objective = task_of(setting, copy_rotations(job.source, setting.motion, job.target))
         prepared = time.perf_counter()
-        correction = finished(setting, _correction(setting, task, progress))
+        correction = finished(setting, _correction(setting, objective, progress))
         motion = motion_of(copy_rotations(job.source, job.motion, job.target), correction)
         solved = time.perf_counter()
-        figures = figures_of(setting, task, correction)
+        figures = figures_of(setting, objective, correction)
     seconds = {"prepare": prepared - started, "solve": solved - prepared, "measure": time.perf_counter() - solved}
     return Solution(motion, figures | {"seconds": seconds})
 
 
-def sight(job: Job) -> list[Sighting]:
+def sight(job: Job) -> list[ContactPreview]:
     """The source's contacts, and where they lie on both bodies."""
 
-    def on(device: torch.device) -> list[Sighting]:
+    def on(device: torch.device) -> list[ContactPreview]:
         with sharing_cores(device):
             return sightings_of(set_up(job, device, cyclic=job.method != "paper"))
 
     return on_best_device(job, on, solve_on)[0]
 
 
-def solve_together(play: Play, progress: Progress = lambda share: None) -> list[Solution]:
+def solve_together(play: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
     solutions, notes = on_best_device(play.roles[0].job, lambda device: solve_play(play, device, progress), solve_on)
     for solution in solutions:
         solution.figures["notes"] += notes
     return solutions
 
 
-def sight_together(play: Play) -> list[list[Sighting]]:
+def sight_together(play: SolveRequest) -> list[list[ContactPreview]]:
     """As `sight`, for each role, with its contacts with the world."""
     return on_best_device(play.roles[0].job, lambda device: sight_play(play, device), solve_on)[0]

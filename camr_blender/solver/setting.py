@@ -11,12 +11,12 @@ from ..contact import HANDS, Contact
 from ..errors import RetargetError
 from ..humanoid.skeleton import PART
 from ..humanoid.types import Array, Motion
-from ..jobs import Job, Sighting
+from ..worker.requests import ContactPreview, Job
 from .body.correspondence import find_places
 from .contacts.contact_list import apply_edits, list_contacts, touching
-from .energy.source_study import Performance, make_task, study, with_edited_touches, with_gestures
-from .energy.terms import Body, Task
-from .maths.kinematics import Clip, corrected
+from .energy.source_study import SourceStudy, make_objective, study, with_edited_touches, with_gestures
+from .energy.terms import Body, Objective
+from .maths.kinematics import MotionTensors, corrected
 from .maths.tensors import moved, take, tensor
 from .maths.timeline import OVERLAP, at_working_rate, close_loop, extend_loop, loops, resample
 from .metrics import contact_outcome, measure, summarise
@@ -34,7 +34,7 @@ class Setting:
     motion: Motion
     inner: slice  # the frames that are the clip's own
     frames: list[int]  # the clip's frame for each of those
-    performance: Performance
+    performance: SourceStudy
 
     @property
     def period(self) -> int:
@@ -64,7 +64,7 @@ def set_up(job: Job, device: torch.device, *, cyclic: bool) -> Setting:
     margin = OVERLAP if cyclic and loops(motion) else 0
     if margin:
         motion = extend_loop(motion)
-    clip = Clip.of(motion, device)
+    clip = MotionTensors.of(motion, device)
     performance = study(source.surface, clip, motion.fps, job.source.stand_in)
     setting = Setting(
         job, source, target, reused, motion, slice(margin, margin + len(frames)), frames.tolist(), performance
@@ -75,9 +75,11 @@ def set_up(job: Job, device: torch.device, *, cyclic: bool) -> Setting:
     return setting
 
 
-def task_of(setting: Setting, copy: Motion) -> Task:
-    task = make_task(setting.performance, setting.target, Clip.of(copy, setting.performance.floor.device))
-    return with_gestures(task, setting.performance, setting.source, setting.target, setting.motion.fps)
+def task_of(setting: Setting, copy: Motion) -> Objective:
+    objective = make_objective(
+        setting.performance, setting.target, MotionTensors.of(copy, setting.performance.floor.device)
+    )
+    return with_gestures(objective, setting.performance, setting.source, setting.target, setting.motion.fps)
 
 
 def finished(setting: Setting, correction: Tensor) -> Array:
@@ -89,22 +91,24 @@ def finished(setting: Setting, correction: Tensor) -> Array:
 
 
 def motion_of(copy: Motion, correction: Array) -> Motion:
-    result = corrected(Clip.of(copy, "cpu"), tensor(resample(correction, len(copy))))
+    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction, len(copy))))
     return Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
 
 
-def figures_of(setting: Setting, task: Task, correction: Array, grounded: Array | bool = True) -> dict[str, Any]:
-    task, performance = take((task, setting.performance), setting.inner)
-    device, fps, joints = task.floor.device, setting.motion.fps, setting.source.surface.joints
-    before, after = (measure(setting.target, task, tensor(each, device)) for each in (0 * correction, correction))
-    task, before, after = moved((replace(task, gestures=None, world=None), before, after), "cpu")
+def figures_of(
+    setting: Setting, objective: Objective, correction: Array, grounded: Array | bool = True
+) -> dict[str, Any]:
+    objective, performance = take((objective, setting.performance), setting.inner)
+    device, fps, joints = objective.floor.device, setting.motion.fps, setting.source.surface.joints
+    before, after = (measure(setting.target, objective, tensor(each, device)) for each in (0 * correction, correction))
+    objective, before, after = moved((replace(objective, gestures=None, world=None), before, after), "cpu")
     contacts = list_contacts(performance.touches, fps)
-    outcomes = (contact_outcome(contact, task, before, after, setting.frames) for contact in contacts)
+    outcomes = (contact_outcome(contact, objective, before, after, setting.frames) for contact in contacts)
     return {
         "device": device.type,
         "target_reused": setting.reused,
-        "before": summarise(before, task, performance, joints, fps, grounded),
-        "after": summarise(after, task, performance, joints, fps, grounded),
+        "before": summarise(before, objective, performance, joints, fps, grounded),
+        "after": summarise(after, objective, performance, joints, fps, grounded),
         "contacts": [outcome for outcome in outcomes if outcome],
         "notes": [],
     }
@@ -116,11 +120,11 @@ def points_of(body: Body, part: int, places: Tensor) -> Array:
     return body.surface.bound[samples.unique()].cpu().numpy()
 
 
-def sightings_of(setting: Setting) -> list[Sighting]:
+def sightings_of(setting: Setting) -> list[ContactPreview]:
     touches = take(setting.performance.touches, setting.inner)
-    held, sightings = tensor(touching(touches), touches.gap.device), []
+    held, previews = tensor(touching(touches), touches.gap.device), []
     for contact in list_contacts(touches, setting.motion.fps):
         at = slice(contact.first, contact.last + 1), HANDS[contact.hand], PART[contact.part]
         points = (points_of(body, at[2], touches.place[at][held[at]]) for body in (setting.source, setting.target))
-        sightings.append(Sighting(setting.on_clip_frames(contact), *points))
-    return sightings
+        previews.append(ContactPreview(setting.on_clip_frames(contact), *points))
+    return previews

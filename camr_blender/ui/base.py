@@ -7,9 +7,9 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context, Event
 
+from ..common.progress import Clock
 from ..errors import explain
-from ..progress import Clock
-from ..run import Waiting
+from ..retargeting.run import SolverCall
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw
@@ -64,7 +64,7 @@ def block_on(steps: Steps) -> None:
             time.sleep(TICK_SECONDS / 10)
 
 
-def waiting_for(request: Waiting, text: str, done: int = 0, total: int = 1) -> Steps:
+def waiting_for(request: SolverCall, text: str, done: int = 0, total: int = 1) -> Steps:
     """Closing these steps cancels the request."""
     try:
         while not request.ready():

@@ -7,15 +7,15 @@ import bpy
 from bpy.types import Context, PropertyGroup
 
 from ..bone_map import BoneMap
+from ..common.settings import Options, Tuning
 from ..contact import Contact
 from ..errors import RetargetError
-from ..scene.actions import is_still, playing_actions
-from ..scene.layers import base_action
-from ..scene.preview import same_contact
-from ..scene.results import record_of
-from ..scene.skins import meshes_of
-from ..scene.world import Pair, Surroundings
-from ..settings import Options, Tuning
+from ..scene.data.actions import is_still, playing_actions
+from ..scene.data.layers import base_action
+from ..scene.data.results import record_of
+from ..scene.data.skins import meshes_of
+from ..scene.reading.world import Pair, Surroundings
+from ..scene.showing.preview import same_contact
 from ..worker.client import solver_available, unused_bundle
 from ..worker.install.machine import unsupported
 

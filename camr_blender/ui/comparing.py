@@ -7,9 +7,9 @@ import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
-from ..scene.handover import all_or_nothing
-from ..scene.layers import exchange, plays
-from ..scene.results import RECORD, is_untouched, keep, keep_unless_let_go, mark, record_of
+from ..scene.data.layers import exchange, plays
+from ..scene.data.results import RECORD, is_untouched, keep, keep_unless_let_go, mark, record_of
+from ..scene.writing.handover import all_or_nothing
 from . import choices
 from .base import Action
 

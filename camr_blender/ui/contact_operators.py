@@ -8,9 +8,9 @@ from bpy.types import Context, Operator, PropertyGroup
 from .. import api
 from ..contact import Contact
 from ..errors import RetargetError
-from ..run import Preview
-from ..scene.preview import clear, drop_group, previewed_meshes, with_painted_places
-from ..scene.skins import SOFT_GROUP
+from ..retargeting.run import ContactSearch
+from ..scene.data.skins import SOFT_GROUP
+from ..scene.showing.preview import clear, drop_group, previewed_meshes, with_painted_places
 from ..worker.install.installation import Steps
 from . import choices, showing
 from .base import Action, LongAction, until_posing, waiting_for
@@ -72,7 +72,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         yield from until_posing()
         self._show(bpy.context, preview, [(choices.find(a, "source"), choices.find(b, "target")) for a, b in known])
 
-    def _show(self, context: Context, preview: Preview, pairs: api.Pairs) -> None:
+    def _show(self, context: Context, preview: ContactSearch, pairs: api.Pairs) -> None:
         settings = context.scene.camr
         _put_preview_away(settings, context)
         found = preview.finish(pairs, choices.contacts(settings, settings.action))

@@ -9,8 +9,8 @@ from ..bone_map import BoneMap
 from ..errors import RetargetError
 from ..humanoid.rig.mapping import mirror_bone
 from ..humanoid.skeleton import JOINTS, opposite
-from ..scene.reading import read_anatomy
-from ..scene.rigs import read_rig
+from ..scene.data.rigs import read_rig
+from ..scene.reading.characters import read_anatomy
 from . import choices
 from .base import Action
 

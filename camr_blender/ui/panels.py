@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import bpy
 from bpy.types import Context, Header, Panel, PropertyGroup, UILayout
 
-from ..findings import Finding, mended, still_wrong
-from ..settings import STRENGTHS
+from ..common.settings import STRENGTHS
+from ..retargeting.findings import Finding, mended, still_wrong
 from . import choices, showing
 from .base import Status
 from .installing import Installing

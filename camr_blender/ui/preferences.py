@@ -6,10 +6,10 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy.types import AddonPreferences, Context, Event, Operator, UILayout
 
-from .. import __version__
-from ..diagnostics import system_report
-from ..files import weights_path
-from ..run import Waiting
+from ..common.files import weights_path
+from ..common.version import __version__
+from ..retargeting.diagnostics import system_report
+from ..retargeting.run import SolverCall
 from ..worker.client import Interpreter, stop_solvers
 from ..worker.install.bundle import Bundle, bundled
 from ..worker.install.installation import Steps, folder_name, install
@@ -102,7 +102,7 @@ class CAMR_OT_check_solver(LongAction, Operator):
     def steps(self) -> Steps:
         _described.clear()
         yield from installing.solver_ready()
-        trial = Waiting("trial", str(weights_path()))
+        trial = SolverCall("trial", str(weights_path()))
         yield from waiting_for(trial, "Trying the solver")
         _described.update(trial.wait())
         bpy.context.window_manager.clipboard = system_report(_described)

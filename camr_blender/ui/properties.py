@@ -14,11 +14,11 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
+from ..common.settings import MOST_STRENGTH
 from ..contact import HANDS, part_name
 from ..humanoid.skeleton import PARTS
-from ..scene.actions import animates
-from ..scene.results import keep
-from ..settings import MOST_STRENGTH
+from ..scene.data.actions import animates
+from ..scene.data.results import keep
 from ..worker.client import warm_up
 from . import choices, showing
 from .bone_list import change_rig

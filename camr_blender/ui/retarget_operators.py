@@ -10,12 +10,12 @@ from bpy.types import Context, Operator, PropertyGroup
 from .. import api
 from ..bone_map import BoneMap
 from ..errors import RetargetError
-from ..run import Run
-from ..scene.actions import playing_actions
-from ..scene.handover import Handover
-from ..scene.keying import check_writable
-from ..scene.layers import add_fix_layer
-from ..scene.naming import character_name
+from ..retargeting.run import Retargeting
+from ..scene.data.actions import playing_actions
+from ..scene.data.layers import add_fix_layer
+from ..scene.data.naming import character_name
+from ..scene.writing.handover import Handover
+from ..scene.writing.keying import check_writable
 from ..worker.install.installation import Steps
 from . import choices
 from .base import Action, LongAction, until_posing, waiting_for
@@ -59,7 +59,7 @@ def _action(name: str) -> bpy.types.Action | None:
     return bpy.data.actions.get(name)
 
 
-def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
+def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Retargeting:
     settings, action = bpy.context.scene.camr, _action(name)
     given = choices.reading_arguments(settings)
     arguments: dict[str, Any] = {
@@ -75,7 +75,7 @@ def _start_clean_up(source: bpy.types.Object, target: bpy.types.Object, name: st
     return api.start_clean_up(target, choices.options(settings), **arguments)
 
 
-def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run:
+def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Retargeting:
     settings, action = bpy.context.scene.camr, _action(name)
     contacts = choices.contacts(settings, action)
     return api.start(
@@ -89,7 +89,7 @@ def _start(source: bpy.types.Object, target: bpy.types.Object, name: str) -> Run
     )
 
 
-def _finish(runs: list[Run], targets: list[bpy.types.Object], last_name: str) -> None:
+def _finish(runs: list[Retargeting], targets: list[bpy.types.Object], last_name: str) -> None:
     settings = bpy.context.scene.camr
     stop_comparing(settings)
     for run in runs:
@@ -98,7 +98,7 @@ def _finish(runs: list[Run], targets: list[bpy.types.Object], last_name: str) ->
         settings.report, settings.partner_reports = json.dumps(reports[0]), json.dumps(reports[1:])
         remember_results(settings, dict(zip(targets, (result.action for result in results), strict=True)))
     settings.result_from = bpy.data.objects.get(reports[0]["source"])
-    settings.result_source = bpy.data.actions.get(last_name or run.take.name)
+    settings.result_source = bpy.data.actions.get(last_name or run.source_clip.name)
     settings.show_report = True
 
 

@@ -8,10 +8,10 @@ from bpy.types import Context, PropertyGroup
 
 from ..errors import RetargetError
 from ..exchange.importing import actions_of
-from ..scene.groups import painted_groups
-from ..scene.preview import add_empty_group, previewed_meshes
-from ..scene.reading import read_anatomy
-from ..scene.skins import meshes_of
+from ..scene.data.skins import meshes_of
+from ..scene.reading.characters import read_anatomy
+from ..scene.showing.groups import painted_groups
+from ..scene.showing.preview import add_empty_group, previewed_meshes
 from . import choices
 
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
-from ..scene.results import keep
-from ..scene.skins import meshes_of
-from ..scene.things import hanging_from
-from ..scene.touched import find_touched
+from ..scene.data.results import keep
+from ..scene.data.skins import meshes_of
+from ..scene.reading.things import hanging_from
+from ..scene.reading.touched import find_touched
 from . import choices
 from .base import Action
 from .comparing import stop_comparing

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..common.files import PACKAGE, weights_path
 from ..errors import RetargetError
-from ..files import PACKAGE, weights_path
 from .install.bundle import Bundle, bundled
 from .install.installation import install
 from .process import POLL_SECONDS, Worker
@@ -88,14 +88,14 @@ def isolation_flags() -> list[str]:
 def _command() -> list[str]:
     chosen = interpreter()
     if chosen.python:
-        return [chosen.python, "-E", str(LAUNCHER), "worker.solving", "[[], []]"]
+        return [chosen.python, "-E", str(LAUNCHER), "solver.process", "[[], []]"]
     paths = (
         [[str(chosen.packages)], []]
         if chosen.packages
         else [[], [path for path in sys.path if path.endswith(("-packages", "modules"))]]
     )
     flags = ["-I"] if chosen.packages else isolation_flags()
-    return [sys.executable, *flags, str(LAUNCHER), "worker.solving", json.dumps(paths)]
+    return [sys.executable, *flags, str(LAUNCHER), "solver.process", json.dumps(paths)]
 
 
 def idle_solver() -> Worker:

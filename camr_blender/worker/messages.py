@@ -7,15 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from ..common.settings import Tuning
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.types import Array, Character, Motion
-from ..jobs import Job, Play, Prop, Role, Sighting, Solution, Thing
-from ..settings import Tuning
+from .requests import ContactPreview, Job, Prop, Role, Solution, SolveRequest, Thing
 
 _CLASSES = {
     kind.__name__: kind
-    for kind in (Character, Contact, Job, Motion, Play, Prop, Role, SideMotion, Sighting, Solution, Thing, Tuning)
+    for kind in (
+        Character,
+        Contact,
+        Job,
+        Motion,
+        SolveRequest,
+        Prop,
+        Role,
+        SideMotion,
+        ContactPreview,
+        Solution,
+        Thing,
+        Tuning,
+    )
 }
 
 

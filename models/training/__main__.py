@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from camr_blender.common.settings import DEVICES
 from camr_blender.errors import RetargetError
-from camr_blender.settings import DEVICES
 from camr_blender.solver.learned.network import HIDDEN, Network
 from camr_blender.solver.learned.weights import save_network
 from camr_blender.solver.maths.cores import flushing_denormals

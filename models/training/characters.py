@@ -14,7 +14,7 @@ from camr_blender.humanoid.types import Array, Character
 def read_character(path: Path) -> Character:
     """Bound in the reference pose. Only this needs bpy, so training on mannequins alone works without it."""
     from camr_blender.exchange.importing import open_file
-    from camr_blender.scene.reading import read_target
+    from camr_blender.scene.reading.characters import read_target
 
     character = read_target(open_file(path, for_motion=False)).character
     return dataclasses.replace(

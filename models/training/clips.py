@@ -19,7 +19,7 @@ from camr_blender.humanoid.types import Character, Motion
 from camr_blender.solver.body.hands import HandShapes, hand_length, hand_shapes, matching_samples
 from camr_blender.solver.body.surface import Surface, make_surface
 from camr_blender.solver.contacts.touches import HANDS, Imprints, Touches, study_hands
-from camr_blender.solver.maths.kinematics import Clip, full_pose
+from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
 from camr_blender.solver.maths.tensors import combine, concatenate
 from camr_blender.solver.maths.timeline import FPS, KNOT_FRAMES
 
@@ -33,7 +33,7 @@ STRIDE = 4
 class Excerpts:
     """E excerpts; every tensor starts with [E, FRAMES]."""
 
-    clip: Clip
+    clip: MotionTensors
     joints: Tensor  # [52, 3] the performer's reference pose
     touches: Touches
     hands: HandShapes  # only the corners of their boxes, at the size of the `usual_performer`'s
@@ -75,7 +75,7 @@ def _from_file(
     chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
     motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], RATE)
     _ground(binding.character, motion)
-    clip = Clip.of(copy_rotations(binding.character, motion, binding.character), "cpu")
+    clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     touches, imprints = study_hands(surface, clip, 1e-3, stand_in=True)
     hands, twins = hand_shapes(surface, full_pose(surface.joints, clip)), matching_samples(surface, usual_performer())

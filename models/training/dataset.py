@@ -14,7 +14,7 @@ from camr_blender.solver.body.hands import HandShapes
 from camr_blender.solver.body.surface import Surface
 from camr_blender.solver.contacts.touches import Imprints, Touches
 from camr_blender.solver.energy.terms import Body
-from camr_blender.solver.maths.kinematics import Clip
+from camr_blender.solver.maths.kinematics import MotionTensors
 
 from .bodies import random_bodies
 from .clips import Excerpts, load_excerpts
@@ -61,7 +61,7 @@ def _shuffled(paths: Iterable[Path]) -> list[Path]:
 def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
         save_atomically(prepare(), cache)
-    with torch.serialization.safe_globals([Excerpts, Clip, Touches, HandShapes, Imprints, Body, Surface]):
+    with torch.serialization.safe_globals([Excerpts, MotionTensors, Touches, HandShapes, Imprints, Body, Surface]):
         return torch.load(cache, weights_only=True)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.skeleton import FEET, both
-from camr_blender.settings import Tuning
 from camr_blender.solver.body.hands import hand_shapes
 from camr_blender.solver.body.surface import Surface
 from camr_blender.solver.contacts.gestures import Gestures, carry_gestures
@@ -17,10 +17,10 @@ from camr_blender.solver.energy.joint_limits import hinge_axes
 from camr_blender.solver.energy.links import follow, link_cost, pruned
 from camr_blender.solver.energy.posture import posture_cost, roughness_cost
 from camr_blender.solver.energy.source_study import track_feet
-from camr_blender.solver.energy.terms import Body, Task, find_links, plain_task
+from camr_blender.solver.energy.terms import Body, Objective, find_links, plain_objective
 from camr_blender.solver.learned.network import Network, Trace, frame_features
 from camr_blender.solver.learned.sensing import sense
-from camr_blender.solver.maths.kinematics import Clip, Pose, corrected, forward_kinematics, full_pose
+from camr_blender.solver.maths.kinematics import MotionTensors, Pose, corrected, forward_kinematics, full_pose
 from camr_blender.solver.maths.tensors import combine, concatenate, moved, take, tensor
 
 from .clips import FRAMES, RATE, Excerpts, leg_lengths, usual_performer
@@ -37,7 +37,7 @@ class Batch:
     """Frames are flattened: each body's excerpts in turn."""
 
     bodies: list[Body]
-    task: Task
+    objective: Objective
     joints: Tensor
     plan: FootPlan
     motion_features: Tensor
@@ -56,7 +56,7 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     joints = torch.stack([body.surface.joints for body in bodies]).repeat_interleave(share, 0)
     ankles = [each[:, both("foot")].mean(1) * each.new_tensor([0, 0, 1]) for each in (flat.joints, joints)]
     ratio = (leg_lengths(joints) / leg_lengths(flat.joints))[:, None]
-    copy = Clip(flat.clip.rotations, ankles[1] + ratio * (flat.clip.root - ankles[0]))
+    copy = MotionTensors(flat.clip.rotations, ankles[1] + ratio * (flat.clip.root - ankles[0]))
     source, copied = forward_kinematics(flat.joints, flat.clip), forward_kinematics(joints, copy)
     performed = [(body, slice(index * share, (index + 1) * share)) for index, body in enumerate(bodies)]
     goals = concatenate([make_goals(take(flat.touches, rows), body.surface) for body, rows in performed])
@@ -70,11 +70,11 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
     gestures = concatenate([_gestures(take(flat, rows), body.surface) for body, rows in excerpts_by_body])
-    task = replace(plain_task(source, copy, copied, goals, hinges, floor), gestures=gestures)
+    objective = replace(plain_objective(source, copy, copied, goals, hinges, floor), gestures=gestures)
     feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
-    senses = torch.cat([sense(body, take(task, rows), take(plan, rows)) for body, rows in performed])
-    return Batch(bodies, task, joints, plan, motion, pose, senses)
+    senses = torch.cat([sense(body, take(objective, rows), take(plan, rows)) for body, rows in performed])
+    return Batch(bodies, objective, joints, plan, motion, pose, senses)
 
 
 def _gestures(excerpt: Excerpts, surface: Surface) -> Gestures:
@@ -96,17 +96,17 @@ def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random
 def predict(network: Network, batch: Batch, state: Tensor) -> tuple[Trace, Tensor]:
     bodies = network.describe_bodies([body.surface for body in batch.bodies])
     inputs = by_time(batch.motion_features), by_time(batch.pose_features), by_time(batch.senses)
-    hips = by_time(batch.task.copy.rotations[:, 0])
+    hips = by_time(batch.objective.copy.rotations[:, 0])
     return network(*inputs, bodies.repeat_interleave(state.shape[1] // len(bodies), 0), hips, state)
 
 
 def energy(batch: Batch, correction: Tensor, searched: Tensor) -> Tensor:
     """[E] the mean energy a frame of a [FRAMES, E, 23, 3] correction. Geometry is searched on the `searched` frames."""
     flat = correction.transpose(0, 1).flatten(0, 1)
-    pose = forward_kinematics(batch.joints, corrected(batch.task.copy, flat))
+    pose = forward_kinematics(batch.joints, corrected(batch.objective.copy, flat))
     chosen = torch.arange(len(flat), device=flat.device).view(len(batch.bodies), -1, FRAMES)[..., searched].flatten(1)
     found = [
-        find_links(body, take(batch.task, rows), flat[rows], Tuning())
+        find_links(body, take(batch.objective, rows), flat[rows], Tuning())
         for body, rows in zip(batch.bodies, chosen, strict=True)
     ]
     links, anchor = pruned(concatenate([pair[0] for pair in found])), concatenate([pair[1] for pair in found])
@@ -114,7 +114,7 @@ def energy(batch: Batch, correction: Tensor, searched: Tensor) -> Tensor:
     geometry = link_cost(links, follow(links, anchor, take(pose, chosen.flatten())))
     terms = [
         geometry.view(-1, len(searched)).T,
-        by_time(posture_cost(flat, pose, batch.task.copied)),
+        by_time(posture_cost(flat, pose, batch.objective.copied)),
         by_time(link_cost(pins, pins.gap)),
         roughness_cost(correction, SMOOTHNESS),
     ]

@@ -37,6 +37,6 @@ def _buried_pct(batch: Batch, correction: Tensor) -> float:
     flat = correction.transpose(0, 1).flatten(0, 1)
     rows = torch.arange(len(flat), device=flat.device).chunk(len(batch.bodies))
     depths = [
-        measure(body, take(batch.task, own), flat[own]).depth for body, own in zip(batch.bodies, rows, strict=True)
+        measure(body, take(batch.objective, own), flat[own]).depth for body, own in zip(batch.bodies, rows, strict=True)
     ]
     return 100 * (torch.cat(depths) > BURIED_DEPTH).float().mean().item()

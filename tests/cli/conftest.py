@@ -3,7 +3,7 @@ import pytest
 
 from camr_blender.exchange.exporting import export
 from camr_blender.exchange.importing import empty_scene
-from camr_blender.scene.mannequins import add_mannequin
+from camr_blender.scene.showing.mannequins import add_mannequin
 from tests.bodies import HIPS, WALK, bulky
 from tests.staging import performer
 

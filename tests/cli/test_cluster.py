@@ -26,7 +26,7 @@ def test_a_clip_gets_its_share_of_the_cores_despite_the_nanny(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("camr_blender.__version__", "0.0.1"), ("camr_blender.files.weights_path", None)]
+    ("name", "value"), [("camr_blender.__version__", "0.0.1"), ("camr_blender.common.files.weights_path", None)]
 )
 def test_a_worker_with_another_camr_or_other_weights_is_refused_by_name(monkeypatch, tmp_path, name, value):
     ours = cluster._identifier()()

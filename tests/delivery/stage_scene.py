@@ -8,7 +8,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from camr_blender.humanoid.mannequin.encounters import Box  # noqa: E402
-from camr_blender.scene.mannequins import add_box  # noqa: E402
+from camr_blender.scene.showing.mannequins import add_box  # noqa: E402
 from tests.staging import stage_pair  # noqa: E402
 
 bpy.data.batch_remove(list(bpy.data.objects))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from camr_blender.casting import Setup
+from camr_blender.common.settings import Options
 from camr_blender.exchange.importing import open_file
+from camr_blender.humanoid.clip.source_scene import SourceScene
 from camr_blender.humanoid.pose import copy_rotations
-from camr_blender.run import Run
-from camr_blender.scene.reading import read_take, read_target
-from camr_blender.settings import Options
+from camr_blender.retargeting.run import Retargeting
+from camr_blender.scene.reading.characters import read_source_clip, read_target
 from tests.bodies import SHARED, body, positions
 from tests.staging import world_vertices
 
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(not SHARED.is_dir(), reason="no real files")
 
 
 def clip(name, frames):
-    return read_take(open_file(SHARED / "motion/clips" / name, for_motion=True), frame_range=frames)
+    return read_source_clip(open_file(SHARED / "motion/clips" / name, for_motion=True), frame_range=frames)
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def standing():
 def test_every_character_stands_upright_as_a_target(path, standing):
     target = open_file(path, for_motion=False)
     binding = read_target(target)
-    result = Run(Setup([standing]), [binding], Options("copy")).finish(target)
+    result = Retargeting(SourceScene([standing]), [binding], Options("copy")).finish(target)
     assert binding.anatomy.flesh and not any("follow" in note for note in result.report["notes"])
     size = np.ptp(binding.character.vertices[:, 2]) / np.cbrt(np.linalg.det(binding.to_standard))
     assert 0.9 < np.ptp(world_vertices(target, 3)[:, 2]) / size < 1.25
@@ -46,5 +46,5 @@ def test_every_clip_starts_upright_on_the_floor(path):
 def test_penetration_in_a_noisy_source_is_removed():
     take = clip("cmu_143_35_macarena.bvh", (1, 135))
     target = open_file(SHARED / "characters/m2m_female.glb", for_motion=False)
-    report = Run(Setup([take]), [read_target(target)], Options()).finish(target).report
+    report = Retargeting(SourceScene([take]), [read_target(target)], Options()).finish(target).report
     assert report["after"]["buried_pct"] < 0.4 and report["before"]["buried_pct"] > 2

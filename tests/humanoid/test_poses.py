@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from camr_blender.humanoid import rotations
-from camr_blender.humanoid.clip.take import motion_at_rate
+from camr_blender.humanoid.clip.source_clip import motion_at_rate
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, Build
 from camr_blender.humanoid.pose import copy_rotations, to_local, to_world
 from camr_blender.humanoid.rig.root_path import travel_of
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.types import Motion
-from tests.bodies import WALK, Bones, body, bulky, matrices, positions, random_motion, routine, take_from, with_joint
+from tests.bodies import WALK, Bones, body, bulky, clip_from, matrices, positions, random_motion, routine, with_joint
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -64,7 +64,7 @@ def at_rest():
 
 def take_of(rest, motion):
     rig = replace(Bones().rig(), rest=matrices(rest)[0])
-    return take_from(rig, matrices(motion))
+    return clip_from(rig, matrices(motion))
 
 
 def assert_performs(take, motion, degrees):
@@ -127,6 +127,6 @@ def test_a_calibration_frame_is_dropped():
 def test_a_skeleton_that_hangs_below_the_origin_stands_on_its_floor(scale):
     hanging = replace(at_rest(), root=np.zeros((1, 3)))
     rig = replace(Bones().rig(), rest=matrices(hanging, scale)[0])
-    take = take_from(rig, matrices(routine(WALK), scale))
+    take = clip_from(rig, matrices(routine(WALK), scale))
     character = take.binding.character
     assert abs(positions(character, take.motion, "foot.r")[0, 2] - character.joints[JOINT["foot.r"], 2]) < 0.5

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import camr_blender as camr
-from camr_blender.scene.actions import push_to_nla
+from camr_blender.scene.data.actions import push_to_nla
 from tests.bodies import HIPS, WALK, Bones, bulky
 from tests.staging import build, keys_of, performer, snapshot, tracks
 

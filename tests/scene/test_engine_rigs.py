@@ -8,7 +8,7 @@ from mathutils import Quaternion
 import camr_blender as camr
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.types import Motion
-from camr_blender.scene.mannequins import add_mannequin, add_performer
+from camr_blender.scene.showing.mannequins import add_mannequin, add_performer
 from tests.bodies import WALK, Bones, body, routine, with_joint
 from tests.staging import animate, build, limb_angles, named, performer, snapshot, tracks
 
@@ -157,7 +157,7 @@ def test_a_deforming_bone_that_is_torn_from_the_body_fails_the_call(scene):
 
 
 def test_a_result_that_does_not_point_as_the_source_does_is_refused(pair, monkeypatch):
-    from camr_blender import run
+    from camr_blender.retargeting import run
 
     real = run.copy_rotations
     monkeypatch.setattr(run, "copy_rotations", lambda *given: with_joint(real(*given), "hips", (1.5, 0, 0)))

@@ -8,12 +8,12 @@ import pytest
 
 import camr_blender as camr
 from camr_blender.api import start
+from camr_blender.common.settings import Options
 from camr_blender.humanoid.pose import blend_skin, skinning_transforms
 from camr_blender.humanoid.rig.binding import moved
-from camr_blender.scene.actions import assign, push_to_nla
-from camr_blender.scene.mannequins import add_mannequin
-from camr_blender.scene.skins import meshes_of
-from camr_blender.settings import Options
+from camr_blender.scene.data.actions import assign, push_to_nla
+from camr_blender.scene.data.skins import meshes_of
+from camr_blender.scene.showing.mannequins import add_mannequin
 from tests.bodies import CLAP, WALK, Bones, body, routine
 from tests.staging import animate, build, keys_of, limb_angles, performer, stage_pair, tracks, world_vertices
 

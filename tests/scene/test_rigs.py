@@ -8,8 +8,8 @@ from mathutils import Matrix
 import camr_blender as camr
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.skeleton import FINGERS, JOINTS
-from camr_blender.scene.actions import curves_of
-from camr_blender.scene.mannequins import add_mannequin
+from camr_blender.scene.data.actions import curves_of
+from camr_blender.scene.showing.mannequins import add_mannequin
 from tests.bodies import HEAD, WALK, Bones, body, bulky, routine, with_joint
 from tests.staging import LIMB_JOINTS, animate, build, keys_of, limb_angles, named, performer, tracks, world_vertices
 

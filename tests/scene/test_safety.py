@@ -4,11 +4,12 @@ import bpy
 import pytest
 
 import camr_blender as camr
-from camr_blender import run
 from camr_blender.api import start
-from camr_blender.scene import keying, reading, writing
-from camr_blender.scene.actions import curves_of
-from camr_blender.settings import Options
+from camr_blender.common.settings import Options
+from camr_blender.retargeting import run
+from camr_blender.scene.data.actions import curves_of
+from camr_blender.scene.reading import characters
+from camr_blender.scene.writing import keying, motions
 from camr_blender.worker import client
 from tests.bodies import CLAP, routine
 from tests.staging import animate, snapshot
@@ -41,11 +42,11 @@ def test_success_adds_one_action(busy):
 @pytest.mark.parametrize(
     ("module", "function"),
     [
-        (reading, "read_skins"),
-        (reading, "read_body_poses"),
+        (characters, "read_skins"),
+        (characters, "read_body_poses"),
         (run, "copy_rotations"),
         (keying, "key_basis"),
-        (writing, "check_pose"),
+        (motions, "check_pose"),
     ],
 )
 @pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt, KeyError])

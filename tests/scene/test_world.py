@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import camr_blender as camr
-from camr_blender import run
-from camr_blender.scene.actions import shift_keys
-from camr_blender.scene.skins import meshes_of
+from camr_blender.retargeting import run
+from camr_blender.scene.data.actions import shift_keys
+from camr_blender.scene.data.skins import meshes_of
 from tests.encounters import block, staff_in_hand
 from tests.staging import snapshot, tracks, twin_of
 

@@ -8,9 +8,8 @@ import torch
 
 from camr_blender import RetargetError
 from camr_blender.humanoid.pose import copy_rotations
-from camr_blender.jobs import Solution
-from camr_blender.solver import devices
-from camr_blender.worker import solving
+from camr_blender.solver import devices, process
+from camr_blender.worker.requests import Solution
 from tests.bodies import job
 
 
@@ -20,17 +19,17 @@ class Machine:
     def __init__(self):
         self.now, self.seconds, self.offset, self.error, self.solves = 0.0, 1.0, 0.0, None, 0
 
-    def solve(self, task, device):
+    def solve(self, objective, device):
         gpu = device.type != "cpu"
         self.solves, self.now = self.solves + 1, self.now + (self.seconds if gpu else 4.0)
         if gpu and self.error:
             raise self.error
-        motion = copy_rotations(task.source, task.motion, task.target)
+        motion = copy_rotations(objective.source, objective.motion, objective.target)
         return Solution(replace(motion, root=motion.root + gpu * self.offset), {"device": device.type})
 
     def run(self, device="auto"):
-        task = replace(job(slice(0, 2)), device=device)
-        solution, notes = devices.on_best_device(task, lambda chosen: self.solve(task, chosen), self.solve)
+        objective = replace(job(slice(0, 2)), device=device)
+        solution, notes = devices.on_best_device(objective, lambda chosen: self.solve(objective, chosen), self.solve)
         return solution.figures["device"], " ".join(notes)
 
 
@@ -40,7 +39,7 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     for module in (devices, solving):
         monkeypatch.setattr(module, "choose_device", lambda name: torch.device("cuda"))
-    monkeypatch.setattr(solving, "solve_on", pretended.solve)
+    monkeypatch.setattr(process, "solve_on", pretended.solve)
     monkeypatch.setattr(devices, "time", SimpleNamespace(perf_counter=lambda: pretended.now))
     for name in ("_failed", "_remembered"):
         monkeypatch.setattr(devices, name, {})
@@ -90,5 +89,5 @@ def test_a_later_error_falls_back_unless_the_device_was_named(machine, error):
 
 
 def test_the_doctor_shows_both_times_and_the_difference(machine):
-    lines = solving.try_devices(job().weights)
+    lines = process.try_devices(job().weights)
     assert list(lines.values()) == ["4.0 s", "1.0 s", "0.000 cm", "cuda"]

@@ -14,7 +14,7 @@ from camr_blender.solver.body.surface import pose_surface, reference_pose
 from camr_blender.solver.contacts.contact_list import list_contacts
 from camr_blender.solver.contacts.touches import study_hands
 from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
-from camr_blender.solver.maths.kinematics import Clip, full_pose
+from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
 from camr_blender.solver.paper.triangles import Groups, intersecting
 from camr_blender.solver.paper.vertex_contacts import detect_vertex_contacts
 from tests.bodies import body, bulky, prepared, routine, with_joint
@@ -58,7 +58,7 @@ def test_depth_is_measured_from_the_outer_surface(damage):
 
 def test_the_search_by_clusters_finds_what_a_search_of_every_sample_does():
     surface, motion = surface_of(bulky()), copy_rotations(body(), routine(slice(60, 200, 7)), bulky())
-    posed = pose_surface(surface, full_pose(surface.joints, Clip.of(motion, CPU)))
+    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion, CPU)))
     for arm, (distance, _) in zip(ARMS, deepest(surface, posed, ARMS), strict=True):
         points = posed.points[:, list(arm.probes[:HAND_AND_FOREARM_PROBES])]
         exact = torch.stack([clearance(surface, posed, points, part).distance for part in arm.obstacles]).amin(0)
@@ -77,7 +77,7 @@ def test_geodesics_go_round_the_body():
 
 
 def test_the_routines_contacts_are_found():
-    touches = study_hands(surface_of(body()), Clip.of(routine(), CPU), 30, stand_in=False)[0]
+    touches = study_hands(surface_of(body()), MotionTensors.of(routine(), CPU), 30, stand_in=False)[0]
     contacts = list_contacts(touches, 30)
 
     def at(frame):
@@ -92,7 +92,7 @@ def test_the_papers_detection_gives_three_close_pairs():
     character = body()
     moving = replace(routine(np.array([150, 131, 132])), root=routine().root[:3] + np.arange(3)[:, None])
     moving = with_joint(with_joint(moving, "upper_arm.l", (0, 0.05, 0)), "upper_arm.r", (0, -0.05, 0))
-    found = detect_vertex_contacts(character, surface_of(character).joints, Clip.of(moving, CPU), [0, 1, 2])
+    found = detect_vertex_contacts(character, surface_of(character).joints, MotionTensors.of(moving, CPU), [0, 1, 2])
     assert len(found[0]) < len(found[2]) and len(found[2]) >= 6 and len(found[2]) % 3 == 0
     assert set((character.weights @ TO_BODY_JOINTS)[found[2][:, 0]].argmax(1)) == {JOINT["hand.l"], JOINT["hand.r"]}
 

@@ -14,7 +14,7 @@ from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
 from camr_blender.solver.energy.fingers import finger_jacobian
 from camr_blender.solver.energy.links import make_links
-from camr_blender.solver.maths.kinematics import FINGER_ROWS, Clip, corrected, full_pose
+from camr_blender.solver.maths.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
 from camr_blender.solver.pipeline import solve
 from tests.bodies import CLAP, WALK, body, bulky, job, positions, prepared, random_motion, routine, with_joint
 
@@ -42,7 +42,7 @@ def turn_between_hands(character, motion):
 def distances(character, motion, part, other):
     """[F, samples] from one part to another, negative inside."""
     surface = prepared(character).surface
-    posed = pose_surface(surface, full_pose(surface.joints, Clip.of(motion, "cpu")))
+    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion, "cpu")))
     return clearance(surface, posed, posed.points[:, SLICES[PART[part]]], PART[other]).distance.numpy()
 
 
@@ -123,7 +123,7 @@ def test_short_legs_in_big_shoes_do_not_slide():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_fingers_jacobian_matches_finite_differences(seed):
-    surface, clip = prepared(body()).surface, Clip.of(random_motion(seed, frames=1), "cpu")
+    surface, clip = prepared(body()).surface, MotionTensors.of(random_motion(seed, frames=1), "cpu")
     own = torch.cat(
         [torch.arange(SLICES[PART[hand]].start, SLICES[PART[hand]].start + 40) for hand in ("hand.l", "hand.r")]
     )

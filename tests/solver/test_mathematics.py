@@ -6,18 +6,25 @@ import numpy as np
 import pytest
 import torch
 
+from camr_blender.common.settings import Tuning
 from camr_blender.humanoid import pose as numpy_pose
 from camr_blender.humanoid.skeleton import JOINT
-from camr_blender.settings import Tuning
 from camr_blender.solver.body.proximity import nearest_of
 from camr_blender.solver.contacts.foot_contacts import detect_foot_contacts
 from camr_blender.solver.energy.links import follow, link_cost
 from camr_blender.solver.energy.posture import roughness_cost
-from camr_blender.solver.energy.source_study import make_task, study
+from camr_blender.solver.energy.source_study import make_objective, study
 from camr_blender.solver.energy.terms import find_links
 from camr_blender.solver.full.newton import link_jacobian, turn_axes
 from camr_blender.solver.maths.banded import SmoothSystem, solve_smooth
-from camr_blender.solver.maths.kinematics import Clip, corrected, forward_kinematics, full_pose, to_matrix, to_vector
+from camr_blender.solver.maths.kinematics import (
+    MotionTensors,
+    corrected,
+    forward_kinematics,
+    full_pose,
+    to_matrix,
+    to_vector,
+)
 from camr_blender.solver.maths.skinning import point_basis, skin
 from camr_blender.solver.maths.tensors import tensor
 from camr_blender.solver.maths.timeline import in_windows
@@ -48,7 +55,7 @@ def test_the_skinning_layer_matches_plain_skinning(seed):
     expected = numpy_pose.blend_skin(
         character.vertices, character.weights, numpy_pose.skinning_transforms(character, motion)[2]
     )
-    posed = full_pose(tensor(character.joints), Clip.of(motion, CPU))
+    posed = full_pose(tensor(character.joints), MotionTensors.of(motion, CPU))
     assert np.allclose(
         skin(point_basis(character, character.vertices, character.weights), posed)[2], expected, atol=2e-3
     )
@@ -79,34 +86,36 @@ def test_nearest_of_agrees_with_brute_force(seed):
 def problem():
     source, target = prepared(body()), prepared(bulky())
     motion = routine(np.array([84, 130, 172]))
-    copy = Clip.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
-    return target, make_task(study(source.surface, Clip.of(motion, CPU), 1.0, False), target, copy)
+    copy = MotionTensors.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
+    return target, make_objective(study(source.surface, MotionTensors.of(motion, CPU), 1.0, False), target, copy)
 
 
 @seeds
 def test_the_jacobian_agrees_with_automatic_differentiation(problem, seed):
-    target, task = problem
+    target, objective = problem
     correction, direction = noise(seed, 3, 23, 3, scale=0.1), noise(seed + 9, 3, 23, 3)
-    links, anchor = find_links(target, task, correction, Tuning())
+    links, anchor = find_links(target, objective, correction, Tuning())
 
     def gaps(value):
-        return follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, value)))
+        return follow(links, anchor, forward_kinematics(target.surface.joints, corrected(objective.copy, value)))
 
     joints = torch.arange(22)
-    jacobian = link_jacobian(links, anchor, turn_axes(task.copy, anchor, correction, joints), joints)
+    jacobian = link_jacobian(links, anchor, turn_axes(objective.copy, anchor, correction, joints), joints)
     expected = torch.autograd.functional.jvp(gaps, correction, direction)[1]
     assert torch.allclose((jacobian @ direction.flatten(1)[..., None])[..., 0], expected, atol=0.5, rtol=0.02)
 
 
 def test_a_step_down_the_gradient_lowers_the_measured_energy(problem):
-    target, task = problem
+    target, objective = problem
     correction = torch.zeros(3, 23, 3, requires_grad=True)
-    links, anchor = find_links(target, task, correction, Tuning())
+    links, anchor = find_links(target, objective, correction, Tuning())
     cost = link_cost(
-        links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(task.copy, correction)))
+        links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(objective.copy, correction)))
     )
     gradient = torch.autograd.grad(cost.sum(), correction)[0]
-    links, _ = find_links(target, task, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning())
+    links, _ = find_links(
+        target, objective, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning()
+    )
     assert (link_cost(links, links.gap) < cost).all()
 
 

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from camr_blender.contact import Contact
-from camr_blender.humanoid.clip.take import motion_at_rate
+from camr_blender.humanoid.clip.source_clip import motion_at_rate
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
@@ -13,7 +13,7 @@ from camr_blender.humanoid.types import Motion
 from camr_blender.solver.body.proximity import clearance
 from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
-from camr_blender.solver.maths.kinematics import Clip, full_pose
+from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
 from camr_blender.solver.pipeline import solve
 from tests.bodies import (
     CLAP,
@@ -145,7 +145,7 @@ def test_a_raised_knee_stays_out_of_a_belly():
     surface = prepared(bulky()).surface
 
     def shin_in_belly(result):
-        posed = pose_surface(surface, full_pose(surface.joints, Clip.of(result, "cpu")))
+        posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(result, "cpu")))
         shin = posed.points[:, SLICES[PART["shin.l"]]]
         return -clearance(surface, posed, shin, PART["torso"]).distance.min()
 
@@ -209,7 +209,7 @@ def test_a_second_clip_reuses_the_character():
 @pytest.mark.parametrize("method", ["network", "paper", "full"])
 def test_no_tensor_is_made_on_the_default_device(method):
     """With another default, a tensor that does not follow the chosen device clashes as it would on a GPU."""
-    task = job(slice(130, 132 if method == "paper" else 137), method=method)
-    expected = solve(task).motion.rotations
+    objective = job(slice(130, 132 if method == "paper" else 137), method=method)
+    expected = solve(objective).motion.rotations
     with torch.device("meta"):
-        assert np.allclose(solve(task).motion.rotations, expected, atol=1e-4)
+        assert np.allclose(solve(objective).motion.rotations, expected, atol=1e-4)

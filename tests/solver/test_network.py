@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from camr_blender import RetargetError
-from camr_blender.files import weights_path
+from camr_blender.common.files import weights_path
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
 from camr_blender.solver.body.surface import reference_pose
 from camr_blender.solver.energy.links import make_links

@@ -5,7 +5,7 @@ import torch
 
 from camr_blender.formats.bvh import bvh_of
 from camr_blender.humanoid.skeleton import HEIGHT, JOINT, JOINTS, PART, TO_PARTS
-from camr_blender.scene.mannequins import add_mannequin
+from camr_blender.scene.showing.mannequins import add_mannequin
 from camr_blender.solver.learned.weights import load_network
 from models.training import __main__ as training
 from models.training import batches, schedule

@@ -8,9 +8,9 @@ import pytest
 from mathutils import Quaternion
 
 import camr_blender as camr
-from camr_blender.scene.actions import assign, curves_of, playing_actions, push_to_nla
-from camr_blender.scene.groups import painted_groups
-from camr_blender.scene.skins import vertex_positions
+from camr_blender.scene.data.actions import assign, curves_of, playing_actions, push_to_nla
+from camr_blender.scene.data.skins import vertex_positions
+from camr_blender.scene.showing.groups import painted_groups
 from camr_blender.ui import choices
 from tests.bodies import CLAP, routine
 from tests.encounters import staff_in_hand

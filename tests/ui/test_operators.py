@@ -4,7 +4,7 @@ import bpy
 import pytest
 
 from camr_blender import ui
-from camr_blender.scene.actions import assign
+from camr_blender.scene.data.actions import assign
 from tests.bodies import CLAP, routine
 from tests.staging import animate, keys_of, limb_angles, snapshot, tracks
 

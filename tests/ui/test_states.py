@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import camr_blender as camr
-from camr_blender.findings import mended, still_wrong
-from camr_blender.scene.actions import assign, curves_of, playing_actions
-from camr_blender.scene.groups import painted_groups
+from camr_blender.retargeting.findings import mended, still_wrong
+from camr_blender.scene.data.actions import assign, curves_of, playing_actions
+from camr_blender.scene.showing.groups import painted_groups
 from camr_blender.ui import base
 from camr_blender.ui.retarget_operators import retarget_steps
 from camr_blender.ui.widgets import without_prefix

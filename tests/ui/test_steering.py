@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from camr_blender.scene.groups import painted_groups
-from camr_blender.scene.skins import SOFT_GROUP, meshes_of, vertex_positions
+from camr_blender.scene.data.skins import SOFT_GROUP, meshes_of, vertex_positions
+from camr_blender.scene.showing.groups import painted_groups
 from tests.staging import snapshot, tracks, world_vertices
 
 

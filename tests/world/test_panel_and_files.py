@@ -7,7 +7,7 @@ import pytest
 from camr_blender.batch.review import review_page
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.humanoid.mannequin.body import Build
-from camr_blender.scene.groups import painted_groups
+from camr_blender.scene.showing.groups import painted_groups
 from camr_blender.ui import choices
 from tests.bodies import body
 from tests.cli.running import camr

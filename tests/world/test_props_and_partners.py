@@ -4,14 +4,14 @@ import pytest
 import torch
 
 import camr_blender as camr
-from camr_blender import run
 from camr_blender.api import start
-from camr_blender.files import weights_path
+from camr_blender.common.files import weights_path
+from camr_blender.common.settings import Options
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.skeleton import PART, TO_PARTS
-from camr_blender.scene.mannequins import add_performer
-from camr_blender.scene.world import Pair, Surroundings
-from camr_blender.settings import Options
+from camr_blender.retargeting import run
+from camr_blender.scene.reading.world import Pair, Surroundings
+from camr_blender.scene.showing.mannequins import add_performer
 from camr_blender.solver.maths import timeline
 from camr_blender.solver.pipeline import solve_together
 from camr_blender.solver.prepared import network_on
@@ -124,7 +124,7 @@ def test_everything_at_once_on_very_short_and_fast_clips(scene, frames, fps):
 def test_feet_stay_planted_where_two_windows_meet(scene, monkeypatch):
     monkeypatch.setattr(timeline, "WINDOW", 40)
     plays = []
-    monkeypatch.setattr(run.Waiting, "__init__", lambda self, task, play: plays.append(play))
+    monkeypatch.setattr(run.SolverCall, "__init__", lambda self, task, play: plays.append(play))
     (host, guest), targets = greeters(slice(10, 56)), [standing_aside(body(), h, f"Target {h}") for h in (1.9, 1.2)]
     start(host, targets[0], Options(), world=Surroundings(partners=[Pair(guest, targets[1])]))
     network_on(torch.device("cpu"), weights_path())

@@ -5,8 +5,8 @@ import pytest
 import camr_blender as camr
 from camr_blender.humanoid.mannequin.encounters import Box
 from camr_blender.humanoid.types import Motion
-from camr_blender.scene.mannequins import add_box, add_performer
-from camr_blender.scene.skins import meshes_of
+from camr_blender.scene.data.skins import meshes_of
+from camr_blender.scene.showing.mannequins import add_box, add_performer
 from tests.bodies import body, bulky, routine
 from tests.encounters import block, from_box, sitter, skin_of, standing_aside
 from tests.staging import snapshot

@@ -7,7 +7,7 @@ import numpy as np
 from ..pose import forward_kinematics
 from ..skeleton import BODY_JOINTS, FEET, both
 from ..types import Array, Character, Motion
-from .recording import speeds
+from .sampled_poses import speeds
 
 FLESH = 5.0  # between a joint and the floor that its limb lies on
 SUPPORT_SPEED = 45.0  # cm/s, after noise is filtered; a faster foot bears no weight

@@ -11,7 +11,7 @@ from ..rig.root_path import steady
 from ..skeleton import FEET
 from ..types import Array, Character, Motion
 from .floor import CAPTURE_ERROR, SUPPORT_SPEED
-from .take import Take
+from .source_clip import SourceClip
 
 SWAY_SECONDS = 0.25  # quicker moves of the hips are at the target's own size
 MOST_STRAY = 45.0  # cm that partners with short or long legs may stray from the sources' way, on average
@@ -26,8 +26,8 @@ class Space:
     from_standard: Array  # [4, 4] a turn and a shift
 
     @staticmethod
-    def of(binding: Binding, to_stage: Array) -> "Space":
-        matrix = to_stage @ np.linalg.inv(binding.to_standard)
+    def of(binding: Binding, to_shared: Array) -> "Space":
+        matrix = to_shared @ np.linalg.inv(binding.to_standard)
         size = float(np.cbrt(np.linalg.det(matrix[:3, :3])))
         return Space(size, np.diag([1 / size] * 3 + [1]) @ matrix)
 
@@ -38,8 +38,8 @@ def moved_motion(matrix: Array, motion: Motion) -> Motion:
     return Motion(rotations, moved(matrix, motion.root), motion.fps)
 
 
-def as_performed(take: Take) -> Motion:
-    return Motion(take.motion.rotations, take.motion.root + take.shift, take.motion.fps)
+def as_performed(source_clip: SourceClip) -> Motion:
+    return Motion(source_clip.motion.rotations, source_clip.motion.root + source_clip.shift, source_clip.motion.fps)
 
 
 def _soles(character: Character, motion: Motion) -> tuple[Array, Array]:
@@ -49,13 +49,13 @@ def _soles(character: Character, motion: Motion) -> tuple[Array, Array]:
     return feet[..., 2] - character.joints[FEET, 2], speeds
 
 
-def find_stage(takes: Sequence[Take], *, floor_given: bool) -> Array:
+def find_shared_space(clips: Sequence[SourceClip], *, floor_given: bool) -> Array:
     """[4, 4] from the world. Unless it was given, the floor is the lowest that the takes have."""
-    first = takes[0].binding.to_standard
-    spaces = [Space.of(take.binding, first) for take in takes]
+    first = clips[0].binding.to_standard
+    spaces = [Space.of(source_clip.binding, first) for source_clip in clips]
     floors = [
-        space.size * moved(space.from_standard, np.median(take.shift, 0))[2]
-        for take, space in zip(takes, spaces, strict=True)
+        space.size * moved(space.from_standard, np.median(source_clip.shift, 0))[2]
+        for source_clip, space in zip(clips, spaces, strict=True)
     ]
     floor = min(floors)
     if not floor_given:
@@ -63,14 +63,17 @@ def find_stage(takes: Sequence[Take], *, floor_given: bool) -> Array:
         lowest = min(
             space.size
             * np.percentile(
-                _soles(take.binding.character, moved_motion(space.from_standard, as_performed(take)))[0].min(1), 10
+                _soles(source_clip.binding.character, moved_motion(space.from_standard, as_performed(source_clip)))[
+                    0
+                ].min(1),
+                10,
             )
-            for take, space in zip(takes, spaces, strict=True)
+            for source_clip, space in zip(clips, spaces, strict=True)
         )
         floor = lowest if lowest < floor - SUNKEN else floor
-    to_stage = first.copy()
-    to_stage[:3, 3] -= (*as_performed(takes[0]).root[0, :2], floor)
-    return to_stage
+    to_shared = first.copy()
+    to_shared[:3, 3] -= (*as_performed(clips[0]).root[0, :2], floor)
+    return to_shared
 
 
 def copy_on_location(source: Character, motion: Motion, target: Character, scale: float) -> Motion:

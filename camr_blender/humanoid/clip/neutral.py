@@ -18,7 +18,7 @@ from ..rotations import (
 )
 from ..skeleton import BODY_JOINTS, JOINT, JOINTS, PARENTS, SIDE_SIGN, SIDES, SPINE, both, leg_length, lineage
 from ..types import Array
-from .recording import speeds
+from .sampled_poses import speeds
 
 LEFT = np.array([1.0, 0.0, 0.0])
 # How far from upright a bone may be in the neutral pose: if the clip shows the body standing straight, and if not.

@@ -5,7 +5,7 @@ import numpy as np
 from ..rotations import unit
 from ..skeleton import BODY_JOINTS, both, leg_length
 from ..types import Array
-from .recording import speeds
+from .sampled_poses import speeds
 
 Z = np.array([0.0, 0.0, 1.0])
 UPRIGHT = np.cos(np.radians(35))

@@ -11,7 +11,7 @@ from ...humanoid.types import Array
 from ..body.correspondence import describe_places
 from ..body.sampling import PART_OF_SAMPLE, SLICES
 from ..body.surface import Surface, pose_surface
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import combine, length, take, tensor
 from ..maths.timeline import runs_of
 from .touches import HANDS as HAND_PARTS
@@ -38,7 +38,7 @@ def list_contacts(touches: Touches, fps: float) -> list[Contact]:
 
 
 def apply_edits(
-    touches: Touches, edits: list[Contact], source: Surface, clip: Clip, target: Surface, fps: float
+    touches: Touches, edits: list[Contact], source: Surface, clip: MotionTensors, target: Surface, fps: float
 ) -> Touches:
     """Frames of `edits` are those of `touches`."""
     original, touches = touches, combine(torch.clone, touches)
@@ -62,7 +62,7 @@ def with_approach(detected: tuple[int, int], fps: float) -> slice:
     return slice(max(detected[0] - reach, 0), max(detected[1] + reach + 1, 0))
 
 
-def faded(first: int, last: int, clip: Clip, fps: float) -> tuple[Array, torch.Tensor]:
+def faded(first: int, last: int, clip: MotionTensors, fps: float) -> tuple[Array, torch.Tensor]:
     """These frames and a few on either side, and how much an edit counts on each."""
     fade = max(1, round(FADE_SECONDS * fps))
     frames = np.arange(max(first - fade, 0), min(last + fade + 1, len(clip.root)))
@@ -88,7 +88,7 @@ def _hold(
     edit: Contact,
     frames: Array,
     source: Surface,
-    clip: Clip,
+    clip: MotionTensors,
     target: Surface,
     fps: float,
 ) -> None:
@@ -118,7 +118,7 @@ def _hold(
         values[rows, side, part] = value
 
 
-def _nearest_place(source: Surface, clip: Clip, frame: int, side: int, part: int) -> torch.Tensor:
+def _nearest_place(source: Surface, clip: MotionTensors, frame: int, side: int, part: int) -> torch.Tensor:
     points = pose_surface(source, full_pose(source.joints, take(clip, slice(frame, frame + 1)))).points[0]
     nearest = length(points[SLICES[part]] - points[SLICES[HAND_PARTS[side]]].mean(0)).argmin()
     return describe_places(source)[SLICES[part]][nearest]

@@ -14,7 +14,7 @@ from ..body.proximity import clearance
 from ..body.sampling import SLICES
 from ..body.shapes import Shape
 from ..body.surface import Surface, pose_surface
-from ..maths.kinematics import Clip, Pose, full_pose
+from ..maths.kinematics import MotionTensors, Pose, full_pose
 from ..maths.tensors import blur, dot, indices, length, mean_of_runs, pick, ramp, spread, take, tensor, unit
 from ..maths.timeline import runs_of
 from .touches import HANDS
@@ -62,7 +62,7 @@ class Held:
 @dataclass(frozen=True)
 class Bearer:
     surface: Surface
-    clip: Clip
+    clip: MotionTensors
 
 
 def _fit(model: Model, theirs: Tensor, grip: Tensor, side: int, source: Bearer, target: Bearer) -> Tensor:

@@ -11,7 +11,7 @@ from ..body.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near
 from ..body.sampling import CLUSTER, COUNTS, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface
 from ..maths.cores import by_frames
-from ..maths.kinematics import PAIR, Clip, full_pose
+from ..maths.kinematics import PAIR, MotionTensors, full_pose
 from ..maths.tensors import blur, combine, constant, dot, indices, length, pick, ramp, take, unit
 
 TOUCHING = 1.2  # cm; a hand this near is in contact
@@ -50,7 +50,7 @@ class Imprints:
     facing: Tensor  # [F, 2, samples] the cosine by which it faces that surface
 
 
-def study_hands(surface: Surface, clip: Clip, fps: float, stand_in: bool) -> tuple[Touches, Imprints]:
+def study_hands(surface: Surface, clip: MotionTensors, fps: float, stand_in: bool) -> tuple[Touches, Imprints]:
     error = STAND_IN_ERROR if stand_in else 0.0
     raw, imprints = by_frames(lambda span: _measure(surface, take(clip, span), error), len(clip.root))
     sigma = STEADY_SECONDS * fps
@@ -81,7 +81,7 @@ def _near_hands(surface: Surface, posed: PosedSurface) -> tuple[tuple[Tensor, ..
     return at, combine(gathered, found)
 
 
-def _measure(surface: Surface, clip: Clip, error: float) -> tuple[Touches, Imprints]:
+def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touches, Imprints]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     at, found = _near_hands(surface, posed)
     frames, sides, _ = at

@@ -13,7 +13,7 @@ from ..body.proximity import FAR, PATCH_DEPTH
 from ..body.sampling import CLUSTER, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.cores import by_frames
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import blur, combine, concatenate, dot, indices, length, mixed, pick, ramp, take, unit
 from .touches import HANDS, STAND_IN_ERROR, TOUCHING
 
@@ -82,7 +82,7 @@ def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: i
 
 
 def _measure(
-    surface: Surface, clip: Clip, obstacles: Sequence[Obstacle], held: Sequence[bool]
+    surface: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], held: Sequence[bool]
 ) -> tuple[WorldTouches, Proximity]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     near = find_nearest(surface, posed, obstacles, torch.arange(len(PART_OF_CLUSTER), device=clip.root.device), NEARBY)
@@ -94,7 +94,12 @@ def _measure(
 
 
 def study_world(
-    surface: Surface, clip: Clip, obstacles: tuple[Obstacle, ...], held: Sequence[bool], fps: float, stand_in: bool
+    surface: Surface,
+    clip: MotionTensors,
+    obstacles: tuple[Obstacle, ...],
+    held: Sequence[bool],
+    fps: float,
+    stand_in: bool,
 ) -> tuple[WorldTouches, Proximity]:
     """`held` says which obstacles a hand may close round."""
     raw, proximity = by_frames(
@@ -116,7 +121,9 @@ def study_world(
     return touches, replace(proximity, distance=proximity.distance - error / 2)
 
 
-def _speeds(surface: Surface, clip: Clip, obstacles: Sequence[Obstacle], touches: WorldTouches, fps: float) -> Tensor:
+def _speeds(
+    surface: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], touches: WorldTouches, fps: float
+) -> Tensor:
     """[F, S] of each slot's part against the rigid thing that it is near; zero against a partner."""
     pose = full_pose(surface.joints, clip)
     joints = indices([JOINT.get(PARTS[part], 0) for part in SLOT_PARTS], clip.root)

@@ -6,7 +6,7 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, PARENTS
 from ..body.hands import finger_weights
 from ..body.surface import Surface
-from ..maths.kinematics import Clip, Pose, carried_by, finger_axes, to_vector
+from ..maths.kinematics import MotionTensors, Pose, carried_by, finger_axes, to_vector
 from ..maths.tensors import indices, made_once
 from .links import Links
 
@@ -32,7 +32,7 @@ def finger_jacobian(surface: Surface, links: Links, pose: Pose) -> Tensor:
     return (share[..., joints] * (wrench @ twist.mT)) @ torch.eye(len(axes), device=axes.device)[columns]
 
 
-def finger_bounds(copy: Clip) -> tuple[Tensor, Tensor]:
+def finger_bounds(copy: MotionTensors) -> tuple[Tensor, Tensor]:
     """The [F, 12] least and greatest values: a finger opens until it is straight, and a little further."""
     axes = finger_axes(copy.root.device).flatten(1)
     curled = to_vector(copy.rotations[:, BODY_JOINTS:]).flatten(1) @ axes.T / axes.square().sum(1)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARENTS, both
-from ..maths.kinematics import Clip, Pose, rotate
+from ..maths.kinematics import MotionTensors, Pose, rotate
 from ..maths.tensors import constant, dot, indices, unit
 from .links import Links, make_links
 
@@ -20,14 +20,14 @@ _ALONG = ((1, 0, 0), (-1, 0, 0), (0, 0, -1), (0, 0, -1))
 _USUAL_AXES = ((0, 0, -1), (0, 0, 1), (1, 0, 0), (1, 0, 0))
 
 
-def hinge_axes(copy: Clip) -> Tensor:
+def hinge_axes(copy: MotionTensors) -> Tensor:
     """[F, 4, 3] the axis that each elbow and knee bends about in this clip, in its parent's frame."""
     along = constant(_ALONG, copy.root)[None]
     bends = torch.linalg.cross(along, rotate(copy.rotations[:, indices(HINGES, along)], along)).mean(0)
     return unit(bends + 0.2 * constant(_USUAL_AXES, bends)).expand(len(copy.root), -1, -1)
 
 
-def limit_links(copy: Clip, axes: Tensor, pose: Pose) -> Links:
+def limit_links(copy: MotionTensors, axes: Tensor, pose: Pose) -> Links:
     """Each link bounds the component of a bone's direction along an axis of its parent.
 
     Four keep the hinges in their copied planes, four from bending backwards and four from folding. Two are the wrists.

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PART
 from ...humanoid.types import Character
-from ...settings import Tuning
 from ..body.obstacles import Rigid
 from ..body.surface import PosedSurface, Surface, make_surface, pose_surface
 from ..contacts.gestures import Gestures
 from ..contacts.goals import PER_HAND, Goals
 from ..contacts.grips import Held
 from ..maths.cores import by_frames
-from ..maths.kinematics import PAIR, Clip, Pose, corrected, full_pose, rotate
+from ..maths.kinematics import PAIR, MotionTensors, Pose, corrected, full_pose, rotate
 from ..maths.tensors import concatenate, ramp, take
 from .attraction import contact_links
 from .clasping import clasp_links, closing_links, height_links
@@ -41,7 +41,7 @@ FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift
 
 
 @dataclass(frozen=True)
-class Stage:
+class Terms:
     """The terms that count while all of the body, or half of it, is being solved."""
 
     limbs: tuple[Limb, ...]
@@ -60,14 +60,14 @@ class Stage:
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 EVERY_PART = tuple(PART.values())
-WHOLE_BODY = Stage(
+WHOLE_BODY = Terms(
     ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0, layered=True
 )
-LOWER_BODY = Stage(
+LOWER_BODY = Terms(
     LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, in_world=(PART["torso"], *_LEG_PARTS), tucked=True
 )
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
-UPPER_BODY = Stage(
+UPPER_BODY = Terms(
     ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True, in_world=(PART["torso"], PART["head"], *_ARM_PARTS)
 )
 
@@ -83,10 +83,10 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Task:
+class Objective:
     """What the target is asked to do in each frame."""
 
-    copy: Clip
+    copy: MotionTensors
     copied: Pose  # the copy's body joints
     goals: Goals
     hinges: Tensor  # [F, 4, 3]
@@ -99,10 +99,12 @@ class Task:
     root_hold: float = 1.0  # a factor on the cost of leaving the copied path
 
 
-def plain_task(source: Pose, copy: Clip, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor) -> Task:
+def plain_objective(
+    source: Pose, copy: MotionTensors, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor
+) -> Objective:
     """A task with no leeway."""
     leeway = floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
-    return Task(copy, copied, goals, hinges, floor, arm_order(source), *leeway)
+    return Objective(copy, copied, goals, hinges, floor, arm_order(source), *leeway)
 
 
 def prepare_body(character: Character) -> Body:
@@ -111,79 +113,89 @@ def prepare_body(character: Character) -> Body:
 
 
 def penetration_links(
-    body: Body, task: Task, posed: PosedSurface, stage: Stage, geodesic: bool, found: list[tuple[Tensor, Tensor]]
+    body: Body,
+    objective: Objective,
+    posed: PosedSurface,
+    terms: Terms,
+    geodesic: bool,
+    found: list[tuple[Tensor, Tensor]],
 ) -> Links:
     """`found` is what `deepest` gives for the stage's limbs."""
-    groups = [(body.allowed, stage.limbs, found)]
-    if stage.tucked:
+    groups = [(body.allowed, terms.limbs, found)]
+    if terms.tucked:
         groups.append((body.allowed_in_trunk, LEGS_AT_TRUNK, deepest(body.surface, posed, LEGS_AT_TRUNK)))
     collisions = [
-        collision_links(body.surface, allowed, task.depth_leeway, posed, limbs, depths, geodesic)
+        collision_links(body.surface, allowed, objective.depth_leeway, posed, limbs, depths, geodesic)
         for allowed, limbs, depths in groups
     ]
-    floor = floor_links(body.surface, posed, task.floor, stage.above_floor)
-    return concatenate([*collisions, scaled(floor, stage.floor_firmness)], 1)
+    floor = floor_links(body.surface, posed, objective.floor, terms.above_floor)
+    return concatenate([*collisions, scaled(floor, terms.floor_firmness)], 1)
 
 
 @torch.no_grad()
 def find_links(
-    body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage = WHOLE_BODY
+    body: Body, objective: Objective, correction: Tensor, tuning: Tuning, terms: Terms = WHOLE_BODY
 ) -> tuple[Links, Pose]:
     """Search the corrected pose for collisions and contacts. Returns the links and their anchor."""
-    return by_frames(lambda span: _search(body, take(task, span), correction[span], tuning, stage), len(correction))
+    return by_frames(
+        lambda span: _search(body, take(objective, span), correction[span], tuning, terms), len(correction)
+    )
 
 
-def _search(body: Body, task: Task, correction: Tensor, tuning: Tuning, stage: Stage) -> tuple[Links, Pose]:
-    surface, gestures = body.surface, task.gestures
-    pose = full_pose(surface.joints, corrected(task.copy, correction))
+def _search(body: Body, objective: Objective, correction: Tensor, tuning: Tuning, terms: Terms) -> tuple[Links, Pose]:
+    surface, gestures = body.surface, objective.gestures
+    pose = full_pose(surface.joints, corrected(objective.copy, correction))
     posed = pose_surface(surface, pose)
-    found = deepest(surface, posed, stage.limbs, feeling_samples(gestures) if gestures and stage.contacts else False)
-    apart = [penetration_links(body, task, posed, stage, tuning.geodesic_weights, found)]
-    if stage.firmness != 1:
+    found = deepest(surface, posed, terms.limbs, feeling_samples(gestures) if gestures and terms.contacts else False)
+    apart = [penetration_links(body, objective, posed, terms, tuning.geodesic_weights, found)]
+    if terms.firmness != 1:
         hands = (surface.weights[:, PAIR["hand"]] + surface.weights[:, PAIR["forearm"]]).sum(1)
-        apart[0] = scaled(apart[0], 1 + (stage.firmness - 1) * hands[apart[0].samples[..., 0]])
+        apart[0] = scaled(apart[0], 1 + (terms.firmness - 1) * hands[apart[0].samples[..., 0]])
     clasped = gestures.pairing.hold[:, None] if gestures else 0.0
-    if stage.layered:
-        order = task.arm_order
+    if terms.layered:
+        order = objective.arm_order
         if gestures:  # clasped arms lie in the order of their hands
             order = order.lerp(-rotate(pose.rotations[:, JOINT["hand.l"]], gestures.pairing.parting), clasped)
         apart.append(layering_links(surface, posed, order))
-    links = [*(scaled(each, tuning.avoid_penetration) for each in apart), limit_links(task.copy, task.hinges, pose)]
-    if stage.contacts:
-        contacts = contact_links(surface, posed, task.goals, task.contact_leeway, stage.standoff, clasped)
-        together = [scaled(replace(contacts, give=contacts.give / stage.snugness), stage.snugness)]
+    links = [
+        *(scaled(each, tuning.avoid_penetration) for each in apart),
+        limit_links(objective.copy, objective.hinges, pose),
+    ]
+    if terms.contacts:
+        contacts = contact_links(surface, posed, objective.goals, objective.contact_leeway, terms.standoff, clasped)
+        together = [scaled(replace(contacts, give=contacts.give / terms.snugness), terms.snugness)]
         if gestures:
-            together.append(clasp_links(gestures.pairing, pose, stage.standoff or 0.0))
-            together.append(height_links(gestures.pairing, task.copied, pose))
-            if stage.standoff is None:
+            together.append(clasp_links(gestures.pairing, pose, terms.standoff or 0.0))
+            together.append(height_links(gestures.pairing, objective.copied, pose))
+            if terms.standoff is None:
                 together.append(closing_links(surface, posed, gestures.pairing, found[0]))
             # A hand reaches its place first. On the way, it would only cling to whatever it passes.
             arrived = ramp(contacts.gap[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
-            together.append(lying_links(surface, posed, gestures, found[:2], arrived, stage.standoff or 0.0))
+            together.append(lying_links(surface, posed, gestures, found[:2], arrived, terms.standoff or 0.0))
         links += [scaled(each, tuning.keep_contacts) for each in together]
-    if task.world:
-        links += _world_links(surface, posed, task.world, task.copied, tuning, stage)
+    if objective.world:
+        links += _world_links(surface, posed, objective.world, objective.copied, tuning, terms)
     return concatenate(links, 1), pose
 
 
 def _world_links(
-    surface: Surface, posed: PosedSurface, world: World, copied: Pose, tuning: Tuning, stage: Stage
+    surface: Surface, posed: PosedSurface, world: World, copied: Pose, tuning: Tuning, terms: Terms
 ) -> list[Links]:
-    found = survey(surface, posed, world, stage.in_world)
+    found = survey(surface, posed, world, terms.in_world)
     apart, together = [], []
     for number, (held, prop) in enumerate(zip(world.obstacles, found.obstacles, strict=True)):
         if isinstance(held, Held) and isinstance(prop, Rigid):
             # A hand that starts inside a wide prop goes straight to its grip. Depth would push it out of any face.
-            seeking = seeking_grip(held, prop, posed.pose) & stage.passing
+            seeking = seeking_grip(held, prop, posed.pose) & terms.passing
             found = passing_through(found, number, seeking)
             together.append(grip_links(held, prop, posed.pose))
-            if stage.contacts:
+            if terms.contacts:
                 apart.append(piercing_links(surface, posed, held, prop, seeking))
                 together.append(turn_links(held, prop, posed.pose))
-    apart.append(scaled(solid_links(surface, world, found, stage.passing), stage.firmness**0.7))
-    together.append(touch_links(surface, posed, world, found, stage.standoff))
-    if stage.contacts:
-        together += [grasp_links(surface, world, found, stage.standoff or 0.0), wrist_links(world, posed.pose, copied)]
+    apart.append(scaled(solid_links(surface, world, found, terms.passing), terms.firmness**0.7))
+    together.append(touch_links(surface, posed, world, found, terms.standoff))
+    if terms.contacts:
+        together += [grasp_links(surface, world, found, terms.standoff or 0.0), wrist_links(world, posed.pose, copied)]
     return [scaled(each, tuning.avoid_penetration) for each in apart] + [
         scaled(each, tuning.keep_contacts) for each in together
     ]

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, both
 from ..contacts.goals import PER_HAND
-from ..energy.terms import Task
+from ..energy.terms import Objective
 from ..maths.kinematics import FINGER_ROWS, ROOT
 from ..maths.tensors import blur, length, ramp, spread
 from ..maths.timeline import KNOT_FRAMES
@@ -23,8 +23,8 @@ LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
 _TRUNK = list(range(JOINT["spine"], JOINT["head"] + 1))
 
 
-def inertia_of(task: Task, fps: float) -> Inertia:
-    positions, rate = task.copied.positions, fps / 30
+def inertia_of(objective: Objective, fps: float) -> Inertia:
+    positions, rate = objective.copied.positions, fps / 30
     smoothness = positions.new_full((max(len(positions) - 2, 0), FINGER_ROWS[-1] + 1), ARM_SMOOTHNESS[0])
     steadiness = positions.new_zeros(len(positions) - 1, smoothness.shape[1])
     if not len(smoothness):
@@ -34,16 +34,16 @@ def inertia_of(task: Task, fps: float) -> Inertia:
     for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in arms), (LOWER, LEG_SMOOTHNESS)]:
         busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
         smoothness[:, rows] = violent + calm / (1 + busiest)
-    if task.world:
+    if objective.world:
         smoothness *= IN_WORLD[0]
         smoothness[:, LOWER] *= IN_WORLD[1]
     for side, rows in enumerate(arms):
         _, shoulder, elbow, wrist = rows[:4]
-        knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * task.copied.rotations[:, wrist, :, 0]
+        knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * objective.copied.rotations[:, wrist, :, 0]
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
         speed = blur(spread(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
         # A contact that the user added has to move an arm that the source holds still.
-        onset = spread(fps * task.goals.strength[:, side * PER_HAND].diff().abs(), 3 * rate)
+        onset = spread(fps * objective.goals.strength[:, side * PER_HAND].diff().abs(), 3 * rate)
         steadiness[:, rows] = STEADINESS * (ramp(speed, *STILL).square() * ramp(onset, *SETTLED))[:, None]
     steadiness[:, _TRUNK] = steadiness[:, both("hand")].amin(1, keepdim=True)
     return Inertia(smoothness * rate**4, steadiness * rate**2)

@@ -9,9 +9,9 @@ from ...humanoid.skeleton import BODY_JOINTS, PARENTS
 from ..energy.fingers import finger_bounds
 from ..energy.links import Links
 from ..energy.posture import squared_levers, world_deviation
-from ..energy.terms import Task
+from ..energy.terms import Objective
 from ..maths.banded import solve_smooth
-from ..maths.kinematics import ROOT, Clip, Pose, carried_by, cross_matrix
+from ..maths.kinematics import ROOT, MotionTensors, Pose, carried_by, cross_matrix
 from ..maths.tensors import indices
 
 BRAKING_DISTANCE = 0.5  # cm; a link this near to engaging already resists a step, so that steps do not overshoot
@@ -20,7 +20,7 @@ LARGEST_TURN = 0.35  # radians in one step
 FINGER_DAMPING, FINGER_STOP, FINGER_PLAY = 20.0, 2000.0, 0.05  # the last in radians beyond a finger's bounds
 
 
-def turn_axes(copy: Clip, pose: Pose, correction: Tensor, joints: Tensor) -> Tensor:
+def turn_axes(copy: MotionTensors, pose: Pose, correction: Tensor, joints: Tensor) -> Tensor:
     """[F, joints, 3, 3] the angular velocity in standard space that each component of a correction causes."""
     parents = pose.rotations[:, indices(PARENTS[1:BODY_JOINTS], joints)]
     frames = torch.cat([copy.rotations[:, :1], parents], 1)[:, joints]
@@ -47,7 +47,7 @@ class Inertia:
 
 
 def newton_step(
-    task: Task,
+    objective: Objective,
     correction: Tensor,
     pose: Pose,
     links: Links,
@@ -65,10 +65,10 @@ def newton_step(
     joints, chosen = indices([row for row in rows if row < ROOT], gap), indices(rows, gap)
     turning = 3 * len(joints)
     local, world, smooth = squared_levers(correction.device)
-    if task.root_hold != 1:
+    if objective.root_hold != 1:
         local = local.clone()
-        local[ROOT, :2] *= task.root_hold
-    axes = turn_axes(task.copy, pose, correction, joints)
+        local[ROOT, :2] *= objective.root_hold
+    axes = turn_axes(objective.copy, pose, correction, joints)
 
     violation = gap.minimum(links.ceiling)
     engaged = ((violation - gap) / BRAKING_DISTANCE).exp()
@@ -84,14 +84,14 @@ def newton_step(
     held = world[:ROOT, :1] * carried
     columns = axes.transpose(1, 2).flatten(2)
     hessian[:, :turning, :turning] += (columns.mT @ columns) * torch.kron(carried.T @ held, held.new_ones(3, 3))
-    gradient[:, :turning] += ((held.T @ world_deviation(pose, task.copied))[:, :, None] @ axes).flatten(1)
+    gradient[:, :turning] += ((held.T @ world_deviation(pose, objective.copied))[:, :, None] @ axes).flatten(1)
 
     values = correction[:, chosen].flatten(1)
     hessian += torch.diag(local[chosen].flatten())
     hessian += torch.diag(DAMPING * smooth[chosen].flatten()) if damping is None else damping
     gradient += local[chosen].flatten() * values
     if fingers is not None:
-        least, most = finger_bounds(task.copy)
+        least, most = finger_bounds(objective.copy)
         beyond = values[:, turning:] - values[:, turning:].clamp(least, most)
         hessian[:, turning:, turning:] += torch.diag_embed(FINGER_DAMPING + FINGER_STOP * (beyond != 0))
         gradient[:, turning:] += FINGER_STOP * beyond

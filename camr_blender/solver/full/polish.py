@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...common.settings import Tuning
 from ...humanoid.skeleton import ARM, JOINT, SPINE, both
-from ...settings import Tuning
 from ..energy.collision import ARMS, LOOSE_ARMS
 from ..energy.fingers import finger_jacobian
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links, follow, pruned
 from ..energy.palms import PalmPlan, Palms, palm_links, plan_palms, track_palms
-from ..energy.terms import LOWER_BODY, UPPER_BODY, Body, Stage, Task, find_links
+from ..energy.terms import LOWER_BODY, UPPER_BODY, Body, Objective, Terms, find_links
 from ..learned.eso import EncoderSpace
 from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics, full_pose
 from ..maths.tensors import concatenate, indices, take
@@ -38,7 +38,7 @@ def movable_rows(body: Body, rows: list[int]) -> list[int]:
 
 def improve(
     body: Body,
-    task: Task,
+    objective: Objective,
     correction: Tensor,
     links: Links,
     anchor: Pose,
@@ -53,25 +53,27 @@ def improve(
     rows, pose, gap = movable_rows(body, rows), anchor, links.gap
     for step in range(steps):
         if step:
-            pose = forward_kinematics(body.surface.joints, corrected(task.copy, correction[:, : ROOT + 1]))
+            pose = forward_kinematics(body.surface.joints, corrected(objective.copy, correction[:, : ROOT + 1]))
             gap = follow(links, anchor, pose)
             if fingers is not None:
                 gap = gap + (fingers @ (correction[:, ROOT + 1 :].flatten(1) - start)[..., None])[..., 0]
         improved = newton_step(
-            task, correction, pose, links, gap, rows, inertia, fingers, space.damping if space else None
+            objective, correction, pose, links, gap, rows, inertia, fingers, space.damping if space else None
         )
         correction = space.step_towards(correction, improved) if space else improved
     return correction
 
 
-def _plant(body: Body, task: Task, plan: FootPlan, correction: Tensor, inertia: Inertia, tuning: Tuning) -> Tensor:
+def _plant(
+    body: Body, objective: Objective, plan: FootPlan, correction: Tensor, inertia: Inertia, tuning: Tuning
+) -> Tensor:
     """A round for the hips and legs."""
-    links, anchor = find_links(body, task, correction, tuning, LOWER_BODY)
+    links, anchor = find_links(body, objective, correction, tuning, LOWER_BODY)
     links = concatenate([links, pin_links(plan, anchor, tuning.plant_feet)], 1)
-    return improve(body, task, correction, links, anchor, LOWER, inertia)
+    return improve(body, objective, correction, links, anchor, LOWER, inertia)
 
 
-def _approach(tuning: Tuning) -> list[Stage]:
+def _approach(tuning: Tuning) -> list[Terms]:
     plans = (LOOSE_ARMS, LOOSE_STANDOFF, tuning.loose_rounds), (ARMS, NEAR_STANDOFF, tuning.approach_rounds)
     return [
         replace(UPPER_BODY, limbs=limbs, standoff=standoff, layered=True, passing=limbs is LOOSE_ARMS)
@@ -81,47 +83,56 @@ def _approach(tuning: Tuning) -> list[Stage]:
 
 
 def _find_way(
-    body: Body, task: Task, correction: Tensor, space: EncoderSpace | None, inertia: Inertia, tuning: Tuning
-) -> tuple[Task, Tensor]:
+    body: Body, objective: Objective, correction: Tensor, space: EncoderSpace | None, inertia: Inertia, tuning: Tuning
+) -> tuple[Objective, Tensor]:
     """The arms close in on their contacts, on every third frame. Returns the task without what proved impossible."""
     frames, rows = len(correction), UPPER + FINGER_ROWS
     knots = knot_frames(frames, correction.device)
     inertia = at_knots(inertia, knots)
 
-    def run(task: Task, sparse: Tensor, stages: Sequence[Stage], space: EncoderSpace | None = None) -> Tensor:
-        task = take(task, knots)
-        for done, stage in enumerate(stages):
-            links, anchor = find_links(body, task, sparse, tuning, stage)
-            if stage.limbs is LOOSE_ARMS:
+    def run(objective: Objective, sparse: Tensor, stages: Sequence[Terms], space: EncoderSpace | None = None) -> Tensor:
+        objective = take(objective, knots)
+        for done, terms in enumerate(stages):
+            links, anchor = find_links(body, objective, sparse, tuning, terms)
+            if terms.limbs is LOOSE_ARMS:
                 sparse = improve(
-                    body, task, sparse, links, anchor, UPPER, inertia, space if done < tuning.encoder_rounds else None
+                    body,
+                    objective,
+                    sparse,
+                    links,
+                    anchor,
+                    UPPER,
+                    inertia,
+                    space if done < tuning.encoder_rounds else None,
                 )
             else:
-                sparse = improve(body, task, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
+                sparse = improve(body, objective, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
         return sparse
 
     attempt = [*_approach(tuning), *[SETTLING] * tuning.settling_rounds]
-    sparse = run(task, correction[knots], attempt, space)
-    if (stuck := tangled(body, take(task, knots), sparse)).any():
-        task = with_hands_drawn_back(task, through_knots(stuck[:, None], frames)[:, 0])
-        sparse = run(task, correction[knots], attempt)
-    if (effort := effort_of(body, take(task, knots), sparse)).min() < FULL_EFFORT:
-        task = with_effort(task, through_knots(effort, frames))
-        sparse = run(task, sparse, [SETTLING] * tuning.settling_rounds)
+    sparse = run(objective, correction[knots], attempt, space)
+    if (stuck := tangled(body, take(objective, knots), sparse)).any():
+        objective = with_hands_drawn_back(objective, through_knots(stuck[:, None], frames)[:, 0])
+        sparse = run(objective, correction[knots], attempt)
+    if (effort := effort_of(body, take(objective, knots), sparse)).min() < FULL_EFFORT:
+        objective = with_effort(objective, through_knots(effort, frames))
+        sparse = run(objective, sparse, [SETTLING] * tuning.settling_rounds)
     chosen = indices(rows, knots)
-    return task, correction.index_copy(1, chosen, through_knots(sparse, frames)[:, chosen])
+    return objective, correction.index_copy(1, chosen, through_knots(sparse, frames)[:, chosen])
 
 
-def _rest_palms(body: Body, task: Task, source: Palms, correction: Tensor, fps: float) -> PalmPlan:
-    copied = track_palms(body.surface, full_pose(body.surface.joints, task.copy))
-    wrists = forward_kinematics(body.surface.joints, corrected(task.copy, correction)).positions[:, both("hand")]
-    return plan_palms(source, copied, wrists, task.floor, task.goals.strength.unflatten(1, (2, -1)).amax(2), fps)
+def _rest_palms(body: Body, objective: Objective, source: Palms, correction: Tensor, fps: float) -> PalmPlan:
+    copied = track_palms(body.surface, full_pose(body.surface.joints, objective.copy))
+    wrists = forward_kinematics(body.surface.joints, corrected(objective.copy, correction)).positions[:, both("hand")]
+    return plan_palms(
+        source, copied, wrists, objective.floor, objective.goals.strength.unflatten(1, (2, -1)).amax(2), fps
+    )
 
 
 @torch.no_grad()
 def polish(
     body: Body,
-    task: Task,
+    objective: Objective,
     plan: FootPlan,
     source_palms: Palms,
     correction: Tensor,
@@ -129,29 +140,29 @@ def polish(
     fps: float,
     tuning: Tuning,
     tick: Progress,
-) -> tuple[Task, Tensor]:
+) -> tuple[Objective, Tensor]:
     """Also returns the task without what proved impossible."""
-    inertia = inertia_of(task, fps)
+    inertia = inertia_of(objective, fps)
     correction = torch.cat([correction, correction.new_zeros(len(correction), len(FINGER_ROWS), 3)], 1)
     knots = knot_frames(len(correction), correction.device)
     for _ in range(tuning.leg_rounds):
-        sparse = _plant(body, *take((task, plan, correction), knots), at_knots(inertia, knots), tuning)
+        sparse = _plant(body, *take((objective, plan, correction), knots), at_knots(inertia, knots), tuning)
         correction = correction + through_knots(sparse - correction[knots], len(correction))
-    correction = _plant(body, task, plan, correction, inertia, tuning)
+    correction = _plant(body, objective, plan, correction, inertia, tuning)
     tick(0.25)
 
-    task, correction = _find_way(body, task, correction, space, inertia, tuning)
+    objective, correction = _find_way(body, objective, correction, space, inertia, tuning)
     tick(0.65)
-    return task, settle(body, task, source_palms, correction, fps, tuning, tuning.polish_rounds)
+    return objective, settle(body, objective, source_palms, correction, fps, tuning, tuning.polish_rounds)
 
 
 def settle(
-    body: Body, task: Task, source_palms: Palms, correction: Tensor, fps: float, tuning: Tuning, rounds: int
+    body: Body, objective: Objective, source_palms: Palms, correction: Tensor, fps: float, tuning: Tuning, rounds: int
 ) -> Tensor:
     """The last rounds, on every frame."""
-    palms, inertia = _rest_palms(body, task, source_palms, correction, fps), inertia_of(task, fps)
+    palms, inertia = _rest_palms(body, objective, source_palms, correction, fps), inertia_of(objective, fps)
     for _ in range(rounds):
-        links, anchor = find_links(body, task, correction, tuning, SETTLING)
+        links, anchor = find_links(body, objective, correction, tuning, SETTLING)
         links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)
-        correction = improve(body, task, correction, links, anchor, UPPER + FINGER_ROWS, inertia)
+        correction = improve(body, objective, correction, links, anchor, UPPER + FINGER_ROWS, inertia)
     return correction

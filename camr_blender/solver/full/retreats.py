@@ -11,7 +11,7 @@ from ..body.surface import pose_surface
 from ..contacts.goals import PER_HAND
 from ..energy.attraction import approach
 from ..energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
-from ..energy.terms import Body, Task
+from ..energy.terms import Body, Objective
 from ..maths.kinematics import ROOT, corrected, forward_kinematics, full_pose
 from ..maths.tensors import blur, combine, length, mean_of_runs, ramp, spread
 
@@ -21,54 +21,55 @@ GESTURE = 0.12  # of the full effort
 TANGLED_DEPTH, TANGLED_SHARE = 1.5, 0.015  # cm, and the share of hands and forearms that is so deep in the other arm
 
 
-def effort_of(body: Body, task: Task, correction: Tensor) -> Tensor:
+def effort_of(body: Body, objective: Objective, correction: Tensor) -> Tensor:
     """[F, 2] how much of each hand's contact strength to keep: straining after a place far out of reach looks wrong."""
-    goals = task.goals
+    goals = objective.goals
     joints = body.surface.joints
-    posed = pose_surface(body.surface, full_pose(joints, corrected(task.copy, correction)))
+    posed = pose_surface(body.surface, full_pose(joints, corrected(objective.copy, correction)))
     upright = correction.clone()
     upright[:, JOINT["spine"] : JOINT["thigh.l"]] = 0
-    moved = posed.pose.positions[:, :ROOT] - forward_kinematics(joints, corrected(task.copy, upright)).positions
+    moved = posed.pose.positions[:, :ROOT] - forward_kinematics(joints, corrected(objective.copy, upright)).positions
     strain = (length(moved[:, both("upper_arm")]) - EASY_REACH).clamp(min=0)
     distance = (approach(body.surface, posed, goals).distance - goals.gap).clamp(min=0)
     strength, part, shortfall = (each.unflatten(1, (2, -1))[..., 0] for each in (goals.strength, goals.part, distance))
-    if task.gestures:  # clasped hands are not after those places
-        shortfall = shortfall * (1 - task.gestures.pairing.hold[:, None])
+    if objective.gestures:  # clasped hands are not after those places
+        shortfall = shortfall * (1 - objective.gestures.pairing.hold[:, None])
     # One touch gets one answer.
     weights = strength * (strength > 0.1) * (part == part.roll(1, 0)).index_fill(0, part.new_zeros(1), True)
     typical = [mean_of_runs((shortfall + strain)[:, side, None], weights[:, side]) for side in range(2)]
     return 1 - (1 - GESTURE) * blur(spread(ramp(torch.cat(typical, 1), *OUT_OF_REACH), 1), 1.0)
 
 
-def with_effort(task: Task, effort: Tensor) -> Task:
-    goals = replace(task.goals, strength=task.goals.strength * effort.repeat_interleave(PER_HAND, 1))
-    gestures = task.gestures and replace(
-        task.gestures,
-        pairing=replace(task.gestures.pairing, hold=task.gestures.pairing.hold * effort.amin(1).sqrt()),
+def with_effort(objective: Objective, effort: Tensor) -> Objective:
+    goals = replace(objective.goals, strength=objective.goals.strength * effort.repeat_interleave(PER_HAND, 1))
+    gestures = objective.gestures and replace(
+        objective.gestures,
+        pairing=replace(objective.gestures.pairing, hold=objective.gestures.pairing.hold * effort.amin(1).sqrt()),
     )
-    return replace(task, goals=goals, gestures=gestures)
+    return replace(objective, goals=goals, gestures=gestures)
 
 
-def tangled(body: Body, task: Task, correction: Tensor) -> Tensor:
+def tangled(body: Body, objective: Objective, correction: Tensor) -> Tensor:
     """[F] one through each clasp that leaves the arms inside each other."""
-    if not (task.gestures and task.gestures.pairing.hold.any()):
-        return torch.zeros_like(task.floor)
-    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(task.copy, correction)))
+    if not (objective.gestures and objective.gestures.pairing.hold.any()):
+        return torch.zeros_like(objective.floor)
+    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(objective.copy, correction)))
     shares = []
     for (distance, nearest), other in zip(deepest(body.surface, posed, ARMS), "rl", strict=True):
         in_other = (nearest >= SLICES[PART[f"forearm.{other}"]].start) & (nearest < SLICES[PART[f"hand.{other}"]].stop)
         shares.append((in_other & (distance < -TANGLED_DEPTH))[:, :HAND_AND_FOREARM_PROBES].float().mean(1))
-    typical = mean_of_runs(torch.stack(shares, 1), task.gestures.pairing.hold).mean(1)
+    typical = mean_of_runs(torch.stack(shares, 1), objective.gestures.pairing.hold).mean(1)
     return spread((typical > TANGLED_SHARE).float(), 1)
 
 
-def with_hands_drawn_back(task: Task, frames: Tensor) -> Task:
+def with_hands_drawn_back(objective: Objective, frames: Tensor) -> Objective:
     """On the [F] `frames` that are not zero."""
 
     def choose(close: Tensor, apart: Tensor) -> Tensor:
         return apart.where(frames.view(-1, *[1] * (close.dim() - 1)) > 0.01, close)
 
-    gestures = task.gestures
+    gestures = objective.gestures
     return replace(
-        task, gestures=gestures and replace(gestures, pairing=combine(choose, gestures.pairing, gestures.drawn_back))
+        objective,
+        gestures=gestures and replace(gestures, pairing=combine(choose, gestures.pairing, gestures.drawn_back)),
     )

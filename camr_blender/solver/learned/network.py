@@ -9,7 +9,7 @@ from ...humanoid.skeleton import BODY_JOINTS, PARTS
 from ..body.sampling import SLICES
 from ..body.surface import Surface
 from ..contacts.goals import PER_HAND, Goals
-from ..maths.kinematics import Clip, Pose, rotate, to_vector
+from ..maths.kinematics import MotionTensors, Pose, rotate, to_vector
 from ..maths.tensors import indices, unit
 from ..maths.timeline import FPS
 from .sensing import SENSES
@@ -47,7 +47,9 @@ def _pose_features(pose: Pose, fps: float) -> Tensor:
     return (vectors @ pose.rotations[:, 0]).flatten(1)
 
 
-def frame_features(source: Clip, source_pose: Pose, copied: Pose, goals: Goals, fps: float) -> tuple[Tensor, Tensor]:
+def frame_features(
+    source: MotionTensors, source_pose: Pose, copied: Pose, goals: Goals, fps: float
+) -> tuple[Tensor, Tensor]:
     """Inputs of the encoder (the source's motion and touches) and of the decoder (the copied pose)."""
     rotations = source.rotations[:, :BODY_JOINTS] - torch.eye(3, device=source.root.device)
     # Of the hips' rotation only the direction of gravity matters, never the heading.

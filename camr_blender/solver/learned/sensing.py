@@ -16,7 +16,7 @@ from ..energy.clasping import clasp_links
 from ..energy.collision import LOOK_AHEAD, deepest
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links
-from ..energy.terms import WHOLE_BODY, Body, Task, penetration_links
+from ..energy.terms import WHOLE_BODY, Body, Objective, penetration_links
 from ..maths.kinematics import Pose, carried_by, full_pose
 from ..maths.tensors import concatenate, dot, indices
 
@@ -29,17 +29,17 @@ SHORTEST_LEVER = 8.0  # cm
 
 
 @torch.no_grad()
-def sense(body: Body, task: Task, plan: FootPlan) -> Tensor:
+def sense(body: Body, objective: Objective, plan: FootPlan) -> Tensor:
     """[F, 511] the pulls of penetration, of surfaces that are nearly touched, of contacts and of the feet's pins."""
-    posed = pose_surface(body.surface, full_pose(body.surface.joints, task.copy))
+    posed = pose_surface(body.surface, full_pose(body.surface.joints, objective.copy))
     sunk = penetration_links(
-        body, task, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs, feeling=False)
+        body, objective, posed, WHOLE_BODY, True, deepest(body.surface, posed, WHOLE_BODY.limbs, feeling=False)
     )
     near = replace(sunk, gap=sunk.gap - LOOK_AHEAD)
-    clasped = task.gestures.pairing.hold[:, None] if task.gestures else 0.0
-    wanted = contact_links(body.surface, posed, task.goals, task.contact_leeway, WHOLE_BODY.standoff, clasped)
-    if task.gestures:
-        wanted = concatenate([wanted, clasp_links(task.gestures.pairing, posed.pose, 0.0)], 1)
+    clasped = objective.gestures.pairing.hold[:, None] if objective.gestures else 0.0
+    wanted = contact_links(body.surface, posed, objective.goals, objective.contact_leeway, WHOLE_BODY.standoff, clasped)
+    if objective.gestures:
+        wanted = concatenate([wanted, clasp_links(objective.gestures.pairing, posed.pose, 0.0)], 1)
     pins = pin_links(plan, posed.pose, 1.0)
     pulls = [joint_pulls(links, posed.pose) for links in (sunk, near, wanted)]
     pulls.append(joint_pulls(replace(pins, gap=PIN_GAIN * pins.gap), posed.pose)[:, indices(_PINNED, pins.gap)])

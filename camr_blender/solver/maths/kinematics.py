@@ -45,15 +45,15 @@ CURL_SHARES = (1.0, 0.8, 0.5)  # of a finger's three joints
 
 
 @dataclass(frozen=True)
-class Clip:
+class MotionTensors:
     """A `Motion` as tensors."""
 
     rotations: Tensor  # [F, 52, 3, 3] relative to parents
     root: Tensor  # [F, 3]
 
     @staticmethod
-    def of(motion: Motion, device: torch.device | str) -> "Clip":
-        return Clip(tensor(motion.rotations, device), tensor(motion.root, device))
+    def of(motion: Motion, device: torch.device | str) -> "MotionTensors":
+        return MotionTensors(tensor(motion.rotations, device), tensor(motion.root, device))
 
 
 @dataclass(frozen=True)
@@ -111,14 +111,14 @@ def to_vector(matrices: Tensor) -> Tensor:
     return axis * (torch.atan2(sine, trace - 0.5) / sine)
 
 
-def corrected(clip: Clip, correction: Tensor) -> Clip:
+def corrected(clip: MotionTensors, correction: Tensor) -> MotionTensors:
     turns = to_matrix(correction[:, :ROOT])
     local = clip.rotations
     rotations = [local[:, :1] @ turns[:, :1], turns[:, 1:] @ local[:, 1:BODY_JOINTS], local[:, BODY_JOINTS:]]
     if correction.shape[1] > ROOT + 1:
         curls = correction[:, ROOT + 1 :].flatten(1) @ finger_axes(correction.device).flatten(1)
         rotations[2] = to_matrix(curls.unflatten(1, (-1, 3))) @ rotations[2]
-    return Clip(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
+    return MotionTensors(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
 
 
 @cache
@@ -130,7 +130,7 @@ def _generations(count: int) -> tuple[list[tuple[list[int], list[int]]], list[in
     return steps, np.argsort(np.concatenate(levels)).tolist()
 
 
-def forward_kinematics(joints: Tensor, clip: Clip, count: int = BODY_JOINTS) -> Pose:
+def forward_kinematics(joints: Tensor, clip: MotionTensors, count: int = BODY_JOINTS) -> Pose:
     """Pose the first `count` joints. `joints` is the reference pose: [52, 3], or one for each frame."""
     steps, order = _generations(count)
     local = clip.rotations[:, :count].transpose(0, 1).contiguous()
@@ -145,5 +145,5 @@ def forward_kinematics(joints: Tensor, clip: Clip, count: int = BODY_JOINTS) -> 
     return Pose(world.transpose(0, 1).contiguous(), positions.transpose(0, 1).contiguous())
 
 
-def full_pose(joints: Tensor, clip: Clip) -> Pose:
+def full_pose(joints: Tensor, clip: MotionTensors) -> Pose:
     return forward_kinematics(joints, clip, len(JOINTS))

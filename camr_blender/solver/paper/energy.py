@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, FEET, TO_BODY_JOINTS
 from ...humanoid.types import Character
-from ...settings import Tuning
 from ..body.surface import Surface, reference_pose
 from ..energy.links import make_links
 from ..full.newton import link_jacobian, turn_axes
-from ..maths.kinematics import Clip, corrected, full_pose
+from ..maths.kinematics import MotionTensors, corrected, full_pose
 from ..maths.skinning import point_basis, skin
 from ..maths.tensors import indices, length, take, tensor
 from .cone_field import Cones, cone_field, cones_of, interpenetration_term
@@ -65,7 +65,7 @@ class Mesh:
 class Frame:
     """What the source does on one frame."""
 
-    copy: Clip
+    copy: MotionTensors
     contacts: Tensor  # [P, 2] target vertices: a hand's, and what it touches
     planted: Tensor  # [4] bool
     moves: Tensor  # [22, 3] of the source's joints since the frame before

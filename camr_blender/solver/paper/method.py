@@ -5,13 +5,13 @@ from torch import Tensor
 
 from ...humanoid.skeleton import FEET
 from ...humanoid.types import Character
-from ...jobs import Job
+from ...worker.requests import Job
 from ..body.correspondence import match_vertices
 from ..body.surface import Surface
 from ..contacts.foot_contacts import detect_foot_contacts
 from ..energy.foot_plan import FootPlan
-from ..energy.source_study import Performance
-from ..energy.terms import Body, Task
+from ..energy.source_study import SourceStudy
+from ..energy.terms import Body, Objective
 from ..full.method import run_network
 from ..learned.network import ENCODING, HeldDecoder, Network
 from ..maths.cores import flushing_denormals
@@ -31,18 +31,18 @@ SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 
 
 def _frames(
-    performance: Performance, source: Surface, task: Task, fps: float, job: Job
+    performance: SourceStudy, source: Surface, objective: Objective, fps: float, job: Job
 ) -> tuple[list[Frame], Character]:
     source_mesh, target_mesh = thinned(job.source, SOURCE_VERTICES), thinned(job.target, TARGET_VERTICES)
-    joints, knots = performance.pose.positions, knot_frames(len(task.floor), task.floor.device)
+    joints, knots = performance.pose.positions, knot_frames(len(objective.floor), objective.floor.device)
     found = detect_vertex_contacts(source_mesh, source.joints, performance.clip, knots.tolist())
     matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), joints.device)
     # A foot is planted in a step if it is on all the frames since the last.
     lifted = ~tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
     planted = lifted.cumsum(0)[knots].diff(dim=0, prepend=torch.zeros_like(knots[:1, None]).expand(1, len(FEET))) == 0
-    moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, task.copy.root))
+    moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, objective.copy.root))
     return [
-        Frame(take(task.copy, knots[at : at + 1]), pairs, planted[at], moves[at], root_moves[at])
+        Frame(take(objective.copy, knots[at : at + 1]), pairs, planted[at], moves[at], root_moves[at])
         for at, pairs in enumerate(matched.split([len(each) for each in found]))
     ], target_mesh
 
@@ -50,19 +50,19 @@ def _frames(
 @torch.inference_mode(False)  # Adam needs gradients
 def solve_paper(
     network: Network,
-    performance: Performance,
+    performance: SourceStudy,
     source: Surface,
     body: Body,
-    task: Task,
+    objective: Objective,
     plan: FootPlan,
     fps: float,
     job: Job,
     progress: Progress,
 ) -> Tensor:
     surface, tuning = body.surface, job.tuning
-    frames, target = _frames(performance, source, task, fps, job)
+    frames, target = _frames(performance, source, objective, fps, job)
     mesh = Mesh(target, surface, tuning.geodesic_weights)
-    trace = run_network(network, performance, body, task, plan, fps)
+    trace = run_network(network, performance, body, objective, plan, fps)
     predicted = trace.correction * surface.movable
 
     def joints_at(at: int, correction: Tensor) -> Tensor:
@@ -102,4 +102,4 @@ def solve_paper(
             progress(at / len(frames))
             correction, change, state_change, before = solve_frame(at)
             corrections.append(correction)
-    return through_knots(torch.cat(corrections), len(task.floor))
+    return through_knots(torch.cat(corrections), len(objective.floor))

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PARENTS, both
 from ...humanoid.types import Character
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.skinning import point_basis, skin
 from ..maths.tensors import dot, length, take, unit
 from .triangles import Groups, group_triangles, intersecting
@@ -18,7 +18,9 @@ MARGIN = 1.2  # cm; an animator's hands rest on a surface and seldom cross it
 STILL = 0.03  # cm a frame; slower groups have no direction to compare
 
 
-def detect_vertex_contacts(character: Character, joints: Tensor, clip: Clip, frames: list[int]) -> list[Tensor]:
+def detect_vertex_contacts(
+    character: Character, joints: Tensor, clip: MotionTensors, frames: list[int]
+) -> list[Tensor]:
     """For each of these frames, [P, 2] vertices in contact: the hand's, then the other part's."""
     groups = group_triangles(character, joints.device, everything=False)
     basis = point_basis(character, character.vertices, character.weights).to(joints.device)

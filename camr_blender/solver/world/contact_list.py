@@ -17,7 +17,7 @@ from ..body.surface import Surface, pose_surface
 from ..contacts.contact_list import PAUSE_SECONDS, faded, with_approach
 from ..contacts.touches import TOUCHING
 from ..contacts.world_touches import SLOT_PARTS, SLOTS_PER_PART, WorldTouches, slots_on
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import combine, length, take, tensor
 from ..maths.timeline import runs_of
 
@@ -70,7 +70,7 @@ def apply_edits(
     touches: WorldTouches,
     edits: list[Contact],
     source: Surface,
-    clip: Clip,
+    clip: MotionTensors,
     obstacles: Sequence[Obstacle],
     target: Surface,
     fps: float,
@@ -115,7 +115,9 @@ def _as_detected(
     return combine(lambda values: values[at], touches)
 
 
-def _nearest(edit: Contact, source: Surface, clip: Clip, obstacles: Sequence[Obstacle], frame: int) -> WorldTouches:
+def _nearest(
+    edit: Contact, source: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], frame: int
+) -> WorldTouches:
     """A touch between the nearest points of the part and the other, on one frame."""
     own, span = SLICES[PART[edit.hand]], slice(frame, frame + 1)
     points = pose_surface(source, full_pose(source.joints, take(clip, span))).points[0, own]

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import PART
-from ...jobs import Sighting
+from ...worker.requests import ContactPreview
 from ..body.proximity import FAR
 from ..body.surface import Surface, pose_surface
 from ..contacts.world_touches import CLUSTERS, SLOT_PARTS
 from ..energy.surroundings import GHOST, World, reaching, survey
 from ..energy.terms import EVERY_PART
 from ..maths.cores import by_frames
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import indices, length, take
 from ..maths.timeline import knot_frames
 from ..metrics import BURIED_DEPTH, KEPT_GAP, outcome_of
@@ -25,12 +25,12 @@ from .study import Studied
 ROOM = 10.0  # cm beyond its play that a part may lie from its place
 
 
-def _measure(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, Tensor]:
+def _measure(surface: Surface, world: World, clip: MotionTensors) -> tuple[Tensor, Tensor]:
     """[F, S] cm from each slot's part to its place, and [F, parts] how much deeper each part is than the source's."""
     return by_frames(lambda span: _measure_some(surface, *take((world, clip), span)), len(clip.root))
 
 
-def _measure_some(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, Tensor]:
+def _measure_some(surface: Surface, world: World, clip: MotionTensors) -> tuple[Tensor, Tensor]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     found = survey(surface, posed, world, EVERY_PART)
     at, goals = reaching(surface, posed, world.goals, found), world.goals
@@ -41,7 +41,7 @@ def _measure_some(surface: Surface, world: World, clip: Clip) -> tuple[Tensor, T
     return gap, torch.stack(depths, 1).clamp(min=0)
 
 
-def world_figures(figures: dict[str, Any], studied: Studied, *states: tuple[World, Clip]) -> dict[str, Any]:
+def world_figures(figures: dict[str, Any], studied: Studied, *states: tuple[World, MotionTensors]) -> dict[str, Any]:
     """Adds to a role's `figures`, from the copy's state and the result's, measured on every third frame."""
     setting, touches = studied.setting, states[0][0].goals.touches
     knots = knot_frames(len(touches.gap), touches.gap.device)
@@ -68,12 +68,12 @@ def world_figures(figures: dict[str, Any], studied: Studied, *states: tuple[Worl
     return figures | {"contacts": figures["contacts"] + [outcome for outcome in outcomes if outcome]}
 
 
-def world_sightings(studied: Studied) -> list[Sighting]:
+def world_sightings(studied: Studied) -> list[ContactPreview]:
     """Each contact is shown on the part that touches."""
-    setting, touches, sightings = studied.setting, studied.touches, []
+    setting, touches, previews = studied.setting, studied.touches, []
     for contact in list_contacts(touches, studied.obstacles, setting.motion.fps):
         span = slice(contact.first, contact.last + 1)
         spots = touches.spot[span][(slots_of(contact, touches, studied.obstacles) & touching(touches))[span]]
         points = (points_of(body, PART[contact.hand], spots) for body in (setting.source, setting.target))
-        sightings.append(Sighting(setting.on_clip_frames(contact), *points))
-    return sightings
+        previews.append(ContactPreview(setting.on_clip_frames(contact), *points))
+    return previews

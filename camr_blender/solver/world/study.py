@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...errors import RetargetError
 from ...humanoid.skeleton import JOINT, PARTS
-from ...jobs import Play, Role
+from ...worker.requests import Role, SolveRequest
 from ..body.obstacles import Figure, Floor, Obstacle, Partner, Places, Rigid
 from ..contacts.goals import BLEND_SAMPLES, locate
 from ..contacts.grips import Bearer, Held, plan_grips
@@ -24,12 +24,12 @@ from ..contacts.world_touches import (
     twin_clusters,
 )
 from ..energy.surroundings import World, WorldGoals
-from ..maths.kinematics import Clip, full_pose
+from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import blur, combine, indices, ramp, spread
 from ..maths.timeline import LOOP_TOLERANCE, at_working_rate, loops
 from ..setting import Setting, set_up
 from .contact_list import apply_edits
-from .stage import Piece, build_pieces
+from .things import Piece, build_pieces
 
 # By how many cm a part may lie beside its place, and the stiffness beyond that.
 ON_SCENERY, FOOTHOLD, HANDHOLD = (7.0, 0.5), (3.0, 1.5), (5.0, 2.5)
@@ -54,8 +54,8 @@ class Studied:
 
 
 @dataclass(frozen=True)
-class Cast:
-    play: Play
+class SceneStudy:
+    play: SolveRequest
     scenery: list[Piece]
     props: list[Piece]
     roles: list[Studied]
@@ -65,7 +65,7 @@ class Cast:
         return self.play.on_location + len(self.scenery) + index
 
 
-def play_loops(play: Play) -> bool:
+def play_loops(play: SolveRequest) -> bool:
     """Whether everyone and everything ends as it began, having all come the same way."""
     if not all(loops(at_working_rate(role.job.motion)) for role in play.roles):
         return False
@@ -75,11 +75,11 @@ def play_loops(play: Play) -> bool:
     return not turned and bool(np.ptp([*ways, *(change[:, 3] for change in changes)], axis=0).max() < SAME_WAY)
 
 
-def study_play(play: Play, device: torch.device, *, cyclic: bool) -> Cast:
+def study_play(play: SolveRequest, device: torch.device, *, cyclic: bool) -> SceneStudy:
     settings = [set_up(role.job, device, cyclic=cyclic) for role in play.roles]
     scenery, props = build_pieces(play, len(settings[0].frames), device, cyclic=cyclic)
     poses = [full_pose(each.source.surface.joints, each.performance.clip) for each in settings]
-    cast = Cast(play, scenery, props, [])
+    cast = SceneStudy(play, scenery, props, [])
     for role, setting in zip(play.roles, settings, strict=True):
         partners = [
             Partner(Figure(other.name, theirs.source.surface), pose, other.source_size / role.source_size)
@@ -132,7 +132,7 @@ def _heights(studied: Studied) -> Tensor:
     return heights
 
 
-def held_props(cast: Cast, index: int, copy: Clip) -> dict[int, Held]:
+def held_props(cast: SceneStudy, index: int, copy: MotionTensors) -> dict[int, Held]:
     """The role's own props, by their place in the play's list."""
     studied, props = cast.roles[index], {}
     setting, touches = studied.setting, studied.touches
@@ -150,7 +150,7 @@ def held_props(cast: Cast, index: int, copy: Clip) -> dict[int, Held]:
     return props
 
 
-def make_world(cast: Cast, index: int, hanging: Tensor) -> World:
+def make_world(cast: SceneStudy, index: int, hanging: Tensor) -> World:
     """Without its obstacles, which change as the others are solved. `hanging` is what `dangling` gives."""
     studied = cast.roles[index]
     touches, surface = studied.touches, studied.setting.target.surface

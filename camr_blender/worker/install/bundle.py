@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from ... import __version__
-from ...files import PACKAGE
+from ...common.files import PACKAGE
+from ...common.version import __version__
 from .machine import PLATFORMS, PYTHONS, this_platform, this_python
 
 FOLDER, CONTENTS = "solver_wheels", "contents.json"

@@ -1,0 +1,64 @@
+"""The choices that steer a solve."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+
+from ..errors import RetargetError
+
+METHODS = ("copy", "network", "paper", "full")
+DEVICES = ("auto", "cuda", "mps", "cpu")
+ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
+STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
+MOST_STRENGTH = 10.0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Strengths are multiples of the default. The fields after them exist for ablations and are not public."""
+
+    keep_contacts: float = 1.0
+    avoid_penetration: float = 1.0
+    plant_feet: float = 1.0
+    geodesic_weights: bool = True
+    use_network: bool = True
+    leg_rounds: int = 1  # on every third frame, as are all but the polish's
+    encoder_rounds: int = 2  # of the loose ones; with none, `paper` optimises the pose itself
+    loose_rounds: int = 3
+    approach_rounds: int = 2
+    settling_rounds: int = 2
+    polish_rounds: int = 2
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "full"
+    device: str = "auto"
+    root_motion: str = "hips"
+    tuning: Tuning = Tuning()
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):
+            if getattr(self, name) not in choices:
+                raise RetargetError(f"Unknown {name} {getattr(self, name)!r}. Choose one of: {', '.join(choices)}.")
+        for name in STRENGTHS:
+            value = getattr(self.tuning, name)
+            if not isinstance(value, Real) or not 0 <= float(value) <= MOST_STRENGTH:
+                raise RetargetError(f"{name} must be a number from 0 to {MOST_STRENGTH:g}, not {value!r}.")
+
+
+def check_for_world(options: Options, *, on_location: bool) -> None:
+    if options.method not in ("full", "copy"):
+        raise RetargetError(f"The method '{options.method}' knows no scenery, props or partners. Choose 'full'.")
+    if on_location and options.root_motion == "in_place":
+        raise RetargetError(
+            "A character that stays in place cannot meet scenery or partners. Choose another root motion."
+        )
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What an exported file holds besides the animation."""
+
+    deform_only: bool = False
+    meshes: bool = True
+    bones: dict[str, str] = field(default_factory=dict, compare=False)  # the target's bone map

@@ -1,0 +1,78 @@
+"""A report in an animator's words: what was mended, what is still wrong, and what to try."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..contact import describe
+
+VISIBLE_DEPTH, VISIBLE_SLIDE = 2.5, 1.0  # cm, cm/s
+NEAR, OUT_OF_REACH = 2.0, 9.0  # cm
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    advice: str
+    frames: tuple[int, int] | None = None
+
+
+# A figure, the value from which it shows, the words for when it is gone and when it remains, and the advice.
+_FAULTS = (
+    (
+        "deepest_cm",
+        VISIBLE_DEPTH,
+        "The arms are out of the body. They were {before:.0f} cm deep.",
+        "An arm still sinks {after:.0f} cm into the body.",
+        "Try a higher Avoid Penetration. If it is a cape or fur, untick that mesh or paint it soft.",
+    ),
+    (
+        "world_deepest_cm",
+        VISIBLE_DEPTH,
+        "The body is out of what it touches. It was {before:.0f} cm deep.",
+        "The body still sinks {after:.0f} cm into scenery, a prop or a partner.",
+        "Try a higher Avoid Penetration, or untick the contact that pulls it in.",
+    ),
+    (
+        "foot_slide_cm_s",
+        VISIBLE_SLIDE,
+        "The feet stay planted. They slid {before:.0f} cm a second.",
+        "Planted feet still slide {after:.0f} cm a second.",
+        "Try a higher Plant Feet, or give the Floor Height.",
+    ),
+)
+
+
+def _shown(report: dict[str, Any], key: str) -> dict[str, float]:
+    return {state: (report[state] or {}).get(key) or 0.0 for state in ("before", "after")}
+
+
+def mended(report: dict[str, Any]) -> list[str]:
+    if report["after"] is None:
+        return ["Rotations were copied, and nothing was mended. Choose the method Full for that."]
+    before, after = (sum(contact[state]["kept"] for contact in report["contacts"]) for state in ("before", "after"))
+    lines = [f"Contacts kept: {after} of {len(report['contacts'])}. Before: {before or 'none'}."] * bool(after)
+    for key, limit, gone, *_ in _FAULTS:
+        if (figures := _shown(report, key))["after"] < limit <= figures["before"]:
+            lines.append(gone.format(**figures))
+    return lines or (["Nothing needed mending."] if not still_wrong(report) else [])
+
+
+def still_wrong(report: dict[str, Any]) -> list[Finding]:
+    findings = [_miss(contact) for contact in report["contacts"] if not contact["after"]["kept"]]
+    for key, limit, _, remains, advice in _FAULTS:
+        if (figures := _shown(report, key))["after"] >= limit:
+            progress = " It was {before:.0f}." * (figures["before"] > figures["after"] + 1)
+            findings.append(Finding((remains + progress).format(**figures), advice))
+    return findings
+
+
+def _miss(contact: dict[str, Any]) -> Finding:
+    after, title = contact["after"], describe(contact["hand"], contact["part"], contact.get("other", ""))
+    frames, gap = (after["missed_frames"][0][0], after["missed_frames"][-1][1]), after["gap_cm"] or 0.0
+    if gap >= OUT_OF_REACH:
+        advice = "Try painting its place within reach, or untick it."
+        return Finding(f"{title} is out of reach, by {gap:.0f} cm.", advice, frames)
+    if gap >= NEAR:
+        return Finding(f"{title} misses by {gap:.0f} cm.", "Try a higher Strength, or paint its place nearer.", frames)
+    advice = "Try turning or moving it on a fix layer."
+    return Finding(f"{title} is near, but does not lie as in the source.", advice, frames)

@@ -1,0 +1,1 @@
+"""Blender's actions, bones, meshes and layers, alike in every version."""

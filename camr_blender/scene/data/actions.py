@@ -1,0 +1,173 @@
+"""Actions across Blender versions: slots and channel bags from 4.4 on, plain curves before."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...humanoid.types import Array
+
+_LINEAR = 1
+
+
+def _curve_owners(action: bpy.types.Action) -> list[Any]:
+    if not hasattr(action, "layers"):
+        return [action]
+    return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
+
+
+def curves_of(action: bpy.types.Action) -> Iterator[bpy.types.FCurve]:
+    return (curve for owner in _curve_owners(action) for curve in owner.fcurves)
+
+
+def animates(action: bpy.types.Action, armature: bpy.types.Object) -> bool:
+    """Whether the action has keys for any of the armature's bones."""
+    bones = {bone.path_from_id() for bone in armature.pose.bones}
+    return any(curve.data_path.rpartition(".")[0] in bones for curve in curves_of(action))
+
+
+def _curves_by_slot(action: bpy.types.Action) -> dict[Any, list[bpy.types.FCurve]]:
+    bags = _curve_owners(action)
+    return {bag.slot: list(bag.fcurves) for bag in bags if bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")}
+
+
+def slot_for(action: bpy.types.Action, thing: bpy.types.Object) -> Any:
+    """The slot that is assigned, if it moves the object's bones; else the one that moves most of them."""
+    animation, by_slot = thing.animation_data, _curves_by_slot(action)
+    bones = {bone.path_from_id() for bone in thing.pose.bones} if thing.pose else set()
+    moved = {slot: len(bones & {c.data_path.rpartition(".")[0] for c in curves}) for slot, curves in by_slot.items()}
+    assigned = animation.action_slot if animation and animation.action == action else None
+    if assigned in moved and (moved[assigned] or not any(moved.values())):
+        return assigned
+    return max(moved, key=lambda slot: (moved[slot], slot.name_display == thing.name), default=None)
+
+
+def curves_for(action: bpy.types.Action, thing: bpy.types.Object) -> list[bpy.types.FCurve]:
+    """The curves of the action that are meant for this object."""
+    if not hasattr(action, "slots"):
+        return list(action.fcurves)
+    return _curves_by_slot(action).get(slot_for(action, thing), [])
+
+
+def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float, float] | None:
+    """The action's manual range, or else that of its keys for this object."""
+    curves = curves_for(action, thing)
+    if not curves:
+        return None
+    if action.use_frame_range or any(curve.modifiers for curve in curves):
+        return action.frame_range[0], action.frame_range[1]
+    ranges = [curve.range() for curve in curves if not curve.is_empty] or [action.frame_range]
+    return min(each[0] for each in ranges), max(each[1] for each in ranges)
+
+
+def keys_of(curve: bpy.types.FCurve) -> Array:
+    """[keys, 2] frames and values."""
+    keys = np.empty((len(curve.keyframe_points), 2), np.float32)
+    curve.keyframe_points.foreach_get("co", keys.ravel())
+    return keys
+
+
+def varies(curve: bpy.types.FCurve) -> bool:
+    """Whether a bone's curve ever leaves the rest pose."""
+    at_rest = curve.data_path.endswith("scale") or (curve.data_path.endswith("quaternion") and not curve.array_index)
+    return bool(np.abs(keys_of(curve)[:, 1] - at_rest).max(initial=0) > 1e-4)
+
+
+def plays_right_slot(thing: bpy.types.Object) -> bool:
+    animation = thing.animation_data
+    if not (animation and animation.action and hasattr(animation, "action_slot")):
+        return True
+    return bool(slot_for(animation.action, thing) in (None, animation.action_slot))
+
+
+def assign(thing: bpy.types.Object, action: bpy.types.Action | None) -> None:
+    animation = thing.animation_data or thing.animation_data_create()
+    animation.action = action
+    if not plays_right_slot(thing):
+        animation.action_slot = slot_for(action, thing)
+
+
+def playing_actions(thing: bpy.types.Object) -> list[bpy.types.Action]:
+    animation = thing.animation_data
+    if animation is None:
+        return []
+    return [action for action in (animation.action, *(strip.action for strip in playing_strips(thing))) if action]
+
+
+def playing_tracks(thing: bpy.types.Object) -> list[bpy.types.NlaTrack]:
+    animation = thing.animation_data
+    tracks = list(animation.nla_tracks) if animation and animation.use_nla else []
+    return [track for track in tracks if track.is_solo] or [track for track in tracks if not track.mute]
+
+
+def playing_strips(thing: bpy.types.Object) -> list[bpy.types.NlaStrip]:
+    return [strip for track in playing_tracks(thing) for strip in track.strips if not strip.mute]
+
+
+def is_still(thing: bpy.types.Object) -> bool:
+    """Whether all that it plays is at most a pose. Mixamo's characters come with one, two frames long."""
+    curves = (curve for action in playing_actions(thing) for curve in curves_for(action, thing) if not curve.is_empty)
+    return not any((np.ptp(keys_of(curve), axis=0) > (1.5, 1e-3)).all() for curve in curves)
+
+
+def set_keys(
+    thing: bpy.types.Object, path: str, group: str, frames: Sequence[int], values: Array, index: int | None = None
+) -> None:
+    """Replace the keys of a property in the object's action by [F, components] values, all at once."""
+    action = thing.animation_data.action
+    for component, column in enumerate(values.T):
+        curve = _curve(action, thing, path, component if index is None else index, group)
+        curve.keyframe_points.clear()
+        curve.keyframe_points.add(len(frames))
+        curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
+        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), _LINEAR, np.int32))
+        curve.update()
+
+
+def _curve(action: bpy.types.Action, thing: bpy.types.Object, path: str, index: int, group: str) -> bpy.types.FCurve:
+    if not hasattr(action, "layers"):
+        return action.fcurves.find(path, index=index) or action.fcurves.new(path, index=index, action_group=group)
+    if thing.animation_data.action_slot is None:
+        thing.animation_data.action_slot = action.slots.new("OBJECT", thing.name)
+    if not action.layers:
+        action.layers.new("Layer").strips.new(type="KEYFRAME")
+    bag = action.layers[0].strips[0].channelbag(thing.animation_data.action_slot, ensure=True)
+    curve = bag.fcurves.find(path, index=index)
+    if curve is None:
+        curve = bag.fcurves.new(path, index=index)
+        curve.group = bag.groups.get(group) or bag.groups.new(group)
+    return curve
+
+
+def remove_bone_curves(action: bpy.types.Action) -> None:
+    for owner in _curve_owners(action):
+        for curve in [curve for curve in owner.fcurves if curve.data_path.startswith("pose.")]:
+            owner.fcurves.remove(curve)
+
+
+def shift_keys(action: bpy.types.Action, frames: float) -> None:
+    action.use_frame_range = False
+    for curve in curves_of(action):
+        keys = keys_of(curve)
+        keys[:, 0] += frames
+        curve.keyframe_points.foreach_set("co", keys.ravel())
+        curve.update()
+
+
+def put_on_track(thing: bpy.types.Object, action: bpy.types.Action, track: bpy.types.NlaTrack) -> bpy.types.NlaStrip:
+    track.name = action.name
+    strip = track.strips.new(action.name, int(action.frame_range[0]), action)
+    if hasattr(strip, "action_slot"):
+        strip.action_slot = slot_for(action, thing)
+    return strip
+
+
+def push_to_nla(thing: bpy.types.Object) -> None:
+    """Move the object's action to a new track on top, where it plays as it did."""
+    animation = thing.animation_data
+    strip = put_on_track(thing, animation.action, animation.nla_tracks.new())
+    strip.blend_type, strip.extrapolation = animation.action_blend_type, animation.action_extrapolation
+    if animation.action_influence < 1:
+        strip.influence, strip.use_animated_influence = animation.action_influence, True
+    animation.action, animation.action_blend_type, animation.action_influence = None, "REPLACE", 1.0

@@ -1,0 +1,1 @@
+"""From the scene to arrays. Nothing here changes the scene."""

@@ -1,0 +1,208 @@
+"""Reads whole characters and performances from the scene, changing nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import bpy
+import numpy as np
+
+from ...common.size_limits import MOST_FRAMES, check_size
+from ...errors import RetargetError
+from ...humanoid.clip.rest_pose import is_pose
+from ...humanoid.clip.sampled_poses import SampledPoses, opening_frames, survey_frames
+from ...humanoid.clip.source_clip import SourceClip, make_source_clip
+from ...humanoid.rig.anatomy import Anatomy, anatomy_of
+from ...humanoid.rig.binding import Binding, bind
+from ...humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
+from ..data.actions import (
+    animates,
+    assign,
+    curves_for,
+    key_range,
+    keys_of,
+    playing_actions,
+    playing_strips,
+    plays_right_slot,
+    varies,
+)
+from ..data.layers import base_action, layers_of
+from ..data.object_root import rest_placement
+from ..data.rigs import read_body_poses, read_rig
+from ..data.sandbox import Sandbox, sandbox
+from ..data.skins import meshes_of, read_skins, usual_meshes
+from .humanoid_table import declared_bones
+
+Meshes = Sequence[bpy.types.Object] | None
+
+
+def _anatomy(
+    box: Sandbox,
+    armature: bpy.types.Object,
+    frame: float,
+    meshes: Meshes,
+    given: Mapping[str, str],
+    props: Sequence[bpy.types.Object] = (),
+) -> Anatomy:
+    if meshes is not None and (strangers := [mesh for mesh in meshes if mesh not in meshes_of(armature)]):
+        raise RetargetError(
+            f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out."
+        )
+    world = rest_placement(box.add(armature).evaluated_get(box.evaluate(frame)))
+    counted = [mesh for mesh in (usual_meshes(armature) if meshes is None else meshes) if mesh not in props]
+    skins = read_skins(box, armature, counted, world, frame)
+    declared = {
+        joint: name for joint, name in declared_bones(armature).items() if name not in given.values() or not name
+    }
+    return anatomy_of(read_rig(armature, world), skins, declared | dict(given), chosen=meshes is not None)
+
+
+def read_anatomy(armature: bpy.types.Object, meshes: Meshes = None, given: Mapping[str, str] | None = None) -> Anatomy:
+    with sandbox() as box:
+        return _anatomy(box, armature, box.home_frame, meshes, given or {})
+
+
+def read_target(armature: bpy.types.Object, meshes: Meshes = None, given: Mapping[str, str] | None = None) -> Binding:
+    anatomy = read_anatomy(armature, meshes, given)
+    if anatomy.flesh is None and not is_pose(anatomy):
+        if not playing_actions(armature):
+            raise RetargetError(
+                f"The rest pose of '{armature.name}' is not a body's pose. "
+                "Pose it standing and apply that as its rest pose."
+            )
+        return read_source_clip(armature, meshes=meshes, given=given).binding
+    return bind(anatomy)
+
+
+def read_source_clip(
+    armature: bpy.types.Object,
+    action: bpy.types.Action | None = None,
+    frame_range: tuple[float, float] | None = None,
+    meshes: Meshes = None,
+    given: Mapping[str, str] | None = None,
+    floor_height: float | None = None,
+    props: Sequence[bpy.types.Object] = (),
+) -> SourceClip:
+    """What the armature does in the scene, or would do if it played `action`. `props` are no part of its body."""
+    own = armature.animation_data.action if armature.animation_data else None
+    if action is not None and not (
+        isinstance(action, bpy.types.Action) and (action == own or animates(action, armature))
+    ):
+        raise RetargetError(
+            f"{getattr(action, 'name', action)!r} is not an action for the bones of '{armature.name}'. "
+            "Pick one of its own."
+        )
+    if floor_height is not None and not (isinstance(floor_height, Real) and np.isfinite(floor_height)):
+        raise RetargetError(f"floor_height must be a number, a height in the source's scene, not {floor_height!r}.")
+    span, frames = frames_of(armature, action, frame_range)
+    for each in [action] if action else playing_actions(armature):
+        _check_keys(each, armature)
+    render = bpy.context.scene.render
+    fps = render.fps / render.fps_base
+    read = np.unique(np.concatenate([frames, survey_frames(span), opening_frames(span, fps)]))
+    with sandbox() as box:
+        anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props)
+        others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
+        performer = playing_copy(box, armature, action)
+        poses, worlds = read_body_poses(box, performer, anatomy, [*anatomy.bones, *others], read.tolist())
+    poses, others_poses = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
+    sound, wanted = np.isfinite(poses).all((1, 2, 3)), np.isin(read, frames)
+    if not sound[wanted].all():
+        raise RetargetError(
+            f"The pose of '{armature.name}' is not a number (NaN) at frame {read[wanted & ~sound][0]}. "
+            "Repair its keys or drivers."
+        )
+    sampled = SampledPoses(read[sound], poses[sound], worlds[sound], fps)
+    source_clip = make_source_clip(
+        (action or base_action(armature) or own or armature).name, anatomy, sampled, span, frames, floor_height
+    )
+    by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
+    return replace(
+        source_clip, side_bones=read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
+    )
+
+
+def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
+    """Those with keys or constraints of their own, and the bones that they are measured against."""
+    bones = armature.pose.bones
+    paths = {bones[bone].path_from_id() for bone in side_bones(anatomy)}
+    curves = ((c.data_path.rpartition(".")[0], c) for action in actions for c in curves_for(action, armature))
+    keyed = {path for path, curve in curves if path in paths and varies(curve)}
+    moving = [b for b in side_bones(anatomy) if bones[b].path_from_id() in keyed or bones[b].constraints]
+    return sorted({*moving, *(anchor_of(anatomy, bone) for bone in moving)})
+
+
+def playing_copy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action | None) -> bpy.types.Object:
+    """The armature if it plays this action already; else a copy that plays only that, from the rest pose."""
+    own = armature.animation_data.action if armature.animation_data else None
+    if action in (None, own) and plays_right_slot(armature):
+        return box.add(armature)
+    copy = box.add_copy(armature)
+    copy.animation_data_create().use_tweak_mode = False
+    assign(copy, action or own)
+    copy.animation_data.use_nla = False
+    for bone in copy.pose.bones:
+        bone.matrix_basis = np.eye(4).tolist()
+    return copy
+
+
+def frames_of(
+    armature: bpy.types.Object, action: bpy.types.Action | None, frame_range: tuple[float, float] | None
+) -> tuple[range, range]:
+    """The whole clip's frames, and the wanted ones."""
+    span = key_range(action, armature) if action else _animated_span(armature, set())
+    if span is None:
+        raise RetargetError(
+            f"'{armature.name}' has no animation: no action, NLA strip, constraint or driver moves it. "
+            "Give it an action, or check that source and target are not swapped."
+        )
+    try:
+        first, last = (round(frame) for frame in (span if frame_range is None else frame_range))
+    except (TypeError, ValueError, OverflowError):
+        raise RetargetError(
+            f"The frame range must be two numbers, the first and the last frame, not {frame_range!r}."
+        ) from None
+    if last < first:
+        raise RetargetError(f"The frame range ends ({last}) before it starts ({first}). Swap the two.")
+    check_size(armature.name, last - first + 1, MOST_FRAMES, "frames", "Retarget it in parts by giving a frame range.")
+    return range(round(span[0]), round(span[1]) + 1), range(first, last + 1)
+
+
+def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tuple[float, float] | None:
+    """The object's own keys; else those of whatever drives it; else, with drivers, the scene's range."""
+    seen.add(thing)
+    animation = thing.animation_data
+    keyed = key_range(animation.action, thing) if animation and animation.action else None
+    layers = layers_of(thing)
+    if keyed and not (layers.active_is_fix and layers.base_track):
+        return keyed
+    fixes = [strip for track in layers.fix_tracks if layers.base_track for strip in track.strips]
+    spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing) if strip not in fixes]
+    if not spans:
+        constraints = [
+            *thing.constraints,
+            *(c for bone in (thing.pose.bones if thing.pose else ()) for c in bone.constraints),
+        ]
+        leaders = {thing.parent, *(getattr(constraint, "target", None) for constraint in constraints)} - {None}
+        spans = [span for leader in leaders if leader not in seen and (span := _animated_span(leader, seen))]
+    if spans:
+        return min(span[0] for span in spans), max(span[1] for span in spans)
+    # A control rig's drivers switch constraints; only drivers on transforms make motion.
+    channels = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle")
+    if (
+        animation
+        and "rig_id" not in (thing.data or {})
+        and any(driver.data_path.endswith(channels) for driver in animation.drivers)
+    ):
+        return bpy.context.scene.frame_start, bpy.context.scene.frame_end
+    return None
+
+
+def _check_keys(action: bpy.types.Action, armature: bpy.types.Object) -> None:
+    for curve in curves_for(action, armature):
+        if not np.isfinite(keys := keys_of(curve)).all():
+            frame = keys[np.isfinite(keys).all(1).argmin(), 0]
+            raise RetargetError(
+                f"Action '{action.name}' has a key that is not a number (NaN) on {curve.data_path} at frame "
+                f"{frame:g}. Delete that key."
+            )

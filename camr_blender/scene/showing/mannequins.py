@@ -1,0 +1,113 @@
+"""Puts generated bodies into the scene."""
+
+from itertools import product
+
+import bpy
+import numpy as np
+from mathutils import Vector
+
+from ...humanoid.mannequin.encounters import Box
+from ...humanoid.rig.binding import Binding, moved
+from ...humanoid.skeleton import JOINT, JOINTS, PARENTS
+from ...humanoid.types import Array, Character, Motion
+from ..data.actions import assign, set_keys
+from ..reading.characters import read_target
+from ..writing.motions import write_action
+
+_BOX_FACES = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3))
+_MIXAMO = {
+    "shoulder": "Shoulder", "upper_arm": "Arm", "forearm": "ForeArm", "hand": "Hand",
+    "thigh": "UpLeg", "shin": "Leg", "foot": "Foot", "toe": "ToeBase",
+}  # fmt: skip
+
+
+def bone_name(joint: str) -> str:
+    """As Mixamo names it, which other tools recognise too."""
+    name, _, side = joint.partition(".")
+    return {"l": "Left", "r": "Right"}[side] + _MIXAMO.get(name, f"Hand{name.title()}") if side else name.title()
+
+
+def add_mannequin(character: Character, name: str) -> bpy.types.Object:
+    """A rigged and skinned character, 1.8 m tall, at the origin. Returns its armature."""
+    armature = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    bpy.context.scene.collection.objects.link(armature)
+    bpy.context.view_layer.objects.active = armature
+    bpy.ops.object.mode_set(mode="EDIT")
+    heads = character.joints / 100
+    for joint, parent in enumerate(PARENTS):
+        bone = armature.data.edit_bones.new(bone_name(JOINTS[joint]))
+        bone.head, bone.tail = Vector(heads[joint]), Vector(_tail(heads, joint))
+        if parent >= 0:
+            bone.parent = armature.data.edit_bones[bone_name(JOINTS[parent])]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    add_mesh(armature, f"{name} body", character.vertices / 100, character, [bone_name(joint) for joint in JOINTS])
+    return armature
+
+
+def _tail(heads: Array, joint: int) -> Array:
+    if JOINTS[joint].startswith("hand"):
+        return heads[JOINT[f"middle1{JOINTS[joint][-2:]}"]]
+    if JOINTS[joint].startswith("toe"):
+        return heads[joint] - (0, 0.06, 0)
+    if joint in PARENTS:
+        return heads[PARENTS.index(joint)]
+    return heads[joint] + ((0, 0, 0.18) if JOINTS[joint] == "head" else 0.7 * (heads[joint] - heads[PARENTS[joint]]))
+
+
+def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.types.Object:
+    """The mannequin that was fitted to a bare armature, as a mesh that it deforms."""
+    character, rig = binding.character, binding.anatomy.rig
+    bones = binding.bones.copy()
+    for joint in np.flatnonzero(bones < 0):
+        bones[joint] = bones[PARENTS[joint]]
+    # The rig's true rest pose may not be the one that the mannequin was bound in.
+    rests = np.array([armature.pose.bones[int(bone)].bone.matrix_local for bone in bones])
+    to_rest = rests @ np.linalg.inv(rig.rest[bones]) @ np.linalg.inv(binding.to_standard)
+    vertices = sum(
+        weight[:, None] * moved(matrix, character.vertices)
+        for weight, matrix in zip(character.weights.T, to_rest, strict=True)
+    )
+    return add_mesh(armature, name, np.asarray(vertices), character, [rig.bones[bone] for bone in bones])
+
+
+def add_mesh(
+    armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]
+) -> bpy.types.Object:
+    data = bpy.data.meshes.new(name)
+    data.from_pydata(vertices.tolist(), [], character.triangles.tolist())
+    data.polygons.foreach_set("use_smooth", np.ones(len(data.polygons), bool))
+    mesh = bpy.data.objects.new(name, data)
+    next(iter(armature.users_collection), bpy.context.scene.collection).objects.link(mesh)
+    mesh.parent = armature
+    mesh.modifiers.new("Armature", "ARMATURE").object = armature
+    for bone, weights in zip(bones, character.weights.T.round(3), strict=True):
+        group = mesh.vertex_groups.get(bone) or mesh.vertex_groups.new(name=bone)
+        used = np.flatnonzero(weights)
+        for weight in np.unique(weights[used]):
+            group.add(used[weights[used] == weight].tolist(), weight, "ADD")
+    return mesh
+
+
+def add_box(name: str, box: Box, origin: tuple[float, float, float] = (0, 0, 0)) -> bpy.types.Object:
+    """It is keyed from frame 1 if it moves. `origin` is in metres."""
+    corners = np.array(list(product((-0.5, 0.5), repeat=3))) * box.size / 100
+    data = bpy.data.meshes.new(name)
+    data.from_pydata(corners.tolist(), [], _BOX_FACES)
+    thing, path = bpy.data.objects.new(name, data), box.centres / 100 + origin
+    bpy.context.scene.collection.objects.link(thing)
+    thing.location = path[0]
+    if len(path) > 1:
+        assign(thing, bpy.data.actions.new(name))
+        set_keys(thing, "location", "Path", range(1, len(path) + 1), path)
+    return thing
+
+
+def add_performer(
+    character: Character, motion: Motion, name: str, origin: tuple[float, float, float] = (0, 0, 0)
+) -> bpy.types.Object:
+    """A mannequin that plays `motion` from frame 1."""
+    armature = add_mannequin(character, name)
+    armature.location = origin
+    bpy.context.view_layer.update()
+    write_action(armature, read_target(armature), motion, 1, name, "hips")
+    return armature

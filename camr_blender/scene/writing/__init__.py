@@ -1,0 +1,1 @@
+"""From a solved motion to keys, props and layers."""

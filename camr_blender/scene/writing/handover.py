@@ -1,0 +1,169 @@
+"""Puts a finished result on its character, and what it replaces out of the way without losing any of it."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import bpy
+from mathutils import Matrix
+
+from ..data.actions import playing_actions, push_to_nla
+from ..data.layers import play
+from ..data.naming import character_name
+from ..data.results import fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
+from ..data.skins import PROP_COPY
+from .props import PROP_OWNER
+
+PROP_CLIP, PROP_STATE = "camr_prop_clip", "camr_prop_state"
+_ANIMATED = ("location", "rotation_quaternion", "matrix_basis")
+_NOT_THE_USERS = ("matrix_world", "matrix_local", "dimensions", "tag", "use_extra_user", "is_runtime_data")
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A keyed result that its armature does not play yet."""
+
+    armature: bpy.types.Object
+    action: bpy.types.Action
+    name: str  # that the action should have; an earlier try may still hold it
+    clip: str  # the same for every try at one motion
+    props: tuple[bpy.types.Object, ...] | None  # None leaves the earlier ones in place
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Handover:
+    on_track: bool = False  # push it to the NLA
+    drop_earlier_try: bool = False  # if that is untouched. A script may want all its tries; a button's pile up.
+
+
+KEEP_ALL = Handover()
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[None]:
+    """After an error, new objects and actions are gone."""
+    before = {*bpy.data.objects, *bpy.data.actions}
+    try:
+        yield
+    except BaseException:
+        bpy.data.batch_remove({*bpy.data.objects, *bpy.data.actions} - before)
+        raise
+
+
+def hand_over(draft: Draft, handover: Handover) -> list[str]:
+    """Returns notes for the report."""
+    armature, action = draft.armature, draft.action
+    keep_unused_results()
+    action.use_fake_user = False
+    earlier = play(armature, action, clip=draft.clip, on_track=handover.on_track)
+    record = record_of(earlier)
+    same_clip = handover.drop_earlier_try and record.get("clip") == draft.clip
+    dropped = same_clip and _is_spare(earlier)
+    if dropped:
+        let_go(earlier)
+        _rename(armature, action, draft.name)
+    else:
+        keep(earlier)
+    mark(action, draft.clip, armature)
+    if draft.props is None:
+        return []
+    notes = _shelve_props(draft, {armature.name, record.get("target", armature.name)}, dropped=dropped)
+    for prop in draft.props:
+        _adopt_prop(prop, draft, handover)
+    return notes
+
+
+def _is_spare(action: bpy.types.Action) -> bool:
+    is_played = any(action in playing_actions(thing) for thing in bpy.data.objects)
+    return not (action.use_fake_user or is_played) and is_untouched(action)
+
+
+def _rename(armature: bpy.types.Object, action: bpy.types.Action, name: str) -> None:
+    tracks = armature.animation_data.nla_tracks
+    namesakes = [each for track in tracks for each in (track, *track.strips) if each.name == action.name]
+    action.name = name
+    for each in namesakes:
+        each.name = action.name
+
+
+def _adopt_prop(prop: bpy.types.Object, draft: Draft, handover: Handover) -> None:
+    for piece in (prop, *prop.children_recursive):
+        piece.name = f"{piece[PROP_COPY]} of {character_name(draft.armature)}"
+    if prop.animation_data:
+        prop.animation_data.action.name = prop.name
+        if handover.on_track:
+            push_to_nla(prop)
+    prop[PROP_CLIP] = draft.clip
+    prop[PROP_STATE] = _state_of(prop)
+
+
+def _state_of(prop: bpy.types.Object) -> str:
+    """Changes when the user edits a prop's copy."""
+    state: list[object] = []
+    for each in (prop, *prop.children_recursive):
+        skipped = _NOT_THE_USERS + _ANIMATED * bool(each.animation_data)
+        for field in each.bl_rna.properties:
+            value = getattr(each, field.identifier)
+            if field.type == "COLLECTION":
+                state.append(len(value))
+            elif not field.is_readonly and field.identifier not in skipped:
+                state.append(getattr(value, "name", None) if field.type == "POINTER" else _plain(value))
+        state += [sorted({*each.keys()} - {PROP_STATE}), *map(fingerprint, playing_actions(each))]
+    return hashlib.sha256(repr(state).encode()).hexdigest()[:16]
+
+
+def _plain(value: object) -> object:
+    return [_plain(each) for each in value] if hasattr(value, "__getitem__") and not isinstance(value, str) else value  # type: ignore[attr-defined]
+
+
+def _shelve_props(draft: Draft, owners: set[str], *, dropped: bool) -> list[str]:
+    """Earlier copies go to a collection outside the scene, where no exporter finds them."""
+    armature, new = draft.armature, draft.props or ()
+    on_tracks = {record_of(action).get("clip") for action in playing_actions(armature)} - {draft.clip, None}
+    earlier = [
+        thing
+        for thing in bpy.data.objects
+        if PROP_OWNER in thing and thing.users_scene and thing not in new and not thing.library
+        if thing[PROP_OWNER] in owners or thing.parent == armature
+        if thing.get(PROP_CLIP) not in on_tracks or thing[PROP_COPY] in {prop[PROP_COPY] for prop in new}
+    ]
+    spare = [p for p in earlier if dropped and p.get(PROP_CLIP) == draft.clip and p.get(PROP_STATE) == _state_of(p)]
+    shelf = _shelf(f"Earlier props of {character_name(armature)}") if len(spare) < len(earlier) else None
+    for prop in earlier:
+        _unparent(prop)
+        if prop in spare:
+            prop.animation_data_clear()
+        for piece in (prop, *prop.children_recursive):
+            for collection in piece.users_collection:
+                collection.objects.unlink(piece)
+            if PROP_COPY in piece and piece.name.startswith(f"{piece[PROP_COPY]} of "):
+                piece.name = f"{piece.name} (earlier)"
+            piece.hide_viewport = piece.hide_render = True
+            if shelf and prop not in spare:
+                shelf.objects.link(piece)
+    return [f"Earlier copies of props are kept in the collection '{shelf.name}', outside the scene."] if shelf else []
+
+
+def _shelf(name: str) -> bpy.types.Collection:
+    shelf = bpy.data.collections.get(name)
+    if shelf is None or shelf.users > shelf.use_fake_user:  # the user has brought that one into a scene
+        shelf = bpy.data.collections.new(name)
+    shelf.use_fake_user = True
+    return shelf
+
+
+def _unparent(prop: bpy.types.Object) -> None:
+    """The glTF exporter takes an armature's children even from outside the scene. A constraint holds it as before."""
+    armature, bone = prop.parent, prop.parent_bone if prop.parent_type == "BONE" else ""
+    if armature is None:
+        return
+    to_tail = Matrix.Translation(
+        (0, armature.data.bones[bone].length if bone and bone in armature.data.bones else 0, 0)
+    )
+    constraint = prop.constraints.new("CHILD_OF")
+    constraint.target, constraint.subtarget, constraint.set_inverse_pending = armature, bone, False
+    constraint.inverse_matrix = to_tail @ prop.matrix_parent_inverse
+    prop.constraints.move(len(prop.constraints) - 1, 0)
+    prop.parent = None

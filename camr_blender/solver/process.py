@@ -1,0 +1,56 @@
+"""What the solver's process does."""
+
+import platform
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+import torch
+
+from ..worker.requests import SolveRequest
+from ..worker.serving import serve
+from .devices import CPU, device_name, timed_trial, verdict_on
+from .maths.tensors import choose_device
+from .pipeline import sight, sight_together, solve, solve_on, solve_together
+from .prepared import network_on
+
+
+def describe(weights: str) -> dict[str, str]:
+    network_on(CPU, Path(weights))
+    gpu = choose_device("auto")
+    return {
+        "Solver Python": f"{platform.python_version()} ({sys.executable})",
+        "torch": torch.__version__,
+        "scipy": scipy.__version__,
+        "numpy": np.__version__,
+        "CPU threads": str(torch.get_num_threads()),
+        "GPU": "none that this torch can use" if gpu == CPU else device_name(gpu),
+    }
+
+
+def try_devices(weights: str) -> dict[str, str]:
+    gpu = choose_device("auto")
+    if gpu == CPU:
+        return {"Trial on the CPU": f"{timed_trial(CPU, weights, solve_on)[0]:.1f} s", "Device": "cpu"}
+    verdict = verdict_on(gpu, weights, solve_on, again=True)
+    lines = {"Trial on the CPU": f"{verdict.cpu_seconds:.1f} s"}
+    if not verdict.error:
+        lines |= {"Trial on the GPU": f"{verdict.gpu_seconds:.1f} s", "Difference": f"{verdict.difference_cm:.3f} cm"}
+    return lines | {
+        "Device": f"cpu, because the GPU is of no use: {verdict.objection}" if verdict.objection else gpu.type
+    }
+
+
+def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
+    if task in ("describe", "trial"):
+        return describe(argument) | (try_devices(argument) if task == "trial" else {})
+    if isinstance(argument, SolveRequest):
+        return sight_together(argument) if task == "sight" else solve_together(argument, progress)
+    return sight(argument) if task == "sight" else solve(argument, progress)
+
+
+def main(folder: Path) -> None:
+    serve(folder, handle)

@@ -1,0 +1,77 @@
+"""What is sent to the solver and what comes back. Plain arrays, so neither side needs the other's packages."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..common.settings import Tuning
+from ..contact import Contact
+from ..humanoid.types import Array, Character, Motion
+
+
+@dataclass(frozen=True)
+class Job:
+    """Frames in `edits` count from zero, and their places are in the target's standard space, as bound."""
+
+    source: Character
+    motion: Motion
+    target: Character
+    method: str
+    device: str
+    tuning: Tuning
+    weights: str  # path of the network's weights
+    edits: list[Contact] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Thing:
+    """A rigid mesh. Its path takes it to the stage, which has Z up, the floor at zero, and about centimetres."""
+
+    name: str
+    vertices: Array  # [V, 3]
+    triangles: Array  # [T, 3]
+    path: Array  # [F, 3, 4] turns and shifts, or [1, 3, 4] if it keeps still
+
+
+@dataclass(frozen=True)
+class Prop:
+    thing: Thing
+    role: int  # whose it is
+    joint: int  # that it hangs from, or -1
+    size: float  # in its target's space, of one unit of its vertices
+
+
+@dataclass(frozen=True)
+class Role:
+    """One source and its target. Each one's space is the stage, scaled so that the character is 180 tall."""
+
+    name: str  # of the source
+    job: Job
+    copy: Motion  # copied rotations, where the target is to perform
+    source_size: float  # on the stage, of one unit of the source's space
+    target_size: float
+
+
+@dataclass(frozen=True)
+class SolveRequest:
+    """Characters that are solved together with what they touch."""
+
+    roles: list[Role]
+    scenery: list[Thing]
+    props: list[Prop]
+    on_location: bool  # the targets perform where the sources are, and not where they stand
+
+
+@dataclass(frozen=True)
+class Solution:
+    motion: Motion
+    figures: dict[str, Any]  # the solver's part of the report; frames count from zero
+    props: list[Array] = field(default_factory=list)  # [F, 3, 4] in the target's space, for each of its props
+
+
+@dataclass(frozen=True)
+class ContactPreview:
+    """A contact, and the [K, 3] points of each body where it happens, in standard space as bound."""
+
+    contact: Contact
+    on_source: Array
+    on_target: Array
