@@ -16,7 +16,7 @@ from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
 from camr_blender.solver.pipeline import solve
-from camr_blender.worker.requests import Job
+from camr_blender.worker.requests import alone
 
 WAITS = {"nonzero", "item", "tolist", "cpu", "unique", "__bool__", "__int__", "__float__", "__index__"}
 UPLOADS = {"tensor", "new_tensor", "as_tensor", "to"}
@@ -47,7 +47,7 @@ class Counting(TorchFunctionMode):
 if __name__ == "__main__":
     torch.set_num_threads(1)
     slim = make_mannequin(SLIM)
-    job = Job(
+    job = alone(
         slim, perform(slim).take(slice(40, 190)), make_mannequin(BULKY), "full", "cpu", Tuning(), str(weights_path())
     )
     solve(job)

@@ -1,21 +1,22 @@
 """A contact as users see and edit it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .common.settings import MOST_STRENGTH
 from .errors import RetargetError
-from .humanoid.skeleton import PARTS
+from .humanoid.skeleton import PARTS, limb_of
 
-HANDS = {"hand.l": 0, "hand.r": 1}
+HANDS = ("hand.l", "hand.r")
+FLOOR_NAME = "floor"
 
 
 @dataclass
 class Contact:
-    """One hand on one body part for a run of frames; or, with an `other`, any part on something in the world."""
+    """A part of the body on another part, on the floor or on something in the world, for a run of frames."""
 
-    hand: str  # "hand.l" or "hand.r"
-    part: str  # "torso", "head", or a limb part such as "thigh.l"
+    hand: str  # the part that touches, which need not be a hand
+    part: str  # "floor", "torso", "head", or a limb part such as "thigh.l"
     first: int
     last: int
     strength: float = 1.0
@@ -40,6 +41,18 @@ class Contact:
             not self.enabled or self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
         )
 
+    @property
+    def is_on_own_body(self) -> bool:
+        return not self.other and self.part != FLOOR_NAME
+
+    @property
+    def is_hand_on_body(self) -> bool:
+        return self.is_on_own_body and self.hand in HANDS
+
+    def shifted(self, frames: int) -> "Contact":
+        detected = self.detected and (self.detected[0] + frames, self.detected[1] + frames)
+        return replace(self, first=self.first + frames, last=self.last + frames, detected=detected)
+
 
 def part_name(part: str) -> str:
     name, _, side = part.partition(".")
@@ -61,13 +74,14 @@ def check_contact(contact: Contact) -> None:
                 f"No contact joins '{contact.hand}' and '{contact.other}'. Any part but an upper arm can touch, and "
                 f"`part` is empty or a partner's. The parts are {', '.join(PARTS)}."
             )
-    elif contact.hand not in HANDS or contact.part not in PARTS:
+    elif contact.hand not in PARTS or contact.part not in (*PARTS, FLOOR_NAME):
         raise RetargetError(
             f"No contact joins '{contact.hand}' and '{contact.part}'. "
-            f"Use hand.l or hand.r, and one of {', '.join(PARTS)}."
+            f"Use two of {', '.join(PARTS)}; or one of them and {FLOOR_NAME}."
         )
-    elif contact.part in (f"{part}{contact.hand[-2:]}" for part in ("upper_arm", "forearm", "hand")):
-        raise RetargetError(f"'{contact.label}': a hand cannot touch its own arm. Choose another part.")
+    elif contact.part in limb_of(contact.hand):
+        limb = "arm" if "hand.l" in (own := limb_of(contact.hand)) or "hand.r" in own else "leg" if own[1:] else "skin"
+        raise RetargetError(f"'{contact.label}': a part cannot touch its own {limb}. Choose another part.")
     if contact.last < contact.first:
         raise RetargetError(f"'{contact.label}' ends before it starts. Swap its frames.")
     if not 0 <= contact.strength <= MOST_STRENGTH or not all(math.isfinite(value) for value in contact.place or ()):

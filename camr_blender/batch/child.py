@@ -66,7 +66,7 @@ def _retarget(
             if order.combine:
                 results, motion = [run.finish(target, name)], run.solution().motion
                 output.parent.mkdir(parents=True, exist_ok=True)
-                motion = run.shared.for_target(0, motion) if run.shared else motion
+                motion = run.shared.for_target(0, motion)
                 write_message(output, [motion, run.source_clip.first_frame, run.source_clip.side_bones])
             else:
                 results = deliver(run, target, name, name, output, order.recipe, Path(folder))

@@ -81,7 +81,8 @@ def sources_from(armature: bpy.types.Object, action: str | None, recipe: Recipe)
     source_clip, *others = source_scene.clips
     if action is None and source_clip.name in known and len(known) > 1 and not others:
         listed = _some_of([name for name in known if name != source_clip.name])
-        note = f"The file has {len(known)} clips, and '{source_clip.name}' was taken. Name another with --action: {listed}."
+        note = f"The file has {len(known)} clips, and '{source_clip.name}' was taken. "
+        note += f"Name another with --action: {listed}."
         source_scene = replace(source_scene, clips=[replace(source_clip, notes=(note, *source_clip.notes))])
     return sources_at_rate(source_scene, recipe.fps) if recipe.fps else source_scene
 
@@ -158,25 +159,20 @@ def deliver(
 
 def pictured_bodies(run: Retargeting) -> list[PicturedBody]:
     """The first pair's source, its copied rotations and its result, each among what it touches."""
-    source, target = run.source_clip.binding.character, run.target.character
-    if run.shared is None:
-        return [
-            PicturedBody("Source", source, run.source_clip.motion),
-            PicturedBody("Copied rotations", target, run.copied().motion),
-            PicturedBody("camr", target, run.solution().motion),
-        ]
-    play, turns = run.shared.play, range(len(run.targets))
-    sources = [PicturedBody("Source", role.job.source, role.job.motion, role.source_size) for role in play.roles]
-    rows = [replace(sources[0], partners=sources[1:], things=[*play.scenery, *(prop.thing for prop in play.props)])]
-    for label, solution_of in (("Copied rotations", run.copied), ("camr", run.solution)):
-        cast, things = [], list(play.scenery)
-        for index, role in zip(turns, play.roles, strict=True):
-            solution, own = solution_of(index), [prop.thing for prop in play.props if prop.role == index]
-            cast.append(PicturedBody(label, role.job.target, solution.motion, role.target_size))
+    request = run.shared.request
+    sources = [PicturedBody("Source", pair.source, pair.motion, pair.source_size) for pair in request.pairs]
+    rows = [
+        replace(sources[0], partners=sources[1:], things=[*request.scenery, *(each.thing for each in request.props)])
+    ]
+    for label, solution_of in (("Copied rotations", run.shared.copied), ("camr", run.solution)):
+        bodies, things = [], list(request.scenery)
+        for index, pair in enumerate(request.pairs):
+            solution, own = solution_of(index), [prop.thing for prop in request.props if prop.pair == index]
+            bodies.append(PicturedBody(label, pair.target, solution.motion, pair.target_size))
             things += [
-                replace(thing, path=role.target_size * path) for thing, path in zip(own, solution.props, strict=True)
+                replace(thing, path=pair.target_size * path) for thing, path in zip(own, solution.props, strict=True)
             ]
-        rows.append(replace(cast[0], partners=cast[1:], things=things))
+        rows.append(replace(bodies[0], partners=bodies[1:], things=things))
     return rows
 
 

@@ -45,6 +45,12 @@ PARTS = (
 PART = {name: index for index, name in enumerate(PARTS)}
 
 
+def limb_of(part: str) -> list[str]:
+    """The parts of its arm or leg; or else the part alone."""
+    name, _, side = part.partition(".")
+    return [f"{each}.{side}" for each in (ARM[1:] if name in ARM else LEG[:3])] if side else [part]
+
+
 def both(joint: str) -> list[int]:
     """Indices of the left and the right joint of this name."""
     return [JOINT[f"{joint}.{side}"] for side in SIDES]

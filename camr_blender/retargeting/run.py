@@ -7,17 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ..common.files import weights_path
 from ..common.settings import Options, check_for_world
 from ..contact import Contact
 from ..errors import RetargetError
 from ..humanoid.clip.directions import check_directions
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SourceScene
-from ..humanoid.pose import copy_rotations
-from ..humanoid.rig.binding import Binding, moved
+from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.root_path import travel_of
 from ..humanoid.types import Motion
 from ..scene.data.naming import character_name, clip_name
@@ -29,7 +26,7 @@ from ..scene.writing.keying import check_writable
 from ..scene.writing.motions import key_motion
 from ..scene.writing.props import copy_of, give_prop
 from ..worker.client import idle_solver
-from ..worker.requests import Job, Solution, SolveRequest
+from ..worker.requests import Solution, SolveRequest
 from .report import make_report
 from .shared_space import SharedSpace
 
@@ -41,36 +38,10 @@ class Result:
     props: tuple[bpy.types.Object, ...] = ()
 
 
-def make_job(source_clip: SourceClip, target: Binding, options: Options, contacts: Sequence[Contact] = ()) -> Job:
-    start, to_standard = source_clip.first_frame, target.from_armature
-    edits = [
-        replace(
-            contact,
-            first=contact.first - start,
-            last=contact.last - start,
-            detected=contact.detected and (contact.detected[0] - start, contact.detected[1] - start),
-            place=contact.place and tuple(moved(to_standard, np.array(contact.place))),
-        )
-        for contact in contacts
-        if contact.edited
-    ]
-    source = source_clip.binding.character
-    return Job(
-        source,
-        source_clip.motion,
-        target.character,
-        options.method,
-        options.device,
-        options.tuning,
-        str(weights_path()),
-        edits,
-    )
-
-
 class SolverCall:
     """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
 
-    def __init__(self, task: str, argument: Job | SolveRequest | str | None) -> None:
+    def __init__(self, task: str, argument: SolveRequest | str | None) -> None:
         """With no argument, nothing is asked."""
         self._worker, self._reply = None if argument is None else idle_solver(), None
         if self._worker:
@@ -92,15 +63,6 @@ class SolverCall:
             worker, self._worker = self._worker, None
             self._reply = worker.receive()
         return self._reply
-
-
-def _jobs(
-    source_scene: SourceScene, targets: Sequence[Binding], options: Options, contacts: Sequence[Contact]
-) -> list[Job]:
-    return [
-        make_job(source_clip, target, options, own)
-        for source_clip, target, own in zip(source_scene.clips, targets, by_source(contacts, source_scene), strict=True)
-    ]
 
 
 def by_source(contacts: Sequence[Contact], source_scene: SourceScene) -> list[list[Contact]]:
@@ -127,29 +89,18 @@ class Retargeting(SolverCall):
     ) -> None:
         """Starts solving. `started` is the `perf_counter` time at which reading began."""
         self.source_scene, self.targets, self._options = source_scene, list(targets), options
-        self.source_clip, self.target, jobs = (
-            source_scene.clips[0],
-            targets[0],
-            _jobs(source_scene, targets, options, contacts),
-        )
-        self.shared = None if source_scene.is_plain else SharedSpace(source_scene, targets, jobs)
-        if self.shared:
-            check_for_world(options, on_location=self.shared.play.on_location)
+        self.source_clip, self.target = source_scene.clips[0], targets[0]
+        self.shared = SharedSpace(source_scene, targets, options, by_source(contacts, source_scene))
+        if not source_scene.is_plain:
+            check_for_world(options, on_location=self.shared.request.on_location)
         self._read = time.perf_counter()
         self._started, self._solved = started or self._read, 0.0
-        super().__init__("solve", None if options.method == "copy" else self.shared.play if self.shared else jobs[0])
-
-    def copied(self, index: int = 0) -> Solution:
-        if self.shared:
-            return self.shared.copied(index)
-        return Solution(
-            copy_rotations(self.source_clip.binding.character, self.source_clip.motion, self.target.character), {}
-        )
+        super().__init__("solve", None if options.method == "copy" else self.shared.request)
 
     def solution(self, index: int = 0) -> Solution:
         """Waits for the solver."""
         reply = self.wait()
-        solution: Solution = self.copied(index) if reply is None else reply[index] if self.shared else reply
+        solution: Solution = self.shared.copied(index) if reply is None else reply[index]
         return solution
 
     def finish(self, armature: bpy.types.Object, name: str | None = None) -> Result:
@@ -182,10 +133,8 @@ class Retargeting(SolverCall):
         check_writable(armature)
         if not bone_layout(armature) == binding.anatomy.rig.layout:
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
-        copy, compared, motion = self.copied(index).motion, solution.motion, solution.motion
-        if self.shared:
-            copy, compared = (self.shared.for_source(index, each) for each in (copy, motion))
-            motion = self.shared.for_target(index, motion)
+        copy, compared = (self.shared.for_source(index, each.motion) for each in (self.shared.copied(index), solution))
+        motion = self.shared.for_target(index, solution.motion)
         remarks = check_directions(source_clip.directions, binding.character, copy, compared, source_clip.first_frame)
         name = name or self._name(index, armature)
         action, notes = self._key(index, armature, motion, name)
@@ -218,11 +167,9 @@ class Retargeting(SolverCall):
     def _give_props(
         self, index: int, armature: bpy.types.Object, motion: Motion, copy_prop: Callable[[str], bpy.types.Object]
     ) -> tuple[bpy.types.Object, ...] | None:
-        if not self.shared:
-            return ()
         copies = []
         for at, matrices in self.shared.prop_matrices(index, self.solution(index).props).items():
-            prop = self.shared.play.props[at]
+            prop = self.shared.request.props[at]
             if self._options.root_motion == "in_place" and prop.joint < 0:
                 matrices[:, :3, 3] -= travel_of(motion)
             copies.append(copy_prop(prop.thing.name))
@@ -257,7 +204,7 @@ class CleanUp(Retargeting):
         contacts: Sequence[Contact] = (),
         started: float | None = None,
     ) -> None:
-        """`action` names the one that `source_clip` was read from. It is empty if strips or constraints move the rig."""
+        """`action` names the one that the clip was read from. It is empty if strips or constraints move the rig."""
         if options.method == "copy":
             raise RetargetError("The method 'copy' cleans nothing up. Choose 'full'.")
         super().__init__(SourceScene([source_clip]), [source_clip.binding], options, contacts, started)
@@ -284,14 +231,14 @@ class ContactSearch(SolverCall):
     """Finding the contacts of the sources."""
 
     def __init__(self, source_scene: SourceScene, targets: Sequence[Binding], options: Options) -> None:
-        self._source_scene, self._targets, jobs = source_scene, targets, _jobs(source_scene, targets, options, ())
-        super().__init__("sight", jobs[0] if source_scene.is_plain else SharedSpace(source_scene, targets, jobs).play)
+        self._source_scene, self._targets = source_scene, targets
+        super().__init__("preview", SharedSpace(source_scene, targets, options, [[] for _ in targets]).request)
 
     def finish(
         self, pairs: Sequence[tuple[bpy.types.Object, bpy.types.Object]], earlier: Sequence[Contact]
     ) -> list[Contact]:
         """Shows the contacts, with the edits in `earlier`."""
-        found, contacts = [self.wait()] if self._source_scene.is_plain else self.wait(), []
+        found, contacts = self.wait(), []
         for index, (source, target) in enumerate(pairs):
             by = source.name if index else ""
             edits = with_painted_places([each for each in earlier if each.by in (by, source.name)], target)

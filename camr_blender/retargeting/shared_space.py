@@ -1,10 +1,13 @@
-"""Turns what was read from the scene into a play for the solver, and its solutions back. Needs no bpy."""
+"""Turns what was read from the scene into a request for the solver, and its solutions back. Needs no bpy."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..common.files import weights_path
+from ..common.settings import Options
+from ..contact import Contact
 from ..humanoid.clip.location import (
     Space,
     as_performed,
@@ -16,11 +19,11 @@ from ..humanoid.clip.location import (
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SceneThing, SourceScene
 from ..humanoid.pose import copy_rotations, forward_kinematics
-from ..humanoid.rig.binding import Binding
+from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.rotations import nearest_rotation, rotate, transposed
 from ..humanoid.skeleton import TO_BODY_JOINTS, both
 from ..humanoid.types import Array, Motion
-from ..worker.requests import Job, Prop, Role, Solution, SolveRequest, Thing
+from ..worker.requests import PairRequest, Prop, Solution, SolveRequest, Thing
 
 SHIFTING = 6.0  # cm; what moves more against the body than this does not just hang from it
 
@@ -36,8 +39,10 @@ def _thing(item: SceneThing, to_shared: Array) -> tuple[Thing, Array]:
 
 
 class SharedSpace:
-    def __init__(self, source_scene: SourceScene, targets: Sequence[Binding], jobs: Sequence[Job]) -> None:
-        """`jobs` are those that each pair would be on its own."""
+    def __init__(
+        self, source_scene: SourceScene, targets: Sequence[Binding], options: Options, edits: Sequence[list[Contact]]
+    ) -> None:
+        """`edits` are each pair's, on the scene's frames."""
         clips, on_location = source_scene.clips, source_scene.has_scenery or len(source_scene.clips) > 1
         if on_location:
             to_shared = find_shared_space(clips, floor_given=source_scene.floor_given)[None]
@@ -53,44 +58,35 @@ class SharedSpace:
             # A floor that drifts with the capture would take a resting prop with it.
             shift = (
                 source_clip.shift
-                if all(item.role >= 0 for item in source_scene.props)
+                if all(item.pair >= 0 for item in source_scene.props)
                 else np.median(source_clip.shift, 0)[None]
             )
             to_shared = np.tile(source_clip.binding.to_standard, (len(shift), 1, 1))
             to_shared[:, :3, 3] -= shift
             motions = [replace(source_clip.motion, root=as_performed(source_clip).root - shift)]
             real_sizes = [Space.of(targets[0], source_clip.binding.to_standard).size]
-        roles = [
-            self._role(source_clip, replace(job, motion=motion), source, target, on_location=on_location)
-            for source_clip, job, motion, source, target in zip(
-                clips, jobs, motions, self._sources, self._targets, strict=True
-            )
-        ]
+        sides = zip(clips, motions, targets, edits, self._sources, self._targets, strict=True)
+        pairs = [_pair_request(*each, on_location=on_location) for each in sides]
         if on_location and not source_scene.has_scenery and not source_scene.props:
-            roles = _keeping_together(roles)
+            pairs = _keeping_together(pairs)
         self._inner, props = [], []
         for item in source_scene.props:
             thing, inner = _thing(item, to_shared)
             thing = replace(thing, path=np.broadcast_to(thing.path, (len(motions[0]), 3, 4)).copy())
-            role, joint = _owner(item, thing, clips, roles)
+            pair, joint = _owner(item, thing, clips, pairs)
             scale = source_scene.prop_scale or float(source_scene.has_scenery)
-            props.append(Prop(thing, role, joint, scale / real_sizes[role] if scale else 1 / roles[role].source_size))
+            props.append(Prop(thing, pair, joint, scale / real_sizes[pair] if scale else 1 / pairs[pair].source_size))
             self._inner.append(inner)
-        self.play = SolveRequest(
-            roles, [_thing(item, to_shared)[0] for item in source_scene.scenery], props, on_location
-        )
-
-    @staticmethod
-    def _role(source_clip: SourceClip, job: Job, source: Space, target: Space, *, on_location: bool) -> Role:
-        pair = job.source, job.motion, job.target
-        copy = copy_on_location(*pair, source.size / target.size) if on_location else copy_rotations(*pair)
-        return Role(source_clip.binding.anatomy.rig.name, job, copy, source.size, target.size)
+        scenery, how = [_thing(item, to_shared)[0] for item in source_scene.scenery], (options.method, options.device)
+        self.request = SolveRequest(pairs, *how, options.tuning, str(weights_path()), scenery, props, on_location)
 
     def copied(self, index: int) -> Solution:
         """What the method 'copy' gives."""
-        role = self.play.roles[index]
-        paths = [_copied_path(prop, role, self.play.on_location) for prop in self.play.props if prop.role == index]
-        return Solution(role.copy, {}, paths)
+        pair = self.request.pairs[index]
+        paths = [
+            _copied_path(prop, pair, self.request.on_location) for prop in self.request.props if prop.pair == index
+        ]
+        return Solution(pair.copy, {}, paths)
 
     def for_target(self, index: int, motion: Motion) -> Motion:
         """In the target's standard space."""
@@ -101,8 +97,8 @@ class SharedSpace:
         return moved_motion(np.linalg.inv(self._sources[index].from_standard), motion)
 
     def prop_matrices(self, index: int, paths: Sequence[Array]) -> dict[int, Array]:
-        """For each of a role's props by its place in the list, [F, 4, 4] to the target's standard space."""
-        own, matrices = [at for at, prop in enumerate(self.play.props) if prop.role == index], {}
+        """For each of a pair's props by its place in the list, [F, 4, 4] to the target's standard space."""
+        own, matrices = [at for at, prop in enumerate(self.request.props) if prop.pair == index], {}
         for at, path in zip(own, paths, strict=True):
             whole = np.tile(np.eye(4), (len(path), 1, 1))
             whole[:, :3, :3], whole[:, :3, 3] = path[..., :3] @ self._inner[at], path[..., 3]
@@ -110,38 +106,63 @@ class SharedSpace:
         return matrices
 
 
-def _keeping_together(roles: list[Role]) -> list[Role]:
-    paths = [role.source_size * role.job.motion.root for role in roles]
-    strides = [r.target_size * r.job.target.leg_length / (r.source_size * r.job.source.leg_length) for r in roles]
-    stray = shared_strays(paths, strides, roles[0].copy.fps)
-    return [replace(role, copy=replace(role.copy, root=role.copy.root + stray / role.target_size)) for role in roles]
+def _pair_request(
+    clip: SourceClip,
+    motion: Motion,
+    target: Binding,
+    contacts: list[Contact],
+    theirs: Space,
+    ours: Space,
+    *,
+    on_location: bool,
+) -> PairRequest:
+    bodies = clip.binding.character, motion, target.character
+    copy = copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
+    edits = [
+        replace(
+            each.shifted(-clip.first_frame),
+            place=each.place and tuple(moved(target.from_armature, np.array(each.place))),
+        )
+        for each in contacts
+        if each.edited
+    ]
+    return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size)
 
 
-def _owner(item: SceneThing, thing: Thing, clips: Sequence[SourceClip], roles: Sequence[Role]) -> tuple[int, int]:
-    """The role that a prop belongs to, and the joint that it hangs from or -1."""
-    poses = [forward_kinematics(role.job.source.joints, role.job.motion) for role in roles]
+def _keeping_together(pairs: list[PairRequest]) -> list[PairRequest]:
+    paths = [pair.source_size * pair.motion.root for pair in pairs]
+    strides = [r.target_size * r.target.leg_length / (r.source_size * r.source.leg_length) for r in pairs]
+    stray = shared_strays(paths, strides, pairs[0].copy.fps)
+    return [replace(pair, copy=replace(pair.copy, root=pair.copy.root + stray / pair.target_size)) for pair in pairs]
+
+
+def _owner(
+    item: SceneThing, thing: Thing, clips: Sequence[SourceClip], pairs: Sequence[PairRequest]
+) -> tuple[int, int]:
+    """The pair that a prop belongs to, and the joint that it hangs from or -1."""
+    poses = [forward_kinematics(pair.source.joints, pair.motion) for pair in pairs]
     centre = thing.path[..., :3] @ thing.vertices.mean(0) + thing.path[..., 3]
-    if item.role >= 0:
-        joint = int(TO_BODY_JOINTS[clips[item.role].binding.anatomy.owners[item.bone]].argmax())
-        turns, places = (each[:, joint] for each in poses[item.role])
-        offsets = rotate(transposed(turns), centre - roles[item.role].source_size * places)
+    if item.pair >= 0:
+        joint = int(TO_BODY_JOINTS[clips[item.pair].binding.anatomy.owners[item.bone]].argmax())
+        turns, places = (each[:, joint] for each in poses[item.pair])
+        offsets = rotate(transposed(turns), centre - pairs[item.pair].source_size * places)
         if np.ptp(offsets, axis=0).max() < SHIFTING:
-            return item.role, joint
+            return item.pair, joint
     distances = [
-        np.linalg.norm(role.source_size * places[:, both("hand")] - centre[:, None], axis=-1).min(1).mean()
-        for role, (_, places) in zip(roles, poses, strict=True)
+        np.linalg.norm(pair.source_size * places[:, both("hand")] - centre[:, None], axis=-1).min(1).mean()
+        for pair, (_, places) in zip(pairs, poses, strict=True)
     ]
     return int(np.argmin(distances)), -1
 
 
-def _copied_path(prop: Prop, role: Role, on_location: bool) -> Array:
+def _copied_path(prop: Prop, pair: PairRequest, on_location: bool) -> Array:
     """It keeps its offset from the joint that it hangs from; else it stays in the scene, or goes with the hips."""
-    path, job = prop.thing.path, role.job
+    path = prop.thing.path
     theirs, ours = (
         forward_kinematics(*each)[1][:, max(prop.joint, 0)]
-        for each in ((job.source.joints, job.motion), (job.target.joints, role.copy))
+        for each in ((pair.source.joints, pair.motion), (pair.target.joints, pair.copy))
     )
-    origin = ours + prop.size * (path[..., 3] - role.source_size * theirs)
+    origin = ours + prop.size * (path[..., 3] - pair.source_size * theirs)
     if on_location and prop.joint < 0:
-        origin = path[..., 3] / role.target_size
+        origin = path[..., 3] / pair.target_size
     return np.concatenate([prop.size * path[..., :3], origin[..., None]], -1)

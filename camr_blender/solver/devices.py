@@ -1,4 +1,4 @@
-"""Chooses a job's device. A GPU is trusted once a short solve on it has agreed with the CPU's, and was faster."""
+"""Chooses a request's device. A GPU is trusted once a short solve on it has agreed with the CPU's, and was faster."""
 
 import contextlib
 import json
@@ -21,11 +21,12 @@ from ..errors import RetargetError
 from ..humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from ..humanoid.mannequin.routine import perform
 from ..humanoid.pose import forward_kinematics
-from ..worker.requests import Job, Solution
+from ..humanoid.types import Character, Motion
+from ..worker.requests import Solution, SolveRequest, alone
 from .maths.tensors import choose_device
 
 Outcome = TypeVar("Outcome")
-Solver = Callable[[Job, torch.device], Solution]
+Solver = Callable[[SolveRequest, torch.device], list[Solution]]
 CPU = torch.device("cpu")
 FORMAT_VERSION = 1
 TRIAL_FRAMES, WARM_UP_FRAMES = slice(40, 140), slice(120, 124)  # of the demo's routine: steps, claps, hands on hips
@@ -62,18 +63,22 @@ def _first_line(error: Exception) -> str:
     return (str(error).strip().splitlines() or [type(error).__name__])[0]
 
 
-def on_best_device(job: Job, work: Callable[[torch.device], Outcome], solver: Solver) -> tuple[Outcome, list[str]]:
+def on_best_device(
+    request: SolveRequest, work: Callable[[torch.device], Outcome], solver: Solver
+) -> tuple[Outcome, list[str]]:
     """The outcome, and notes for the report. `solver` serves for the trial."""
-    device = choose_device(job.device)
+    device = choose_device(request.device)
     if device == CPU:
         return work(CPU), []
     name = device_name(device)
-    objection = "" if job.device != "auto" else _failed.get(name) or verdict_on(device, job.weights, solver).objection
+    objection = (
+        "" if request.device != "auto" else _failed.get(name) or verdict_on(device, request.weights, solver).objection
+    )
     if not objection:
         try:
             return work(device), []
         except Exception as error:
-            if job.device != "auto":
+            if request.device != "auto":
                 raise RetargetError(
                     f"The {name} failed: {_first_line(error)} Choose the device 'auto' or 'cpu'."
                 ) from error
@@ -125,15 +130,19 @@ def verdict_on(device: torch.device, weights: str, solver: Solver, *, again: boo
 
 
 @cache
-def _trial_job(weights: str) -> Job:
+def _trial_bodies() -> tuple[Character, Motion, Character]:
     slim, bulky = (make_mannequin(build, cell=3.0) for build in (SLIM, BULKY))
-    return Job(slim, perform(slim), bulky, "full", "auto", Tuning(), weights)
+    return slim, perform(slim), bulky
 
 
 def timed_trial(device: torch.device, weights: str, solver: Solver) -> tuple[float, np.ndarray]:
     """Seconds, without what only a first solve costs, and the solved joints."""
-    job = _trial_job(weights)
-    solver(replace(job, motion=job.motion.take(WARM_UP_FRAMES)), device)
+    slim, motion, bulky = _trial_bodies()
+    warm_up, trial = (
+        alone(slim, motion.take(frames), bulky, "full", "auto", Tuning(), weights)
+        for frames in (WARM_UP_FRAMES, TRIAL_FRAMES)
+    )
+    solver(warm_up, device)
     started = time.perf_counter()
-    motion = solver(replace(job, motion=job.motion.take(TRIAL_FRAMES)), device).motion
-    return time.perf_counter() - started, forward_kinematics(job.target.joints, motion)[1]
+    solved = solver(trial, device)[0].motion
+    return time.perf_counter() - started, forward_kinematics(bulky.joints, solved)[1]

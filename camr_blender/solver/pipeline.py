@@ -1,78 +1,84 @@
-"""The solver's entry points: a source's motion in, the target's motion and its figures out."""
+"""The solver's entry points: the sources' motions in, the targets' motions and their figures out."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import torch
-from torch import Tensor
 
-from ..humanoid.pose import copy_rotations
-from ..worker.requests import ContactPreview, Job, Solution, SolveRequest
+from ..errors import RetargetError
+from ..humanoid.types import Array, Motion
+from ..worker.requests import ContactPreview, Solution, SolveRequest
+from .contacts.grips import Held
 from .devices import on_best_device
-from .energy.foot_plan import plan_feet
-from .energy.source_study import track_feet, with_leeway
-from .energy.terms import Objective
-from .full.method import solve_full, solve_network
 from .maths.cores import sharing_cores
-from .maths.timeline import Progress
-from .paper.method import solve_paper
+from .maths.kinematics import ROOT, MotionTensors, corrected, full_pose
+from .maths.tensors import combine, tensor
+from .maths.timeline import Progress, close_loop, resample
+from .passes.measuring import measure
+from .passes.outcomes import figures_of, previews_of
+from .passes.solving import solve_state
+from .passes.state import SolveState, copied_state
+from .passes.study import study_scene
 from .prepared import network_on
-from .setting import Setting, figures_of, finished, motion_of, set_up, sightings_of, task_of
-from .world.method import sight_play, solve_play
 
 
-def _correction(setting: Setting, objective: Objective, progress: Progress) -> Tensor:
-    job, performance, target, fps = setting.job, setting.performance, setting.target, setting.motion.fps
-    network = network_on(objective.floor.device, Path(job.weights))
-    stride = job.target.leg_length / job.source.leg_length
-    copied = track_feet(target.surface, objective.copy)
-    plan = plan_feet(performance.feet, copied, objective.floor, fps, job.source.stand_in, stride, setting.period)
-    if job.method == "network":
-        return solve_network(network, performance, target, objective, plan, fps, progress)
-    if job.method == "paper":
-        return solve_paper(network, performance, setting.source.surface, target, objective, plan, fps, job, progress)
-    objective = with_leeway(objective, performance, setting.source, job.source.stand_in)
-    return solve_full(network, performance, target, objective, plan, fps, job.tuning, progress)
-
-
-def solve(job: Job, progress: Progress = lambda share: None) -> Solution:
-    solution, notes = on_best_device(job, lambda device: solve_on(job, device, progress), solve_on)
-    solution.figures["notes"] += notes
-    return solution
-
-
-@torch.inference_mode()
-def solve_on(job: Job, device: torch.device, progress: Progress = lambda share: None) -> Solution:
-    with sharing_cores(device):
-        started = time.perf_counter()
-        setting = set_up(job, device, cyclic=job.method != "paper")
-        objective = task_of(setting, copy_rotations(job.source, setting.motion, job.target))
-        prepared = time.perf_counter()
-        correction = finished(setting, _correction(setting, objective, progress))
-        motion = motion_of(copy_rotations(job.source, job.motion, job.target), correction)
-        solved = time.perf_counter()
-        figures = figures_of(setting, objective, correction)
-    seconds = {"prepare": prepared - started, "solve": solved - prepared, "measure": time.perf_counter() - solved}
-    return Solution(motion, figures | {"seconds": seconds})
-
-
-def sight(job: Job) -> list[ContactPreview]:
-    """The source's contacts, and where they lie on both bodies."""
-
-    def on(device: torch.device) -> list[ContactPreview]:
-        with sharing_cores(device):
-            return sightings_of(set_up(job, device, cyclic=job.method != "paper"))
-
-    return on_best_device(job, on, solve_on)[0]
-
-
-def solve_together(play: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
-    solutions, notes = on_best_device(play.roles[0].job, lambda device: solve_play(play, device, progress), solve_on)
+def solve(request: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
+    solutions, notes = on_best_device(request, lambda device: solve_on(request, device, progress), solve_on)
     for solution in solutions:
         solution.figures["notes"] += notes
     return solutions
 
 
-def sight_together(play: SolveRequest) -> list[list[ContactPreview]]:
-    """As `sight`, for each role, with its contacts with the world."""
-    return on_best_device(play.roles[0].job, lambda device: sight_play(play, device), solve_on)[0]
+@torch.inference_mode()
+def solve_on(request: SolveRequest, device: torch.device, progress: Progress = lambda share: None) -> list[Solution]:
+    with sharing_cores(device):
+        started, scene = time.perf_counter(), study_scene(request, device)
+        copied = copied_state(scene.edited([scene.timing.on_own_frames(pair.edits) for pair in request.pairs]))
+        prepared, state = time.perf_counter(), copied.on(slice(None))
+        solve_state(state, network_on(device, Path(request.weights)), progress)
+        solved, before, after = time.perf_counter(), copied.on(scene.timing.inner), _finished(copied, state)
+        solutions = [_solution(before, after, index) for index in range(len(request.pairs))]
+    seconds = {"prepare": prepared - started, "solve": solved - prepared, "measure": time.perf_counter() - solved}
+    return [replace(each, figures=each.figures | {"seconds": seconds}) for each in solutions]
+
+
+def _finished(copied: SolveState, solved: SolveState) -> SolveState:
+    """On the clip's own frames, as a correction of the copy."""
+    timing = copied.scene.timing
+    state = copied.on(timing.inner)
+    for target, theirs in zip(state.targets, solved.on(timing.inner).targets, strict=True):
+        correction = theirs.correction.clone()
+        correction[:, ROOT] += theirs.objective.copy.root - target.objective.copy.root
+        values = correction.cpu().numpy()
+        if not np.isfinite(values).all():
+            raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
+        target.correction = tensor(close_loop(values), correction.device) if timing.period else correction
+    return state
+
+
+def _solution(before: SolveState, after: SolveState, index: int) -> Solution:
+    target, scene = after.turn_of(index), after.scene
+    states = {"before": measure(before.turn_of(index)), "after": measure(target)}
+    figures, copy = figures_of(target.study, scene.timing, target.hanging < 0.01, states), target.study.request.copy
+    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(target.correction.cpu().numpy(), len(copy))))
+    motion = Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
+    own = (held for held, prop in zip(after.props, scene.request.props, strict=True) if prop.pair == index)
+    return Solution(motion, figures, [_prop_path(held, target.body.surface.joints, result) for held in own])
+
+
+def _prop_path(held: Held, joints: torch.Tensor, clip: MotionTensors) -> Array:
+    at_rate = combine(lambda values: tensor(resample(values.cpu().numpy(), len(clip.root))), held)
+    return at_rate.at(full_pose(joints.cpu(), clip)).path.double().numpy()
+
+
+def preview(request: SolveRequest) -> list[list[ContactPreview]]:
+    """Each source's contacts, and where they lie on both bodies."""
+
+    def on(device: torch.device) -> list[list[ContactPreview]]:
+        with sharing_cores(device):
+            scene = study_scene(request, device)
+            return [previews_of(pair.on(scene.timing.inner), scene.timing) for pair in scene.pairs]
+
+    return on_best_device(request, on, solve_on)[0]

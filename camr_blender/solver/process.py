@@ -10,11 +10,10 @@ import numpy as np
 import scipy
 import torch
 
-from ..worker.requests import SolveRequest
 from ..worker.serving import serve
 from .devices import CPU, device_name, timed_trial, verdict_on
 from .maths.tensors import choose_device
-from .pipeline import sight, sight_together, solve, solve_on, solve_together
+from .pipeline import preview, solve, solve_on
 from .prepared import network_on
 
 
@@ -47,9 +46,7 @@ def try_devices(weights: str) -> dict[str, str]:
 def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
     if task in ("describe", "trial"):
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
-    if isinstance(argument, SolveRequest):
-        return sight_together(argument) if task == "sight" else solve_together(argument, progress)
-    return sight(argument) if task == "sight" else solve(argument, progress)
+    return preview(argument) if task == "preview" else solve(argument, progress)
 
 
 def main(folder: Path) -> None:

@@ -11,18 +11,17 @@ from ..common.settings import Tuning
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.types import Array, Character, Motion
-from .requests import ContactPreview, Job, Prop, Role, Solution, SolveRequest, Thing
+from .requests import ContactPreview, PairRequest, Prop, Solution, SolveRequest, Thing
 
 _CLASSES = {
     kind.__name__: kind
     for kind in (
         Character,
         Contact,
-        Job,
         Motion,
         SolveRequest,
         Prop,
-        Role,
+        PairRequest,
         SideMotion,
         ContactPreview,
         Solution,

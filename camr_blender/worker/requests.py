@@ -1,30 +1,18 @@
 """What is sent to the solver and what comes back. Plain arrays, so neither side needs the other's packages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..common.settings import Tuning
 from ..contact import Contact
+from ..humanoid.pose import copy_rotations
 from ..humanoid.types import Array, Character, Motion
 
 
 @dataclass(frozen=True)
-class Job:
-    """Frames in `edits` count from zero, and their places are in the target's standard space, as bound."""
-
-    source: Character
-    motion: Motion
-    target: Character
-    method: str
-    device: str
-    tuning: Tuning
-    weights: str  # path of the network's weights
-    edits: list[Contact] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
 class Thing:
-    """A rigid mesh. Its path takes it to the stage, which has Z up, the floor at zero, and about centimetres."""
+    """A rigid mesh. Its path takes it to the shared space, which has Z up, the floor at zero, and about centimetres."""
 
     name: str
     vertices: Array  # [V, 3]
@@ -35,30 +23,51 @@ class Thing:
 @dataclass(frozen=True)
 class Prop:
     thing: Thing
-    role: int  # whose it is
+    pair: int  # whose it is
     joint: int  # that it hangs from, or -1
     size: float  # in its target's space, of one unit of its vertices
 
 
 @dataclass(frozen=True)
-class Role:
-    """One source and its target. Each one's space is the stage, scaled so that the character is 180 tall."""
+class PairRequest:
+    """One source and its target. Each one's space is the shared space, scaled so that the character is 180 tall."""
 
     name: str  # of the source
-    job: Job
+    source: Character
+    motion: Motion
+    target: Character
     copy: Motion  # copied rotations, where the target is to perform
-    source_size: float  # on the stage, of one unit of the source's space
-    target_size: float
+    edits: list[Contact]  # frames count from zero, and places are in the target's standard space, as bound
+    source_size: float = 1.0  # in the shared space, of one unit of the source's
+    target_size: float = 1.0
 
 
 @dataclass(frozen=True)
 class SolveRequest:
-    """Characters that are solved together with what they touch."""
+    """Characters that are solved together with what they touch. One character alone has only the floor."""
 
-    roles: list[Role]
-    scenery: list[Thing]
-    props: list[Prop]
-    on_location: bool  # the targets perform where the sources are, and not where they stand
+    pairs: list[PairRequest]
+    method: str
+    device: str
+    tuning: Tuning
+    weights: str  # path of the network's weights
+    scenery: list[Thing] = field(default_factory=list)
+    props: list[Prop] = field(default_factory=list)
+    on_location: bool = False  # the targets perform where the sources are, and not where they stand
+
+
+def alone(
+    source: Character,
+    motion: Motion,
+    target: Character,
+    method: str,
+    device: str,
+    tuning: Tuning,
+    weights: str,
+    edits: Sequence[Contact] = (),
+) -> SolveRequest:
+    pair = PairRequest("", source, motion, target, copy_rotations(source, motion, target), list(edits))
+    return SolveRequest([pair], method, device, tuning, weights)
 
 
 @dataclass(frozen=True)

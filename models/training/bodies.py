@@ -34,9 +34,9 @@ def random_build(random: np.random.Generator) -> Build:
         arm_length=vary(0.15 + 0.1 * cartoon) * (1 - 0.12 * cartoon),
         arm_girth=(1 + 0.5 * fat) * vary(0.22),
         leg_length=(1 - 0.4 * random.uniform(0, 1) * min(1, cartoon + max(fat, 0))) * vary(0.08),
-        leg_girth=(1 + 0.65 * fat) * vary(0.18),
+        leg_girth=(1 + 0.65 * fat) * vary(0.18) * (1 + 0.6 * random.random() ** 3),
         hands=(1 + 0.25 * fat + 0.2 * cartoon) * vary(0.18),
-        feet=(1 + 0.2 * cartoon) * vary(0.15),
+        feet=(1 + 0.6 * cartoon) * vary(0.2),
     )
 
 

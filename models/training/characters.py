@@ -63,6 +63,8 @@ def caricature_scales(character: Character, random: np.random.Generator) -> Arra
     scales[both("upper_arm") + both("forearm")] = arm, arm_girth, arm_girth
     scales[both("forearm"), 1:] *= 1 + 0.7 * random.random() ** 3  # wide sleeves
     scales[both("thigh") + both("shin")] = leg_girth, leg_girth, leg
+    scales[both("shin"), :2] *= 1 + 0.7 * random.random() ** 3  # wide trousers
+    scales[both("foot") + both("toe")] = 1 + 0.6 * random.random() ** 2
     hands = TO_PARTS[:, [PART["hand.l"], PART["hand.r"]]].any(1)
     scales[hands] = 1.1 * vary(0.35) * np.array([1, vary(0.15), 1.25 * vary(0.4)])
     return scales

@@ -1,6 +1,6 @@
 """Short excerpts of BVH files, with the contacts that a mannequin makes in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -17,15 +17,21 @@ from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard
 from camr_blender.humanoid.skeleton import FEET, PARENTS, both
 from camr_blender.humanoid.types import Character, Motion
 from camr_blender.solver.body.hands import HandShapes, hand_length, hand_shapes, matching_samples
+from camr_blender.solver.body.obstacles import Floor, OwnBody
 from camr_blender.solver.body.surface import Surface, make_surface
-from camr_blender.solver.contacts.touches import HANDS, Imprints, Touches, study_hands
+from camr_blender.solver.contacts.hand_touches import Imprints, study_hands
+from camr_blender.solver.contacts.limb_touches import limbs_by_frame
+from camr_blender.solver.contacts.touches import HANDS, OWN_BODY, Touches
+from camr_blender.solver.contacts.world_touches import study_world
 from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
-from camr_blender.solver.maths.tensors import combine, concatenate
+from camr_blender.solver.maths.tensors import combine, concatenate, pick
 from camr_blender.solver.maths.timeline import FPS, KNOT_FRAMES
 
 FRAMES = 3
 RATE = FPS / KNOT_FRAMES  # `full` runs the network on every third frame
-MOST_PER_FILE = 36
+MOST_PER_FILE, MOST_LOW = 14, 16  # the latter beside those: sitting, kneeling and lying
+LOW_HIPS = 0.7  # leg lengths
+SLOTS = 6  # of an excerpt, for touches other than the hands' on the body
 STRIDE = 4
 
 
@@ -35,7 +41,9 @@ class Excerpts:
 
     clip: MotionTensors
     joints: Tensor  # [52, 3] the performer's reference pose
-    touches: Touches
+    touches: Touches  # of the hands on the body
+    rests: Touches  # on the floor, and of limbs on each other
+    floor: Tensor
     hands: HandShapes  # only the corners of their boxes, at the size of the `usual_performer`'s
     imprints: Imprints  # on that performer's samples
 
@@ -69,12 +77,17 @@ def _from_file(
     binding, surface = performers[bvh.header]
     # Many libraries keep the rest pose in the first frame.
     frames = np.arange(1, len(bvh.values) - 0.5, 1 / (RATE * bvh.frame_time)).round().astype(int)
-    starts = random.permutation(np.arange(0, len(frames) - FRAMES + 1, STRIDE))[:MOST_PER_FILE]
+    starts = random.permutation(np.arange(0, len(frames) - FRAMES + 1, STRIDE))
     if not len(starts):
         return []
-    chosen = frames[(starts[:, None] + np.arange(FRAMES)).ravel()]
-    motion = standard_motion(binding, bvh.poses(chosen)[:, binding.bones], RATE)
+    motion = standard_motion(
+        binding, bvh.poses(frames[(starts[:, None] + np.arange(FRAMES)).ravel()])[:, binding.bones], RATE
+    )
     _ground(binding.character, motion)
+    low = np.flatnonzero(motion.root[::FRAMES, 2] < LOW_HIPS * binding.character.leg_length)
+    kept = np.union1d(np.arange(min(len(starts), MOST_PER_FILE)), low[:MOST_LOW])
+    chosen = (FRAMES * kept[:, None] + np.arange(FRAMES)).ravel()
+    motion = motion.take(chosen)
     clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     touches, imprints = study_hands(surface, clip, 1e-3, stand_in=True)
@@ -82,8 +95,19 @@ def _from_file(
     scale = hand_length(usual_performer()) / hand_length(surface)
     hands = HandShapes(scale * torch.stack(tuple(hands.points.aminmax(dim=2)), 2), hands.turns, scale * hands.wrists)
     imprints = combine(lambda values: values.gather(2, twins.expand_as(values)), imprints)
-    flat = Excerpts(clip, surface.joints.expand(len(chosen), -1, -1), touches, hands, imprints)
+    floor = full_pose(surface.joints, clip).positions[..., 2].amin(1).clamp(max=0)
+    joints = surface.joints.expand(len(chosen), -1, -1)
+    flat = Excerpts(clip, joints, touches, _rests(surface, clip, floor), floor, hands, imprints)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
+
+
+def _rests(surface: Surface, clip: MotionTensors, floor: Tensor) -> Touches:
+    """The strongest of those that last through an excerpt."""
+    on_floor = study_world(surface, clip, (Floor(floor, False), OwnBody()), [False] * 2, 1e-3, stand_in=True)[0]
+    touches = concatenate([on_floor, limbs_by_frame(surface, clip, stand_in=True)], 1)
+    lasting = touches.strength.unflatten(0, (-1, FRAMES)).amin(1).repeat_interleave(FRAMES, 0)
+    strongest = lasting.topk(SLOTS).indices
+    return combine(lambda values: pick(values, strongest), replace(touches, strength=lasting, nearness=lasting))
 
 
 def _ground(character: Character, motion: Motion) -> None:
@@ -95,10 +119,12 @@ def _ground(character: Character, motion: Motion) -> None:
 
 
 def sampling_odds(excerpts: Excerpts) -> Tensor:
-    """[E] favours touches that are rarer than hands hanging by the thighs, and hands that meet most of all."""
+    """[E] favours touches that are rarer than hands hanging by the thighs, hands that meet, rests and crossed legs."""
     by_part = excerpts.touches.strength.amax(2).mean(1)
     rarity = (by_part.mean(0) + 0.02).rsqrt()
-    return 1 + 0.9 * (by_part * rarity).amax(1) + 2 * by_part[:, list(HANDS)].amax(1)
+    rests = excerpts.rests.strength[:, 0]
+    on_body = (rests * (excerpts.rests.obstacle[:, 0] == OWN_BODY)).amax(1)
+    return 1 + 0.9 * (by_part * rarity).amax(1) + 2 * by_part[:, list(HANDS)].amax(1) + rests.amax(1) + on_body
 
 
 def leg_lengths(joints: Tensor) -> Tensor:

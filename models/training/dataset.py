@@ -12,7 +12,8 @@ import torch
 from camr_blender.errors import RetargetError
 from camr_blender.solver.body.hands import HandShapes
 from camr_blender.solver.body.surface import Surface
-from camr_blender.solver.contacts.touches import Imprints, Touches
+from camr_blender.solver.contacts.hand_touches import Imprints
+from camr_blender.solver.contacts.touches import Touches
 from camr_blender.solver.energy.terms import Body
 from camr_blender.solver.maths.kinematics import MotionTensors
 

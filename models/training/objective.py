@@ -9,6 +9,7 @@ from torch import Tensor
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.skeleton import FEET, both
 from camr_blender.solver.body.hands import hand_shapes
+from camr_blender.solver.body.obstacles import Floor, OwnBody
 from camr_blender.solver.body.surface import Surface
 from camr_blender.solver.contacts.gestures import Gestures, carry_gestures
 from camr_blender.solver.contacts.goals import make_goals
@@ -17,6 +18,7 @@ from camr_blender.solver.energy.joint_limits import hinge_axes
 from camr_blender.solver.energy.links import follow, link_cost, pruned
 from camr_blender.solver.energy.posture import posture_cost, roughness_cost
 from camr_blender.solver.energy.source_study import track_feet
+from camr_blender.solver.energy.surroundings import World, carry_touches
 from camr_blender.solver.energy.terms import Body, Objective, find_links, plain_objective
 from camr_blender.solver.learned.network import Network, Trace, frame_features
 from camr_blender.solver.learned.sensing import sense
@@ -63,14 +65,21 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     spans = [slice(at, at + FRAMES) for at in range(0, len(joints), FRAMES)]
     excerpts_by_body = [(bodies[rows.start // share], rows) for rows in spans]
     hinges = torch.cat([hinge_axes(take(copy, rows)) for rows in spans])
-    floor = source.positions[..., 2].amin(1).clamp(max=0)
+    floor, rests = (
+        flat.floor,
+        concatenate([carry_touches(take(flat.rests, rows), body.surface, {}) for body, rows in performed]),
+    )
     excerpt_features = [
         frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), RATE)
         for rows in spans
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
     gestures = concatenate([_gestures(take(flat, rows), body.surface) for body, rows in excerpts_by_body])
-    objective = replace(plain_objective(source, copy, copied, goals, hinges, floor), gestures=gestures)
+    objective = replace(
+        plain_objective(source, copy, copied, goals, hinges, floor),
+        gestures=gestures,
+        world=World((Floor(floor, False), OwnBody()), rests, None),
+    )
     feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
     senses = torch.cat([sense(body, take(objective, rows), take(plan, rows)) for body, rows in performed])

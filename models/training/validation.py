@@ -5,7 +5,10 @@ from torch import Tensor
 
 from camr_blender.solver.learned.network import HIDDEN, Network, Trace
 from camr_blender.solver.maths.tensors import take
-from camr_blender.solver.metrics import BURIED_DEPTH, measure
+from camr_blender.solver.passes.measuring import BURIED_DEPTH
+from camr_blender.solver.body.surface import pose_surface
+from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
+from camr_blender.solver.maths.kinematics import corrected, full_pose
 
 from .clips import FRAMES
 from .objective import Batch, energy, loss_of, predict
@@ -36,7 +39,9 @@ def final_figures(network: Network, batch: Batch) -> dict[str, dict[str, float]]
 def _buried_pct(batch: Batch, correction: Tensor) -> float:
     flat = correction.transpose(0, 1).flatten(0, 1)
     rows = torch.arange(len(flat), device=flat.device).chunk(len(batch.bodies))
-    depths = [
-        measure(body, take(batch.objective, own), flat[own]).depth for body, own in zip(batch.bodies, rows, strict=True)
-    ]
+    depths = []
+    for body, own in zip(batch.bodies, rows, strict=True):
+        pose = full_pose(body.surface.joints, corrected(take(batch.objective.copy, own), flat[own]))
+        found = deepest(body.surface, pose_surface(body.surface, pose), ARMS)
+        depths += [-distance[:, :HAND_AND_FOREARM_PROBES] for distance, _ in found]
     return 100 * (torch.cat(depths) > BURIED_DEPTH).float().mean().item()

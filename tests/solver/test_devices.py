@@ -37,7 +37,7 @@ class Machine:
 def machine(tmp_path, monkeypatch):
     pretended = Machine()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    for module in (devices, solving):
+    for module in (devices, process):
         monkeypatch.setattr(module, "choose_device", lambda name: torch.device("cuda"))
     monkeypatch.setattr(process, "solve_on", pretended.solve)
     monkeypatch.setattr(devices, "time", SimpleNamespace(perf_counter=lambda: pretended.now))

@@ -12,7 +12,7 @@ from camr_blender.solver.body.proximity import clearance
 from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface, reference_pose
 from camr_blender.solver.contacts.contact_list import list_contacts
-from camr_blender.solver.contacts.touches import study_hands
+from camr_blender.solver.contacts.hand_touches import study_hands
 from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
 from camr_blender.solver.paper.triangles import Groups, intersecting

@@ -14,7 +14,7 @@ class SceneThing:
     vertices: Array  # [V, 3] in its own space
     triangles: Array  # [T, 3]
     matrices: Array  # [F or 1, 4, 4] to the world
-    role: int = -1  # the source that it hangs from
+    pair: int = -1  # the source that it hangs from
     bone: int = -1
 
 

@@ -1,4 +1,4 @@
-"""What a body may touch beyond itself: the floor, rigid things and other bodies. All answer the same two questions."""
+"""What a part may touch: the floor, its own body, rigid things and other bodies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,6 +43,11 @@ class Places:
     samples: Tensor  # [F, S, K]
     mix: Tensor  # [F, S, K]
 
+    def on(self, posed: PosedSurface) -> tuple[Tensor, Tensor]:
+        """The [F, S, 3] points and normals of a body."""
+        point, normal = (mixed(pick(each, self.samples), self.mix) for each in (posed.points, posed.normals))
+        return point, unit(normal)
+
 
 def placed(path: Tensor, points: Tensor) -> Tensor:
     """[F, P, 3] from [F, 3, 4] matrices and [P, 3] or [F, P, 3] points."""
@@ -57,6 +62,7 @@ def _nearby(mask: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
 @dataclass(frozen=True)
 class Floor:
     level: Tensor  # [F]
+    among_things: bool  # it is searched with them; a bare floor needs no search
 
     def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
         rows, near = _nearby(centres[..., 2] - self.level[:, None] - sizes < reaches, points)
@@ -157,13 +163,15 @@ class Partner:
         )
 
     def locate(self, places: Places) -> tuple[Tensor, Tensor]:
-        point, normal = (
-            mixed(pick(each, places.samples), places.mix) for each in (self._posed.points, self._posed.normals)
-        )
-        return self.size * point, unit(normal)
+        point, normal = places.on(self._posed)
+        return self.size * point, normal
 
 
-Obstacle = Floor | Rigid | Partner
+class OwnBody:
+    """It is whichever body is being posed, and `collision` keeps limbs out of it."""
+
+
+Obstacle = Floor | OwnBody | Rigid | Partner
 
 
 def inside_body(
@@ -201,6 +209,8 @@ def find_nearest(
     best = [sizes.new_full([count], FAR), whole, sizes.new_zeros(count, 3), whole - 1, whole.clone()]
     best += [sizes.new_zeros(count, 6), sizes.new_zeros(count, CLUSTER)]
     for number, obstacle in enumerate(obstacles):
+        if isinstance(obstacle, OwnBody) or (isinstance(obstacle, Floor) and not obstacle.among_things):
+            continue
         if isinstance(obstacle, Partner) and not obstacle.is_near(posed, reach):
             continue
         on_partner = constant(_REACH_ON_PARTNER, sizes)[clusters]

@@ -8,8 +8,9 @@ from torch import Tensor
 from ..body.hands import HAND_SLICES, HandShapes, finger_weights, hand_length, matching_samples
 from ..body.surface import Surface
 from ..maths.tensors import blur, ramp
+from .hand_touches import Imprints
 from .pairing import Pairing, gap_between_hands, pair_hold, plan_pairing, relation
-from .touches import Imprints, Touches
+from .touches import Touches
 
 LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
 SUNK = (-1.0, -3.0)  # likewise, to have sunk in

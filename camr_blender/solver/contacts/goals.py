@@ -7,7 +7,8 @@ from torch import Tensor
 from ..body.correspondence import find_places
 from ..body.surface import Surface
 from ..maths.tensors import combine, indices, pick
-from .touches import HANDS, NEARBY, Touches
+from .hand_touches import NEARBY
+from .touches import HANDS, Touches
 
 PER_HAND = 3  # parts that one hand can attend to at once
 SLOT_HANDS = tuple(hand for hand in HANDS for _ in range(PER_HAND))

@@ -1,108 +1,59 @@
-"""Hand contacts as distances: which part each hand is near, how near, and where the two would meet."""
+"""The one model of contact: a part touches an obstacle at a place, with a strength that fades out with distance.
 
-from dataclasses import dataclass, replace
+Every character has the same list of obstacles: the floor, its own body, the scenery, the props, and its partners.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART, PARTS, SIDES
-from ..body.correspondence import describe_places
-from ..body.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near, clearances, take_bearings
-from ..body.sampling import CLUSTER, COUNTS, SLICES
-from ..body.surface import PosedSurface, Surface, pose_surface
-from ..maths.cores import by_frames
-from ..maths.kinematics import PAIR, MotionTensors, full_pose
-from ..maths.tensors import blur, combine, constant, dot, indices, length, pick, ramp, take, unit
+from ...humanoid.skeleton import PART, SIDES
+from ..maths.tensors import combine, indices
 
-TOUCHING = 1.2  # cm; a hand this near is in contact
-RELEASED = 5.0  # cm; a contact has faded out by this distance
-NEARBY = 14.0  # cm; a hand this near should at least keep to the same side of the part
+FLOOR, OWN_BODY, FIRST_THING = 0, 1, 2  # among the obstacles
+TOUCHING = 1.2  # cm; a part this near is in contact
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin
-SUNKEN, ENTRY = (-3.0, -6.0), 3.0  # cm: depths over which a hand has sunk in, and a length from its wrist
-STEADY_SECONDS = 0.05
-
-HANDS = tuple(PART[f"hand.{side}"] for side in SIDES)
-HAND_SAMPLES = tuple(tuple(range(SLICES[hand].start, SLICES[hand].stop)) for hand in HANDS)
-# The parts that each hand can touch: all but its own arm.
-TOUCHABLE = tuple(
-    tuple(part for name, part in PART.items() if name not in (f"upper_arm.{side}", f"forearm.{side}", f"hand.{side}"))
-    for side in SIDES
-)
+HANDS, FEET_PARTS = (tuple(PART[f"{name}.{side}"] for side in SIDES) for name in ("hand", "foot"))
 
 
 @dataclass(frozen=True)
 class Touches:
-    """For each frame, hand and part. Places are as `describe_places` gives them, so they fit any body."""
+    """Every tensor starts with [F, S], for frames and slots; a slot has one part on all frames.
 
-    strength: Tensor  # [F, 2, parts] from 0 to 1
-    nearness: Tensor  # [F, 2, parts] like strength, but fading out only at NEARBY
-    gap: Tensor  # [F, 2, parts] cm between the nearest points
-    lift: Tensor  # [F, 2, parts] cm from the place up to the spot
-    place: Tensor  # [F, 2, parts, 6] on the touched part
-    spot: Tensor  # [F, 2, parts, 6] on the hand
+    Places on a body are as `describe_places` gives them, so they fit any body.
+    """
 
-
-@dataclass(frozen=True)
-class Imprints:
-    """How each sample of each hand lies against whatever is nearest to it."""
-
-    distance: Tensor  # [F, 2, samples] cm, negative inside
-    facing: Tensor  # [F, 2, samples] the cosine by which it faces that surface
-
-
-def study_hands(surface: Surface, clip: MotionTensors, fps: float, stand_in: bool) -> tuple[Touches, Imprints]:
-    error = STAND_IN_ERROR if stand_in else 0.0
-    raw, imprints = by_frames(lambda span: _measure(surface, take(clip, span), error), len(clip.root))
-    sigma = STEADY_SECONDS * fps
-    weight = (raw.strength + 0.05 * raw.nearness)[..., None]
-    total = blur(weight, sigma).clamp(min=1e-6)
-    place, spot = (blur(weight * values, sigma) / total for values in (raw.place, raw.spot))
-    return replace(raw, place=place, spot=spot), imprints
+    strength: Tensor  # from 0 to 1
+    nearness: Tensor  # like strength, but fading out further off
+    gap: Tensor  # cm between the nearest points
+    lift: Tensor  # cm from the place up to the spot
+    place: Tensor  # [F, S, 6] on the obstacle
+    spot: Tensor  # [F, S, 6] on the part
+    part: Tensor
+    obstacle: Tensor
+    label: Tensor  # which of the obstacle's meshes or parts
+    upward: Tensor  # the vertical part of the normal at the place
 
 
-def _near_hands(surface: Surface, posed: PosedSurface) -> tuple[tuple[Tensor, ...], Clearance]:
-    """The [M] frames, sides and parts on which a hand is near a part, and its samples' [M, samples] clearance."""
-    device, count = posed.points.device, COUNTS[HANDS[0]]
-    samples = surface.clusters[indices(HAND_SAMPLES, posed.points)[:, ::CLUSTER].flatten() // CLUSTER]
-    touchable = constant([tuple(part in parts for part in range(len(PARTS))) for parts in TOUCHABLE], samples) > 0
-    near = boxes_near(posed.boxes, NEARBY)[:, indices(HANDS, samples)] & touchable
-    bearings = take_bearings(
-        surface, posed, at_samples(posed.points, samples), near.repeat_interleave(count // CLUSTER, 1)
-    )
-    near = bearings.least.unflatten(1, (2, -1)).amin(2) < NEARBY
-    (frames, clusters, parts), found = clearances(surface, posed, bearings, near.repeat_interleave(count // CLUSTER, 1))
-    at, sides = near.nonzero().unbind(1), clusters // (count // CLUSTER)
-    rows = (near.flatten().cumsum(0) - 1).view(near.shape)[frames, sides, parts, None]
-    columns = samples[clusters] - indices(HAND_SAMPLES, samples)[sides, :1]
-
-    def gathered(values: Tensor) -> Tensor:
-        return torch.empty(len(at[0]), count, dtype=values.dtype, device=device).index_put_((rows, columns), values)
-
-    return at, combine(gathered, found)
+def touching(touches: Touches) -> Tensor:
+    return (touches.gap <= TOUCHING) & (touches.strength > 0.5)
 
 
-def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touches, Imprints]:
-    posed = pose_surface(surface, full_pose(surface.joints, clip))
-    at, found = _near_hands(surface, posed)
-    frames, sides, _ = at
-    places, own = describe_places(surface), indices(HAND_SAMPLES, frames)[sides]
-    distance = (found.distance - error).clamp(min=0)
-    # Points a little inside count more than those just touching. A sunken hand touches where it went in.
-    from_wrist = length(surface.points[own] - surface.joints[PAIR["hand"]][sides, None])
-    sunk = ramp(found.distance.amin(1, keepdim=True), *SUNKEN) * from_wrist
-    share = (-found.distance.clamp(min=-1.0) / PATCH_DEPTH - sunk / ENTRY).softmax(1)
-    offsets = pick(posed.points, own, frames) - pick(posed.points, found.nearest, frames)
-    normals = pick(posed.normals, found.nearest, frames)
+def slots_on(parts: Sequence[int], touches: Touches) -> Tensor:
+    """[F, S] whether each slot is on one of these parts."""
+    return indices([part in parts for part in PART.values()], touches.part)[touches.part] > 0
 
-    def by_part(values: Tensor, elsewhere: float = 0.0) -> Tensor:
-        return values.new_full((len(clip.root), 2, len(PARTS), *values.shape[1:]), elsewhere).index_put_(at, values)
 
-    gap, area = by_part(distance.amin(1), FAR), by_part((-distance / PATCH_DEPTH).exp().sum(1))
-    place, spot = (by_part((share[:, None] @ places[samples])[:, 0]) for samples in (found.nearest, own))
-    lift = by_part(((share * dot(offsets, normals)).sum(1) - error).clamp(min=0))
-    nearest, part = by_part(found.distance, FAR).min(2, keepdim=True)
-    facing = by_part(-dot(unit(normals), unit(pick(posed.normals, own, frames)))).gather(2, part)
-    # A hand that spans two parts belongs mostly to the one that more of it touches.
-    dominance = ramp(area / area.amax(2, keepdim=True).clamp(min=1e-9), 0.2, 1.0)
-    strength, nearness = ramp(gap, RELEASED, TOUCHING) * dominance, ramp(gap + error, NEARBY, RELEASED)
-    return Touches(strength, nearness, gap, lift, place, spot), Imprints(nearest[:, :, 0] - error / 2, facing[:, :, 0])
+def by_part(values: Tensor, touches: Touches, parts: Sequence[int]) -> Tensor:
+    """[F, parts] the greatest of the [F, S] values on each part, or zero."""
+    greatest = values.new_zeros(len(values), len(PART)).scatter_reduce(1, touches.part, values, "amax")
+    return greatest[:, indices(parts, values)]
+
+
+def live_slots(touches: Touches) -> Touches:
+    """Without the slots that are never near anything. One always stays, so that no tensor is empty."""
+    live = (touches.nearness + touches.strength).amax(0) > 0
+    columns = torch.nonzero(live)[:, 0] if live.any() else indices([0], live)
+    return combine(lambda values: values[:, columns], touches)

@@ -1,4 +1,4 @@
-"""What the source touches in the world, as distances that fade out, like its touches of itself."""
+"""What the source touches beyond itself: the floor, things and partners."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
+from ...humanoid.skeleton import BODY_JOINTS, FEET, JOINT, PART, PARTS
 from ..body.correspondence import describe_places
-from ..body.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Partner, Rigid, find_nearest
+from ..body.obstacles import PART_OF_CLUSTER, Floor, Nearest, Obstacle, Partner, Rigid, find_nearest
 from ..body.proximity import FAR, PATCH_DEPTH
 from ..body.sampling import CLUSTER, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.cores import by_frames
-from ..maths.kinematics import MotionTensors, full_pose
+from ..maths.kinematics import MotionTensors, forward_kinematics, full_pose
 from ..maths.tensors import blur, combine, concatenate, dot, indices, length, mixed, pick, ramp, take, unit
-from .touches import HANDS, STAND_IN_ERROR, TOUCHING
+from .touches import FEET_PARTS, FIRST_THING, FLOOR, HANDS, STAND_IN_ERROR, TOUCHING, Touches, slots_on
 
 NEARBY, RELEASED = 12.0, 4.0  # cm
 MEANT = 9.0  # cm; captured partners often miss each other by this much, and should then miss by no more
@@ -26,22 +26,9 @@ CLUSTERS = tuple(slice(part.start // CLUSTER, part.stop // CLUSTER) for part in 
 TOUCHING_PARTS = tuple(part for name, part in PART.items() if not name.startswith("upper_arm"))
 SLOT_PARTS = tuple(part for part in TOUCHING_PARTS for _ in range(SLOTS_PER_PART))
 TRUNK_PARTS = tuple(PART[name] for name in ("torso", "thigh.l", "thigh.r"))
-FEET_PARTS = tuple(PART[f"foot.{side}"] for side in SIDES)
-
-
-@dataclass(frozen=True)
-class WorldTouches:
-    """Every tensor starts with [F, S], for the slots of SLOT_PARTS."""
-
-    strength: Tensor
-    nearness: Tensor
-    gap: Tensor  # cm
-    lift: Tensor  # cm from the place up to the spot
-    obstacle: Tensor
-    label: Tensor
-    place: Tensor  # on the obstacle
-    spot: Tensor  # on the body, described
-    upward: Tensor  # the vertical part of the surface's normal
+FOOTING = 0.5  # the cosine above which a surface bears weight
+CUFF = 14.0  # cm; a shin that is lower than this at rest meets the floor because its foot does
+LOW = 35.0  # cm; while only the feet are lower, nothing else can rest on the floor
 
 
 @dataclass(frozen=True)
@@ -54,17 +41,12 @@ class Proximity:
     label: Tensor
 
 
-def slots_on(parts: Sequence[int], like: Tensor) -> Tensor:
-    """[S] whether each slot is on one of these parts."""
-    return indices([part in parts for part in SLOT_PARTS], like) > 0
-
-
 def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
     """For each obstacle, and then for none."""
     return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
 
 
-def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: int) -> list[WorldTouches]:
+def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: int) -> list[Touches]:
     """The part's nearest surface, and then its nearest other one."""
     near, spots = combine(lambda each: each[:, CLUSTERS[part]], (near, spots))
     left, slots = near.distance.masked_fill(on_body[near.obstacle] & (part not in HANDS), FAR), []
@@ -76,21 +58,32 @@ def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: i
         shares = (-left.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(~alike, -FAR * FAR).softmax(1)
         place, spot, normal = (mixed(each, shares)[:, None] for each in (near.place, spots, near.direction))
         lift = (shares * left).sum(1, keepdim=True)
-        slots.append(WorldTouches(gap, gap, gap, lift, obstacle, label, place, spot, unit(normal)[..., 2]))
+        slots.append(Touches(gap, gap, gap, lift, place, spot, 0 * label + part, obstacle, label, unit(normal)[..., 2]))
         left = left.masked_fill(alike, FAR)
     return slots
 
 
 def _measure(
     surface: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], held: Sequence[bool]
-) -> tuple[WorldTouches, Proximity]:
+) -> tuple[Touches, Proximity]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
-    near = find_nearest(surface, posed, obstacles, torch.arange(len(PART_OF_CLUSTER), device=clip.root.device), NEARBY)
+    floor, clusters = obstacles[FLOOR], torch.arange(len(PART_OF_CLUSTER), device=clip.root.device)
+    assert isinstance(floor, Floor)
+    near = find_nearest(surface, posed, [replace(floor, among_things=True), *obstacles[1:]], clusters, NEARBY)
+    proximity, parts = (
+        Proximity(near.distance, near.direction, near.obstacle, near.label),
+        indices(PART_OF_CLUSTER, clusters),
+    )
+    soles = torch.isin(parts, indices(FEET_PARTS, parts))
+    cuffs = ~soles & (surface.points[surface.clusters, 2].amin(1) < CUFF)
+    # On a bare floor, the feet's plan holds the soles.
+    unmeant = (near.obstacle == FLOOR) & (cuffs if floor.among_things else cuffs | soles)
+    near = replace(near, distance=near.distance.masked_fill(unmeant, FAR))
     spots = torch.einsum("fck,ckd->fcd", near.shares, describe_places(surface)[surface.clusters])
     on_body = are_partners(obstacles, clip.root)
     wraps = on_body | (indices([*held, False], clip.root) > 0)
     slots = [slot for part in TOUCHING_PARTS for slot in _slots(near, spots, wraps, on_body, part)]
-    return concatenate(slots, 1), Proximity(near.distance, near.direction, near.obstacle, near.label)
+    return concatenate(slots, 1), proximity
 
 
 def study_world(
@@ -100,8 +93,28 @@ def study_world(
     held: Sequence[bool],
     fps: float,
     stand_in: bool,
-) -> tuple[WorldTouches, Proximity]:
-    """`held` says which obstacles a hand may close round."""
+) -> tuple[Touches, Proximity | None]:
+    """`held` says which obstacles a hand may close round. On a bare floor there is no proximity to speak of."""
+    floor = obstacles[FLOOR]
+    assert isinstance(floor, Floor)
+    if len(obstacles) > FIRST_THING or floor.among_things:
+        return _study(surface, clip, obstacles, held, fps, stand_in)
+    upper = indices([joint for joint in range(BODY_JOINTS) if joint not in FEET], clip.root)
+    if (forward_kinematics(surface.joints, clip).positions[:, upper, 2].amin(1) - floor.level).min() < LOW:
+        return _study(surface, clip, obstacles, held, fps, stand_in)[0], None
+    # No frame has a touch, so the first serves for all.
+    first = _study(surface, take(clip, slice(1)), take(obstacles, slice(1)), held, fps, stand_in)[0]
+    return take(first, torch.zeros_like(floor.level).long()), None
+
+
+def _study(
+    surface: Surface,
+    clip: MotionTensors,
+    obstacles: tuple[Obstacle, ...],
+    held: Sequence[bool],
+    fps: float,
+    stand_in: bool,
+) -> tuple[Touches, Proximity]:
     raw, proximity = by_frames(
         lambda span: _measure(surface, take(clip, span), take(obstacles, span), held), len(clip.root)
     )
@@ -111,10 +124,12 @@ def study_world(
     # A second surface counts for less while the part rests firmly on its first.
     excess = gap - gap.unflatten(1, (-1, SLOTS_PER_PART))[..., 0].repeat_interleave(SLOTS_PER_PART, 1)
     on_body = are_partners(obstacles, gap)
+    strength = strength * ramp(excess, RELEASED - TOUCHING, 0.8)
+    nearness = ramp(raw.gap, NEARBY, MEANT).where(on_body[raw.obstacle], ramp(raw.gap, NEARBY, RELEASED))
     touches = replace(
         raw,
-        strength=strength * ramp(excess, RELEASED - TOUCHING, 0.8),
-        nearness=ramp(raw.gap, NEARBY, MEANT).where(on_body[raw.obstacle], ramp(raw.gap, NEARBY, RELEASED)),
+        strength=strength,
+        nearness=strength.where(raw.obstacle == FLOOR, nearness),  # the floor has only one side to keep to
         gap=gap,
         lift=(raw.lift - error).clamp(0, NEARBY),
     )
@@ -122,7 +137,7 @@ def study_world(
 
 
 def _speeds(
-    surface: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], touches: WorldTouches, fps: float
+    surface: Surface, clip: MotionTensors, obstacles: Sequence[Obstacle], touches: Touches, fps: float
 ) -> Tensor:
     """[F, S] of each slot's part against the rigid thing that it is near; zero against a partner."""
     pose = full_pose(surface.joints, clip)
@@ -138,11 +153,16 @@ def _speeds(
     return speeds
 
 
-def seated(touches: WorldTouches, amounts: Tensor) -> Tensor:
+def seated(touches: Touches, amounts: Tensor) -> Tensor:
     """[F, S] these `amounts` where a slot is a seat: under the trunk, or under both thighs. One knee is not."""
     under = amounts * (touches.upward > SEAT_SLOPE)
-    torso, left, right = (under * slots_on([part], under) for part in TRUNK_PARTS)
+    torso, left, right = (under * slots_on([part], touches) for part in TRUNK_PARTS)
     return torso + (left + right).minimum(left.amax(1, keepdim=True).minimum(right.amax(1, keepdim=True)))
+
+
+def over_ground(distance: Tensor, direction: Tensor) -> Tensor:
+    """[F, 2] each sole's height over what is under it, from both feet's clusters."""
+    return distance.masked_fill(direction[..., 2] < FOOTING, FAR).unflatten(1, (2, -1)).amin(2)
 
 
 def twin_clusters(source: Surface, target: Surface) -> Tensor:

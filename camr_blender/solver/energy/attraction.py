@@ -8,7 +8,8 @@ from torch import Tensor
 from ..body.proximity import nearest_of
 from ..body.surface import PosedSurface, Surface
 from ..contacts.goals import BLEND_SAMPLES, PER_HAND, Goals
-from ..contacts.touches import HAND_SAMPLES, HANDS
+from ..contacts.hand_touches import HAND_SAMPLES
+from ..contacts.touches import HANDS
 from ..maths.tensors import concatenate, dot, indices, length, mixed, pick, unit
 from .links import Links, make_links
 

@@ -7,8 +7,9 @@ from ...humanoid.skeleton import BODY_JOINTS, JOINT
 from ..body.hands import HAND_SLICES
 from ..body.proximity import FAR
 from ..body.surface import PosedSurface, Surface
+from ..contacts.hand_touches import RELEASED
 from ..contacts.pairing import Pairing
-from ..contacts.touches import RELEASED, TOUCHING
+from ..contacts.touches import TOUCHING
 from ..maths.kinematics import PAIR, Pose
 from ..maths.tensors import constant, dot, pick, ramp, unit
 from .collision import HAND_PROBES

@@ -11,7 +11,8 @@ from ..body.obstacles import UP
 from ..body.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..contacts.touches import HANDS, NEARBY, TOUCHABLE
+from ..contacts.hand_touches import NEARBY, TOUCHABLE
+from ..contacts.touches import HANDS
 from ..maths.tensors import concatenate, constant, indices, made_once, pick, ramp, tensor, unit
 from .links import Links, make_links
 
@@ -56,7 +57,7 @@ LOOSE_ARMS = tuple(
 LEGS = tuple(
     _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
 )
-LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],)) for leg in LEGS)
+LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],), stiffness=6.0) for leg in LEGS)
 
 
 @made_once

@@ -22,6 +22,9 @@ LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
 PLANTED, SWINGING = (1.0, 0.6), (2.5, 1.0)  # of the still speed
+LOOSE_STIFFNESS = 1.5  # of a pin along the floor, while feet may step aside
+URGENCY, PUSHED = 30.0, (0.5, 5.0)  # a foot that is pushed aside by these cm has that much more say
+ROOM_FIRMNESS = 8.0
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
 
 
@@ -66,8 +69,7 @@ def plan_feet(
 
     steps = source.joints.diff(dim=0)
     speed = steps.norm(dim=-1) * fps / STILL_SPEED
-    # Heel and toe both have a say, the slower one far more: it is the pivot. A fast foot absorbs the difference.
-    firmness = (SLIP * rate**2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
+    firmness = _firmness(source, fps)
     # On short legs a planted foot creeps that much less, which leaves a long shoe room to pivot.
     steps = steps * (1 - (1 - min(stride, 1)) * ramp(speed, *PLANTED))[..., None]
     slip = ((steps - copied.joints.diff(dim=0)) * (ramp(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
@@ -87,6 +89,23 @@ def plan_feet(
     return FootPlan(copied.joints[:, :2] + tensor(shifts, device), hold)
 
 
+def _firmness(source: Feet, fps: float) -> Array:
+    """[F − 1, 4]. Of heel and toe, the slower has far more say: it is the pivot. A fast foot absorbs differences."""
+    speed = source.joints.diff(dim=0).norm(dim=-1) * fps / STILL_SPEED
+    return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
+
+
+def with_room(plan: FootPlan, pushed: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
+    """Shifts each stance as a whole, as far along the floor as its [F, 2, 3] ankle was `pushed` when most cramped."""
+    offsets, firmness = (pushed - plan.ankles)[..., :2], ROOM_FIRMNESS * _firmness(source, fps)
+    urgency = (STRAY * (1 + URGENCY * ramp(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
+    shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 2))
+    for side in range(2):
+        wanted, weights = offsets[:, side].cpu().numpy(), firmness[:, side::2].sum(1)
+        shifts[:, side, :2] = _smooth_fit(urgency[:, side], wanted, weights, still, fps / 30, period)
+    return replace(plan, ankles=plan.ankles + tensor(shifts, pushed.device))
+
+
 def _smooth_fit(
     value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float, period: int
 ) -> Array:
@@ -102,8 +121,13 @@ def _smooth_fit(
     return repeat @ spsolve((repeat.T @ system @ repeat).tocsc(), wanted).reshape(wanted.shape)
 
 
-def pin_links(plan: FootPlan, pose: Pose, strength: float) -> Links:
+def pin_links(plan: FootPlan, pose: Pose, strength: float, *, loosely: bool = False) -> Links:
     stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold
     links = joint_pins(pose, both("foot"), plan.ankles, stiffness, PIN_GIVE)
+    if loosely:
+        links = replace(
+            links,
+            stiffness=links.stiffness.clamp(max=LOOSE_STIFFNESS).where(links.direction[..., 2] == 0, links.stiffness),
+        )
     lifted = (links.gap > 0) & (links.direction[..., 2] > 0)
     return replace(links, give=links.give.masked_fill(lifted, LIFT_GIVE))

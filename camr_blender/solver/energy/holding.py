@@ -8,8 +8,7 @@ from ..body.obstacles import Rigid, inside_body, placed
 from ..body.proximity import near_boxes
 from ..body.surface import PosedSurface, Surface
 from ..contacts.grips import Held
-from ..contacts.touches import HANDS
-from ..contacts.world_touches import SLOT_PARTS
+from ..contacts.touches import HANDS, by_part
 from ..maths.kinematics import PAIR, Pose
 from ..maths.tensors import concatenate, constant, length, pick, unit
 from .collision import LOOK_AHEAD
@@ -77,13 +76,9 @@ def turn_links(held: Held, prop: Rigid, pose: Pose) -> Links:
 def wrist_links(world: World, pose: Pose, copied: Pose) -> Links:
     """A hand on scenery or on a partner keeps the source's turn, so two hands still meet palm to palm."""
     goals, joints, links = world.goals, torch.eye(BODY_JOINTS, device=pose.positions.device), []
-    for joint, part in zip(both("hand"), HANDS, strict=True):
-        slot = SLOT_PARTS.index(part)
-        firmness = (
-            goals.touches.nearness[:, slot]
-            * goals.touches.strength[:, slot].clamp(0.3, 1)
-            * (goals.firmness[:, slot] > 0)
-        )
+    touches = goals.touches
+    firm = by_part(touches.nearness * touches.strength.clamp(0.3, 1) * (goals.firmness > 0), touches, HANDS)
+    for joint, firmness in zip(both("hand"), firm.unbind(1), strict=True):
         turns = pose.rotations[:, joint], copied.rotations[:, joint]
         links.append(_turning(*turns, pose.positions[:, joint], joints[None, joint], WRIST_TURN * firmness))
     return concatenate(links, 1)

@@ -29,12 +29,14 @@ from .collision import (
     deepest,
     floor_links,
 )
+from .crossing import ARM_ON_LEG, LEG_ON_LEG, allowed_overlap, crossing_links, limb_order, pieces_of
 from .holding import grip_links, piercing_links, seeking_grip, turn_links, wrist_links
 from .joint_limits import limit_links
 from .layering import arm_order, layering_links
 from .links import Links, scaled
 from .lying import feeling_samples, lying_links
-from .surroundings import World, grasp_links, passing_through, solid_links, survey, touch_links
+from .surroundings import World, grasp_links, passing_through, solid_links, survey
+from .touching import touch_links
 
 ARRIVING = (-6.0, -1.0)  # cm short of a touch
 FIRM_FLOOR = 6.0  # when half of the body is solved alone, the floor has to lift it against the feet's pins
@@ -51,6 +53,7 @@ class Terms:
     in_world: tuple[int, ...] = ()  # the parts that are searched against the world
     standoff: float | None = None  # cm, as `contact_links` takes it
     passing: bool = False  # hands and forearms may pass through a partner's, and through a prop to their grip
+    crossings: tuple[int, ...] = ()  # the pairs of pieces that keep out of each other
     tucked: bool = False  # the legs keep out of the trunk
     layered: bool = False  # the arms keep the source's order
     snugness: float = 1.0  # contacts are this much stiffer when close, and pull no harder when far
@@ -61,10 +64,12 @@ _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) f
 _TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 EVERY_PART = tuple(PART.values())
 WHOLE_BODY = Terms(
-    ARMS + LEGS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0, layered=True
-)
+    ARMS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0,
+    crossings=LEG_ON_LEG + ARM_ON_LEG, tucked=True, layered=True,
+)  # fmt: skip
+_LOWER_PARTS = (PART["torso"], *_LEG_PARTS)
 LOWER_BODY = Terms(
-    LEGS, (PART["torso"], *_LEG_PARTS), FIRM_FLOOR, contacts=False, in_world=(PART["torso"], *_LEG_PARTS), tucked=True
+    (), _LOWER_PARTS, FIRM_FLOOR, contacts=False, in_world=_LOWER_PARTS, crossings=LEG_ON_LEG, tucked=True
 )
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
 UPPER_BODY = Terms(
@@ -79,6 +84,8 @@ class Body:
     surface: Surface
     allowed: Tensor  # [N] cm that each sample may sink in
     allowed_in_trunk: Tensor  # [N] likewise, for the legs
+    pieces: Tensor  # as `crossing` takes them
+    overlap: Tensor  # [pairs] cm that they may overlap by
     present: list[bool]  # [22] the joints that the rig has
 
 
@@ -92,6 +99,8 @@ class Objective:
     hinges: Tensor  # [F, 4, 3]
     floor: Tensor  # [F] cm
     arm_order: Tensor  # [F, 3] as `layering_links` takes it
+    limb_order: Tensor  # [F, pairs, 3] as `crossing_links` takes it
+    overlap_leeway: Tensor  # [F, pairs] cm
     depth_leeway: Tensor  # [F, parts] cm, as `collision_links` takes it
     contact_leeway: Tensor  # [F, 18] cm by which each contact link may fall short
     gestures: Gestures | None = None
@@ -104,12 +113,15 @@ def plain_objective(
 ) -> Objective:
     """A task with no leeway."""
     leeway = floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
-    return Objective(copy, copied, goals, hinges, floor, arm_order(source), *leeway)
+    order = limb_order(source)
+    return Objective(copy, copied, goals, hinges, floor, arm_order(source), order, 0 * order[..., 0], *leeway)
 
 
 def prepare_body(character: Character) -> Body:
     surface = make_surface(character)
-    return Body(surface, allowed_depth(surface), allowed_in_trunk(surface), character.present[:BODY_JOINTS].tolist())
+    pieces, present = pieces_of(surface), character.present[:BODY_JOINTS].tolist()
+    allowed = allowed_depth(surface), allowed_in_trunk(surface)
+    return Body(surface, *allowed, pieces, allowed_overlap(surface, pieces), present)
 
 
 def penetration_links(
@@ -121,13 +133,18 @@ def penetration_links(
     found: list[tuple[Tensor, Tensor]],
 ) -> Links:
     """`found` is what `deepest` gives for the stage's limbs."""
-    groups = [(body.allowed, terms.limbs, found)]
+    groups = [(body.allowed, terms.limbs, found)] if terms.limbs else []
     if terms.tucked:
         groups.append((body.allowed_in_trunk, LEGS_AT_TRUNK, deepest(body.surface, posed, LEGS_AT_TRUNK)))
     collisions = [
         collision_links(body.surface, allowed, objective.depth_leeway, posed, limbs, depths, geodesic)
         for allowed, limbs, depths in groups
     ]
+    if terms.crossings:
+        overlap = body.overlap + objective.overlap_leeway
+        collisions.append(
+            crossing_links(body.surface, body.pieces, overlap, posed, objective.limb_order, terms.crossings)
+        )
     floor = floor_links(body.surface, posed, objective.floor, terms.above_floor)
     return concatenate([*collisions, scaled(floor, terms.floor_firmness)], 1)
 
@@ -146,7 +163,8 @@ def _search(body: Body, objective: Objective, correction: Tensor, tuning: Tuning
     surface, gestures = body.surface, objective.gestures
     pose = full_pose(surface.joints, corrected(objective.copy, correction))
     posed = pose_surface(surface, pose)
-    found = deepest(surface, posed, terms.limbs, feeling_samples(gestures) if gestures and terms.contacts else False)
+    feeling = feeling_samples(gestures) if gestures and terms.contacts else False
+    found = deepest(surface, posed, terms.limbs, feeling) if terms.limbs else []
     apart = [penetration_links(body, objective, posed, terms, tuning.geodesic_weights, found)]
     if terms.firmness != 1:
         hands = (surface.weights[:, PAIR["hand"]] + surface.weights[:, PAIR["forearm"]]).sum(1)
@@ -181,6 +199,10 @@ def _search(body: Body, objective: Objective, correction: Tensor, tuning: Tuning
 def _world_links(
     surface: Surface, posed: PosedSurface, world: World, copied: Pose, tuning: Tuning, terms: Terms
 ) -> list[Links]:
+    if world.source is None:
+        together = [touch_links(surface, posed, world, None, terms.standoff)]
+        together += [wrist_links(world, posed.pose, copied)] * terms.contacts
+        return [scaled(each, tuning.keep_contacts) for each in together]
     found = survey(surface, posed, world, terms.in_world)
     apart, together = [], []
     for number, (held, prop) in enumerate(zip(world.obstacles, found.obstacles, strict=True)):
@@ -192,10 +214,13 @@ def _world_links(
             if terms.contacts:
                 apart.append(piercing_links(surface, posed, held, prop, seeking))
                 together.append(turn_links(held, prop, posed.pose))
-    apart.append(scaled(solid_links(surface, world, found, terms.passing), terms.firmness**0.7))
+    apart.append(scaled(solid_links(surface, world.source, found, terms.passing), terms.firmness**0.7))
     together.append(touch_links(surface, posed, world, found, terms.standoff))
     if terms.contacts:
-        together += [grasp_links(surface, world, found, terms.standoff or 0.0), wrist_links(world, posed.pose, copied)]
+        together += [
+            grasp_links(surface, world.goals.touches, world.source, found, terms.standoff or 0.0),
+            wrist_links(world, posed.pose, copied),
+        ]
     return [scaled(each, tuning.avoid_penetration) for each in apart] + [
         scaled(each, tuning.keep_contacts) for each in together
     ]

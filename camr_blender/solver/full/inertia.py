@@ -34,7 +34,7 @@ def inertia_of(objective: Objective, fps: float) -> Inertia:
     for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in arms), (LOWER, LEG_SMOOTHNESS)]:
         busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
         smoothness[:, rows] = violent + calm / (1 + busiest)
-    if objective.world:
+    if objective.world and objective.world.source:
         smoothness *= IN_WORLD[0]
         smoothness[:, LOWER] *= IN_WORLD[1]
     for side, rows in enumerate(arms):

@@ -1,4 +1,4 @@
-"""The `network` and `full` methods."""
+"""Runs the network: as the method `network`, and as the start of `full`."""
 
 import torch
 from torch import Tensor
@@ -10,10 +10,10 @@ from ..energy.terms import Body, Objective
 from ..learned.eso import EncoderSpace
 from ..learned.network import HIDDEN, Network, Trace, frame_features
 from ..learned.sensing import sense
-from ..maths.cores import by_frames, flushing_denormals
+from ..maths.cores import by_frames
 from ..maths.tensors import take
 from ..maths.timeline import Progress, in_windows, knot_frames, through_knots
-from .polish import UPPER, movable_rows, polish
+from .polish import UPPER, movable_rows
 
 WARM_UP_FRAMES = 2
 
@@ -61,22 +61,3 @@ def start_from_network(
     trace = run_network(network, source, body, objective, plan, fps)
     space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.encoder_rounds else None
     return through_knots(trace.correction[:, 0], frames) * body.surface.movable, space
-
-
-def solve_full(
-    network: Network,
-    source: SourceStudy,
-    body: Body,
-    objective: Objective,
-    plan: FootPlan,
-    fps: float,
-    tuning: Tuning,
-    progress: Progress,
-) -> Tensor:
-    def solve(window: slice, tick: Progress) -> Tensor:
-        shown, part, feet = take((source, objective, plan), window)
-        correction, space = start_from_network(network, shown, body, part, feet, fps, tuning)
-        return polish(body, part, feet, shown.palms, correction, space, fps, tuning, tick)[1]
-
-    with flushing_denormals():
-        return in_windows(len(objective.floor), solve, progress)

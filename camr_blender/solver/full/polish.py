@@ -10,13 +10,14 @@ from torch import Tensor
 from ...common.settings import Tuning
 from ...humanoid.skeleton import ARM, JOINT, SPINE, both
 from ..energy.collision import ARMS, LOOSE_ARMS
+from ..energy.crossing import ARM_ON_LEG
 from ..energy.fingers import finger_jacobian
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links, follow, pruned
-from ..energy.palms import PalmPlan, Palms, palm_links, plan_palms, track_palms
+from ..energy.palms import palm_links, plan_palms
 from ..energy.terms import LOWER_BODY, UPPER_BODY, Body, Objective, Terms, find_links
 from ..learned.eso import EncoderSpace
-from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics, full_pose
+from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..maths.tensors import concatenate, indices, take
 from ..maths.timeline import Progress, knot_frames, through_knots
 from .inertia import LOWER, at_knots, inertia_of
@@ -76,7 +77,9 @@ def _plant(
 def _approach(tuning: Tuning) -> list[Terms]:
     plans = (LOOSE_ARMS, LOOSE_STANDOFF, tuning.loose_rounds), (ARMS, NEAR_STANDOFF, tuning.approach_rounds)
     return [
-        replace(UPPER_BODY, limbs=limbs, standoff=standoff, layered=True, passing=limbs is LOOSE_ARMS)
+        replace(
+            UPPER_BODY, limbs=limbs, standoff=standoff, crossings=ARM_ON_LEG, layered=True, passing=limbs is LOOSE_ARMS
+        )
         for limbs, standoffs, rounds in plans
         for standoff in np.linspace(*standoffs, rounds).tolist()
     ]
@@ -121,20 +124,13 @@ def _find_way(
     return objective, correction.index_copy(1, chosen, through_knots(sparse, frames)[:, chosen])
 
 
-def _rest_palms(body: Body, objective: Objective, source: Palms, correction: Tensor, fps: float) -> PalmPlan:
-    copied = track_palms(body.surface, full_pose(body.surface.joints, objective.copy))
-    wrists = forward_kinematics(body.surface.joints, corrected(objective.copy, correction)).positions[:, both("hand")]
-    return plan_palms(
-        source, copied, wrists, objective.floor, objective.goals.strength.unflatten(1, (2, -1)).amax(2), fps
-    )
-
-
 @torch.no_grad()
 def polish(
     body: Body,
     objective: Objective,
     plan: FootPlan,
-    source_palms: Palms,
+    resting: Tensor,
+    wrists: Tensor,
     correction: Tensor,
     space: EncoderSpace | None,
     fps: float,
@@ -153,14 +149,23 @@ def polish(
 
     objective, correction = _find_way(body, objective, correction, space, inertia, tuning)
     tick(0.65)
-    return objective, settle(body, objective, source_palms, correction, fps, tuning, tuning.polish_rounds)
+    return objective, settle(body, objective, resting, wrists, correction, fps, tuning, tuning.polish_rounds)
 
 
 def settle(
-    body: Body, objective: Objective, source_palms: Palms, correction: Tensor, fps: float, tuning: Tuning, rounds: int
+    body: Body,
+    objective: Objective,
+    resting: Tensor,
+    wrists: Tensor,
+    correction: Tensor,
+    fps: float,
+    tuning: Tuning,
+    rounds: int,
 ) -> Tensor:
-    """The last rounds, on every frame."""
-    palms, inertia = _rest_palms(body, objective, source_palms, correction, fps), inertia_of(objective, fps)
+    """The last rounds, on every frame. `resting` and the source's `wrists` are as `plan_palms` takes them."""
+    ours = forward_kinematics(body.surface.joints, corrected(objective.copy, correction)).positions[:, both("hand")]
+    busy = objective.goals.strength.unflatten(1, (2, -1)).amax(2).clamp(max=1)  # a touch of the body comes first
+    palms, inertia = plan_palms(resting * (1 - busy), wrists, ours, fps), inertia_of(objective, fps)
     for _ in range(rounds):
         links, anchor = find_links(body, objective, correction, tuning, SETTLING)
         links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)

@@ -17,6 +17,7 @@ from ..energy.collision import LOOK_AHEAD, deepest
 from ..energy.foot_plan import FootPlan, pin_links
 from ..energy.links import Links
 from ..energy.terms import WHOLE_BODY, Body, Objective, penetration_links
+from ..energy.touching import touch_links
 from ..maths.kinematics import Pose, carried_by, full_pose
 from ..maths.tensors import concatenate, dot, indices
 
@@ -40,6 +41,8 @@ def sense(body: Body, objective: Objective, plan: FootPlan) -> Tensor:
     wanted = contact_links(body.surface, posed, objective.goals, objective.contact_leeway, WHOLE_BODY.standoff, clasped)
     if objective.gestures:
         wanted = concatenate([wanted, clasp_links(objective.gestures.pairing, posed.pose, 0.0)], 1)
+    if objective.world:
+        wanted = concatenate([wanted, touch_links(body.surface, posed, objective.world, None, None)], 1)
     pins = pin_links(plan, posed.pose, 1.0)
     pulls = [joint_pulls(links, posed.pose) for links in (sunk, near, wanted)]
     pulls.append(joint_pulls(replace(pins, gap=PIN_GAIN * pins.gap), posed.pose)[:, indices(_PINNED, pins.gap)])

@@ -3,9 +3,10 @@
 import torch
 from torch import Tensor
 
+from ...common.settings import Tuning
 from ...humanoid.skeleton import FEET
 from ...humanoid.types import Character
-from ...worker.requests import Job
+from ...worker.requests import PairRequest
 from ..body.correspondence import match_vertices
 from ..body.surface import Surface
 from ..contacts.foot_contacts import detect_foot_contacts
@@ -31,11 +32,11 @@ SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 
 
 def _frames(
-    performance: SourceStudy, source: Surface, objective: Objective, fps: float, job: Job
+    study: SourceStudy, source: Surface, objective: Objective, fps: float, pair: PairRequest
 ) -> tuple[list[Frame], Character]:
-    source_mesh, target_mesh = thinned(job.source, SOURCE_VERTICES), thinned(job.target, TARGET_VERTICES)
-    joints, knots = performance.pose.positions, knot_frames(len(objective.floor), objective.floor.device)
-    found = detect_vertex_contacts(source_mesh, source.joints, performance.clip, knots.tolist())
+    source_mesh, target_mesh = thinned(pair.source, SOURCE_VERTICES), thinned(pair.target, TARGET_VERTICES)
+    joints, knots = study.pose.positions, knot_frames(len(objective.floor), objective.floor.device)
+    found = detect_vertex_contacts(source_mesh, source.joints, study.clip, knots.tolist())
     matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), joints.device)
     # A foot is planted in a step if it is on all the frames since the last.
     lifted = ~tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
@@ -50,19 +51,20 @@ def _frames(
 @torch.inference_mode(False)  # Adam needs gradients
 def solve_paper(
     network: Network,
-    performance: SourceStudy,
     source: Surface,
+    study: SourceStudy,
     body: Body,
     objective: Objective,
     plan: FootPlan,
     fps: float,
-    job: Job,
+    pair: PairRequest,
+    tuning: Tuning,
     progress: Progress,
 ) -> Tensor:
-    surface, tuning = body.surface, job.tuning
-    frames, target = _frames(performance, source, objective, fps, job)
+    surface = body.surface
+    frames, target = _frames(study, source, objective, fps, pair)
     mesh = Mesh(target, surface, tuning.geodesic_weights)
-    trace = run_network(network, performance, body, objective, plan, fps)
+    trace = run_network(network, study, body, objective, plan, fps)
     predicted = trace.correction * surface.movable
 
     def joints_at(at: int, correction: Tensor) -> Tensor:

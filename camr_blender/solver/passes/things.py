@@ -1,7 +1,4 @@
-"""The obstacles of a play, as each character meets them.
-
-Every role has the same list: the floor if there is one, the scenery, the props, and then the other roles.
-"""
+"""Scenery and props as shapes that can be searched."""
 
 from dataclasses import dataclass
 
@@ -28,17 +25,17 @@ PATH_CELL = 10.0
 @dataclass(frozen=True)
 class Piece:
     shape: Shape
-    path: Tensor  # [F, 3, 4] to the stage, at the working rate
+    path: Tensor  # [F, 3, 4] to the shared space, at the working rate
 
     def in_space(self, size: float) -> Rigid:
-        """For a space whose unit is this large on the stage."""
+        """For a space whose unit is this large in the shared space."""
         return Rigid(self.shape, self.path / size, 1 / size, self.path.new_zeros(len(self.path), BODY_JOINTS))
 
 
-def _joints(play: SolveRequest) -> Array:
-    """[F, J, 3] of all sources, on the stage."""
-    poses = (forward_kinematics(role.job.source.joints, role.job.motion)[1][:, :BODY_JOINTS] for role in play.roles)
-    return np.concatenate([role.source_size * each for role, each in zip(play.roles, poses, strict=True)], 1)
+def _joints(request: SolveRequest) -> Array:
+    """[F, J, 3] of all sources, in the shared space."""
+    poses = (forward_kinematics(pair.source.joints, pair.motion)[1][:, :BODY_JOINTS] for pair in request.pairs)
+    return np.concatenate([pair.source_size * each for pair, each in zip(request.pairs, poses, strict=True)], 1)
 
 
 def _thinned(points: Array) -> Array:
@@ -61,10 +58,10 @@ def _still_discs(thing: Thing, path: Array, spacing: float) -> Discs:
 
 
 def build_pieces(
-    play: SolveRequest, frames: int, device: torch.device, *, cyclic: bool
+    request: SolveRequest, frames: int, device: torch.device, *, cyclic: bool
 ) -> tuple[list[Piece], list[Piece]]:
     """The scenery that is near enough to matter, and every prop."""
-    joints = _joints(play)
+    joints = _joints(request)
     path = _thinned(joints)
     # A long way through a level is sampled more coarsely, so that memory has a bound.
     spacing = SPACING * max(1, (len(path) * 40 / MOST_DISCS) ** 0.5)
@@ -74,7 +71,7 @@ def build_pieces(
         return Piece(Shape(names, discs, spacing), tensor(extend_path(along) if cyclic else along, device))
 
     still, scenery, props = [], [], []
-    for thing in play.scenery:
+    for thing in request.scenery:
         if len(thing.path) == 1:
             still.append((thing.name, _still_discs(thing, path, spacing)))
             continue
@@ -84,7 +81,7 @@ def build_pieces(
     still = [each for each in still if len(each[1][0])]
     for group in (still[at::MOST_SHAPES] for at in range(min(len(still), MOST_SHAPES))):
         scenery.append(piece([name for name, _ in group], [discs for _, discs in group], np.eye(3, 4)[None], spacing))
-    for thing in (prop.thing for prop in play.props):
+    for thing in (prop.thing for prop in request.props):
         corners = thing.vertices[thing.triangles]
         area = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).sum() / 2
         fine = max((area / PROP_DISCS) ** 0.5, FINEST)

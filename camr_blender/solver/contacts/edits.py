@@ -1,0 +1,162 @@
+"""The user's edits of the list of contacts, applied to touches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...contact import Contact
+from ...errors import RetargetError
+from ...humanoid.skeleton import PART, PARTS, limb_of
+from ...humanoid.types import Array
+from ..body.correspondence import describe_places
+from ..body.obstacles import UP, Floor, Obstacle, OwnBody, Partner, placed
+from ..body.sampling import PART_OF_SAMPLE, SLICES
+from ..body.surface import Surface, pose_surface
+from ..maths.kinematics import MotionTensors, full_pose
+from ..maths.tensors import combine, concatenate, constant, length, take, tensor
+from .contact_list import PAUSE_SECONDS, labels_of, slots_of
+from .hand_touches import HAND_SLOTS
+from .touches import HANDS, OWN_BODY, Touches, touching
+
+FADE_SECONDS = 0.2
+PALM = (0.0, 0.0, -0.8, 0.0, 0.0, -1.0)  # as a described place on the hand
+
+
+@dataclass(frozen=True)
+class Editing:
+    """What edits refer to. Its frames are theirs."""
+
+    source: Surface
+    clip: MotionTensors
+    obstacles: Sequence[Obstacle]
+    target: Surface
+    fps: float
+
+
+def apply_edits(original: Touches, edits: list[Contact], on: Editing) -> Touches:
+    """The first slots are the hands' on their own body, one for each part. Any other edit gets a new slot."""
+    touches = combine(torch.clone, original)
+    # Two hands that touch are one contact, which is listed from both sides.
+    joined = [edit for edit in edits if edit.is_hand_on_body and PART[edit.part] in HANDS]
+    twins = [replace(edit, hand=edit.part, part=edit.hand, place=None) for edit in joined]
+    edits = edits + [twin for twin in twins if not any(_overlap(edit, twin) for edit in joined)]
+    for edit in edits:
+        if edit.detected:
+            _release(touches, edit, edit.detected, on)
+    for edit in edits:
+        first, last = max(edit.first, 0), min(edit.last, len(original.gap) - 1)
+        if edit.enabled and edit.strength > 0 and first <= last:
+            touches = _held(touches, original, edit, first, last, on)
+    return touches
+
+
+def _overlap(first: Contact, second: Contact) -> bool:
+    return first.title == second.title and first.first <= second.last and second.first <= first.last
+
+
+def _own_slots(edit: Contact) -> slice:
+    start = HANDS.index(PART[edit.hand]) * len(PARTS)
+    return slice(start, start + len(PARTS))
+
+
+def _release(touches: Touches, edit: Contact, detected: tuple[int, int], on: Editing) -> None:
+    """Removes a detected contact with its approach, and the lesser touches of a hand that came with it."""
+    reach = round(PAUSE_SECONDS * on.fps / 2)
+    frames = slice(max(detected[0] - reach, 0), max(detected[1] + reach + 1, 0))
+    kept = ~slots_of(edit, touches, on.obstacles)[frames]
+    if edit.is_hand_on_body:
+        kept[:, _own_slots(edit)] &= (touches.strength[frames, _own_slots(edit)] > 0.5).any(0)
+    for values in (touches.strength, touches.nearness):
+        values[frames] *= kept
+
+
+def _held(touches: Touches, original: Touches, edit: Contact, first: int, last: int, on: Editing) -> Touches:
+    fade = max(1, round(FADE_SECONDS * on.fps))
+    frames = np.arange(max(first - fade, 0), min(last + fade + 1, len(touches.gap)))
+    rows, device = tensor(frames, touches.gap.device), touches.gap.device
+    ease = tensor(1 - np.abs(frames - frames.clip(first, last)) / (fade + 1), device) ** 2
+    known = _as_detected(edit, original, on.obstacles, frames)
+    state = known or _nearest(edit, (first + last) // 2, on)
+    if edit.place is not None:
+        state = _at_place(state, edit, on.target)
+    if edit.is_hand_on_body:
+        slot = _own_slots(edit).start + int(state.label.flatten()[0])
+        if edit.place is not None or not known:
+            for values in (touches.strength, touches.nearness):  # the user's choice outranks what else it was near
+                values[rows, _own_slots(edit)] *= (1 - ease)[:, None]
+    else:
+        slot, empty = touches.gap.shape[1], combine(lambda values: torch.zeros_like(values[:, :1]), touches)
+        touches = concatenate([touches, replace(empty, part=empty.part + PART[edit.hand])], 1)
+    nearness = min(edit.strength, 1) * ease * (state.nearness if slot < HAND_SLOTS else 1)
+    state = replace(state, strength=edit.strength * ease * state.strength, nearness=nearness)
+    for values, value in zip(vars(touches).values(), vars(state).values(), strict=True):
+        values[rows, slot] = value
+    return touches
+
+
+def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
+    """A place on the own body may be on any other limb. Otherwise it says where the part itself touches."""
+    own = [PART[each] for each in limb_of(edit.hand)]
+    allowed = ~np.isin(PART_OF_SAMPLE, own) if edit.is_on_own_body else PART[edit.hand] == PART_OF_SAMPLE
+    distances = length(target.bound - target.bound.new_tensor(edit.place))
+    sample = int(distances.masked_fill(~tensor(allowed, distances.device), torch.inf).argmin())
+    place = describe_places(target)[sample]
+    if edit.is_on_own_body:
+        return replace(state, place=place, label=0 * state.label + int(PART_OF_SAMPLE[sample]))
+    return replace(state, spot=place)
+
+
+def _as_detected(edit: Contact, touches: Touches, obstacles: Sequence[Obstacle], frames: Array) -> Touches | None:
+    """Within the detected frames the touch is the source's; beyond them it holds its first or last state."""
+    slots = slots_of(edit, touches, obstacles)
+    mask = (slots & touching(touches)).cpu().numpy()
+    known = np.flatnonzero(mask.any(1))
+    known = known[(known >= edit.detected[0]) & (known <= edit.detected[1])] if edit.detected else known[:0]
+    if not len(known):
+        return None
+    nearest = known[np.searchsorted(known, frames).clip(max=len(known) - 1)]
+    # Between two claps the hands part, as the source's do.
+    rows = frames.clip(known[0], known[-1]) if edit.is_hand_on_body else nearest
+    at = tuple(tensor(each, touches.gap.device) for each in (rows, mask[nearest].argmax(1)))
+    return combine(lambda values: values[at], touches)
+
+
+def _surface_of(obstacle: Obstacle, label: int, own: Tensor, part: slice, source: Surface) -> tuple[Tensor, Tensor]:
+    """Points of an obstacle on its one frame, and their places. `own` has all of the source's points."""
+    if isinstance(obstacle, Floor):
+        points = torch.cat([own[part, :2], obstacle.level.expand(len(own[part]), 1)], 1)
+        return points, torch.cat([points, constant(UP, points).expand_as(points)], 1)
+    if isinstance(obstacle, OwnBody):
+        return own[SLICES[label]], describe_places(source)[SLICES[label]]
+    if isinstance(obstacle, Partner):
+        points = obstacle.size * pose_surface(obstacle.figure.surface, obstacle.pose).points[0]
+        return points[SLICES[label]], obstacle.figure.places[SLICES[label]]
+    discs = np.column_stack([obstacle.shape.points, obstacle.shape.normals])[obstacle.shape.labels == label]
+    places = tensor(discs[:: 1 + len(discs) // 20_000], own.device)
+    return placed(obstacle.path, places[:, :3])[0], places
+
+
+def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
+    """A touch between the nearest points of the part and what it should touch, on one frame."""
+    part, span, choices = PART[edit.hand], slice(frame, frame + 1), []
+    points = pose_surface(on.source, full_pose(on.source.joints, take(on.clip, span))).points[0]
+    for number, label in labels_of(edit, on.obstacles):
+        surface, places = _surface_of(take(on.obstacles[number], span), label, points, SLICES[part], on.source)
+        with_palm = part in HANDS and number == OWN_BODY
+        distances = torch.cdist(
+            points[SLICES[part]].mean(0, keepdim=True) if with_palm else points[SLICES[part]], surface
+        )
+        ours, theirs = divmod(int(distances.argmin()), len(surface))
+        spot = constant(PALM, points) if with_palm else describe_places(on.source)[SLICES[part]][ours]
+        choices.append((float(distances.min()), places[theirs], spot, (part, number, label)))
+    if not choices:
+        raise RetargetError(
+            f"'{edit.label}': '{edit.other}' is not among the scenery, props and partners, or lies far from the path. "
+            "Add it to them, or remove this contact."
+        )
+    _, place, spot, numbers = min(choices, key=lambda choice: choice[0])
+    one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers, points.device)
+    return Touches(one, one, 0 * one, one / 2, place, spot, own, obstacle, label_of, 0 * one)

@@ -1,0 +1,1 @@
+"""A solve from end to end: studying the sources, placing and polishing the targets, and measuring the result."""

@@ -1,0 +1,149 @@
+"""The figures of the report, measured on the solver's own surface samples."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import FEET, PART, PARTS
+from ..body.hands import USUAL_LENGTH, hand_length, hand_shapes
+from ..body.proximity import FAR
+from ..body.sampling import PROBES
+from ..body.surface import PosedSurface, pose_surface
+from ..contacts.gestures import Gestures
+from ..contacts.goals import PER_HAND
+from ..contacts.hand_touches import HAND_SLOTS
+from ..contacts.pairing import relation
+from ..contacts.touches import OWN_BODY, touching
+from ..contacts.world_touches import CLUSTERS
+from ..energy.attraction import approach
+from ..energy.collision import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, LEGS, LEGS_AT_TRUNK, deepest
+from ..energy.surroundings import GHOST, survey
+from ..energy.terms import EVERY_PART, Body, Objective
+from ..energy.touching import reaching
+from ..maths.cores import by_frames
+from ..maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
+from ..maths.tensors import dot, indices, length, take
+from ..maths.timeline import knot_frames, nearest_knots
+from .state import TargetState
+
+KEPT_GAP = 2.0  # cm from the matching place
+BURIED_DEPTH, BURIED_LIMB = 1.5, 3.0  # cm; a leg or a forearm in its own body gives more
+ROOM = 10.0  # cm beyond its play that a part may lie from its place
+SUNK_SHARE = 0.05  # a hand with more of it buried has not kept its contact
+TOUCHED_PLACE, LIFTED = 1.5, 2.5  # cm: places of a hand that were this near may be this much further off, on average
+TURNED, SHIFTED = math.radians(30), 5.0  # from the source's relation of two hands, in cm on a hand of the usual length
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Slots are those of a study's `all_touches`."""
+
+    gap: Tensor  # [F, S] cm from each slot's part to its place
+    kept: Tensor  # [F, S] bool
+    judged: Tensor  # [F, S] bool: it was measured
+    arm_depth: Tensor  # [F, 2, probes] cm, of hands and forearms
+    body_depths: Tensor  # [F, 3] cm: of the legs in the body, under the floor, and in things and partners
+    feet: Tensor  # [F, 4, 3]
+
+
+@torch.no_grad()
+def measure(target: TargetState) -> Measured:
+    """Hands on every frame, since a clap is brief, and all else on every third."""
+    body, objective, correction = target.body, target.objective, target.correction
+
+    def on(frames: slice | Tensor) -> tuple[Body, Objective, PosedSurface]:
+        some = take(objective, frames)
+        return (
+            body,
+            some,
+            pose_surface(body.surface, full_pose(body.surface.joints, corrected(some.copy, correction[frames]))),
+        )
+
+    knots, nearest = (each(len(correction), correction.device) for each in (knot_frames, nearest_knots))
+    *hands, arm_depth, feet = by_frames(lambda span: _hands(*on(span)), len(correction))
+    *others, depths = take(
+        by_frames(lambda span: _others(*on(knots[span]), arm_depth[knots[span]]), len(knots)), nearest
+    )
+    gap, kept, judged = (torch.cat(each, 1) for each in zip(hands, others, strict=True))
+    return Measured(gap, kept, judged, arm_depth, depths, feet)
+
+
+def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
+    """[F, parts] of shins and feet, beyond what they overlap by at rest. Thighs press on each other and the belly."""
+    depths = posed.points.new_zeros(len(posed.points), len(PARTS))
+    for legs, allowed in ((LEGS, body.allowed), (LEGS_AT_TRUNK, body.allowed_in_trunk)):
+        for leg, (distance, _) in zip(legs, deepest(body.surface, posed, legs, feeling=False), strict=True):
+            depth = -distance - allowed[indices(leg.probes, allowed)] + allowed.new_tensor(leg.slack)
+            for part, own in list(zip(leg.parts, depth.split([PROBES[each] for each in leg.parts], 1), strict=True))[
+                1:
+            ]:
+                depths[:, part] = depths[:, part].maximum(own.topk(2).values[:, 1])  # one sample alone may be wrong
+    return depths
+
+
+def _others(body: Body, objective: Objective, posed: PosedSurface, arm_depth: Tensor) -> tuple[Tensor, ...]:
+    world, in_body = objective.world, _leg_depths(body, posed)
+    under = (objective.floor[:, None] - posed.boxes[:, :, 0, 2]).clamp(min=0)
+    in_world, legs = torch.zeros_like(under), in_body.amax(1)
+    in_body[:, indices([PART["forearm.l"], PART["forearm.r"]], legs)] = arm_depth[..., HAND_PROBES:].amax(2)
+    found = None
+    if world and world.source:
+        found = survey(body.surface, posed, world, EVERY_PART)
+        depth = (-found.near.distance).masked_fill(world.source.distance < -GHOST, 0)
+        beyond = [depth[:, own].amax(1) + world.source.distance[:, own].amin(1).clamp(max=0) for own in CLUSTERS]
+        in_world = torch.stack(beyond, 1).clamp(min=0)
+    depths = torch.stack([legs, under.amax(1), in_world.amax(1)], 1)
+    if world is None:  # the one slot that is always there is empty
+        return legs[:, None], legs[:, None] < 0, legs[:, None] < 0, depths
+    at, goals, touches = reaching(body.surface, posed, world, found), world.goals, world.goals.touches
+    astray, distance = (length(at.aside) - goals.play - ROOM).clamp(min=0) * (goals.firmness > 0), at.closest.distance
+    gap = distance.clamp(min=0).where(distance < FAR, at.height.abs().clamp(min=KEPT_GAP + 0.1)).hypot(astray)
+    clear = (in_world.gather(1, touches.part) <= BURIED_DEPTH) & (distance >= -BURIED_DEPTH).logical_or(
+        touches.obstacle > OWN_BODY
+    )
+    clear &= (in_body.gather(1, touches.part) <= BURIED_LIMB) | (touches.obstacle != OWN_BODY)
+    return gap, (gap <= KEPT_GAP) & clear, touching(touches), depths
+
+
+def _hands(body: Body, objective: Objective, posed: PosedSurface) -> tuple[Tensor, ...]:
+    signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS)], 1)
+    depth = signed.clamp(min=0)
+    sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
+    gap = approach(body.surface, posed, objective.goals).distance
+    kept = (gap <= KEPT_GAP) & ~sunk
+    if objective.gestures:
+        lying = _lies_alike(body, objective.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
+        clasping = _clasps_alike(body, objective.gestures, posed.pose)[:, None]
+        # Anywhere on the other hand will do, if the hands are in the right relation.
+        near = (-signed[..., :HAND_PROBES]).amin(2).repeat_interleave(PER_HAND, 1) <= KEPT_GAP
+        kept = torch.where(
+            objective.goals.on_hand & (objective.gestures.pairing.hold[:, None] > 0),
+            clasping & near & ~sunk,
+            kept & lying,
+        )
+    goals = objective.goals
+    slots = goals.part + len(PARTS) * (torch.arange(2 * PER_HAND, device=gap.device) // PER_HAND)
+    in_slots = (
+        each.new_zeros(len(gap), HAND_SLOTS).scatter(1, slots, each) for each in (gap, kept, goals.strength > 0.5)
+    )
+    return *in_slots, depth, posed.pose.positions[:, indices(FEET, gap)]
+
+
+def _lies_alike(body: Body, gestures: Gestures, distance: Tensor) -> Tensor:
+    """[F, 2] whether the places of each hand that touched in the source are still near to the body."""
+    theirs = gestures.distance[..., :HAND_PROBES].abs()
+    touched = theirs <= TOUCHED_PLACE
+    ours = distance.abs().clamp(max=4 * LIFTED) * (USUAL_LENGTH / hand_length(body.surface)).clamp(max=1)
+    return ((ours - theirs) * touched).sum(2) <= LIFTED * touched.sum(2)
+
+
+def _clasps_alike(body: Body, gestures: Gestures, pose: Pose) -> Tensor:
+    """[F] whether the hands are in the source's relation. Thicker ones may lie further apart through their palms."""
+    turn, offset = relation(hand_shapes(body.surface, pose))
+    wanted, scale = gestures.pairing.turn, USUAL_LENGTH / hand_length(body.surface)
+    changes = torch.stack([offset - gestures.offset, rotate(turn.mT, offset) - rotate(wanted.mT, gestures.offset)])
+    shifted = scale * changes[..., :2].norm(dim=-1).mean(0)
+    same_side = scale * dot(offset, gestures.pairing.parting) > -SHIFTED / 2
+    return (length(to_vector(wanted.mT @ turn)) <= TURNED) & (shifted <= SHIFTED) & same_side

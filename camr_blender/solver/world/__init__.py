@@ -1,1 +1,0 @@
-"""Scenery, props and partners, as further links in the default method."""
