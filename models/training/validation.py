@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from camr_blender.solver.learned.network import HIDDEN, Network, Trace
-from camr_blender.solver.maths.tensors import take
-from camr_blender.solver.passes.measuring import BURIED_DEPTH
 from camr_blender.solver.body.surface import pose_surface
 from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
+from camr_blender.solver.learned.network import HIDDEN, Network, Trace
 from camr_blender.solver.maths.kinematics import corrected, full_pose
+from camr_blender.solver.maths.tensors import take
+from camr_blender.solver.passes.measuring import BURIED_DEPTH
 
 from .clips import FRAMES
 from .objective import Batch, energy, loss_of, predict

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART, PARTS, SIDES
+from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
 from ..body.obstacles import UP
 from ..body.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..body.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
@@ -18,13 +18,14 @@ from .links import Links, make_links
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a link before they meet
 GIVE = 1.5
-FLOOR_STIFFNESS = 4.0
+FLOOR_STIFFNESS = 10.0
 FLOOR_SLACK = 0.3
 SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
 SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
 
 # The depth in cm that flesh and cloth give way by.
-_SLACK = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 1.5, "foot": 0.8}
+_SLACK = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 0.8, "foot": 0.8}
+ELBOW_SLACK = 0.4  # of an upper arm's lower half, which is out of the armpit
 HAND_PROBES = PROBES[PART["hand.l"]]
 HAND_AND_FOREARM_PROBES = HAND_PROBES + PROBES[PART["forearm.l"]]
 
@@ -57,7 +58,12 @@ LOOSE_ARMS = tuple(
 LEGS = tuple(
     _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
 )
-LEGS_AT_TRUNK = tuple(replace(leg, obstacles=(PART["torso"],), stiffness=6.0) for leg in LEGS)
+# A thigh presses into the belly whenever one sits, and must not use up the links of the shin and the foot.
+LEGS_AT_TRUNK = tuple(
+    _limb(names, side, (PART["torso"],), stiffness, 6)
+    for side in SIDES
+    for names, stiffness in ((_LEG[:1], 8.0), (_LEG[1:], 24.0))
+)
 
 
 @made_once
@@ -95,7 +101,17 @@ def allowed_depth(surface: Surface) -> Tensor:
     at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
     for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
         allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
-    return allowed
+    return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * _out_of_armpit(surface)
+
+
+def _out_of_armpit(surface: Surface) -> Tensor:
+    """[N] one on the upper arms' lower halves."""
+    shares = torch.zeros_like(surface.radius)
+    for side in SIDES:
+        own = SLICES[PART[f"upper_arm.{side}"]]
+        shoulder, elbow = (surface.joints[JOINT[f"{name}.{side}"], 0] for name in ("upper_arm", "forearm"))
+        shares[own] = ramp((surface.points[own, 0] - shoulder) / (elbow - shoulder), 0.3, 0.55)
+    return shares
 
 
 def allowed_in_trunk(surface: Surface) -> Tensor:
@@ -120,7 +136,7 @@ def collision_links(
 
     `leeway` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
     """
-    links = []
+    links, clear = [], _out_of_armpit(surface)
     for limb, (distance, nearest) in zip(limbs, found, strict=True):
         probes = indices(limb.probes, nearest)
         softness = surface.softness[nearest].maximum(surface.softness[probes])
@@ -129,7 +145,7 @@ def collision_links(
         weight = torch.ones_like(gap)
         if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
             along_skin = surface.geodesic[surface.landmark[nearest], probes]
-            weight = ramp(along_skin, *SKIN_FOLD).where(indices(limb.folds, probes) > 0, weight)
+            weight = ramp(along_skin, *SKIN_FOLD).maximum(1 - indices(limb.folds, probes) + clear[probes])
         chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.links, largest=False, sorted=False).indices
         own, other = probes[chosen], nearest.gather(1, chosen)
         influence = surface.weights[own] - surface.weights[other]

@@ -18,7 +18,7 @@ from ..maths.tensors import dot, indices, length, made_once, mixed, pick, tensor
 from .links import Links, make_links
 
 SAMPLES = 32  # of a piece
-STIFFNESS, GIVE, LINKS = 20.0, 2.5, 10
+STIFFNESS, GIVE, LINKS = 50.0, 2.0, 10
 LEG_SLACK, ARM_SLACK, AT_HIP_SLACK = 0.4, 0.8, 2.0  # cm
 REORDERING = 14.0  # cm of parting that are worth a right angle away from the source's direction
 LOOK_AHEAD = 4.0  # cm

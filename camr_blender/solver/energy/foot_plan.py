@@ -95,15 +95,15 @@ def _firmness(source: Feet, fps: float) -> Array:
     return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * ramp(speed, 4.0, 1.5)).cpu().numpy()
 
 
-def with_room(plan: FootPlan, pushed: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
-    """Shifts each stance as a whole, as far along the floor as its [F, 2, 3] ankle was `pushed` when most cramped."""
-    offsets, firmness = (pushed - plan.ankles)[..., :2], ROOM_FIRMNESS * _firmness(source, fps)
+def with_room(plan: FootPlan, offsets: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
+    """Shifts each stance as a whole, by the [F, 2, 3] offset that its ankle was pushed to when most cramped."""
+    firmness = ROOM_FIRMNESS * _firmness(source, fps)
     urgency = (STRAY * (1 + URGENCY * ramp(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
-    shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 2))
+    shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 3))
     for side in range(2):
         wanted, weights = offsets[:, side].cpu().numpy(), firmness[:, side::2].sum(1)
-        shifts[:, side, :2] = _smooth_fit(urgency[:, side], wanted, weights, still, fps / 30, period)
-    return replace(plan, ankles=plan.ankles + tensor(shifts, pushed.device))
+        shifts[:, side] = _smooth_fit(urgency[:, side], wanted, weights, still, fps / 30, period)
+    return replace(plan, ankles=plan.ankles + tensor(shifts, offsets.device))
 
 
 def _smooth_fit(
@@ -121,13 +121,12 @@ def _smooth_fit(
     return repeat @ spsolve((repeat.T @ system @ repeat).tocsc(), wanted).reshape(wanted.shape)
 
 
-def pin_links(plan: FootPlan, pose: Pose, strength: float, *, loosely: bool = False) -> Links:
+def pin_links(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor | None = None) -> Links:
+    """If [F, 2] `free_to_rise` is given, the feet may step aside."""
     stiffness = strength * SWING_STIFFNESS * (PIN_STIFFNESS / SWING_STIFFNESS) ** plan.hold
     links = joint_pins(pose, both("foot"), plan.ankles, stiffness, PIN_GIVE)
-    if loosely:
-        links = replace(
-            links,
-            stiffness=links.stiffness.clamp(max=LOOSE_STIFFNESS).where(links.direction[..., 2] == 0, links.stiffness),
-        )
-    lifted = (links.gap > 0) & (links.direction[..., 2] > 0)
-    return replace(links, give=links.give.masked_fill(lifted, LIFT_GIVE))
+    upright = links.direction[..., 2] > 0
+    if free_to_rise is not None:
+        freedom = free_to_rise.repeat_interleave(3, 1).where(upright, 1)
+        links = replace(links, stiffness=links.stiffness.lerp(links.stiffness.clamp(max=LOOSE_STIFFNESS), freedom))
+    return replace(links, give=links.give.masked_fill(upright & (links.gap > 0), LIFT_GIVE))

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, JOINTS
-from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, to_vector
-from ..maths.tensors import made_once, tensor
+from ..maths.kinematics import FINGER_ROWS, PAIR, ROOT, Pose, to_vector
+from ..maths.tensors import made_once, ramp, tensor
 
 # Against the parent, against the world, and for smoothness: roughly the length of what the joint swings.
 _LEVERS = {
@@ -30,6 +30,7 @@ _LEVERS = {
 }
 _ROOT_LEVERS = ((1.0, 1.0, 0.4), (0.0, 0.0, 0.0), (1.5, 1.5, 1.5))  # the hips rise and sink more freely than they stray
 _FINGER_LEVERS = (12.0, 0.0, 6.0)
+ON_SIDE, IDLE_FOOT = (0.4, 0.65), 0.2  # the sine of a foot's roll, and the share of its lever that is then left
 
 
 @made_once
@@ -43,6 +44,18 @@ def squared_levers(device: torch.device) -> tuple[Tensor, ...]:
     return tensor(levers**2, device).unbind(0)
 
 
+def feet_on_side(copied: Pose) -> Tensor:
+    """[F, 2] from 0 to 1. Such a foot bears no weight, so it may turn and rise to make room."""
+    return ramp(copied.rotations[:, PAIR["foot"], 2, 0].abs(), *ON_SIDE)
+
+
+def world_weights(copied: Pose) -> Tensor:
+    """[F, 22] squared levers against the world."""
+    weights = squared_levers(copied.positions.device)[1][:ROOT, 0].repeat(len(copied.positions), 1)
+    weights[:, PAIR["foot"]] *= (IDLE_FOOT**2) ** feet_on_side(copied)
+    return weights
+
+
 def world_deviation(pose: Pose, copied: Pose) -> Tensor:
     """[F, 22, 3] rotation vectors from the copied orientations."""
     return to_vector(pose.rotations[:, :BODY_JOINTS] @ copied.rotations[:, :BODY_JOINTS].mT)
@@ -50,10 +63,8 @@ def world_deviation(pose: Pose, copied: Pose) -> Tensor:
 
 def posture_cost(correction: Tensor, pose: Pose, copied: Pose) -> Tensor:
     """[F] E_weak: Σ (local lever · ‖δ‖)² + (world lever · ‖log(R R_copyᵀ)‖)²."""
-    local, world, _ = squared_levers(correction.device)
-    return (local[: ROOT + 1] * correction.square()).sum((1, 2)) + (
-        world[:ROOT] * world_deviation(pose, copied).square()
-    ).sum((1, 2))
+    local = squared_levers(correction.device)[0][: ROOT + 1] * correction.square()
+    return local.sum((1, 2)) + (world_weights(copied) * world_deviation(pose, copied).square().sum(2)).sum(1)
 
 
 def roughness_cost(correction: Tensor, weight: Tensor | float) -> Tensor:

@@ -61,20 +61,17 @@ class Terms:
 
 
 _ARM_PARTS, _LEG_PARTS = (tuple(part for limb in limbs for part in limb.parts) for limbs in (ARMS, LEGS))
-_TRUNK_AND_LEGS = tuple(PART[name] for name in ("torso", "head", "thigh.l", "thigh.r", "shin.l", "shin.r"))
 EVERY_PART = tuple(PART.values())
 WHOLE_BODY = Terms(
-    ARMS, _ARM_PARTS + _TRUNK_AND_LEGS, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0,
+    ARMS, EVERY_PART, 1.0, contacts=True, in_world=EVERY_PART, standoff=0.0,
     crossings=LEG_ON_LEG + ARM_ON_LEG, tucked=True, layered=True,
 )  # fmt: skip
-_LOWER_PARTS = (PART["torso"], *_LEG_PARTS)
+_LOWER_PARTS, _UPPER_PARTS = (PART["torso"], *_LEG_PARTS), (PART["torso"], PART["head"], *_ARM_PARTS)
 LOWER_BODY = Terms(
     (), _LOWER_PARTS, FIRM_FLOOR, contacts=False, in_world=_LOWER_PARTS, crossings=LEG_ON_LEG, tucked=True
 )
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
-UPPER_BODY = Terms(
-    ARMS, (*_ARM_PARTS, PART["head"]), FIRM_FLOOR, contacts=True, in_world=(PART["torso"], PART["head"], *_ARM_PARTS)
-)
+UPPER_BODY = Terms(ARMS, _UPPER_PARTS, FIRM_FLOOR, contacts=True, in_world=_UPPER_PARTS)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 A hand on its own body has more to it, and has `attraction` instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -19,6 +19,8 @@ from .links import Links, make_links
 from .surroundings import LOWER_ARMS, REACH, Survey, World, WorldGoals
 
 TOUCH_STIFFNESS, TOUCH_GIVE = 40.0, 2.0
+YIELDING = 0.35  # a rest on the floor or the own body pulls this share as hard, so that it cannot drag a limb in
+LIMB_PLAY = 0.6  # cm; limbs usually meet a little beside the samples that are measured
 SETTLE_STIFFNESS, SETTLE_PLAY, SIDE_STIFFNESS, PLACE_GIVE = 2.0, 1.5, 10.0, 4.0
 DETOUR = (5.0, 12.0)  # cm beside its place from which a prop makes one, and the widest
 
@@ -133,6 +135,7 @@ def touch_links(
     strength, nearness = (each * (~on_thing | (found is not None)) for each in (touches.strength, touches.nearness))
     searched, hands = slots_on(found.parts if found else (), touches), slots_on(HANDS, touches)
     extra, seen = 0.0 if standoff is None else standoff / 2 * hands + at.detour, closest.distance < FAR
+    extra = extra + LIMB_PLAY * (touches.obstacle == OWN_BODY)
     touch = make_links(
         pick(posed.points, closest.sample),
         -closest.direction,
@@ -142,6 +145,7 @@ def touch_links(
         TOUCH_GIVE,
         samples=(closest.sample, 0 * closest.sample),
     )
+    touch = replace(touch, give=touch.give.where(on_thing | hands, YIELDING * TOUCH_GIVE))
     # Until the surface is within reach of the search, the plane at the place stands in for it.
     excess, guided = at.height - touches.lift - extra, goals.firmness > 0
     lost = on_thing & searched & ~(seen & (excess > -2 * REACH))

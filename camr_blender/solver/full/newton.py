@@ -8,7 +8,7 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, PARENTS
 from ..energy.fingers import finger_bounds
 from ..energy.links import Links
-from ..energy.posture import squared_levers, world_deviation
+from ..energy.posture import squared_levers, world_deviation, world_weights
 from ..energy.terms import Objective
 from ..maths.banded import solve_smooth
 from ..maths.kinematics import ROOT, MotionTensors, Pose, carried_by, cross_matrix
@@ -64,7 +64,7 @@ def newton_step(
     """
     joints, chosen = indices([row for row in rows if row < ROOT], gap), indices(rows, gap)
     turning = 3 * len(joints)
-    local, world, smooth = squared_levers(correction.device)
+    local, _, smooth = squared_levers(correction.device)
     if objective.root_hold != 1:
         local = local.clone()
         local[ROOT, :2] *= objective.root_hold
@@ -81,10 +81,11 @@ def newton_step(
 
     # Turning a joint turns all that it carries away from their copied orientations.
     carried = carried_by(correction.device)[:BODY_JOINTS, joints]
-    held = world[:ROOT, :1] * carried
+    held = (world_weights(objective.copied)[..., None] * carried).mT
     columns = axes.transpose(1, 2).flatten(2)
-    hessian[:, :turning, :turning] += (columns.mT @ columns) * torch.kron(carried.T @ held, held.new_ones(3, 3))
-    gradient[:, :turning] += ((held.T @ world_deviation(pose, objective.copied))[:, :, None] @ axes).flatten(1)
+    shared = (held @ carried).repeat_interleave(3, 1).repeat_interleave(3, 2)
+    hessian[:, :turning, :turning] += (columns.mT @ columns) * shared
+    gradient[:, :turning] += ((held @ world_deviation(pose, objective.copied))[:, :, None] @ axes).flatten(1)
 
     values = correction[:, chosen].flatten(1)
     hessian += torch.diag(local[chosen].flatten())

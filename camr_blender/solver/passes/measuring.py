@@ -76,10 +76,9 @@ def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
     for legs, allowed in ((LEGS, body.allowed), (LEGS_AT_TRUNK, body.allowed_in_trunk)):
         for leg, (distance, _) in zip(legs, deepest(body.surface, posed, legs, feeling=False), strict=True):
             depth = -distance - allowed[indices(leg.probes, allowed)] + allowed.new_tensor(leg.slack)
-            for part, own in list(zip(leg.parts, depth.split([PROBES[each] for each in leg.parts], 1), strict=True))[
-                1:
-            ]:
-                depths[:, part] = depths[:, part].maximum(own.topk(2).values[:, 1])  # one sample alone may be wrong
+            for part, own in zip(leg.parts, depth.split([PROBES[each] for each in leg.parts], 1), strict=True):
+                if not PARTS[part].startswith("thigh"):  # the second deepest, since one sample alone may be wrong
+                    depths[:, part] = depths[:, part].maximum(own.topk(2).values[:, 1])
     return depths
 
 

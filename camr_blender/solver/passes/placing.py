@@ -8,10 +8,11 @@ from ...common.settings import Tuning
 from ..body.surface import PosedSurface, pose_surface
 from ..contacts.touches import FEET_PARTS, OWN_BODY, slots_on
 from ..contacts.world_touches import over_ground, seated
-from ..energy.crossing import LEG_ON_LEG, crossing_links
+from ..energy.crossing import LEG_ON_LEG, overlaps
 from ..energy.foot_plan import AIRBORNE, Feet, pin_links, plan_feet, with_room
+from ..energy.posture import feet_on_side
 from ..energy.source_study import track_feet
-from ..energy.surroundings import survey
+from ..energy.surroundings import LOWER_ARMS, survey
 from ..energy.terms import LOWER_BODY, WHOLE_BODY, Objective, find_links
 from ..energy.touching import reaching, spots_and_places
 from ..full.inertia import LOWER, at_knots, inertia_of
@@ -19,8 +20,8 @@ from ..full.newton import Inertia
 from ..full.polish import improve
 from ..maths.cores import by_frames
 from ..maths.kinematics import PAIR, ROOT, MotionTensors, corrected, forward_kinematics, full_pose
-from ..maths.tensors import blur, concatenate, dot, mean_of_runs, ramp, spread, take
-from ..maths.timeline import knot_frames, through_knots
+from ..maths.tensors import blur, concatenate, dot, length, mean_of_runs, ramp, spread, take, unit
+from ..maths.timeline import KNOT_FRAMES, knot_frames, through_knots
 from .state import TargetState
 
 PLACING = replace(WHOLE_BODY, floor_firmness=4.0)
@@ -29,6 +30,8 @@ ROAMING_HOLD = 0.02  # of the usual cost of leaving the copied path
 ROAMING_DRAG = (1.5, 10.0)  # the weight of the root's drift while stepping, and while both feet are down
 SEATING_SECONDS = 0.15
 CRAMPED = 0.7  # cm by which legs overlap before their footholds are planned anew
+TANGLED, TANGLED_SECONDS = 3.0, 0.25  # cm by which they may go on overlapping, and half of how long
+EASY_LEAN, UPRIGHT = 12.0, (5.0, 15.0)  # cm that shoulders may move for an arm's rest, if they are so far over the hips
 OUT_OF_REACH, GESTURE = (5.0, 11.0), 0.05  # cm short of a rest, over which its strength falls to this share
 
 
@@ -43,16 +46,44 @@ def _posed(target: TargetState, objective: Objective, correction: Tensor) -> Pos
     )
 
 
-def is_cramped(target: TargetState) -> bool:
-    """Whether copied legs pass through each other."""
+def _leg_overlap(target: TargetState, share: float = 1.0) -> Tensor:
+    """[knots] cm by which the legs pass through each other, with this share of the correction."""
     body, (_, objective, sparse) = target.body, _on_knots(target)
 
-    def gaps(span: slice) -> Tensor:
-        posed = _posed(target, take(objective, span), 0 * sparse[span])
+    def deepest(span: slice) -> Tensor:
+        posed = _posed(target, take(objective, span), share * sparse[span])
         allowed = body.overlap + objective.overlap_leeway[span]
-        return crossing_links(body.surface, body.pieces, allowed, posed, objective.limb_order[span], LEG_ON_LEG).gap
+        return overlaps(body.pieces, allowed, posed, objective.limb_order[span])[:, : len(LEG_ON_LEG)].amax(1)
 
-    return bool(by_frames(gaps, len(sparse)).min() < -CRAMPED)
+    return by_frames(deepest, len(sparse))
+
+
+def is_cramped(target: TargetState, *, as_copied: bool = False) -> bool:
+    return bool(_leg_overlap(target, 1.0 - as_copied).max() > CRAMPED)
+
+
+def uncross(target: TargetState) -> bool:
+    """Legs that are too short and thick to stay crossed lie side by side instead. Returns whether any had to."""
+    objective, reach = target.objective, TANGLED_SECONDS * target.fps / KNOT_FRAMES
+    overlap = _leg_overlap(target).clamp(min=0)
+    lasting = spread(-spread(-(overlap > CRAMPED).float(), reach), 2 * reach)
+    tangled = lasting * (mean_of_runs(overlap[:, None], lasting)[:, 0] > TANGLED)
+    if not tangled.any():
+        return False
+    tangled = blur(through_knots(tangled[:, None], len(target.correction)), TANGLED_SECONDS * target.fps)
+    order, legs = objective.limb_order.clone(), slice(len(LEG_ON_LEG))
+    order[:, legs] = unit(order[:, legs].lerp(objective.copied.rotations[:, :1, :, 0], tangled[..., None]))
+    target.objective = replace(objective, limb_order=order)
+    if objective.world:
+        touches = objective.world.goals.touches
+        _weaken(target, 1 - tangled * ((touches.obstacle == OWN_BODY) & ~slots_on(LOWER_ARMS, touches)))
+    return True
+
+
+def _weaken(target: TargetState, effort: Tensor) -> None:
+    goals = target.world.goals
+    touches = replace(goals.touches, strength=goals.touches.strength * effort, nearness=goals.touches.nearness * effort)
+    target.objective = replace(target.objective, world=replace(target.world, goals=replace(goals, touches=touches)))
 
 
 def take_seat(target: TargetState) -> None:
@@ -93,7 +124,8 @@ def place(target: TargetState, tuning: Tuning, *, whole: bool, loosely: bool = F
     knots, objective, sparse = _on_knots(target)
     terms = replace(PLACING, standoff=3.0 if loosely else 1.0) if whole else LOWER_BODY
     links, anchor = find_links(target.body, objective, sparse, tuning, terms)
-    links = concatenate([links, pin_links(take(target.plan, knots), anchor, tuning.plant_feet, loosely=loosely)], 1)
+    idle = feet_on_side(objective.copied) if loosely else None
+    links = concatenate([links, pin_links(take(target.plan, knots), anchor, tuning.plant_feet, idle)], 1)
     rows, inertia = EVERY_ROW if whole else LOWER, _inertia(target, knots)
     improved = improve(target.body, objective, sparse, links, anchor, rows, inertia, steps=3)
     target.correction = target.correction + through_knots(improved - sparse, len(target.correction))
@@ -105,14 +137,18 @@ def give_up_far_rests(target: TargetState) -> bool:
         return False
     _, objective, sparse = _on_knots(target)
     assert objective.world
-    touches, whole = objective.world.goals.touches, target.world.goals.touches
-    closest = reaching(target.body.surface, _posed(target, objective, sparse), objective.world, None).closest
+    touches, posed = objective.world.goals.touches, _posed(target, objective, sparse)
+    closest = reaching(target.body.surface, posed, objective.world, None).closest
+    ours, copied = (
+        each.positions[:, PAIR["upper_arm"]] - each.positions[:, :1] for each in (posed.pose, objective.copied)
+    )
+    lean = length(ours - copied).amax(1, keepdim=True) * ramp(copied[..., 2].amin(1, keepdim=True), *UPRIGHT)
+    strain = (lean - EASY_LEAN).clamp(min=0) * slots_on(LOWER_ARMS, touches)
     weights = touches.strength * (touches.strength > 0.1) * (touches.obstacle <= OWN_BODY)
-    shortfall = (closest.distance - touches.gap).clamp(min=0) * (weights > 0)
+    shortfall = ((closest.distance - touches.gap).clamp(min=0) + strain) * (weights > 0)
     typical = concatenate([mean_of_runs(shortfall[:, at, None], weights[:, at]) for at in range(weights.shape[1])], 1)
-    effort = through_knots(1 - (1 - GESTURE) * spread(ramp(typical, *OUT_OF_REACH), 1), len(whole.gap))
-    goals = replace(target.world.goals, touches=replace(whole, strength=whole.strength * effort))
-    target.objective = replace(target.objective, world=replace(target.world, goals=goals))
+    effort = through_knots(1 - (1 - GESTURE) * spread(ramp(typical, *OUT_OF_REACH), 1), len(target.correction))
+    _weaken(target, effort)
     return bool(effort.min() < 0.8)
 
 
@@ -128,7 +164,9 @@ def adopt_path(target: TargetState) -> None:
 def make_room(target: TargetState, period: int) -> None:
     """Moves each foothold to where a loose round has pushed its foot."""
     ankles = forward_kinematics(target.body.surface.joints, target.clip).positions[:, PAIR["foot"]]
-    target.plan = with_room(target.plan, ankles, target.study.source.feet, target.fps, period)
+    offsets = ankles - target.plan.ankles
+    offsets[..., 2] *= feet_on_side(target.objective.copied)
+    target.plan = with_room(target.plan, offsets, target.study.source.feet, target.fps, period)
 
 
 def without_soles(objective: Objective) -> Objective:

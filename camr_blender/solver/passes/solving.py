@@ -15,11 +15,20 @@ from ..maths.cores import flushing_denormals
 from ..maths.timeline import Progress, in_windows
 from ..paper.method import solve_paper
 from .aims import palm_rests
-from .placing import adopt_path, give_up_far_rests, is_cramped, make_room, place, plan_footholds, roam, take_seat
+from .placing import (
+    adopt_path,
+    give_up_far_rests,
+    is_cramped,
+    make_room,
+    place,
+    plan_footholds,
+    roam,
+    take_seat,
+    uncross,
+)
 from .state import SolveState, TargetState
 
 ROAMING_ROUNDS = 3
-LOOSE_ROUNDS = (2, 1)  # before each planning of footholds on a bare floor
 FIRST_MOVER = 0.6  # of the way to a partner, who comes the rest
 PLACING_SHARE = 0.3  # of the time
 
@@ -76,6 +85,26 @@ def _in_windows(state: SolveState, work: Callable[[SolveState, Progress], None],
         target.correction = correction
 
 
+def _find_room(state: SolveState) -> None:
+    """On a bare floor, the feet step aside until the legs are clear of each other."""
+    tuning, target = state.scene.request.tuning, state.targets[0]
+
+    def step_aside(rounds: int) -> None:
+        def work(part: SolveState, tick: Progress) -> None:
+            for _ in range(rounds):
+                place(part.turn_of(0), tuning, whole=target.objective.world is not None, loosely=True)
+
+        _in_windows(state, work, lambda share: None)
+        make_room(target, state.scene.timing.period)
+
+    step_aside(2)
+    if give_up_far_rests(state.turn_of(0)) | is_cramped(target):
+        step_aside(2)
+        if uncross(target):
+            step_aside(3)
+    step_aside(1)
+
+
 def _solve_full(state: SolveState, network: Network, progress: Progress) -> None:
     request, period, first = state.scene.request, state.scene.timing.period, state.targets[0]
     tuning, whole = request.tuning, first.objective.world is not None
@@ -89,14 +118,7 @@ def _solve_full(state: SolveState, network: Network, progress: Progress) -> None
         if request.on_location:
             _roam(part, tuning, tick)
 
-    def step_aside(rounds: int) -> Callable[[SolveState, Progress], None]:
-        def work(part: SolveState, tick: Progress) -> None:
-            for _ in range(rounds):
-                place(part.turn_of(0), tuning, whole=whole, loosely=True)
-
-        return work
-
-    if not whole and not is_cramped(first):
+    if not whole and not is_cramped(first, as_copied=True):
         _in_windows(state, in_one_pass, progress)
         return
     _in_windows(state, start_all, stretch(progress, 0, PLACING_SHARE))
@@ -104,10 +126,8 @@ def _solve_full(state: SolveState, network: Network, progress: Progress) -> None
         for index, target in enumerate(state.targets):
             adopt_path(target)
             plan_footholds(state.turn_of(index), period)
-    elif not request.props or is_cramped(first):
-        for rounds in LOOSE_ROUNDS:
-            _in_windows(state, step_aside(rounds), lambda share: None)
-            make_room(first, period)
+    elif not request.props or is_cramped(first, as_copied=True):
+        _find_room(state)
     rest = stretch(progress, PLACING_SHARE, 1 - PLACING_SHARE)
     _in_windows(state, lambda part, tick: polish_all(part, tuning, tick), rest)
 
