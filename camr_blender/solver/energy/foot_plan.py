@@ -70,8 +70,8 @@ def plan_feet(
     steps = source.joints.diff(dim=0)
     speed = steps.norm(dim=-1) * fps / STILL_SPEED
     firmness = _firmness(source, fps)
-    # On short legs a planted foot creeps that much less, which leaves a long shoe room to pivot.
-    steps = steps * (1 - (1 - min(stride, 1)) * ramp(speed, *PLANTED))[..., None]
+    # Short legs step that much less. Else a foot would have to leap after lift-off, and a long shoe could not pivot.
+    steps = steps * (1 - (1 - min(stride, 1)) * (ramp(speed, *PLANTED)[..., None] if placed else 1))
     slip = ((steps - copied.joints.diff(dim=0)) * (ramp(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
 
     shifts = np.zeros((len(floor), 2, 3))

@@ -17,9 +17,11 @@ ARM_SMOOTHNESS, LEG_SMOOTHNESS, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 STEADINESS, STILL = 1500.0, (40.0, 8.0)
 SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
 IN_WORLD = (2.0, 5.0)  # factors on all smoothness and again on the legs', since the world's links are many and stiff
+RUSHING, RUSH_SMOOTHNESS, FADE_SECONDS = (20.0, 90.0), 600.0, 0.1  # the first in cm/s that a correction adds to an arm
 KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
+_ARMS = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
 _TRUNK = list(range(JOINT["spine"], JOINT["head"] + 1))
 
 
@@ -30,14 +32,13 @@ def inertia_of(objective: Objective, fps: float) -> Inertia:
     if not len(smoothness):
         return Inertia(smoothness, steadiness)
     agitation = blur(positions.diff(n=2, dim=0).square().sum(-1), 3 * rate) * rate**4 / CALM**2
-    arms = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
-    for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in arms), (LOWER, LEG_SMOOTHNESS)]:
+    for rows, (calm, violent) in [*((arm, ARM_SMOOTHNESS) for arm in _ARMS), (LOWER, LEG_SMOOTHNESS)]:
         busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
         smoothness[:, rows] = violent + calm / (1 + busiest)
     if objective.world and objective.world.source:
         smoothness *= IN_WORLD[0]
         smoothness[:, LOWER] *= IN_WORLD[1]
-    for side, rows in enumerate(arms):
+    for side, rows in enumerate(_ARMS):
         _, shoulder, elbow, wrist = rows[:4]
         knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * objective.copied.rotations[:, wrist, :, 0]
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
@@ -47,6 +48,19 @@ def inertia_of(objective: Objective, fps: float) -> Inertia:
         steadiness[:, rows] = STEADINESS * (ramp(speed, *STILL).square() * ramp(onset, *SETTLED))[:, None]
     steadiness[:, _TRUNK] = steadiness[:, both("hand")].amin(1, keepdim=True)
     return Inertia(smoothness * rate**4, steadiness * rate**2)
+
+
+def with_slow_fades(inertia: Inertia, objective: Objective, positions: Tensor, fps: float) -> Inertia:
+    """A large correction needs longer to come and go than a small one. `positions` are those of the solve so far."""
+    if not len(inertia.smoothness):
+        return inertia
+    smoothness, moved = inertia.smoothness.clone(), positions - objective.copied.positions
+    for rows in _ARMS:
+        _, shoulder, elbow, wrist = rows[:4]
+        speed = fps * length((moved[:, [elbow, wrist]] - moved[:, shoulder, None]).diff(dim=0)).amax(1)[1:]
+        rush = blur(spread(ramp(speed, *RUSHING), FADE_SECONDS * fps), FADE_SECONDS * fps)
+        smoothness[:, rows] += RUSH_SMOOTHNESS * (fps / 30) ** 4 * rush[:, None]
+    return Inertia(smoothness, inertia.steadiness)
 
 
 def at_knots(inertia: Inertia, knots: Tensor) -> Inertia:

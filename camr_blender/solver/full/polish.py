@@ -20,7 +20,7 @@ from ..learned.eso import EncoderSpace
 from ..maths.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..maths.tensors import concatenate, indices, take
 from ..maths.timeline import Progress, knot_frames, through_knots
-from .inertia import LOWER, at_knots, inertia_of
+from .inertia import LOWER, at_knots, inertia_of, with_slow_fades
 from .newton import Inertia, newton_step
 from .retreats import effort_of, tangled, with_effort, with_hands_drawn_back
 
@@ -163,9 +163,10 @@ def settle(
     rounds: int,
 ) -> Tensor:
     """The last rounds, on every frame. `resting` and the source's `wrists` are as `plan_palms` takes them."""
-    ours = forward_kinematics(body.surface.joints, corrected(objective.copy, correction)).positions[:, both("hand")]
+    ours = forward_kinematics(body.surface.joints, corrected(objective.copy, correction)).positions
     busy = objective.goals.strength.unflatten(1, (2, -1)).amax(2).clamp(max=1)  # a touch of the body comes first
-    palms, inertia = plan_palms(resting * (1 - busy), wrists, ours, fps), inertia_of(objective, fps)
+    palms = plan_palms(resting * (1 - busy), wrists, ours[:, both("hand")], fps)
+    inertia = with_slow_fades(inertia_of(objective, fps), objective, ours, fps)
     for _ in range(rounds):
         links, anchor = find_links(body, objective, correction, tuning, SETTLING)
         links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)
