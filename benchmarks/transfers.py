@@ -47,12 +47,12 @@ class Counting(TorchFunctionMode):
 if __name__ == "__main__":
     torch.set_num_threads(1)
     slim = make_mannequin(SLIM)
-    job = alone(
+    request = alone(
         slim, perform(slim).take(slice(40, 190)), make_mannequin(BULKY), "full", "cpu", Tuning(), str(weights_path())
     )
-    solve(job)
+    solve(request)
     with Counting() as counting:
-        solve(job)
+        solve(request)
     for kind in ("synchronisations", "uploads"):
         places = {place: count for (each, place), count in counting.places.most_common() if each == kind}
         print(f"{kind}: {sum(places.values())}", places if "--places" in sys.argv else "")

@@ -145,20 +145,20 @@ def retarget_together(
     prop_scale: float | None = None,
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
-    cast = _as_pairs(pairs, bone_maps)
-    if len(cast) < 2:
-        raise RetargetError(f"retarget_together needs two or more pairs, not {len(cast)}. For one, use retarget.")
+    given = _as_pairs(pairs, bone_maps)
+    if len(given) < 2:
+        raise RetargetError(f"retarget_together needs two or more pairs, not {len(given)}. For one, use retarget.")
     run = start(
-        cast[0].source,
-        cast[0].target,
+        given[0].source,
+        given[0].target,
         Options(method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet)),
         frame_range=frame_range,
-        bone_map=cast[0].bones,
+        bone_map=given[0].bones,
         contacts=contacts,
         floor_height=floor_height,
-        world=Surroundings(scenery, props, prop_scale, cast[1:]),
+        world=Surroundings(scenery, props, prop_scale, given[1:]),
     )
-    return run.finish_all([pair.target for pair in cast])
+    return run.finish_all([pair.target for pair in given])
 
 
 def start_clean_up(
@@ -246,7 +246,7 @@ def detect_contacts(
     armature as both.
     """
     others = _as_pairs(partners)
-    found_contact = start_preview(
+    search = start_preview(
         source,
         target,
         device,
@@ -259,7 +259,7 @@ def detect_contacts(
         floor_height=floor_height,
         world=Surroundings(scenery, props, partners=others),
     )
-    return found_contact.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
+    return search.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
 
 
 def start_preview(

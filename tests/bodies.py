@@ -17,7 +17,7 @@ from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
 from camr_blender.humanoid.types import Motion, Rig
-from camr_blender.worker.requests import Job
+from camr_blender.worker.requests import alone
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -54,9 +54,15 @@ def shuffle_loop():
     return act_out(body(), body().joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
 
 
-def job(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):
+def solve_request(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):
     motion = routine(frames) if motion is None else motion
-    return Job(body(), motion, target or bulky(), method, "cpu", Tuning(**tuning), str(weights_path()), list(edits))
+    return alone(body(), motion, target or bulky(), method, "cpu", Tuning(**tuning), str(weights_path()), edits)
+
+
+def solved(*arguments, **keywords):
+    from camr_blender.solver.pipeline import solve  # not every Blender's tests have torch
+
+    return solve(solve_request(*arguments, **keywords))[0]
 
 
 def random_motion(seed, frames=4, size=0.5):

@@ -26,6 +26,20 @@ _FAULTS = (
         "Try a higher Avoid Penetration. If it is a cape or fur, untick that mesh or paint it soft.",
     ),
     (
+        "legs_deepest_cm",
+        VISIBLE_DEPTH,
+        "The legs are out of each other. They were {before:.0f} cm deep.",
+        "A leg still sinks {after:.0f} cm into the other leg or the body.",
+        "Try unticking the contacts between the legs, or a lower Plant Feet.",
+    ),
+    (
+        "under_floor_cm",
+        VISIBLE_DEPTH,
+        "The body stays above the floor. It was {before:.0f} cm under.",
+        "The body still sinks {after:.0f} cm into the floor.",
+        "Try a higher Avoid Penetration, or give the Floor Height.",
+    ),
+    (
         "world_deepest_cm",
         VISIBLE_DEPTH,
         "The body is out of what it touches. It was {before:.0f} cm deep.",

@@ -13,6 +13,9 @@ FIGURES = {
     "buried_pct": ("Arms buried", "%"),
     "deepest_cm": ("Deepest", " cm"),
     "foot_slide_cm_s": ("Foot slide", " cm/s"),
+    "rests_kept_pct": ("Rests kept", "%"),
+    "legs_deepest_cm": ("Legs deepest", " cm"),
+    "under_floor_cm": ("Under the floor", " cm"),
     "world_kept_pct": ("World contacts kept", "%"),
     "world_deepest_cm": ("Deepest in the world", " cm"),
 }

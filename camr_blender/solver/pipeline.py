@@ -1,10 +1,11 @@
 """The solver's entry points: the sources' motions in, the targets' motions and their figures out."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from ..errors import RetargetError
@@ -12,36 +13,84 @@ from ..humanoid.types import Array, Motion
 from ..worker.requests import ContactPreview, Solution, SolveRequest
 from .contacts.grips import Held
 from .devices import on_best_device
+from .kept import UneditedSolve, keep, key_of, recall
 from .maths.cores import sharing_cores
 from .maths.kinematics import ROOT, MotionTensors, corrected, full_pose
 from .maths.tensors import combine, tensor
-from .maths.timeline import Progress, close_loop, resample
+from .maths.timeline import Progress, close_loop, part_of, resample, spliced
 from .passes.measuring import measure
 from .passes.outcomes import figures_of, previews_of
+from .passes.patching import Patch, change_of, solve_patch, stretches_of
 from .passes.solving import solve_state
 from .passes.state import SolveState, copied_state
 from .passes.study import study_scene
 from .prepared import network_on
 
+UNEDITED_SHARE = 0.85  # of the progress, if there are edits too
+
 
 def solve(request: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
-    solutions, notes = on_best_device(request, lambda device: solve_on(request, device, progress), solve_on)
+    solutions, notes = on_best_device(
+        request, lambda device: solve_on(request, device, progress, key_of(request, device)), solve_on
+    )
     for solution in solutions:
         solution.figures["notes"] += notes
     return solutions
 
 
 @torch.inference_mode()
-def solve_on(request: SolveRequest, device: torch.device, progress: Progress = lambda share: None) -> list[Solution]:
+def solve_on(
+    request: SolveRequest, device: torch.device, progress: Progress = lambda share: None, key: bytes = b""
+) -> list[Solution]:
+    """Under a `key`, the unedited solve is looked for and kept."""
     with sharing_cores(device):
-        started, scene = time.perf_counter(), study_scene(request, device)
-        copied = copied_state(scene.edited([scene.timing.on_own_frames(pair.edits) for pair in request.pairs]))
-        prepared, state = time.perf_counter(), copied.on(slice(None))
-        solve_state(state, network_on(device, Path(request.weights)), progress)
-        solved, before, after = time.perf_counter(), copied.on(scene.timing.inner), _finished(copied, state)
-        solutions = [_solution(before, after, index) for index in range(len(request.pairs))]
-    seconds = {"prepare": prepared - started, "solve": solved - prepared, "measure": time.perf_counter() - solved}
-    return [replace(each, figures=each.figures | {"seconds": seconds}) for each in solutions]
+        seconds, known = dict.fromkeys(("prepare", "solve", "measure"), 0.0), recall(key)
+        share = 0.0 if known else UNEDITED_SHARE if any(pair.edits for pair in request.pairs) else 1.0
+        unedited = known or _solve_unedited(request, device, part_of(progress, 0, share), seconds)
+        if key:
+            keep(key, unedited)
+        with _timed(seconds, "solve"):
+            patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
+        with _timed(seconds, "measure"):
+            solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
+    more = {"seconds": seconds} | ({"target_reused": True} if known else {})
+    return [replace(each, figures=each.figures | more) for each in solutions]
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[name] += time.perf_counter() - started
+
+
+def _solve_unedited(
+    request: SolveRequest, device: torch.device, progress: Progress, seconds: dict[str, float]
+) -> UneditedSolve:
+    with _timed(seconds, "prepare"):
+        copied = copied_state(study_scene(request, device))
+    with _timed(seconds, "solve"):
+        solve_state(solved := copied.on(slice(None)), network_on(device, Path(request.weights)), progress)
+    with _timed(seconds, "measure"):
+        states = {"before": copied.on(copied.scene.timing.inner), "after": _finished(copied, solved)}
+        measured = [
+            {name: measure(state.turn_of(index)) for name, state in states.items()}
+            for index in range(len(request.pairs))
+        ]
+    return UneditedSolve(copied, solved, states["after"], measured)
+
+
+def _patches(unedited: UneditedSolve, request: SolveRequest, device: torch.device, progress: Progress) -> list[Patch]:
+    timing, network = unedited.copied.scene.timing, network_on(device, Path(request.weights))
+    edits = [timing.on_own_frames(pair.edits) for pair in request.pairs]
+    stretches = stretches_of(edits, len(unedited.solved.targets[0].correction), timing.inner, timing.fps)
+    patches = {each.key: unedited.patches[each.key] for each in stretches if each.key in unedited.patches}
+    missing = [each for each in stretches if each.key not in patches]
+    for done, each in enumerate(missing):
+        tick = part_of(progress, done / len(missing), 1 / len(missing))
+        patches[each.key] = solve_patch(unedited.copied, unedited.solved, each, network, tick)
+    unedited.patches = patches
+    return list(patches.values())
 
 
 def _finished(copied: SolveState, solved: SolveState) -> SolveState:
@@ -51,20 +100,33 @@ def _finished(copied: SolveState, solved: SolveState) -> SolveState:
     for target, theirs in zip(state.targets, solved.on(timing.inner).targets, strict=True):
         correction = theirs.correction.clone()
         correction[:, ROOT] += theirs.objective.copy.root - target.objective.copy.root
-        values = correction.cpu().numpy()
-        if not np.isfinite(values).all():
-            raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
-        target.correction = tensor(close_loop(values), correction.device) if timing.period else correction
+        closed = tensor(close_loop(correction.cpu().numpy()), correction.device) if timing.period else correction
+        target.correction = closed
     return state
 
 
-def _solution(before: SolveState, after: SolveState, index: int) -> Solution:
-    target, scene = after.turn_of(index), after.scene
-    states = {"before": measure(before.turn_of(index)), "after": measure(target)}
-    figures, copy = figures_of(target.study, scene.timing, target.hanging < 0.01, states), target.study.request.copy
-    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(target.correction.cpu().numpy(), len(copy))))
+def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solution:
+    target, scene = unedited.finished.targets[index], unedited.finished.scene
+    timing, touches, measured = scene.timing, target.study.all_touches, unedited.measured[index]
+    props, correction = unedited.finished.props, target.correction
+    if patches:
+        correction = correction + change_of(patches, index, correction, timing.margin, timing.period, timing.fps)
+        starts = [patch.frames.start - timing.margin for patch in patches]
+        touches = spliced(touches, [patch.touches[index] for patch in patches], starts)
+        props = spliced(props, [patch.props for patch in patches], starts)
+        measured = {
+            name: spliced(whole, [patch.measured[index][name] for patch in patches], starts)
+            for name, whole in measured.items()
+        }
+    if not correction.isfinite().all():
+        raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
+    figures, copy = (
+        figures_of(target.study, touches, timing, target.hanging < 0.01, measured),
+        target.study.request.copy,
+    )
+    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction.cpu().numpy(), len(copy))))
     motion = Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
-    own = (held for held, prop in zip(after.props, scene.request.props, strict=True) if prop.pair == index)
+    own = (held for held, prop in zip(props, scene.request.props, strict=True) if prop.pair == index)
     return Solution(motion, figures, [_prop_path(held, target.body.surface.joints, result) for held in own])
 
 

@@ -1,14 +1,13 @@
 """What is worth keeping between solves: the network, and the characters prepared most recently."""
 
-import hashlib
 from collections import OrderedDict
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from ..humanoid.types import Character
+from ..worker.messages import digest_of
 from .energy.terms import Body, prepare_body
 from .learned.network import Network
 from .learned.weights import load_network
@@ -25,16 +24,9 @@ def network_on(device: torch.device, weights: Path) -> Network:
     return load_network(weights).to(device)
 
 
-def _key(character: Character) -> bytes:
-    digest = hashlib.sha256()
-    for value in vars(character).values():
-        digest.update(np.ascontiguousarray(value).data)
-    return digest.digest()
-
-
 def bodies_of(characters: Sequence[Character], device: torch.device) -> list[tuple[Body, bool]]:
     """Each prepared character, and whether it was prepared before."""
-    keys = [_key(character) for character in characters]
+    keys = [digest_of(character) for character in characters]
     new = {key: character for key, character in zip(keys, characters, strict=True) if key not in _bodies}
     _bodies.update(zip(new, side_by_side(prepare_body, list(new.values())), strict=True))
     bodies = [(moved(_bodies[key], device), key not in new) for key in keys]

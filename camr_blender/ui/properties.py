@@ -15,7 +15,7 @@ from bpy.props import (
 from bpy.types import Context, PropertyGroup
 
 from ..common.settings import MOST_STRENGTH
-from ..contact import HANDS, part_name
+from ..contact import FLOOR_NAME, HANDS, part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.data.actions import animates
 from ..scene.data.results import keep
@@ -26,8 +26,8 @@ from .comparing import stop_comparing
 from .undo import undoable
 
 _PARTS = [
-    (part, part_name(part).capitalize(), f"The hand touches the {part_name(part)}", number)
-    for number, part in enumerate(PARTS)
+    (part, part_name(part).capitalize(), f"It touches the {part_name(part)}", number)
+    for number, part in enumerate((*PARTS, FLOOR_NAME))
 ]
 
 
@@ -127,17 +127,17 @@ class CamrAction(PropertyGroup):
 @undoable
 class CamrContact(PropertyGroup):
     enabled: BoolProperty(
-        name="Keep", description="Keep this contact. Switch it off to let the hand go free", default=True
+        name="Keep", description="Keep this contact. Switch it off to let the part go free", default=True
     )
     hand: EnumProperty(
         name="Part",
-        description="The part that touches. On the character's own body, that is a hand",
+        description="The part that touches",
         items=_TOUCHING,
     )
-    part: EnumProperty(name="On", description="The body part that it touches", items=_PARTS)
+    part: EnumProperty(name="On", description="The body part that it touches, or the floor", items=_PARTS)
     first: IntProperty(name="First", description="The frame on which the contact starts")
     last: IntProperty(name="Last", description="The frame on which the contact ends")
-    strength: _strength("Strength", "How hard the hand is pulled to its place")
+    strength: _strength("Strength", "How hard the part is pulled to its place")
     added: BoolProperty(description="The contact was added, not detected", default=True)
     detected: IntVectorProperty(description="The frames that the contact was detected on", size=2)
     moved: BoolProperty(description="The contact's place was repainted")
@@ -273,7 +273,7 @@ class CamrSettings(PropertyGroup):
             ("in_place", "In Place", "The character does not travel", 2),
         ],
     )
-    keep_contacts: _strength("Keep Contacts", "How hard hands are pulled to the places that they touched")
+    keep_contacts: _strength("Keep Contacts", "How hard parts are pulled to the places that they touched")
     avoid_penetration: _strength("Avoid Penetration", "How hard limbs are kept out of the body and the floor")
     plant_feet: _strength("Plant Feet", "How firmly feet, and hands that rest on it, hold to the ground")
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")

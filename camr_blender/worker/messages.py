@@ -1,6 +1,7 @@
 """Stores dataclasses of arrays as JSON plus raw arrays in one .npz file. Nothing is pickled."""
 
 import dataclasses
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,20 @@ def write_message(path: Path, message: Any) -> None:
     with partial.open("wb") as file:
         np.savez(file, json=np.frombuffer(text, np.uint8), **arrays)
     partial.replace(path)
+
+
+def digest_of(message: Any) -> bytes:
+    """The same for messages that are the same."""
+    digest = hashlib.sha256()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            digest.update(np.ascontiguousarray(value).data)
+            return value.shape
+        return vars(value)
+
+    digest.update(json.dumps(message, default=plain).encode())
+    return digest.digest()
 
 
 def read_message(path: Path) -> Any:

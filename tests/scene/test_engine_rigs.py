@@ -157,10 +157,10 @@ def test_a_deforming_bone_that_is_torn_from_the_body_fails_the_call(scene):
 
 
 def test_a_result_that_does_not_point_as_the_source_does_is_refused(pair, monkeypatch):
-    from camr_blender.retargeting import run
+    from camr_blender.retargeting import shared_space
 
-    real = run.copy_rotations
-    monkeypatch.setattr(run, "copy_rotations", lambda *given: with_joint(real(*given), "hips", (1.5, 0, 0)))
+    real = shared_space.copy_rotations
+    monkeypatch.setattr(shared_space, "copy_rotations", lambda *given: with_joint(real(*given), "hips", (1.5, 0, 0)))
     with pytest.raises(camr.RetargetError, match="degrees from the source's"):
         camr.retarget(*pair, method="copy")
 

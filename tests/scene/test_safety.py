@@ -6,7 +6,7 @@ import pytest
 import camr_blender as camr
 from camr_blender.api import start
 from camr_blender.common.settings import Options
-from camr_blender.retargeting import run
+from camr_blender.retargeting import shared_space
 from camr_blender.scene.data.actions import curves_of
 from camr_blender.scene.reading import characters
 from camr_blender.scene.writing import keying, motions
@@ -44,7 +44,7 @@ def test_success_adds_one_action(busy):
     [
         (characters, "read_skins"),
         (characters, "read_body_poses"),
-        (run, "copy_rotations"),
+        (shared_space, "copy_rotations"),
         (keying, "key_basis"),
         (motions, "check_pose"),
     ],

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 
+from camr_blender.solver.kept import forget_solves
 from camr_blender.solver.maths.cores import by_frames, sharing_cores, side_by_side
 from camr_blender.solver.maths.tensors import constant
-from camr_blender.solver.pipeline import solve
-from tests.bodies import bulky, job, positions
+from tests.bodies import bulky, positions, solved
 
 
 @pytest.fixture
@@ -34,9 +34,10 @@ def test_an_error_in_any_piece_reaches_the_caller(three_cores):
 
 
 def test_the_result_does_not_depend_on_the_cores(three_cores):
-    several = solve(job(slice(60, 150))).motion
+    several = solved(slice(60, 150)).motion
     torch.set_num_threads(1)
-    one = solve(job(slice(60, 150))).motion
+    forget_solves()
+    one = solved(slice(60, 150)).motion
     assert np.abs(positions(bulky(), several) - positions(bulky(), one)).mean() < 0.05
 
 

@@ -7,10 +7,9 @@ import pytest
 import torch
 
 from camr_blender import RetargetError
-from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.solver import devices, process
 from camr_blender.worker.requests import Solution
-from tests.bodies import job
+from tests.bodies import solve_request
 
 
 class Machine:
@@ -19,17 +18,17 @@ class Machine:
     def __init__(self):
         self.now, self.seconds, self.offset, self.error, self.solves = 0.0, 1.0, 0.0, None, 0
 
-    def solve(self, objective, device):
+    def solve(self, asked, device):
         gpu = device.type != "cpu"
         self.solves, self.now = self.solves + 1, self.now + (self.seconds if gpu else 4.0)
         if gpu and self.error:
             raise self.error
-        motion = copy_rotations(objective.source, objective.motion, objective.target)
-        return Solution(replace(motion, root=motion.root + gpu * self.offset), {"device": device.type})
+        motion = asked.pairs[0].copy
+        return [Solution(replace(motion, root=motion.root + gpu * self.offset), {"device": device.type})]
 
     def run(self, device="auto"):
-        objective = replace(job(slice(0, 2)), device=device)
-        solution, notes = devices.on_best_device(objective, lambda chosen: self.solve(objective, chosen), self.solve)
+        asked = replace(solve_request(slice(0, 2)), device=device)
+        (solution,), notes = devices.on_best_device(asked, lambda chosen: self.solve(asked, chosen), self.solve)
         return solution.figures["device"], " ".join(notes)
 
 
@@ -89,5 +88,5 @@ def test_a_later_error_falls_back_unless_the_device_was_named(machine, error):
 
 
 def test_the_doctor_shows_both_times_and_the_difference(machine):
-    lines = process.try_devices(job().weights)
+    lines = process.try_devices(solve_request().weights)
     assert list(lines.values()) == ["4.0 s", "1.0 s", "0.000 cm", "cuda"]

@@ -15,8 +15,18 @@ from camr_blender.solver.body.surface import pose_surface
 from camr_blender.solver.energy.fingers import finger_jacobian
 from camr_blender.solver.energy.links import make_links
 from camr_blender.solver.maths.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
-from camr_blender.solver.pipeline import solve
-from tests.bodies import CLAP, WALK, body, bulky, job, positions, prepared, random_motion, routine, with_joint
+from tests.bodies import (
+    CLAP,
+    WALK,
+    body,
+    bulky,
+    positions,
+    prepared,
+    random_motion,
+    routine,
+    solved,
+    with_joint,
+)
 
 HEAVY = Build(
     chest=1.75, belly=2.3, hips=1.9, shoulders=1.45, arm_length=0.88, arm_girth=2.2, hands=1.4, neck_length=0.5,
@@ -59,7 +69,7 @@ def mittens(character):
 @pytest.mark.parametrize("target", [lambda: body(HEAVY), lambda: mittens(bulky())], ids=["heavy", "mittens"])
 def test_a_prayer_stays_palm_to_palm(target, overlap):
     motion, character = with_joint(prayer(), "upper_arm.l", (0, 0, -overlap)), target()
-    solution = solve(job(motion=motion, target=character))
+    solution = solved(motion=motion, target=character)
     ours, theirs = turn_between_hands(character, solution.motion), turn_between_hands(body(), motion)
     assert np.trace(ours[1].T @ theirs[1]) > 1 + 2 * np.cos(np.radians(15))
     assert -0.7 < distances(character, solution.motion, "hand.l", "hand.r").min() < 1.5
@@ -69,14 +79,14 @@ def test_a_prayer_stays_palm_to_palm(target, overlap):
 
 
 def test_hands_open_between_two_claps():
-    result = solve(job(CLAP)).motion
+    result = solved(CLAP).motion
     assert np.ptp(hands_apart(bulky(), result)) > 0.7 * np.ptp(hands_apart(body(), routine(CLAP)))
 
 
 def test_a_hand_lies_on_the_hip_as_the_sources_did_and_stays_still():
     motion = routine(np.full(24, 132))
     motion = replace(motion, root=motion.root + np.outer(np.sin(np.arange(24) / 4), (0.3, 0, 0)))
-    solution = solve(job(motion=motion, target=body(HEAVY)))
+    solution = solved(motion=motion, target=body(HEAVY))
     theirs, ours = (
         distances(body(), motion, "hand.l", "torso"),
         distances(body(HEAVY), solution.motion, "hand.l", "torso"),
@@ -94,7 +104,7 @@ def test_curled_fingers_open_on_the_other_hand_and_free_ones_keep_their_shape():
     for finger in ("index", "middle", "ring", "pinky"):
         for joint in (1, 2):
             curled = with_joint(curled, f"{finger}{joint}.l", (0, 0.45, 0))
-    result = solve(job(motion=curled, target=body())).motion
+    result = solved(motion=curled, target=body()).motion
     assert (
         distances(body(), curled, "hand.l", "hand.r").min() < -0.7 < distances(body(), result, "hand.l", "hand.r").min()
     )
@@ -102,7 +112,7 @@ def test_curled_fingers_open_on_the_other_hand_and_free_ones_keep_their_shape():
     free = routine(slice(60, 63))
     free = with_joint(with_joint(free, "upper_arm.l", (0, -0.7, 0)), "upper_arm.r", (0, 0.7, 0))
     assert np.allclose(
-        solve(job(motion=free)).motion.rotations[:, BODY_JOINTS:], free.rotations[:, BODY_JOINTS:], atol=1e-3
+        solved(motion=free).motion.rotations[:, BODY_JOINTS:], free.rotations[:, BODY_JOINTS:], atol=1e-3
     )
 
 
@@ -111,13 +121,13 @@ def test_the_report_lists_a_wrong_gesture_as_missed():
     twisted = with_joint(prayer(), "hand.r", (0, 1.0, 0))
     present = body().present.copy()
     present[both("hand")] = False
-    figures = solve(replace(job(motion=twisted, target=replace(body(), present=present)), method="network")).figures
+    figures = solved(motion=twisted, target=replace(body(), present=present), method="network").figures
     pairs = [contact for contact in figures["contacts"] if contact["part"].startswith("hand")]
     assert pairs and not any(contact["after"]["kept"] for contact in pairs)
 
 
 def test_short_legs_in_big_shoes_do_not_slide():
-    figures = solve(job(WALK, target=body(SHOES))).figures
+    figures = solved(WALK, target=body(SHOES)).figures
     assert figures["after"]["foot_slide_cm_s"] < 0.5
 
 

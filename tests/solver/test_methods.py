@@ -22,11 +22,12 @@ from tests.bodies import (
     WALK,
     body,
     bulky,
-    job,
     positions,
     prepared,
     routine,
     shuffle_loop,
+    solve_request,
+    solved,
     with_joint,
 )
 
@@ -37,7 +38,7 @@ def vertices(character, motion, frame):
 
 @pytest.mark.parametrize("frames", [CLAP, HIPS, HEAD], ids=["clap", "hips", "head"])
 def test_full_keeps_contacts_on_a_bulky_body(frames):
-    solution = solve(job(frames))
+    solution = solved(frames)
     before, after = solution.figures["before"], solution.figures["after"]
     assert before["contacts_kept_pct"] < 50 and after["contacts_kept_pct"] >= 90
     assert before["buried_pct"] > 3 and after["buried_pct"] < 0.3
@@ -47,7 +48,7 @@ def test_full_keeps_contacts_on_a_bulky_body(frames):
 
 
 def test_elbows_stay_hinged_and_wrists_within_range():
-    rotations = solve(job(HIPS)).motion.rotations
+    rotations = solved(HIPS).motion.rotations
     forearm, hand = rotations[:, JOINT["forearm.l"], :, 0], rotations[:, JOINT["hand.l"], :, 0]
     assert forearm[:, 1].max() < 0 and np.abs(forearm[:, 2]).max() < 0.1
     assert hand[:, 0].min() > min(
@@ -56,12 +57,12 @@ def test_elbows_stay_hinged_and_wrists_within_range():
 
 
 def test_the_network_alone_halves_penetration():
-    figures = solve(job(slice(70, 140), method="network")).figures
+    figures = solved(slice(70, 140), method="network").figures
     assert figures["after"]["buried_pct"] < 0.5 * figures["before"]["buried_pct"]
 
 
 def test_the_papers_method_improves_on_its_network_without_shaking():
-    network, paper = (solve(job(slice(124, 152), method=method)) for method in ("network", "paper"))
+    network, paper = (solved(slice(124, 152), method=method) for method in ("network", "paper"))
     gaps = [np.mean([each["after"]["gap_cm"] for each in one.figures["contacts"]]) for one in (network, paper)]
     jerks = [np.abs(np.diff(positions(bulky(), one.motion), 3, axis=0)).mean() for one in (network, paper)]
     assert paper.figures["after"]["buried_pct"] < 0.5 * paper.figures["before"]["buried_pct"]
@@ -71,7 +72,7 @@ def test_the_papers_method_improves_on_its_network_without_shaking():
 def test_a_character_keeps_its_own_motion():
     motion = routine(slice(60, 136))
     moved = np.linalg.norm(
-        positions(body(), solve(job(motion=motion, target=body())).motion) - positions(body(), motion), axis=-1
+        positions(body(), solved(motion=motion, target=body()).motion) - positions(body(), motion), axis=-1
     )
     assert moved[:, :BODY_JOINTS].mean() < 0.3 and moved[:, :BODY_JOINTS].max() < 3
 
@@ -81,7 +82,7 @@ def test_feet_stay_planted_on_other_legs():
     joints = body().joints.copy()
     joints[both("shin"), 2] += 12
     target = replace(body(), joints=joints)
-    solution = solve(job(WALK, target=target))
+    solution = solved(WALK, target=target)
     assert solution.figures["before"]["foot_slide_cm_s"] > 1 and solution.figures["after"]["foot_slide_cm_s"] < 0.2
     assert max(abs(vertices(target, solution.motion, frame)[:, 2].min()) for frame in range(0, 40, 5)) < 0.3
 
@@ -90,7 +91,7 @@ def test_a_body_lying_down_does_not_sink_into_the_floor():
     prone = with_joint(routine(slice(0, 1)), "hips", (np.pi / 2, 0, 0)).take(np.zeros(3, int))
     prone = replace(prone, root=prone.root * (1, 1, 0) + (0, 0, 19))
     assert vertices(bulky(), copy_rotations(body(), prone, bulky()), 1)[:, 2].min() < -10
-    assert vertices(bulky(), solve(job(motion=prone)).motion, 1)[:, 2].min() > -2.5
+    assert vertices(bulky(), solved(motion=prone).motion, 1)[:, 2].min() > -2.5
 
 
 def still(frames):
@@ -114,7 +115,7 @@ def test_crossed_forearms_come_apart_in_the_sources_order(outer):
     inner, target = {"l": "r", "r": "l"}[outer], body(Build(arm_girth=1.9, shoulders=1.1))
     motion = with_arm(still(3), outer, (-0.2, -0.65, -0.8), (-1, -0.1, 0.9))
     motion = with_arm(motion, inner, (-0.2, -0.55, -0.8), (-1, -0.1, 0.9))
-    solution = solve(job(motion=motion, target=target))
+    solution = solved(motion=motion, target=target)
     assert solution.figures["before"]["buried_pct"] > 3 and solution.figures["after"]["buried_pct"] < 0.5
     wrists = [positions(target, solution.motion, f"hand.{side}")[1] for side in (outer, inner)]
     assert wrists[0][1] < wrists[1][1] - 3
@@ -134,7 +135,7 @@ def test_hands_that_rest_on_the_floor_stay_there_on_shorter_arms():
     motion = replace(motion, root=root - np.outer(lowest_of_hands(body(), motion), (0, 0, 1)))
 
     target = body(Build(arm_length=0.8))
-    copied, result = copy_rotations(body(), motion, target), solve(job(motion=motion, target=target)).motion
+    copied, result = copy_rotations(body(), motion, target), solved(motion=motion, target=target).motion
     assert lowest_of_hands(target, copied).min() > 5 and np.abs(lowest_of_hands(target, result)).max() < 1.5
     slides = [np.ptp(positions(target, each, "hand.l")[:, 1]) for each in (copied, result)]
     assert slides[1] < 0.3 * slides[0]
@@ -150,7 +151,7 @@ def test_a_raised_knee_stays_out_of_a_belly():
         return -clearance(surface, posed, shin, PART["torso"]).distance.min()
 
     assert shin_in_belly(copy_rotations(body(), motion, bulky())) > 6
-    assert shin_in_belly(solve(job(motion=motion)).motion) < 2.5
+    assert shin_in_belly(solved(motion=motion).motion) < 2.5
 
 
 def lowest_of_hands(character, motion):
@@ -160,7 +161,7 @@ def lowest_of_hands(character, motion):
 
 def test_a_loop_still_loops():
     there = np.arange(112, 130)
-    result = solve(job(np.concatenate([there, there[-2::-1]]))).motion
+    result = solved(np.concatenate([there, there[-2::-1]])).motion
     assert np.allclose(result.rotations[0], result.rotations[-1], atol=1e-4) and np.allclose(
         result.root[0], result.root[-1], atol=1e-3
     )
@@ -168,26 +169,26 @@ def test_a_loop_still_loops():
 
 def test_closing_a_loop_does_not_slide_the_standing_foot():
     short = body(Build(leg_length=0.45))
-    result = solve(job(motion=shuffle_loop(), target=short)).motion
+    result = solved(motion=shuffle_loop(), target=short).motion
     assert np.ptp(positions(short, result, "foot.l")[-5:], axis=0).max() < 0.1
 
 
 def test_the_frame_rate_does_not_change_the_result():
-    results = [solve(job(motion=motion_at_rate(routine(slice(112, 133)), fps))).motion for fps in (30, 24, 120)]
+    results = [solved(motion=motion_at_rate(routine(slice(112, 133)), fps)).motion for fps in (30, 24, 120)]
     hands = [positions(bulky(), motion, "hand.l")[:: (len(motion) - 1) // 4] for motion in results]
     assert np.abs(hands[2] - hands[0]).max() < 0.3 and np.abs(hands[1] - hands[0]).max() < 2.5
 
 
 def test_a_contact_that_the_source_does_not_make_is_closed():
     added = Contact("hand.l", "torso", 0, 5)
-    contacts = solve(job(motion=routine(np.zeros(6, int)), edits=[added])).figures["contacts"]
+    contacts = solved(motion=routine(np.zeros(6, int)), edits=[added]).figures["contacts"]
     (outcome,) = (c for c in contacts if (c["hand"], c["part"]) == (added.hand, added.part))
     assert outcome["after"]["kept"] and outcome["after"]["gap_cm"] < 1
 
 
 def test_a_contact_out_of_reach_is_reported_and_not_strained_after():
     target = body(Build(arm_length=0.45, head=2.6, neck_length=1.5))
-    solution = solve(job(slice(168, 180), target=target))
+    solution = solved(slice(168, 180), target=target)
     missed = [c for c in solution.figures["contacts"] if c["part"] == "head" and not c["after"]["kept"]]
     assert missed and missed[0]["after"]["missed_frames"]
     assert solution.motion.rotations[:, 1:4, 2, 2].min() > np.cos(np.radians(12))
@@ -196,20 +197,20 @@ def test_a_contact_out_of_reach_is_reported_and_not_strained_after():
 @pytest.mark.parametrize("frames", [slice(130, 131), slice(130, 132)])
 @pytest.mark.parametrize("method", ["network", "full"])
 def test_one_and_two_frames(frames, method):
-    solution = solve(job(frames, method=method))
+    solution = solved(frames, method=method)
     assert len(solution.motion) == frames.stop - frames.start
     assert solution.figures["after"]["buried_pct"] < solution.figures["before"]["buried_pct"]
 
 
 def test_a_second_clip_reuses_the_character():
     target = body(Build(belly=1.31))
-    assert [solve(job(slice(n, n + 1), target, "network")).figures["target_reused"] for n in (0, 9)] == [False, True]
+    assert [solved(slice(n, n + 1), target, "network").figures["target_reused"] for n in (0, 9)] == [False, True]
 
 
 @pytest.mark.parametrize("method", ["network", "paper", "full"])
 def test_no_tensor_is_made_on_the_default_device(method):
     """With another default, a tensor that does not follow the chosen device clashes as it would on a GPU."""
-    objective = job(slice(130, 132 if method == "paper" else 137), method=method)
-    expected = solve(objective).motion.rotations
+    asked = solve_request(slice(130, 132 if method == "paper" else 137), method=method)
+    expected = solve(asked)[0].motion.rotations
     with torch.device("meta"):
-        assert np.allclose(solve(objective).motion.rotations, expected, atol=1e-4)
+        assert np.allclose(solve(asked)[0].motion.rotations, expected, atol=1e-4)

@@ -9,7 +9,7 @@ import pytest
 from camr_blender import RetargetError
 from camr_blender.worker import client
 from camr_blender.worker.messages import read_message, write_message
-from tests.bodies import ROOT, job
+from tests.bodies import ROOT, solve_request
 
 
 def python(code):
@@ -26,9 +26,11 @@ def test_importing_the_package_loads_neither_bpy_nor_torch():
 
 
 def test_messages_round_trip(tmp_path):
-    write_message(tmp_path / "job.npz", sent := job())
-    received = read_message(tmp_path / "job.npz")
-    assert received.tuning == sent.tuning and np.array_equal(received.target.weights, sent.target.weights)
+    write_message(tmp_path / "request.npz", sent := solve_request())
+    received = read_message(tmp_path / "request.npz")
+    assert received.tuning == sent.tuning and np.array_equal(
+        received.pairs[0].target.weights, sent.pairs[0].target.weights
+    )
 
 
 def test_the_worker_stays_warm_and_survives_an_error():
@@ -58,9 +60,10 @@ def test_a_python_that_is_missing_or_lacks_torch_is_explained(tmp_path, monkeypa
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_no_worker_outlives_its_parent():
-    code = "import os; from camr_blender.worker import client; from tests.bodies import job; client.describe_solver()\n"
+    code = "import os; from camr_blender.worker import client; from tests.bodies import solve_request\n"
+    code += "client.describe_solver()\n"
     code += (
-        "w = client.idle_solver(); w.send('solve', job(slice(None), method='paper')); "
+        "w = client.idle_solver(); w.send('solve', solve_request(slice(None), method='paper')); "
         "print(w.process.pid, flush=True); os._exit(0)"
     )
     status = Path(f"/proc/{int(python(code).stdout)}/status")
@@ -71,7 +74,7 @@ def test_no_worker_outlives_its_parent():
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_installation():
     worker = client.idle_solver()
-    worker.send("describe", job().weights)
+    worker.send("describe", solve_request().weights)
     assert Path(f"/proc/{worker.process.pid}/fd/0").resolve() == Path("/dev/null")
     worker.process.terminate()
     worker.process.wait()
@@ -82,5 +85,5 @@ def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_instal
 def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
     worker = client.idle_solver()
     for method in ("full", "paper"):
-        worker.send("solve", job(slice(130, 131), method=method))
-        assert len(worker.receive().motion) == 1
+        worker.send("solve", solve_request(slice(130, 131), method=method))
+        assert len(worker.receive()[0].motion) == 1

@@ -13,7 +13,7 @@ from camr_blender.retargeting import run
 from camr_blender.scene.reading.world import Pair, Surroundings
 from camr_blender.scene.showing.mannequins import add_performer
 from camr_blender.solver.maths import timeline
-from camr_blender.solver.pipeline import solve_together
+from camr_blender.solver.pipeline import solve
 from camr_blender.solver.prepared import network_on
 from tests.bodies import body, bulky, prepared, routine, shuffle_loop
 from tests.encounters import (
@@ -128,8 +128,8 @@ def test_feet_stay_planted_where_two_windows_meet(scene, monkeypatch):
     (host, guest), targets = greeters(slice(10, 56)), [standing_aside(body(), h, f"Target {h}") for h in (1.9, 1.2)]
     start(host, targets[0], Options(), world=Surroundings(partners=[Pair(guest, targets[1])]))
     network_on(torch.device("cpu"), weights_path())
-    [prepared(each) for role in plays[0].roles for each in (role.job.source, role.job.target)]
+    [prepared(each) for pair in plays[0].pairs for each in (pair.source, pair.target)]
     with torch.device("meta"):  # as in the test of the default device
-        solutions = solve_together(plays[0])
+        solutions = solve(plays[0])
     for after in (each.figures["after"] for each in solutions):
         assert after["foot_slide_cm_s"] < 0.3 and after["world_kept_pct"] > 75

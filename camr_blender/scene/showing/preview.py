@@ -113,31 +113,31 @@ def show(
     nowhere = np.zeros((0, 3))
     edits = [contact for contact in earlier if contact.edited]
     shown = []
-    for found_contact in previews:
+    for preview in previews:
         span = (
-            found_contact.contact.first + source_clip.first_frame,
-            found_contact.contact.last + source_clip.first_frame,
+            preview.contact.first + source_clip.first_frame,
+            preview.contact.last + source_clip.first_frame,
         )
-        found = replace(found_contact.contact, first=span[0], last=span[1], detected=span)
+        found = replace(preview.contact, first=span[0], last=span[1], detected=span)
         edit = next((edit for edit in edits if same_contact(edit, found)), None)
         if edit:
             edits.remove(edit)
-        shown.append(replace(found_contact, contact=replace(edit, detected=span) if edit else found))
+        shown.append(replace(preview, contact=replace(edit, detected=span) if edit else found))
     shown += [ContactPreview(edit, nowhere, nowhere) for edit in edits]
 
     contacts, on_source, on_target, repainted = [], {}, {}, repainted_groups(target)
     for armature in (source, target):
         clear(armature)
     taken = {group.name for each in (source, target) for mesh in previewed_meshes(each) for group in mesh.vertex_groups}
-    for number, found_contact in enumerate(shown, 1):
-        contact = found_contact.contact
+    for number, preview in enumerate(shown, 1):
+        contact = preview.contact
         if contact.group not in repainted:
             contact = replace(contact, group=_group_name(contact, number, taken))
         contacts.append(contact)
         taken.add(contact.group)
-        on_source[contact.group] = found_contact.on_source
+        on_source[contact.group] = preview.on_source
         chosen = contact.place and moved(binding.from_armature, np.array([contact.place]))
-        on_target[contact.group] = found_contact.on_target if chosen is None else chosen
+        on_target[contact.group] = preview.on_target if chosen is None else chosen
     if source != target:
         _paint(source, source_clip.binding, on_source)
     _paint(target, binding, on_target)

@@ -87,6 +87,14 @@ class Body:
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """A correction that frames are held to."""
+
+    weight: Tensor  # [F] times the squared lever of smoothness
+    correction: Tensor
+
+
+@dataclass(frozen=True)
 class Objective:
     """What the target is asked to do in each frame."""
 
@@ -103,12 +111,13 @@ class Objective:
     gestures: Gestures | None = None
     world: World | None = None
     root_hold: float = 1.0  # a factor on the cost of leaving the copied path
+    anchor: Anchor | None = None
 
 
 def plain_objective(
     source: Pose, copy: MotionTensors, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor
 ) -> Objective:
-    """A task with no leeway."""
+    """With no leeway."""
     leeway = floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
     order = limb_order(source)
     return Objective(copy, copied, goals, hinges, floor, arm_order(source), order, 0 * order[..., 0], *leeway)
@@ -129,7 +138,7 @@ def penetration_links(
     geodesic: bool,
     found: list[tuple[Tensor, Tensor]],
 ) -> Links:
-    """`found` is what `deepest` gives for the stage's limbs."""
+    """`found` is what `deepest` gives for the terms' limbs."""
     groups = [(body.allowed, terms.limbs, found)] if terms.limbs else []
     if terms.tucked:
         groups.append((body.allowed_in_trunk, LEGS_AT_TRUNK, deepest(body.surface, posed, LEGS_AT_TRUNK)))

@@ -91,6 +91,10 @@ def newton_step(
     hessian += torch.diag(local[chosen].flatten())
     hessian += torch.diag(DAMPING * smooth[chosen].flatten()) if damping is None else damping
     gradient += local[chosen].flatten() * values
+    if objective.anchor:
+        firmness = objective.anchor.weight[:, None] * smooth[chosen].flatten()
+        hessian += torch.diag_embed(firmness)
+        gradient += firmness * (values - objective.anchor.correction[:, chosen].flatten(1))
     if fingers is not None:
         least, most = finger_bounds(objective.copy)
         beyond = values[:, turning:] - values[:, turning:].clamp(least, most)

@@ -88,7 +88,7 @@ def _approach(tuning: Tuning) -> list[Terms]:
 def _find_way(
     body: Body, objective: Objective, correction: Tensor, space: EncoderSpace | None, inertia: Inertia, tuning: Tuning
 ) -> tuple[Objective, Tensor]:
-    """The arms close in on their contacts, on every third frame. Returns the task without what proved impossible."""
+    """The arms close in on their contacts, on every third frame. What proves impossible is dropped."""
     frames, rows = len(correction), UPPER + FINGER_ROWS
     knots = knot_frames(frames, correction.device)
     inertia = at_knots(inertia, knots)
@@ -137,17 +137,31 @@ def polish(
     tuning: Tuning,
     tick: Progress,
 ) -> tuple[Objective, Tensor]:
-    """Also returns the task without what proved impossible."""
+    """Also returns the objective without what proved impossible."""
     inertia = inertia_of(objective, fps)
-    correction = torch.cat([correction, correction.new_zeros(len(correction), len(FINGER_ROWS), 3)], 1)
+    correction = torch.nn.functional.pad(correction, (0, 0, 0, FINGER_ROWS[-1] + 1 - correction.shape[1]))
     knots = knot_frames(len(correction), correction.device)
     for _ in range(tuning.leg_rounds):
         sparse = _plant(body, *take((objective, plan, correction), knots), at_knots(inertia, knots), tuning)
         correction = correction + through_knots(sparse - correction[knots], len(correction))
     correction = _plant(body, objective, plan, correction, inertia, tuning)
     tick(0.25)
+    return reach(body, objective, resting, wrists, correction, space, fps, tuning, tick)
 
-    objective, correction = _find_way(body, objective, correction, space, inertia, tuning)
+
+def reach(
+    body: Body,
+    objective: Objective,
+    resting: Tensor,
+    wrists: Tensor,
+    correction: Tensor,
+    space: EncoderSpace | None,
+    fps: float,
+    tuning: Tuning,
+    tick: Progress,
+) -> tuple[Objective, Tensor]:
+    """The second half of `polish`, which leaves the hips and legs as they are."""
+    objective, correction = _find_way(body, objective, correction, space, inertia_of(objective, fps), tuning)
     tick(0.65)
     return objective, settle(body, objective, resting, wrists, correction, fps, tuning, tuning.polish_rounds)
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from ...humanoid.rotations import nearest_rotation
 from ...humanoid.types import Array, Motion
 from .cores import side_by_side
-from .tensors import blur, ramp
+from .tensors import Bundle, blur, combine, ramp
 
 Progress = Callable[[float], None]
 
@@ -19,6 +19,23 @@ FPS = 30.0  # the rate that the solver's weights are given for
 WINDOW, OVERLAP = 480, 24
 KNOT_FRAMES = 3
 LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
+
+
+def part_of(progress: Progress, start: float, length: float) -> Progress:
+    return lambda share: progress(start + length * share)
+
+
+def spliced(whole: Bundle, pieces: list[Bundle], starts: list[int]) -> Bundle:
+    """With pieces in the place of its frames from their `starts` on. They may overhang, and may have more slots."""
+
+    def splice(values: Tensor, *others: Tensor) -> Tensor:
+        result = values.new_zeros(len(values), max(each.shape[1] for each in (values, *others)), *values.shape[2:])
+        for start, piece in zip((0, *starts), (values, *others), strict=True):
+            piece = piece[max(-start, 0) : len(values) - start]
+            result[max(start, 0) :][: len(piece), : piece.shape[1]] = piece
+        return result
+
+    return combine(splice, whole, *pieces)
 
 
 def resample(values: Array, count: int) -> Array:

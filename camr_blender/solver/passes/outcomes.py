@@ -13,7 +13,7 @@ from ..body.correspondence import find_places
 from ..contacts.contact_list import list_contacts, slots_of
 from ..contacts.foot_contacts import detect_foot_contacts
 from ..contacts.hand_touches import HAND_SLOTS
-from ..contacts.touches import OWN_BODY, touching
+from ..contacts.touches import OWN_BODY, Touches, touching
 from ..energy.terms import Body
 from ..maths.tensors import moved
 from ..maths.timeline import runs_of
@@ -23,9 +23,11 @@ from .study import PairStudy, Timing
 MOSTLY = 0.8  # of its frames that a contact must hold on
 
 
-def figures_of(pair: PairStudy, timing: Timing, grounded: Tensor, states: dict[str, Measured]) -> dict[str, Any]:
+def figures_of(
+    pair: PairStudy, touches: Touches, timing: Timing, grounded: Tensor, states: dict[str, Measured]
+) -> dict[str, Any]:
     """All is on the clip's own frames. Feet are judged only on the [F] frames that are `grounded`."""
-    touches, states = moved(pair.all_touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
+    touches, states = moved(touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
     contacts = list_contacts(touches, pair.obstacles, timing.fps)
     wanted, masks = (touching(touches) & states["after"].judged).numpy(), []
     for contact in contacts:

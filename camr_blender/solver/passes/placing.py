@@ -169,11 +169,12 @@ def make_room(target: TargetState, period: int) -> None:
     target.plan = with_room(target.plan, offsets, target.study.source.feet, target.fps, period)
 
 
-def without_soles(objective: Objective) -> Objective:
-    """The plan takes over from the feet's own touches, whose samples are too coarse for a steady foot."""
+def without_soles(objective: Objective, slots: int) -> Objective:
+    """Among the first `slots`, the plan takes over from the feet's touches, which are too coarse for a steady foot."""
     assert objective.world
     goals, touches = objective.world.goals, objective.world.goals.touches
     others = ~slots_on(FEET_PARTS, touches) | (touches.obstacle == OWN_BODY)
+    others[:, slots:] = True
     touches = replace(touches, strength=touches.strength * others, nearness=touches.nearness * others)
     return replace(objective, world=replace(objective.world, goals=replace(goals, touches=touches)))
 
@@ -195,5 +196,5 @@ def plan_footholds(target: TargetState, period: int) -> None:
     plan = plan_feet(
         source, Feet(ours.joints, soles), 0 * floor, target.fps, stand_in, target.stride, period, placed=True
     )
-    target.objective = without_soles(target.objective)
+    target.objective = without_soles(target.objective, world.goals.play.shape[1])
     target.plan = replace(plan, ankles=plan.ankles.lerp(ours.joints[:, :2], target.hanging[:, None, None]))

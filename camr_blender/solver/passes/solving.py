@@ -8,11 +8,11 @@ from torch import Tensor
 
 from ...common.settings import Tuning
 from ..full.method import solve_network, start_from_network
-from ..full.polish import polish, settle
+from ..full.polish import polish, reach, settle
 from ..learned.eso import EncoderSpace
 from ..learned.network import Network
 from ..maths.cores import flushing_denormals
-from ..maths.timeline import Progress, in_windows
+from ..maths.timeline import Progress, in_windows, part_of
 from ..paper.method import solve_paper
 from .aims import palm_rests
 from .placing import (
@@ -31,10 +31,6 @@ from .state import SolveState, TargetState
 ROAMING_ROUNDS = 3
 FIRST_MOVER = 0.6  # of the way to a partner, who comes the rest
 PLACING_SHARE = 0.3  # of the time
-
-
-def stretch(progress: Progress, start: float, length: float) -> Progress:
-    return lambda share: progress(start + length * share)
 
 
 def start(target: TargetState, network: Network, tuning: Tuning) -> EncoderSpace | None:
@@ -66,7 +62,7 @@ def polish_all(state: SolveState, tuning: Tuning, tick: Progress, space: Encoder
     brief = replace(tuning, settling_rounds=1) if len(turns) > 1 else tuning
     for index in turns:
         rounds = replace(brief, polish_rounds=tuning.polish_rounds - (index < turns[-1]))
-        target, report = state.turn_of(index), stretch(tick, index / len(turns), 0.9 / len(turns))
+        target, report = state.turn_of(index), part_of(tick, index / len(turns), 0.9 / len(turns))
         given = target.body, target.objective, target.plan, palm_rests(target.study), target.study.source.hands.wrists
         target.objective, target.correction = polish(*given, target.correction, space, target.fps, rounds, report)
     for target in map(state.turn_of, turns[:-1]):
@@ -74,7 +70,14 @@ def polish_all(state: SolveState, tuning: Tuning, tick: Progress, space: Encoder
         target.correction = settle(target.body, target.objective, *palms, target.correction, target.fps, tuning, 1)
 
 
-def _in_windows(state: SolveState, work: Callable[[SolveState, Progress], None], progress: Progress) -> None:
+def reach_all(state: SolveState, turns: list[int], tuning: Tuning, tick: Progress) -> None:
+    """Only the trunk and the arms of these targets move."""
+    for target in map(state.turn_of, turns):
+        given = target.body, target.objective, palm_rests(target.study), target.study.source.hands.wrists
+        target.objective, target.correction = reach(*given, target.correction, None, target.fps, tuning, tick)
+
+
+def in_own_windows(state: SolveState, work: Callable[[SolveState, Progress], None], progress: Progress) -> None:
     def solve(window: slice, tick: Progress) -> Tensor:
         work(part := state.on(window), tick)
         return torch.cat([target.correction for target in part.targets], 1)
@@ -94,7 +97,7 @@ def _find_room(state: SolveState) -> None:
             for _ in range(rounds):
                 place(part.turn_of(0), tuning, whole=target.objective.world is not None, loosely=True)
 
-        _in_windows(state, work, lambda share: None)
+        in_own_windows(state, work, lambda share: None)
         make_room(target, state.scene.timing.period)
 
     step_aside(2)
@@ -119,17 +122,17 @@ def _solve_full(state: SolveState, network: Network, progress: Progress) -> None
             _roam(part, tuning, tick)
 
     if not whole and not is_cramped(first, as_copied=True):
-        _in_windows(state, in_one_pass, progress)
+        in_own_windows(state, in_one_pass, progress)
         return
-    _in_windows(state, start_all, stretch(progress, 0, PLACING_SHARE))
+    in_own_windows(state, start_all, part_of(progress, 0, PLACING_SHARE))
     if request.on_location:
         for index, target in enumerate(state.targets):
             adopt_path(target)
             plan_footholds(state.turn_of(index), period)
     elif not request.props or is_cramped(first, as_copied=True):
         _find_room(state)
-    rest = stretch(progress, PLACING_SHARE, 1 - PLACING_SHARE)
-    _in_windows(state, lambda part, tick: polish_all(part, tuning, tick), rest)
+    rest = part_of(progress, PLACING_SHARE, 1 - PLACING_SHARE)
+    in_own_windows(state, lambda part, tick: polish_all(part, tuning, tick), rest)
 
 
 def solve_state(state: SolveState, network: Network, progress: Progress) -> None:

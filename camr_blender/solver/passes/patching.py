@@ -1,0 +1,158 @@
+"""Edits are local: each stretch round them is solved again from the unedited result, with its ends held."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...contact import Contact
+from ...humanoid.skeleton import SIDES
+from ..contacts.grips import Held
+from ..contacts.touches import Touches
+from ..energy.terms import Anchor
+from ..learned.network import Network
+from ..maths.tensors import combine, ramp, take, tensor
+from ..maths.timeline import Progress, runs_of
+from .aims import held_prop, objective_of
+from .measuring import Measured, measure
+from .placing import without_soles
+from .solving import in_own_windows, polish_all, reach_all, solve_state
+from .state import SolveState, TargetState
+
+# Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
+HOLDING, FADING, REACH = (0.4, 0.85), (0.9, 0.7), 1.0
+HOLD_WEIGHT = 30.0
+FREED_FOOT = (0.25, 0.05)  # likewise, over which an edited foot leaves its plan
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Frames that are solved together, and each pair's edits there."""
+
+    frames: slice
+    edits: list[list[Contact]]  # counted from its first frame
+
+    @property
+    def key(self) -> str:
+        return repr(self)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """What a stretch changes. Lists have an item for each pair."""
+
+    frames: slice
+    share: Tensor  # [F] of the changes that count
+    changes: list[Tensor]  # of the corrections
+    props: tuple[Held, ...]
+    touches: list[Touches]  # all of them, with slots for the edits after the others
+    measured: list[dict[str, Measured]]
+
+
+def _changed_spans(edit: Contact) -> list[tuple[int, int]]:
+    """Of a contact that is only longer or shorter, only the ends change."""
+    if edit.detected is None:
+        return [(edit.first, edit.last)] * (edit.enabled and edit.strength > 0)
+    if edit.detected[0] > edit.last or edit.first > edit.detected[1]:
+        return [edit.detected, (edit.first, edit.last)]
+    if replace(edit, detected=(edit.first, edit.last)).edited:
+        return [(min(edit.first, edit.detected[0]), max(edit.last, edit.detected[1]))]
+    return [(min(ends), max(ends)) for ends in zip((edit.first, edit.last), edit.detected, strict=True) if np.ptp(ends)]
+
+
+def _seconds_from(edits: list[Contact], frames: int, fps: float) -> np.ndarray:
+    """[F] to the nearest frame that an edit changes."""
+    at, distance = np.arange(frames), np.full(frames, np.inf)
+    for first, last in (span for edit in edits for span in _changed_spans(edit)):
+        distance = np.minimum(distance, np.abs(at - at.clip(first, last)))
+    return distance / fps
+
+
+def stretches_of(edits: list[list[Contact]], frames: int, inner: slice, fps: float) -> list[Stretch]:
+    """They depend on the edits alone, and not on their order. Only the `inner` frames are the clip's own."""
+    edits = [sorted((replace(edit, group="", by="") for edit in own), key=repr) for own in edits]
+    seconds, stretches = _seconds_from([edit for own in edits for edit in own], frames, fps), []
+    for run in runs_of(np.flatnonzero(seconds <= REACH)):
+        first, stop = int(run[0]), int(run[-1]) + 1
+        if seconds[max(first, inner.start) : min(stop, inner.stop)].min(initial=np.inf) < FADING[0]:
+            shifted = ([edit.shifted(-first) for edit in own] for own in edits)
+            near = [[edit for edit in own if _seconds_from([edit], len(run), fps).min() <= REACH] for own in shifted]
+            stretches.append(Stretch(slice(first, stop), near))
+    return stretches
+
+
+def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ...]) -> SolveState:
+    """The same poses, with what the edits ask for."""
+    scene, targets = state.scene.edited(edits), []
+    for index, (target, pair, own) in enumerate(zip(state.targets, scene.pairs, edits, strict=True)):
+        objective = objective_of(scene, index, target.objective.copy, target.hanging, props)
+        if scene.request.on_location:
+            objective = without_soles(objective, target.study.touches.gap.shape[1])
+        plan = replace(target.plan, hold=target.plan.hold * (1 - _freed_feet(own, target)))
+        objective = replace(objective, limb_order=target.objective.limb_order)
+        targets.append(replace(target, study=pair, objective=objective, plan=plan))
+    return SolveState(scene, targets, props)
+
+
+def _freed_feet(edits: list[Contact], target: TargetState) -> Tensor:
+    """[F, 2] one where a foot is asked to touch something, and no longer to stand where it stood."""
+    asked = [[edit for edit in edits if edit.enabled and edit.hand == f"foot.{side}"] for side in SIDES]
+    seconds = np.column_stack([_seconds_from(own, len(target.hanging), target.fps) for own in asked])
+    return ramp(tensor(seconds, target.hanging.device), *FREED_FOOT)
+
+
+def _regripped(state: SolveState, edits: list[list[Contact]], share: Tensor) -> tuple[Held, ...]:
+    """The props, of which those that their owner's edits name change hands or grips."""
+    props = list(state.props)
+    for index, prop in enumerate(state.scene.request.props):
+        if any(edit.other == prop.thing.name for edit in edits[prop.pair]):
+            held = held_prop(state.scene.edited(edits), index, state.targets[prop.pair].objective.copy)
+            props[index] = combine(lambda a, b: a.lerp(b, share.view(-1, *[1] * (a.dim() - 1))), props[index], held)
+    return tuple(props)
+
+
+def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, network: Network, tick: Progress) -> Patch:
+    request, fps, edits = solved.scene.request, solved.scene.timing.fps, stretch.edits
+    copied, solved = copied.on(stretch.frames), solved.on(stretch.frames)
+    listed, like = [edit for own in edits for edit in own], solved.targets[0].correction
+    seconds = tensor(_seconds_from(listed, len(like), fps), like.device)
+    share = ramp(seconds, *FADING)
+    props = _regripped(copied, edits, share)
+    state = _edited(solved, edits, props)
+    for target in state.targets:
+        anchor = Anchor(HOLD_WEIGHT * ramp(seconds, *HOLDING).square(), target.correction)
+        target.objective = replace(target.objective, anchor=anchor)
+    if request.method != "full":
+        solve_state(state, network, tick)
+    elif all(edit.is_hand_on_body for edit in listed):
+        turns = [index for index, own in enumerate(edits) if own]
+        in_own_windows(state, lambda part, tick: reach_all(part, turns, request.tuning, tick), tick)
+    else:
+        in_own_windows(state, lambda part, tick: polish_all(part, request.tuning, tick), tick)
+    changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
+    states = {"before": _posed_as(state, copied, [0 * change for change in changes])}
+    states["after"] = _posed_as(state, solved, [share[:, None, None] * change for change in changes])
+    measured = [{name: measure(each.turn_of(at)) for name, each in states.items()} for at in range(len(edits))]
+    return Patch(stretch.frames, share, changes, props, [pair.all_touches for pair in state.scene.pairs], measured)
+
+
+def _posed_as(asked: SolveState, posed: SolveState, changes: list[Tensor]) -> SolveState:
+    targets = [
+        replace(ours, objective=replace(ours.objective, copy=theirs.objective.copy), correction=theirs.correction + by)
+        for ours, theirs, by in zip(asked.targets, posed.targets, changes, strict=True)
+    ]
+    return replace(asked, targets=targets)
+
+
+def change_of(patches: list[Patch], index: int, like: Tensor, margin: int, period: int, fps: float) -> Tensor:
+    """What the patches add to a pair's correction, on the clip's own frames."""
+    change = like.new_zeros(len(like) + 2 * margin, *like.shape[1:])
+    share = like.new_zeros(len(change), 1, 1)
+    for patch in patches:
+        change[patch.frames], share[patch.frames, 0, 0] = patch.changes[index], patch.share
+    change, share = take((change, share), slice(margin, margin + len(like)))
+    if period:  # the two ends of a loop were solved apart
+        near = ramp(torch.arange(len(like), device=like.device), min(REACH * fps, period) / 2, 0)
+        change = change + (near - near.flip(0))[:, None, None] * (change[-1] - change[0]) / 2
+    return share * change
