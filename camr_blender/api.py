@@ -8,13 +8,17 @@ import bpy
 
 from .bone_map import BoneMap, as_bone_map
 from .common.settings import Options, Tuning
+from .common.slices import Sliced, blocking, inside, pause
 from .contact import Contact, check_contact
 from .errors import RetargetError, explained
+from .humanoid.clip.source_scene import SourceScene
+from .humanoid.rig.binding import Binding
 from .retargeting.run import CleanUp, ContactSearch, Result, Retargeting, by_source
 from .scene.data.layers import base_action, without_fixes
+from .scene.data.results import is_untouched, origin_of
 from .scene.data.rigs import check_armature
-from .scene.reading.characters import Meshes, read_anatomy, read_source_clip, read_target
-from .scene.reading.world import Pair, Scenery, Surroundings, read_sources
+from .scene.reading.characters import Meshes, read_anatomy, read_target, reading_source_clip
+from .scene.reading.world import Pair, Scenery, Surroundings, reading_sources
 from .scene.showing import preview
 from .scene.writing.keying import check_writable
 from .worker.client import idle_solver
@@ -40,7 +44,20 @@ def _check_inputs(bone_map: BoneMapLike, contacts: Sequence[Contact] | None) -> 
     return as_bone_map(bone_map)
 
 
-def start(
+def reading(
+    first: Pair, world: Surroundings, frame_range: tuple[float, float] | None, floor_height: float | None
+) -> Sliced[tuple[SourceScene, list[Binding]]]:
+    """The sources and their targets. An armature that is both is read once."""
+    source_scene, targets = (yield from reading_sources(first, world, frame_range, floor_height)), []
+    for pair, clip in zip([first, *world.partners], source_scene.clips, strict=True):
+        yield from pause()
+        is_own = pair.source == pair.target
+        targets.append(clip.binding if is_own else read_target(pair.target, pair.target_meshes, pair.bones.target))
+    yield from pause()
+    return source_scene, targets
+
+
+def starting(
     source: bpy.types.Object,
     target: bpy.types.Object,
     options: Options,
@@ -53,8 +70,9 @@ def start(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     world: Surroundings = ALONE,
-) -> Retargeting:
-    """Read the scene and set the solver going."""
+    earlier: Retargeting | None = None,
+) -> Sliced[Retargeting]:
+    """Read the scene, unless it is known to be as an `earlier` run read it, and set the solver going."""
     started = time.perf_counter()
     first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
     pairs, edits = [first, *world.partners], list(contacts or ())
@@ -63,13 +81,18 @@ def start(
         check_writable(pair.target)
     if options.method != "copy":
         idle_solver()
-    source_scene = read_sources(first, world, frame_range, floor_height)
-    targets = [read_target(pair.target, pair.target_meshes, pair.bones.target) for pair in pairs]
+    if earlier:
+        source_scene, targets = earlier.source_scene, earlier.targets
+    else:
+        source_scene, targets = yield from reading(first, world, frame_range, floor_height)
     painted = (
         preview.with_painted_places(own, pair.target)
         for pair, own in zip(pairs, by_source(edits, source_scene), strict=True)
     )
     return Retargeting(source_scene, targets, options, [edit for own in painted for edit in own], started)
+
+
+start = blocking(starting)
 
 
 @explained()
@@ -93,12 +116,16 @@ def retarget(
     scenery: Scenery = (),
     props: Sequence[bpy.types.Object] = (),
     prop_scale: float | None = None,
+    key_tolerance: float = 0.0,
+    mirror: bool = False,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
-    options = Options(method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet))
+    options = Options(
+        method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance, mirror
+    )
     run = start(
         source,
         target,
@@ -143,6 +170,8 @@ def retarget_together(
     scenery: Scenery = (),
     props: Sequence[bpy.types.Object] = (),
     prop_scale: float | None = None,
+    key_tolerance: float = 0.0,
+    mirror: bool = False,
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
     given = _as_pairs(pairs, bone_maps)
@@ -151,7 +180,9 @@ def retarget_together(
     run = start(
         given[0].source,
         given[0].target,
-        Options(method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet)),
+        Options(
+            method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance, mirror
+        ),
         frame_range=frame_range,
         bone_map=given[0].bones,
         contacts=contacts,
@@ -161,7 +192,7 @@ def retarget_together(
     return run.finish_all([pair.target for pair in given])
 
 
-def start_clean_up(
+def starting_clean_up(
     armature: bpy.types.Object,
     options: Options,
     *,
@@ -171,16 +202,21 @@ def start_clean_up(
     meshes: Meshes = None,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
-) -> Retargeting:
+    earlier: Retargeting | None = None,
+) -> Sliced[Retargeting]:
     started = time.perf_counter()
     check_armature(armature, "character")
     bones = _check_inputs(bone_map, contacts)
     check_writable(armature)
     idle_solver()
-    action = base_action(armature) if action is None else action
-    with without_fixes(armature):
-        source_clip = read_source_clip(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
     edits = preview.with_painted_places(contacts or (), armature)
+    if action is None:
+        action = base_action(armature)
+        # Edits steer the clean-up that was made. They do not clean its result once more.
+        if action and any(edit.edited for edit in edits) and is_untouched(action):
+            action = origin_of(action)
+    read = reading_source_clip(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
+    source_clip = earlier.source_clip if earlier else (yield from inside(lambda: without_fixes(armature), read))
     return CleanUp(source_clip, action.name if action else "", options, edits, started)
 
 
@@ -199,10 +235,13 @@ def clean_up(
     plant_feet: float = 1.0,
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
+    key_tolerance: float = 0.0,
 ) -> Result:
     """Give `armature` a copy of its action in which its limbs stay out of its body. See docs/reference.md."""
-    options = Options(method, device, tuning=Tuning(keep_contacts, avoid_penetration, plant_feet))
-    run = start_clean_up(
+    options = Options(
+        method, device, tuning=Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance=key_tolerance
+    )
+    run = blocking(starting_clean_up)(
         armature,
         options,
         action=action,
@@ -239,6 +278,7 @@ def detect_contacts(
     scenery: Scenery = (),
     props: Sequence[bpy.types.Object] = (),
     partners: Pairs = (),
+    mirror: bool = False,
 ) -> list[Contact]:
     """List the source's contacts, and show them as vertex groups on both characters.
 
@@ -246,10 +286,10 @@ def detect_contacts(
     armature as both.
     """
     others = _as_pairs(partners)
-    search = start_preview(
+    search = blocking(starting_preview)(
         source,
         target,
-        device,
+        Options(device=device, mirror=mirror),
         action=action,
         frame_range=frame_range,
         bone_map=bone_map,
@@ -262,10 +302,10 @@ def detect_contacts(
     return search.finish([(source, target), *((pair.source, pair.target) for pair in others)], contacts or ())
 
 
-def start_preview(
+def starting_preview(
     source: bpy.types.Object,
     target: bpy.types.Object,
-    device: str,
+    options: Options,
     *,
     action: bpy.types.Action | None = None,
     frame_range: tuple[float, float] | None = None,
@@ -275,20 +315,13 @@ def start_preview(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     world: Surroundings = ALONE,
-) -> ContactSearch:
+) -> Sliced[ContactSearch]:
     first = Pair(source, target, action, _check_inputs(bone_map, contacts), source_meshes, target_meshes)
-    pairs, options = [first, *world.partners], Options(device=device)
-    for pair in pairs:
+    for pair in (first, *world.partners):
         check_armature(pair.source, "source")
         check_armature(pair.target, "target")
     idle_solver()
-    source_scene = read_sources(first, world, frame_range, floor_height)
-    targets = [
-        source_clip.binding
-        if pair.source == pair.target
-        else read_target(pair.target, pair.target_meshes, pair.bones.target)
-        for pair, source_clip in zip(pairs, source_scene.clips, strict=True)
-    ]
+    source_scene, targets = yield from reading(first, world, frame_range, floor_height)
     return ContactSearch(source_scene, targets, options)
 
 

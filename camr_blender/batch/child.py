@@ -16,6 +16,7 @@ from ..humanoid.clip.source_clip import motion_at_rate, side_bones_at_rate
 from ..humanoid.clip.source_scene import SourceScene
 from ..retargeting.report import with_partners
 from ..scene.writing.motions import write_action
+from ..scene.writing.thinning import thinning_of
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message
 from ..worker.process import POLL_SECONDS
@@ -64,10 +65,9 @@ def _retarget(
                 time.sleep(5 * POLL_SECONDS)
         with _timed(seconds, "export"):
             if order.combine:
-                results, motion = [run.finish(target, name)], run.solution().motion
+                results = [run.finish(target, name)]
                 output.parent.mkdir(parents=True, exist_ok=True)
-                motion = run.shared.for_target(0, motion)
-                write_message(output, [motion, run.source_clip.first_frame, run.source_clip.side_bones])
+                write_message(output, [run.motion(), run.source_clip.first_frame, run.side_bones()])
             else:
                 results = deliver(run, target, name, name, output, order.recipe, Path(folder))
     report = with_partners([result.report for result in results])
@@ -136,9 +136,12 @@ def combine(order: Order, parts: list[Entry], progress: Progress) -> list[Entry]
         progress(done / len(parts))
         motion, first, side_bones = read_message(Path(part["output"]))
         side_bones = side_bones_at_rate(side_bones, motion.fps, fps)
-        actions[part["name"]] = write_action(
-            target, binding, motion_at_rate(motion, fps), first, part["name"], order.recipe.root_motion, side_bones
-        )[0]
+        rate = fps / motion.fps
+        contacts = [
+            c | {end: round((c[end] - first) * rate) for end in ("first", "last")} for c in part["report"]["contacts"]
+        ]
+        how = order.recipe.root_motion, side_bones, thinning_of(order.recipe.key_tolerance, fps, contacts, first)
+        actions[part["name"]] = write_action(target, binding, motion_at_rate(motion, fps), first, part["name"], *how)[0]
     export(output, target, actions, order.recipe.contents)
     entries = [make_entry(order, None, name, status="done", output=str(output))]
     save_record(order, entries, True)

@@ -15,6 +15,8 @@ class Recipe:
     keep_contacts: float = 1.0
     avoid_penetration: float = 1.0
     plant_feet: float = 1.0
+    key_tolerance: float = 0.0
+    mirror: bool = False
     action: list[str] = field(default_factory=list)
     frame_range: list[float] | None = None
     fps: float | None = None
@@ -44,4 +46,6 @@ class Recipe:
             self.device,
             self.root_motion,
             Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet),
+            self.key_tolerance,
+            self.mirror,
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
-from ..common.settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS
+from ..common.settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS, check_mirror
 from ..common.version import __version__
 from ..errors import RetargetError
 from ..formats.kinds import INPUTS, format_of
@@ -28,7 +28,8 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
     if "partner" in flags:
         flags["partner"] = [[name, str(_character_file(path))] for name, path in flags["partner"]]
     recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
-    _ = recipe.options  # refuse bad values before any file is opened
+    # Bad values are refused before any file is opened.
+    check_mirror(recipe.options, on_location=bool(recipe.scenery or recipe.partner))
     return recipe
 
 
@@ -67,6 +68,7 @@ def _add_armature_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
+    parser.add_argument("--mirror", action="store_true", help="swap the performance's left and right")
     parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
     _add_armature_flags(parser)
     parser.add_argument(
@@ -118,6 +120,12 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="Z",
         help="of the source's floor, in its file's units as Blender imports it (default: found)",
+    )
+    parser.add_argument(
+        "--key-tolerance",
+        type=float,
+        metavar="CM",
+        help="thin the keys, moving no joint further (default: 0, a key on every frame)",
     )
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")

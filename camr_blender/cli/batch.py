@@ -77,8 +77,12 @@ def run(arguments: argparse.Namespace) -> int:
             f"A .{arguments.format} file holds one animation, so --combine needs --format glb, fbx or blend."
         )
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
-    if recipe.clean and (arguments.combine or recipe.fps or arguments.root_motion or recipe.method == "copy"):
-        raise RetargetError("--clean keeps each file as it is. Drop --combine, --fps, --root-motion and --method copy.")
+    if recipe.clean and (
+        arguments.combine or recipe.fps or arguments.root_motion or recipe.mirror or recipe.method == "copy"
+    ):
+        raise RetargetError(
+            "--clean keeps each file as it is. Drop --combine, --fps, --root-motion, --mirror and --method copy."
+        )
     if recipe.clean and (recipe.scenery or recipe.prop or recipe.partner):
         raise RetargetError("--clean knows no world. Drop --scenery, --prop and --partner.")
     if arguments.combine and (recipe.prop or recipe.partner):

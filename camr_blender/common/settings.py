@@ -9,7 +9,7 @@ METHODS = ("copy", "network", "paper", "full")
 DEVICES = ("auto", "cuda", "mps", "cpu")
 ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
 STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
-MOST_STRENGTH = 10.0
+MOST_STRENGTH, MOST_KEY_TOLERANCE = 10.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Options:
     device: str = "auto"
     root_motion: str = "hips"
     tuning: Tuning = Tuning()
+    key_tolerance: float = 0.0  # cm
+    mirror: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):
@@ -44,6 +46,23 @@ class Options:
             value = getattr(self.tuning, name)
             if not isinstance(value, Real) or not 0 <= float(value) <= MOST_STRENGTH:
                 raise RetargetError(f"{name} must be a number from 0 to {MOST_STRENGTH:g}, not {value!r}.")
+        tolerance = self.key_tolerance
+        if isinstance(tolerance, bool) or not (
+            isinstance(tolerance, Real) and 0 <= float(tolerance) <= MOST_KEY_TOLERANCE
+        ):
+            raise RetargetError(
+                f"key_tolerance must be a number of centimetres from 0 to {MOST_KEY_TOLERANCE:g}, not {tolerance!r}."
+            )
+        if self.mirror not in (True, False):
+            raise RetargetError(f"mirror must be True or False, not {self.mirror!r}.")
+
+
+def check_mirror(options: Options, *, on_location: bool) -> None:
+    if options.mirror and on_location:
+        raise RetargetError(
+            "A mirrored performance would miss its scenery and partners, which stay as they are. "
+            "Switch off Mirror, or leave them out."
+        )
 
 
 def check_for_world(options: Options, *, on_location: bool) -> None:

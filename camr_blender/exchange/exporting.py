@@ -17,8 +17,7 @@ from ..formats.vrma import write_vrma
 from ..scene.data.actions import assign, push_to_nla, set_keys, shift_keys
 from ..scene.data.keys import rotation_channel
 from ..scene.data.object_root import rest_placement
-from ..scene.data.rigs import read_poses, read_rig
-from ..scene.data.sandbox import sandbox
+from ..scene.data.rigs import poses_of, read_rig
 from .fbx_layout import forget_layout, recalled_layout, restore_paths
 from .gltf_origin import forget_origin, origin, write_into
 from .importing import quiet
@@ -103,8 +102,7 @@ def _save_blend(path: Path) -> None:
 
 def _write_bvh(path: Path, armature: bpy.types.Object, frames: range) -> None:
     """Blender's own exporter ignores the object's transform and writes Z up, which other tools do not expect."""
-    with sandbox() as box:
-        poses, worlds = read_poses(box, box.add(armature), np.arange(len(armature.pose.bones)), frames)
+    poses, worlds = poses_of(armature, frames)
     render = bpy.context.scene.render
     bvh = bvh_of(read_rig(armature, rest_placement(armature)), worlds[:, None] @ poses, render.fps / render.fps_base)
     path.write_text(bvh.text(), encoding="utf-8")

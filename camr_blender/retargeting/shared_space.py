@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.files import weights_path
-from ..common.settings import Options
+from ..common.settings import Options, check_mirror
 from ..contact import Contact
 from ..humanoid.clip.location import (
     Space,
@@ -18,11 +18,12 @@ from ..humanoid.clip.location import (
 )
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SceneThing, SourceScene
+from ..humanoid.mirroring import mirrored_character, mirrored_motion, mirrored_path
 from ..humanoid.pose import copy_rotations, forward_kinematics
 from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.rotations import nearest_rotation, rotate, transposed
-from ..humanoid.skeleton import TO_BODY_JOINTS, both
-from ..humanoid.types import Array, Motion
+from ..humanoid.skeleton import MIRRORED, TO_BODY_JOINTS, both
+from ..humanoid.types import Array, Character, Motion
 from ..worker.requests import PairRequest, Prop, Solution, SolveRequest, Thing
 
 SHIFTING = 6.0  # cm; what moves more against the body than this does not just hang from it
@@ -44,6 +45,7 @@ class SharedSpace:
     ) -> None:
         """`edits` are each pair's, on the scene's frames."""
         clips, on_location = source_scene.clips, source_scene.has_scenery or len(source_scene.clips) > 1
+        check_mirror(options, on_location=on_location)
         if on_location:
             to_shared = find_shared_space(clips, floor_given=source_scene.floor_given)[None]
             self._sources, self._targets = (
@@ -65,7 +67,9 @@ class SharedSpace:
             to_shared[:, :3, 3] -= shift
             motions = [replace(source_clip.motion, root=as_performed(source_clip).root - shift)]
             real_sizes = [Space.of(targets[0], source_clip.binding.to_standard).size]
-        sides = zip(clips, motions, targets, edits, self._sources, self._targets, strict=True)
+        bodies = [(clip.binding.character, motion) for clip, motion in zip(clips, motions, strict=True)]
+        shown = [(mirrored_character(a), mirrored_motion(b)) for a, b in bodies] if options.mirror else bodies
+        sides = zip(clips, shown, targets, edits, self._sources, self._targets, strict=True)
         pairs = [_pair_request(*each, on_location=on_location) for each in sides]
         if on_location and not source_scene.has_scenery and not source_scene.props:
             pairs = _keeping_together(pairs)
@@ -73,7 +77,10 @@ class SharedSpace:
         for item in source_scene.props:
             thing, inner = _thing(item, to_shared)
             thing = replace(thing, path=np.broadcast_to(thing.path, (len(motions[0]), 3, 4)).copy())
-            pair, joint = _owner(item, thing, clips, pairs)
+            pair, joint = _owner(item, thing, clips, bodies, [space.size for space in self._sources])
+            if options.mirror:
+                thing = replace(thing, path=mirrored_path(thing.path, thing.vertices))
+                joint = int(MIRRORED[joint]) if joint >= 0 else joint
             scale = source_scene.prop_scale or float(source_scene.has_scenery)
             props.append(Prop(thing, pair, joint, scale / real_sizes[pair] if scale else 1 / pairs[pair].source_size))
             self._inner.append(inner)
@@ -108,7 +115,7 @@ class SharedSpace:
 
 def _pair_request(
     clip: SourceClip,
-    motion: Motion,
+    source: tuple[Character, Motion],
     target: Binding,
     contacts: list[Contact],
     theirs: Space,
@@ -116,7 +123,7 @@ def _pair_request(
     *,
     on_location: bool,
 ) -> PairRequest:
-    bodies = clip.binding.character, motion, target.character
+    bodies = *source, target.character
     copy = copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
     edits = [
         replace(
@@ -137,20 +144,24 @@ def _keeping_together(pairs: list[PairRequest]) -> list[PairRequest]:
 
 
 def _owner(
-    item: SceneThing, thing: Thing, clips: Sequence[SourceClip], pairs: Sequence[PairRequest]
+    item: SceneThing,
+    thing: Thing,
+    clips: Sequence[SourceClip],
+    bodies: Sequence[tuple[Character, Motion]],
+    sizes: Sequence[float],
 ) -> tuple[int, int]:
     """The pair that a prop belongs to, and the joint that it hangs from or -1."""
-    poses = [forward_kinematics(pair.source.joints, pair.motion) for pair in pairs]
+    poses = [forward_kinematics(character.joints, motion) for character, motion in bodies]
     centre = thing.path[..., :3] @ thing.vertices.mean(0) + thing.path[..., 3]
     if item.pair >= 0:
         joint = int(TO_BODY_JOINTS[clips[item.pair].binding.anatomy.owners[item.bone]].argmax())
         turns, places = (each[:, joint] for each in poses[item.pair])
-        offsets = rotate(transposed(turns), centre - pairs[item.pair].source_size * places)
+        offsets = rotate(transposed(turns), centre - sizes[item.pair] * places)
         if np.ptp(offsets, axis=0).max() < SHIFTING:
             return item.pair, joint
     distances = [
-        np.linalg.norm(pair.source_size * places[:, both("hand")] - centre[:, None], axis=-1).min(1).mean()
-        for pair, (_, places) in zip(pairs, poses, strict=True)
+        np.linalg.norm(size * places[:, both("hand")] - centre[:, None], axis=-1).min(1).mean()
+        for size, (_, places) in zip(sizes, poses, strict=True)
     ]
     return int(np.argmin(distances)), -1
 

@@ -1,5 +1,7 @@
 """The add-on's interface: properties, operators and panels. The work is done by `api`."""
 
+from contextlib import ExitStack
+
 import bpy
 
 from ..cli import main
@@ -15,7 +17,12 @@ from . import (
     preferences,
     properties,
     retarget_operators,
+    retargeting,
+    timeline,
     undo,
+    updating,
+    viewport,
+    watching,
     widgets,
     world_operators,
 )
@@ -33,35 +40,49 @@ _CLASSES = [
         contact_operators,
         map_operators,
         world_operators,
+        viewport,
+        timeline,
         lists,
         panels,
     )
     for kind in module.CLASSES
 ]
-_without_preferences = client.configured
-_commands: list[object] = []
+_TIMERS = (panels.prefill, undo.push_when_released, *updating.TIMERS)
+_undo = ExitStack()
 
 
 def register() -> None:
     for kind in _CLASSES:
         bpy.utils.register_class(kind)
+        _undo.callback(bpy.utils.unregister_class, kind)
     bpy.types.Scene.camr = bpy.props.PointerProperty(type=properties.CamrSettings)
+    _undo.callback(delattr, bpy.types.Scene, "camr")
+    for event, handler in (*watching.HANDLERS, *updating.HANDLERS):
+        getattr(bpy.app.handlers, event).append(handler)
+        _undo.callback(getattr(bpy.app.handlers, event).remove, handler)
     bpy.types.STATUSBAR_HT_header.append(panels.draw_status)
+    _undo.callback(bpy.types.STATUSBAR_HT_header.remove, panels.draw_status)
+    _undo.callback(setattr, client, "configured", client.configured)
     client.configured = preferences.interpreter
     if hasattr(bpy.utils, "register_cli_command"):
-        _commands.append(bpy.utils.register_cli_command("camr", main))
+        _undo.callback(bpy.utils.unregister_cli_command, bpy.utils.register_cli_command("camr", main))
+    if not bpy.app.background:
+        _register_overlays()
+
+
+def _register_overlays() -> None:
+    for space, draw in ((bpy.types.SpaceView3D, viewport.draw), (bpy.types.SpaceDopeSheetEditor, timeline.draw)):
+        _undo.callback(space.draw_handler_remove, space.draw_handler_add(draw, (), "WINDOW", "POST_PIXEL"), "WINDOW")
+    keymaps = bpy.context.window_manager.keyconfigs.addon.keymaps
+    keys = keymaps.new(name="Dopesheet", space_type="DOPESHEET_EDITOR").keymap_items
+    _undo.callback(keys.remove, keys.new(timeline.CAMR_OT_drag_contact_end.bl_idname, "LEFTMOUSE", "PRESS", head=True))
 
 
 def unregister() -> None:
     base.stop_work()
     installing.cancel()
     client.stop_solvers()
-    client.configured = _without_preferences
-    while _commands:
-        bpy.utils.unregister_cli_command(_commands.pop())
-    bpy.types.STATUSBAR_HT_header.remove(panels.draw_status)
-    for timer in filter(bpy.app.timers.is_registered, (panels.prefill, undo.push_when_released)):
+    retargeting.forget_run()
+    for timer in filter(bpy.app.timers.is_registered, _TIMERS):
         bpy.app.timers.unregister(timer)
-    del bpy.types.Scene.camr
-    for kind in reversed(_CLASSES):
-        bpy.utils.unregister_class(kind)
+    _undo.close()

@@ -1,6 +1,8 @@
 """What the operators share: errors as reports, a disabled button that says why, and work in the background."""
 
 import time
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from typing import ClassVar
 
@@ -8,15 +10,18 @@ import bpy
 from bpy.types import Context, Event
 
 from ..common.progress import Clock
+from ..common.slices import SLICE_SECONDS, Outcome, Sliced, at_once, one_slice
 from ..errors import explain
 from ..retargeting.run import SolverCall
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw
 from .undo import one_step
+from .watching import Watch, changes_so_far, unwatched
 
-TICK_SECONDS = 0.05
+TICK_SECONDS = 0.015
 CANCELLED = "Cancelled. Nothing was changed"
+_helper = ThreadPoolExecutor(1)
 
 
 class Status:
@@ -61,7 +66,7 @@ class Action:
 def block_on(steps: Steps) -> None:
     with closing(steps):
         for _ in steps:
-            time.sleep(TICK_SECONDS / 10)
+            time.sleep(TICK_SECONDS / 3)
 
 
 def waiting_for(request: SolverCall, text: str, done: int = 0, total: int = 1) -> Steps:
@@ -85,14 +90,14 @@ class LongAction(Action):
         block_on(self.steps())
 
     def invoke(self: bpy.types.Operator, context: Context, _: Event) -> set[str]:
-        Status.steps, self._clock = self.steps(), Clock()
-        self._steps, Status.timer = (
-            Status.steps,
-            context.window_manager.event_timer_add(TICK_SECONDS, window=context.window),
-        )
+        self.begin(context)
         context.window_manager.modal_handler_add(self)
-        _show(0.0, "Starting")
         return {"RUNNING_MODAL"}
+
+    def begin(self: bpy.types.Operator, context: Context) -> None:
+        self._steps = Status.steps = self.steps()
+        self._clock, Status.timer = Clock(), context.window_manager.event_timer_add(TICK_SECONDS, window=context.window)
+        _show(0.0, "Starting")
 
     def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
         if Status.steps is None or Status.steps is not self._steps:
@@ -147,6 +152,33 @@ def until_posing() -> Steps:
         if Status.steps is None:  # a script, which nobody can interrupt
             return
         yield 0.0, "Leave Edit or Tweak Mode"
+
+
+def in_slices(
+    begin: Callable[[], Sliced[Outcome]], share: float, text: str
+) -> Generator[tuple[float, str], None, Outcome]:
+    """Work on Blender's data, which is begun anew if the user changes anything meanwhile."""
+    if Status.steps is None:  # a script
+        with unwatched():
+            return at_once(begin())
+    while True:
+        yield from until_posing()
+        seen, reply, shown = changes_so_far(), None, time.perf_counter()
+        with closing(begin()) as Watch.work:
+            while changes_so_far() == seen and not bpy.context.mode.startswith("EDIT"):
+                try:
+                    with unwatched(), one_slice():
+                        asked = Watch.work.send(reply)
+                except StopIteration as stop:
+                    outcome: Outcome = stop.value
+                    return outcome
+                helping = _helper.submit(asked or (lambda: None))
+                while wait([helping], SLICE_SECONDS).not_done or time.perf_counter() > shown + SLICE_SECONDS:
+                    yield share, text
+                    shown = time.perf_counter()
+                    if helping.done():
+                        break
+                reply = helping.result()
 
 
 class CAMR_OT_cancel(bpy.types.Operator):

@@ -11,8 +11,8 @@ from ..common.settings import Options, Tuning
 from ..contact import Contact
 from ..errors import RetargetError
 from ..scene.data.actions import is_still, playing_actions
-from ..scene.data.layers import base_action
-from ..scene.data.results import record_of
+from ..scene.data.layers import base_action, plays
+from ..scene.data.results import origin_of, record_of
 from ..scene.data.skins import meshes_of
 from ..scene.reading.world import Pair, Surroundings
 from ..scene.showing.preview import same_contact
@@ -109,7 +109,14 @@ def settle_character(context: Context) -> None:
 
 def options(settings: PropertyGroup) -> Options:
     tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
-    return Options(settings.method, settings.device, settings.root_motion, tuning)
+    return Options(
+        settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance, is_mirrored(settings)
+    )
+
+
+def is_mirrored(settings: PropertyGroup) -> bool:
+    """A clean-up is not."""
+    return bool(settings.mirror and settings.source != settings.target)
 
 
 def bone_map(settings: PropertyGroup, *, corrections_only: bool) -> BoneMap:
@@ -170,8 +177,22 @@ def target_of(settings: PropertyGroup, by: bpy.types.Object | None) -> bpy.types
 
 
 def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.types.Action | None:
-    """The action that a retarget of `action` reads."""
-    return action or (base_action(settings.source) if settings.source else None)
+    """The action that a retarget of `action` reads; or that a character on its own played before its clean-up."""
+    playing = action or (base_action(settings.source) if settings.source else None)
+    return origin_of(playing) if settings.source == settings.target and playing == settings.result else playing
+
+
+def pair_rows(settings: PropertyGroup) -> list[PropertyGroup]:
+    """Whatever has a `source` and a `target`, in the order of a solve."""
+    return [settings, *(row for row in settings.partners if _present(row.target))]
+
+
+def has_result(settings: PropertyGroup) -> bool:
+    """Whether the target plays a result that the listed contacts can steer."""
+    if not (_present(settings.source) and _present(settings.target) and settings.result_from == settings.source):
+        return False
+    same_motion = origin_of(settings.result_source) in (None, origin_of(played(settings, settings.action)))
+    return same_motion and plays(settings.target, settings.copied or settings.result)
 
 
 def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
@@ -182,6 +203,7 @@ def of_motion(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Act
     """Edits apply only to the motion that they were made for, and while what they name is in its world."""
     named = {row.other, row.by} - {None, settings.source}
     same_motion = row.source in (None, settings.source) and row.action in (None, played(settings, action))
+    same_motion &= row.mirrored == is_mirrored(settings)
     return same_motion and row.named <= bool(row.other) + bool(row.by) and (not named or named <= others(settings))
 
 
@@ -225,3 +247,4 @@ def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup)
     row.added, row.detected = contact.detected is None, contact.detected or (0, 0)
     row.moved, row.place = contact.place is not None, contact.place or (0, 0, 0)
     row.source, row.target, row.action = settings.source, target_of(settings, row.by), played(settings, settings.action)
+    row.mirrored = is_mirrored(settings)

@@ -7,22 +7,24 @@ import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
+from ..common.slices import at_once
+from ..retargeting.run import drafting
 from ..scene.data.layers import exchange, plays
 from ..scene.data.results import RECORD, is_untouched, keep, keep_unless_let_go, mark, record_of
-from ..scene.writing.handover import all_or_nothing
 from . import choices
 from .base import Action
 
 
-def _rows(settings: PropertyGroup) -> list[PropertyGroup]:
-    return [settings, *(row for row in settings.partners if row.target and row.target.users_scene)]
-
-
-def remember_results(settings: PropertyGroup, results: dict[bpy.types.Object, bpy.types.Action]) -> None:
+def remember_results(
+    settings: PropertyGroup, results: dict[bpy.types.Object, bpy.types.Action], *, updating: bool
+) -> None:
+    """When `updating`, an untouched try goes at once, or a day's drags would fill the memory. Undo still has it."""
     first, *_ = results.values()
     for row in (settings, *settings.partners):
         earlier, row.result = row.result, first if row == settings else results.get(row.target)
-        if earlier and not any(plays(thing, earlier) for thing in bpy.data.objects):
+        if updating and earlier and not earlier.users and record_of(earlier).get("let_go"):
+            bpy.data.actions.remove(earlier)
+        elif earlier and not any(plays(thing, earlier) for thing in bpy.data.objects):
             keep_unless_let_go(earlier)
 
 
@@ -55,7 +57,7 @@ class CAMR_OT_compare(Action, Operator):
         if reason := choices.obstacle(context, needs_solver=False):
             return reason
         same_source = settings.result_from in (None, settings.source)
-        if same_source and all(plays(row.target, row.result) for row in _rows(settings)):
+        if same_source and all(plays(row.target, row.result) for row in choices.pair_rows(settings)):
             return ""
         return "Retarget these characters first"
 
@@ -74,10 +76,10 @@ class CAMR_OT_compare(Action, Operator):
             world=replace(choices.surroundings(settings), props=()),
             **arguments,
         )
-        rows = _rows(settings)
-        with all_or_nothing():
-            drafts = [run.draft(at, row.target, f"{row.result.name} (copied rotations)") for at, row in enumerate(rows)]
+        rows = choices.pair_rows(settings)
+        drafts = at_once(drafting([run], [row.target for row in rows]))[0]
         for row, draft in zip(rows, drafts, strict=True):
+            draft.action.name = f"{row.result.name} (copied rotations)"
             mark(draft.action, record_of(row.result).get("clip", ""), row.target)
             exchange(row.target, row.result, draft.action)
             row.copied = draft.action

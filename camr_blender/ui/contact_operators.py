@@ -6,6 +6,7 @@ import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
+from ..common.slices import Sliced
 from ..contact import Contact
 from ..errors import RetargetError
 from ..retargeting.run import ContactSearch
@@ -13,8 +14,9 @@ from ..scene.data.skins import SOFT_GROUP
 from ..scene.showing.preview import clear, drop_group, previewed_meshes, with_painted_places
 from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import Action, LongAction, until_posing, waiting_for
+from .base import Action, LongAction, in_slices, until_posing, waiting_for
 from .installing import solver_ready
+from .updating import ask_for_update
 
 ADDED_FRAMES = 20
 
@@ -65,9 +67,19 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         world = choices.surroundings(settings)
         pairs = [(settings.source, settings.target), *((pair.source, pair.target) for pair in world.partners)]
         known = [(choices.identity(source), choices.identity(target)) for source, target in pairs]
-        preview = api.start_preview(
-            *pairs[0], settings.device, action=settings.action, world=world, **choices.reading_arguments(settings)
-        )
+
+        def begin() -> Sliced[ContactSearch]:
+            now = bpy.context.scene.camr
+            given = {"action": now.action, "world": choices.surroundings(now), **choices.reading_arguments(now)}
+            source, target = map(choices.find, known[0], choices.SIDES)
+            return api.starting_preview(
+                source,
+                target,
+                replace(choices.options(now), method="full", root_motion="hips"),
+                **given,
+            )
+
+        preview = yield from in_slices(begin, 0.0, "Reading")
         yield from waiting_for(preview, "Finding contacts")
         yield from until_posing()
         self._show(bpy.context, preview, [(choices.find(a, "source"), choices.find(b, "target")) for a, b in known])
@@ -121,6 +133,7 @@ class CAMR_OT_add_contact(Action, Operator):
             settings.contacts.add(), Contact("hand.r", "torso", frame, frame + ADDED_FRAMES), settings
         )
         settings.contact_index = len(settings.contacts) - 1
+        ask_for_update(settings)
 
 
 class CAMR_OT_remove_contact(Action, Operator):
@@ -144,6 +157,7 @@ class CAMR_OT_remove_contact(Action, Operator):
         else:
             row.first, row.last = row.detected
             row.enabled, row.strength, row.moved, row.group = True, 1.0, False, ""
+        ask_for_update(settings)
 
 
 class CAMR_OT_paint_soft(Action, Operator):

@@ -66,5 +66,5 @@ def solver_ready() -> Steps:
 def redraw() -> None:
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
-            if area.type in ("VIEW_3D", "PREFERENCES"):
+            if area.type in ("VIEW_3D", "DOPESHEET_EDITOR", "PREFERENCES"):
                 area.tag_redraw()

@@ -121,7 +121,8 @@ def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> No
         frames.prop(contact, "first")
         frames.prop(contact, "last")
         column.prop(contact, "strength")
-    layout.prop(settings, "use_markers")
+    for name in ("auto_update", "show_handles", "use_markers"):
+        layout.prop(settings, name)
     column = layout.column(align=True)
     button(column, "paint_soft", "WPAINT_HLT")
     button(column, "clear_preview", "X")
@@ -191,7 +192,8 @@ class CAMR_PT_motion(_Detail, Panel):
         if settings.use_floor_height:
             layout.prop(settings, "floor_height")
         _named_field(layout, settings, "root_motion")
-        layout.prop(settings, "push_to_nla")
+        for name in ("mirror", "key_tolerance", "push_to_nla"):
+            layout.prop(settings, name)
 
 
 class CAMR_PT_solver(_Detail, Panel):

@@ -14,7 +14,7 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
-from ..common.settings import MOST_STRENGTH
+from ..common.settings import MOST_KEY_TOLERANCE, MOST_STRENGTH
 from ..contact import FLOOR_NAME, HANDS, part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.data.actions import animates
@@ -23,7 +23,9 @@ from ..worker.client import warm_up
 from . import choices, showing
 from .bone_list import change_rig
 from .comparing import stop_comparing
+from .installing import redraw
 from .undo import undoable
+from .updating import contact_edited
 
 _PARTS = [
     (part, part_name(part).capitalize(), f"It touches the {part_name(part)}", number)
@@ -81,14 +83,15 @@ def _partner_changed(row: PropertyGroup, _: Context) -> None:
     stop_comparing(row.id_data.camr)
 
 
-def _strength(name: str, description: str) -> object:
+def _strength(name: str, description: str, **more: object) -> object:
     return FloatProperty(
-        name=name, description=description, default=1, min=0, soft_max=2, max=MOST_STRENGTH, subtype="FACTOR"
+        name=name, description=description, default=1, min=0, soft_max=2, max=MOST_STRENGTH, subtype="FACTOR", **more
     )
 
 
-def _count_named(row: PropertyGroup, _: Context) -> None:
+def _count_named(row: PropertyGroup, context: Context) -> None:
     row.named = bool(row.other) + bool(row.by)
+    contact_edited(row, context)
 
 
 @undoable
@@ -127,17 +130,23 @@ class CamrAction(PropertyGroup):
 @undoable
 class CamrContact(PropertyGroup):
     enabled: BoolProperty(
-        name="Keep", description="Keep this contact. Switch it off to let the part go free", default=True
+        name="Keep",
+        description="Keep this contact. Switch it off to let the part go free",
+        default=True,
+        update=contact_edited,
     )
     hand: EnumProperty(
         name="Part",
         description="The part that touches",
         items=_TOUCHING,
+        update=contact_edited,
     )
-    part: EnumProperty(name="On", description="The body part that it touches, or the floor", items=_PARTS)
-    first: IntProperty(name="First", description="The frame on which the contact starts")
-    last: IntProperty(name="Last", description="The frame on which the contact ends")
-    strength: _strength("Strength", "How hard the part is pulled to its place")
+    part: EnumProperty(
+        name="On", description="The body part that it touches, or the floor", items=_PARTS, update=contact_edited
+    )
+    first: IntProperty(name="First", description="The frame on which the contact starts", update=contact_edited)
+    last: IntProperty(name="Last", description="The frame on which the contact ends", update=contact_edited)
+    strength: _strength("Strength", "How hard the part is pulled to its place", update=contact_edited)
     added: BoolProperty(description="The contact was added, not detected", default=True)
     detected: IntVectorProperty(description="The frames that the contact was detected on", size=2)
     moved: BoolProperty(description="The contact's place was repainted")
@@ -160,6 +169,7 @@ class CamrContact(PropertyGroup):
         poll=_is_armature,
         update=_count_named,
     )
+    mirrored: BoolProperty(description="The contact is one of the mirrored motion")
     parked: BoolProperty(description="The row only keeps a place that was painted on another target")
     named: IntProperty(description="How many of those two were set. Deleting an object empties them without a trace")
 
@@ -276,6 +286,16 @@ class CamrSettings(PropertyGroup):
     keep_contacts: _strength("Keep Contacts", "How hard parts are pulled to the places that they touched")
     avoid_penetration: _strength("Avoid Penetration", "How hard limbs are kept out of the body and the floor")
     plant_feet: _strength("Plant Feet", "How firmly feet, and hands that rest on it, hold to the ground")
+    mirror: BoolProperty(name="Mirror", description="Swap the performance's left and right. Props change hands")
+    key_tolerance: FloatProperty(
+        name="Key Tolerance",
+        description="Thin the keys to curves that can be edited, moving no joint further than this many "
+        "centimetres on a character 180 tall. Zero keys every frame",
+        min=0,
+        soft_max=1,
+        max=MOST_KEY_TOLERANCE,
+        step=5,
+    )
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
 
     bones: CollectionProperty(
@@ -322,6 +342,15 @@ class CamrSettings(PropertyGroup):
         description="Mark the start of each contact in the timeline",
         update=showing.update_markers,
     )
+    show_handles: BoolProperty(
+        name="Handles and Bars",
+        description="Show the contacts on the target and in the timeline, where they can be dragged",
+        default=True,
+        update=lambda *_: redraw(),
+    )
+    auto_update: BoolProperty(name="Auto Update", description="Update the result after each edit in the list")
+    awaits_update: BoolProperty(description="An edit was made that Auto Update has still to take up")
+    marks: StringProperty(description="Where the last result's contacts are, as JSON")
     markers: StringProperty(description="The markers that the preview added, as JSON")
     painted_from: StringProperty(description="The object that was active before a contact was shown")
 

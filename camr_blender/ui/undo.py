@@ -26,6 +26,15 @@ def one_step() -> Iterator[None]:
         _Edits.in_operator = outer
 
 
+def is_in_operator() -> bool:
+    return _Edits.in_operator
+
+
+def is_released() -> bool:
+    """A slider changes its value many times in one drag."""
+    return bool(bpy.ops.camr.when_released("INVOKE_DEFAULT") == {"FINISHED"})
+
+
 def undoable(kind: Settings) -> Settings:
     """Every property that has a name is one that users edit."""
     for declared in kind.__annotations__.values():
@@ -48,9 +57,8 @@ def _with_step(name: str, update: Callable[[Any, Context], None] | None) -> Call
 
 
 def push_when_released() -> float | None:
-    """A slider changes its value many times in one drag."""
     with bpy.context.temp_override(window=bpy.context.window_manager.windows[0]):
-        if bpy.ops.camr.when_released("INVOKE_DEFAULT") != {"FINISHED"}:
+        if not is_released():
             return WAIT_SECONDS
         bpy.ops.ed.undo_push(message=_Edits.name)
     return None

@@ -35,6 +35,19 @@ def workers():
     return [worker.process.pid for worker in module("worker.client")._workers if worker.alive]
 
 
+def on_screen(kind, pixels):
+    area = next(each for each in window().screen.areas if each.type == kind)
+    main = next(each for each in area.regions if each.type == "WINDOW")
+    with bpy.context.temp_override(window=window(), area=area, region=main):
+        x, y = pixels()
+    return round(main.x + x), round(window().height - 1 - main.y - y)
+
+
+def keys_on(frame):
+    curves = module("scene.data.actions").curves_of(bpy.data.objects["Target"].animation_data.action)
+    return sum(abs(curve.evaluate(frame)) for curve in curves)
+
+
 def answer():
     if (question := FOLDER / "question").exists():
         *statements, last = question.read_text().split("; ")

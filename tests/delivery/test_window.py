@@ -7,6 +7,7 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.real_blender import blender, install_extension, needs_blender, needs_screen, open_window
@@ -17,7 +18,7 @@ pytestmark = [needs_blender, needs_screen]
 SWAP, PREVIEW, RETARGET, FIX_LAYER, CONTACTS, FIRST_CONTACT, STRENGTH = 43, 128, 158, 213, 238, 272, 452
 ROW, HEADER = 20, 25
 STATE = "len(bpy.data.actions), bpy.context.mode, camr.contact_index, [round(c.strength, 2) for c in camr.contacts]"
-REPAINTED = "sorted(module('scene.preview').repainted_groups(objects['Target']))"
+REPAINTED = "sorted(module('scene.showing.preview').repainted_groups(objects['Target']))"
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +173,68 @@ def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
     window.ask("import ctypes; ctypes.CDLL(None).fflush(None)")
     assert "was deleted while camr ran" in window.log()
     assert window.ask("bpy.ops.camr.clean_up.poll()")
+
+
+def on_screen(window, area, code):
+    """`code` gives pixels of the area's main region."""
+    return window.ask(f"on_screen({area!r}, lambda: {code})")
+
+
+HANDLE = "next(h for s, h, _ in module('ui.viewport').handles(bpy.context) if s.contact.hand == 'hand.l')"
+BAR = "next(b for b in module('ui.timeline').bars(bpy.context) if b.shown.row == 0)"
+EDITS = "[(c.hand, c.first, c.last, c.moved, c.enabled) for c in camr.contacts], keys_on(90), keys_on(135)"
+
+
+def updated(window, before):
+    window.wait(f"not running() and camr.report != {before!r}")
+    return window.ask(EDITS)
+
+
+def test_a_handle_and_a_bar_are_dragged_and_undone(window):
+    window.ask("camr.use_frame_range, camr.frame_start, camr.frame_end = True, 80, 211; bpy.ops.ed.undo_push()")
+    retarget(window)
+    window.ask("bpy.context.scene.frame_set(135); bpy.ops.ed.undo_push(); view().tag_redraw()")
+    start, report, (x, y) = window.ask(EDITS), window.ask("camr.report"), on_screen(window, "VIEW_3D", HANDLE)
+    wrist = window.ask("objects['Target'].pose.bones['LeftHand'].head[:]")
+    window.photograph("handles")
+    for escape in (("key", "Escape"), ("click", 3)):
+        window.move(x, y)
+        window.send("mousedown", 1)
+        window.move(x - 30, y - 30)
+        window.photograph("dragging")
+        window.send(*escape)
+        window.send("mouseup", 1)
+        assert window.ask(EDITS) == start and not window.ask("running()")
+
+    window.drag((x, y), (x - 20, y - 20), (x - 45, y - 45))
+    rows, far, near = moved = updated(window, report)
+    window.photograph("dragged")
+    assert [row[0] for row in rows if row[3]] == ["hand.l"] and far == start[1] and near != start[2]
+    assert window.ask("objects['Target'].pose.bones['LeftHand'].head.z") > wrist[2] + 0.05
+    assert np.hypot(*np.subtract(on_screen(window, "VIEW_3D", HANDLE), (x - 45, y - 45))) < 20
+
+    report, end = window.ask("camr.report"), f"module('ui.timeline').pixel_of(bpy.context, {{}}), {BAR}.height"
+    window.drag(*(on_screen(window, "DOPESHEET_EDITOR", f"({end.format(frame)})") for frame in (rows[0][2], 150, 130)))
+    rows, far, near = updated(window, report)
+    window.photograph("bar")
+    assert rows[0][2] == 130 and far == start[1] and near != moved[2]
+    for expected in (moved, start):
+        window.key("ctrl+z")
+        assert window.ask(EDITS) == expected
+
+
+def test_auto_update_follows_the_list_in_one_undo_step(window):
+    window.ask("camr.use_frame_range, camr.frame_start, camr.frame_end, camr.auto_update = True, 80, 150, True; 1")
+    retarget(window)
+    window.click(PREVIEW)
+    window.wait("not running() and len(camr.contacts) > 2")
+    start, report = window.ask(EDITS), window.ask("camr.report")
+    window.click(FIRST_CONTACT, across=0.13)
+    rows, *keys = edited = updated(window, report)
+    assert not rows[0][4] and keys[0] != start[1]
+    for key, expected in (("ctrl+z", start), ("ctrl+shift+z", edited)):
+        window.key(key)
+        assert window.ask(EDITS) == expected
 
 
 def test_the_installed_extension_is_a_command(home, tmp_path):

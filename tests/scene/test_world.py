@@ -37,7 +37,7 @@ def test_a_prop_is_copied_with_its_children_and_an_earlier_copy_is_hidden(pair, 
 
 
 def test_a_failure_on_the_second_partner_leaves_the_first_as_it_was(pair, monkeypatch):
-    others, write, staff = tuple(map(twin_of, pair)), run.key_motion, staff_in_hand(pair[0])
+    others, write, staff = tuple(map(twin_of, pair)), run.keying_motion, staff_in_hand(pair[0])
     before = snapshot()
 
     def failing(armature, *arguments):
@@ -45,7 +45,7 @@ def test_a_failure_on_the_second_partner_leaves_the_first_as_it_was(pair, monkey
             raise camr.RetargetError("No.")
         return write(armature, *arguments)
 
-    monkeypatch.setattr(run, "key_motion", failing)
+    monkeypatch.setattr(run, "keying_motion", failing)
     with pytest.raises(camr.RetargetError, match="No"):
         camr.retarget_together([pair, others], props=[staff], method="copy")
     assert snapshot() == before

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...humanoid.types import Array
 
-_LINEAR = 1
+LINEAR, _BEZIER, _ALIGNED = 1, 2, 3
 
 
 def _curve_owners(action: bpy.types.Action) -> list[Any]:
@@ -61,10 +61,10 @@ def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float,
     return min(each[0] for each in ranges), max(each[1] for each in ranges)
 
 
-def keys_of(curve: bpy.types.FCurve) -> Array:
+def keys_of(curve: bpy.types.FCurve, field: str = "co") -> Array:
     """[keys, 2] frames and values."""
     keys = np.empty((len(curve.keyframe_points), 2), np.float32)
-    curve.keyframe_points.foreach_get("co", keys.ravel())
+    curve.keyframe_points.foreach_get(field, keys.ravel())
     return keys
 
 
@@ -121,8 +121,23 @@ def set_keys(
         curve.keyframe_points.clear()
         curve.keyframe_points.add(len(frames))
         curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), _LINEAR, np.int32))
+        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), LINEAR, np.int32))
         curve.update()
+
+
+def set_smooth_keys(curve: bpy.types.FCurve, frames: Array, values: Array, slopes: Array) -> None:
+    """Handles reach a third of the way to the next key, which makes each segment the cubic with these slopes."""
+    keys, gaps = curve.keyframe_points, np.diff(frames) if len(frames) > 1 else np.ones(1)
+    keys.clear()
+    keys.add(len(frames))
+    for field, number in (("interpolation", _BEZIER), ("handle_left_type", _ALIGNED), ("handle_right_type", _ALIGNED)):
+        keys.foreach_set(field, np.full(len(frames), number, np.int32))
+    before, after = np.r_[gaps[0], gaps][: len(frames)], np.r_[gaps, gaps[-1]][: len(frames)]
+    for field, offsets in (("co", 0), ("handle_left", -before / 3), ("handle_right", after / 3)):
+        keys.foreach_set(
+            field, np.column_stack([frames + offsets, values + slopes * offsets]).astype(np.float32).ravel()
+        )
+    curve.id_data.update_tag()
 
 
 def _curve(action: bpy.types.Action, thing: bpy.types.Object, path: str, index: int, group: str) -> bpy.types.FCurve:
@@ -149,9 +164,10 @@ def remove_bone_curves(action: bpy.types.Action) -> None:
 def shift_keys(action: bpy.types.Action, frames: float) -> None:
     action.use_frame_range = False
     for curve in curves_of(action):
-        keys = keys_of(curve)
-        keys[:, 0] += frames
-        curve.keyframe_points.foreach_set("co", keys.ravel())
+        for field in ("co", "handle_left", "handle_right"):
+            points = keys_of(curve, field)
+            points[:, 0] += frames
+            curve.keyframe_points.foreach_set(field, points.ravel())
         curve.update()
 
 

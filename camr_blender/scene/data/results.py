@@ -7,32 +7,34 @@ from typing import Any
 import bpy
 import numpy as np
 
-from .actions import curves_of
+from .actions import LINEAR, curves_of, keys_of
 
 RECORD = "camr_result"
+ORIGIN = "camr_cleaned_from"  # the action that a cleaned one was made from
 FORMAT_VERSION = 1
-_KEY_FIELDS = (("co", 2), ("handle_left", 2), ("handle_right", 2), ("interpolation", 1), ("type", 1))
 
 
 def fingerprint(action: bpy.types.Action) -> str:
-    """Changes with anything that a user can do to an action."""
+    """Changes with anything that a user can do to an action, but for renaming it."""
     marks = [(marker.name, marker.frame) for marker in action.pose_markers]
     settings = action.use_frame_range, action.use_cyclic, bool(action.asset_data), sorted({*action.keys()} - {RECORD})
-    digest = hashlib.sha256(repr((action.name, marks, settings)).encode())
+    digest = hashlib.sha256(repr((marks, settings)).encode())
     for curve in curves_of(action):
         state = curve.data_path, curve.array_index, curve.mute, curve.extrapolation, len(curve.modifiers)
         digest.update(repr(state).encode())
-        for field, size in _KEY_FIELDS:
-            values = np.empty(size * len(curve.keyframe_points), np.float32 if size > 1 else np.int32)
+        numbers = np.empty((2, len(curve.keyframe_points)), np.int32)
+        for field, values in zip(("interpolation", "type"), numbers, strict=True):
             curve.keyframe_points.foreach_get(field, values)
-            digest.update(values.tobytes())
+        digest.update(numbers.data)
+        for field in ("co", *("handle_left", "handle_right") * bool((numbers[0] != LINEAR).any())):
+            digest.update(keys_of(curve, field).data)
     return digest.hexdigest()[:16]
 
 
 def mark(action: bpy.types.Action, clip: str, armature: bpy.types.Object) -> None:
     """`clip` is the same for every try at one motion."""
     record = {"format_version": FORMAT_VERSION, "clip": clip, "target": armature.name, "keys": fingerprint(action)}
-    action[RECORD] = json.dumps(record)
+    action[RECORD] = json.dumps(record | {"name": action.name})
 
 
 def record_of(action: bpy.types.Action | None) -> dict[str, Any]:
@@ -41,7 +43,13 @@ def record_of(action: bpy.types.Action | None) -> dict[str, Any]:
 
 
 def is_untouched(action: bpy.types.Action) -> bool:
-    return record_of(action).get("keys") == fingerprint(action)
+    record = record_of(action)
+    return record.get("name") == action.name and record["keys"] == fingerprint(action)
+
+
+def origin_of(action: bpy.types.Action | None) -> bpy.types.Action | None:
+    """What a cleaned action was made from; or else the action itself."""
+    return (action and action.get(ORIGIN)) or action
 
 
 def keep(action: bpy.types.Action | None) -> None:
@@ -65,4 +73,4 @@ def keep_unused_results() -> None:
 def let_go(action: bpy.types.Action) -> None:
     """It frees its name, and stays within reach until the file is closed."""
     action.name = f"{action.name} (earlier try)"
-    action[RECORD] = json.dumps(record_of(action) | {"keys": fingerprint(action), "let_go": True})
+    action[RECORD] = json.dumps(record_of(action) | {"name": action.name, "let_go": True})

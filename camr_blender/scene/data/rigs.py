@@ -11,7 +11,7 @@ from ...humanoid.rig.anatomy import Anatomy
 from ...humanoid.rotations import about, frame_of, nearest_rotation, unit
 from ...humanoid.skeleton import JOINT
 from ...humanoid.types import Array, Rig
-from .sandbox import Sandbox
+from .sandbox import Sandbox, sandbox
 
 
 def check_armature(thing: object, role: str) -> None:
@@ -78,6 +78,12 @@ def read_poses(
             stood, world = evaluated.matrix_world.copy(), placement(evaluated)
         poses[row], worlds[row] = flat.reshape(-1, 4, 4)[rows].transpose(0, 2, 1), world
     return poses, worlds
+
+
+def poses_of(armature: bpy.types.Object, frames: Sequence[float], bones: Sequence[int] = ()) -> tuple[Array, Array]:
+    """As `read_poses`, in a sandbox of its own, and for all bones unless some are given."""
+    with sandbox() as box:
+        return read_poses(box, box.add(armature), bones or range(len(armature.pose.bones)), frames)
 
 
 def read_body_poses(

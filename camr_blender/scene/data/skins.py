@@ -122,6 +122,8 @@ def read_skins(
         if copy.parent_type == "ARMATURE":
             copy.parent_type = "OBJECT"
         copies.append(copy)
+    # At rest, the same character reads the same to the last bit whatever it plays, so its solve is found again.
+    box.override(armature.data, "pose_position", "REST")
     graph = box.evaluate(frame)
     check_size(
         armature.name, sum(len(c.evaluated_get(graph).data.vertices) for c in copies), MOST_VERTICES, "vertices", fix

@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from ...common.size_limits import MOST_FRAMES, check_size
+from ...common.slices import Sliced, aside, blocking, in_pieces, pause
 from ...errors import RetargetError
 from ...humanoid.clip.rest_pose import is_pose
 from ...humanoid.clip.sampled_poses import SampledPoses, opening_frames, survey_frames
@@ -15,6 +16,7 @@ from ...humanoid.clip.source_clip import SourceClip, make_source_clip
 from ...humanoid.rig.anatomy import Anatomy, anatomy_of
 from ...humanoid.rig.binding import Binding, bind
 from ...humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
+from ...humanoid.types import Array
 from ..data.actions import (
     animates,
     assign,
@@ -74,7 +76,7 @@ def read_target(armature: bpy.types.Object, meshes: Meshes = None, given: Mappin
     return bind(anatomy)
 
 
-def read_source_clip(
+def reading_source_clip(
     armature: bpy.types.Object,
     action: bpy.types.Action | None = None,
     frame_range: tuple[float, float] | None = None,
@@ -82,7 +84,7 @@ def read_source_clip(
     given: Mapping[str, str] | None = None,
     floor_height: float | None = None,
     props: Sequence[bpy.types.Object] = (),
-) -> SourceClip:
+) -> Sliced[SourceClip]:
     """What the armature does in the scene, or would do if it played `action`. `props` are no part of its body."""
     own = armature.animation_data.action if armature.animation_data else None
     if action is not None and not (
@@ -102,9 +104,14 @@ def read_source_clip(
     read = np.unique(np.concatenate([frames, survey_frames(span), opening_frames(span, fps)]))
     with sandbox() as box:
         anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props)
-        others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
-        performer = playing_copy(box, armature, action)
-        poses, worlds = read_body_poses(box, performer, anatomy, [*anatomy.bones, *others], read.tolist())
+    others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
+    yield from pause()
+
+    def sample(some: Sequence[int]) -> tuple[Array, Array]:
+        with sandbox() as box:
+            return read_body_poses(box, playing_copy(box, armature, action), anatomy, [*anatomy.bones, *others], some)
+
+    poses, worlds = yield from in_pieces(read.tolist(), sample)
     poses, others_poses = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
     sound, wanted = np.isfinite(poses).all((1, 2, 3)), np.isin(read, frames)
     if not sound[wanted].all():
@@ -113,13 +120,22 @@ def read_source_clip(
             "Repair its keys or drivers."
         )
     sampled = SampledPoses(read[sound], poses[sound], worlds[sound], fps)
-    source_clip = make_source_clip(
-        (action or base_action(armature) or own or armature).name, anatomy, sampled, span, frames, floor_height
+    source_clip = yield from aside(
+        make_source_clip,
+        (action or base_action(armature) or own or armature).name,
+        anatomy,
+        sampled,
+        span,
+        frames,
+        floor_height,
     )
     by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
     return replace(
         source_clip, side_bones=read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
     )
+
+
+read_source_clip = blocking(reading_source_clip)
 
 
 def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:

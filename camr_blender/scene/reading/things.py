@@ -6,13 +6,15 @@ import bpy
 import numpy as np
 
 from ...common.size_limits import MOST_MOVING, MOST_TRIANGLES, check_size
+from ...common.slices import Sliced, in_pieces
 from ...errors import RetargetError
 from ...humanoid.clip.source_scene import SceneThing
 from ...humanoid.rig.binding import moved
 from ...humanoid.types import Array
 from ..data.actions import curves_for, playing_actions
-from ..data.sandbox import Sandbox
+from ..data.sandbox import Sandbox, sandbox
 from ..data.skins import parent_bone, triangles_of, vertex_positions
+from .characters import playing_copy
 
 DEFORMING = {"ARMATURE", "CLOTH", "SOFT_BODY", "OCEAN", "WAVE"}
 Key = tuple[str, str, tuple[int, ...]]
@@ -72,18 +74,37 @@ def _is_near(corners: Array, matrices: Array, path: Array, margin: float) -> boo
     return bool((np.maximum(points.min(1) - path, path - points.max(1)).max(-1) < margin).any())
 
 
-def read_scenery(
-    box: Sandbox, things: Sequence[bpy.types.Object], frames: range, paths: Array, margin: float
-) -> list[SceneThing]:
+def reading_scenery(
+    things: Sequence[bpy.types.Object], frames: range, paths: Array, margin: float
+) -> Sliced[list[SceneThing]]:
     """What comes within `margin` of the sources' [sources, F, 3] paths."""
     _refuse_simulated(things)
-    # What keeps still joins the scene only afterwards, so that stepping through the frames does not pay for it.
-    moving = [thing for thing in things if may_move(thing) or _scatters_in_motion(box, thing, frames)]
-    owners = {box.add(thing).name_full for thing in moving}
+    with sandbox() as box:
+        moving = [thing for thing in things if may_move(thing) or _scatters_in_motion(box, thing, frames)]
     tracks: dict[Key, list[Array]] = {}
-    for frame in frames if moving else ():
-        for key, _, matrix in _meshes(box.evaluate(frame), owners):
-            tracks.setdefault(key, []).append(matrix)
+
+    def follow(some: Sequence[int]) -> tuple[()]:
+        with sandbox() as box:
+            owners = {box.add(thing).name_full for thing in moving}
+            for frame in some:
+                for key, _, matrix in _meshes(box.evaluate(frame), owners):
+                    tracks.setdefault(key, []).append(matrix)
+        return ()
+
+    if moving:
+        yield from in_pieces(frames, follow)
+    with sandbox() as box:
+        return _near_scenery(box, things, tracks, frames, paths, margin)
+
+
+def _near_scenery(
+    box: Sandbox,
+    things: Sequence[bpy.types.Object],
+    tracks: dict[Key, list[Array]],
+    frames: range,
+    paths: Array,
+    margin: float,
+) -> list[SceneThing]:
     names = {box.add(thing).name_full: thing.name for thing in things}
     shapes: dict[int, tuple[Array, Array]] = {}
     items, count, any_faces = [], 0, False
@@ -137,16 +158,31 @@ def stand_in_for(
     return copy
 
 
-def read_props(
-    box: Sandbox, props: Sequence[bpy.types.Object], performers: dict[bpy.types.Object, bpy.types.Object], frames: range
-) -> list[SceneThing]:
-    """Each with its children, as one rigid thing. `performers` has the sources in order."""
+def reading_props(
+    props: Sequence[bpy.types.Object], sources: dict[bpy.types.Object, bpy.types.Action | None], frames: range
+) -> Sliced[list[SceneThing]]:
+    """Each with its children, as one rigid thing. `sources` are in order, with the actions that they are to play."""
     _refuse_simulated(props)
-    copies = [stand_in_for(box, prop, performers) for prop in props]
-    matrices = np.empty((len(props), len(frames), 4, 4))
-    for column, frame in enumerate(frames):
-        graph = box.evaluate(frame)
-        matrices[:, column] = [copy.evaluated_get(graph).matrix_world for copy in copies]
+
+    def follow(some: Sequence[int]) -> tuple[Array]:
+        with sandbox() as box:
+            performers = {source: playing_copy(box, source, action) for source, action in sources.items()}
+            copies = [stand_in_for(box, prop, performers) for prop in props]
+            graphs = map(box.evaluate, some)
+            return (
+                np.array(
+                    [np.array([copy.evaluated_get(graph).matrix_world for copy in copies]) for graph in graphs], float
+                ),
+            )
+
+    (matrices,) = yield from in_pieces(frames, follow)
+    with sandbox() as box:
+        return _rigid_props(box, props, matrices.swapaxes(0, 1), list(sources), frames)
+
+
+def _rigid_props(
+    box: Sandbox, props: Sequence[bpy.types.Object], matrices: Array, sources: list[bpy.types.Object], frames: range
+) -> list[SceneThing]:
     items = []
     for prop, path in zip(props, matrices, strict=True):
         if not (np.isfinite(path).all() and np.abs(np.linalg.det(path)).min() > 0):
@@ -165,8 +201,8 @@ def read_props(
             )
         check_size(prop.name, sum(map(len, triangles)), MOST_TRIANGLES, "triangles", "Give a simpler prop.")
         bones = [
-            (role, each.pose.bones.find(bone))
-            for role, each in enumerate(performers)
+            (pair, each.pose.bones.find(bone))
+            for pair, each in enumerate(sources)
             if (bone := hanging_from(prop, each))
         ]
         items.append(

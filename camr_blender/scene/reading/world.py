@@ -10,14 +10,14 @@ import numpy as np
 
 from ...bone_map import BoneMap
 from ...common.size_limits import MOST_PAIRS, MOST_PROPS, check_size
+from ...common.slices import Sliced, blocking
 from ...errors import RetargetError
 from ...humanoid.clip.location import as_performed
-from ...humanoid.clip.source_scene import SourceScene
+from ...humanoid.clip.source_scene import SceneThing, SourceScene
 from ...humanoid.rig.binding import moved
-from ..data.sandbox import sandbox
 from ..data.skins import PREVIEW_BODY, PROP_COPY, is_skinned, meshes_of
-from .characters import Meshes, frames_of, playing_copy, read_source_clip
-from .things import deforms, read_props, read_scenery
+from .characters import Meshes, frames_of, reading_source_clip
+from .things import deforms, reading_props, reading_scenery
 
 NEAR = 200.0  # cm from a source's hips, at the standard height, within which scenery is read
 Scenery = Sequence[bpy.types.Object | bpy.types.Collection]
@@ -57,7 +57,7 @@ def _listed(things: object, kinds: tuple[type, ...], what: str) -> list[bpy.type
 
 
 def _check_pairs(pairs: Sequence[Pair]) -> None:
-    check_size("The cast", len(pairs), MOST_PAIRS, "pairs", "Solve those that do not touch apart.")
+    check_size("The scene", len(pairs), MOST_PAIRS, "pairs", "Solve those that do not touch apart.")
     armatures = [each for pair in pairs for each in (pair.source, pair.target) if each]
     for armature in armatures if len(pairs) > 1 else ():
         if armatures.count(armature) > 1:
@@ -66,7 +66,7 @@ def _check_pairs(pairs: Sequence[Pair]) -> None:
 
 def _checked_props(world: Surroundings, pairs: Sequence[Pair]) -> list[bpy.types.Object]:
     props = _listed(world.props, (bpy.types.Object,), "props")
-    check_size("The cast", len(props), MOST_PROPS, "props", "Join some, or leave out those that nobody holds.")
+    check_size("The scene", len(props), MOST_PROPS, "props", "Join some, or leave out those that nobody holds.")
     scale = world.prop_scale
     if scale is not None and not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
         raise RetargetError(f"prop_scale must be a number above zero, not {scale!r}.")
@@ -118,9 +118,9 @@ def _common_frames(pairs: Sequence[Pair], frame_range: tuple[float, float] | Non
     return frame_range or (first, last)
 
 
-def read_sources(
+def reading_sources(
     first: Pair, world: Surroundings, frame_range: tuple[float, float] | None, floor_height: float | None
-) -> SourceScene:
+) -> Sliced[SourceScene]:
     pairs = [first, *world.partners]
     _check_pairs(pairs)
     props = _checked_props(world, pairs)
@@ -128,9 +128,14 @@ def read_sources(
     scenery, span = _checked_scenery(world, pairs, pieces), _common_frames(pairs, frame_range)
     # Among scenery, a step up is no drift of the capture, so no floor is looked for.
     floor = 0.0 if scenery and floor_height is None else floor_height
-    clips = [read_source_clip(p.source, p.action, span, p.source_meshes, p.bones.source, floor, pieces) for p in pairs]
+    clips = []
+    for p in pairs:
+        clips.append(
+            (yield from reading_source_clip(p.source, p.action, span, p.source_meshes, p.bones.source, floor, pieces))
+        )
     frames = range(clips[0].first_frame, clips[0].first_frame + len(clips[0].motion))
-    items, held = [], []
+    items: list[SceneThing] = []
+    held: list[SceneThing] = []
     if scenery:
         from_standard = [np.linalg.inv(source_clip.binding.to_standard) for source_clip in clips]
         paths = np.array(
@@ -139,13 +144,10 @@ def read_sources(
                 for source_clip, back in zip(clips, from_standard, strict=True)
             ]
         )
-        with sandbox() as box:
-            items = read_scenery(
-                box, scenery, frames, paths, NEAR * max(float(np.linalg.norm(back[:3, 0])) for back in from_standard)
-            )
+        margin = NEAR * max(float(np.linalg.norm(back[:3, 0])) for back in from_standard)
+        items = yield from reading_scenery(scenery, frames, paths, margin)
     if props:
-        with sandbox() as box:
-            held = read_props(box, props, {p.source: playing_copy(box, p.source, p.action) for p in pairs}, frames)
+        held = yield from reading_props(props, {pair.source: pair.action for pair in pairs}, frames)
     notes = [
         f"'{each.name}' changes its shape, and is taken as it is on frame {frames[0]}."
         for each in (*scenery, *pieces)
@@ -153,3 +155,6 @@ def read_sources(
     ]
     notes += ["No scenery comes near the source."] * bool(scenery and not items)
     return SourceScene(clips, items, held, bool(scenery), floor_height is not None, world.prop_scale, tuple(notes))
+
+
+read_sources = blocking(reading_sources)

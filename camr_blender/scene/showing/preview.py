@@ -54,6 +54,15 @@ def drop_group(armature: bpy.types.Object, name: str) -> None:
         remove_groups(mesh, [name])
 
 
+def move_group(armature: bpy.types.Object, binding: Binding, name: str, place: Sequence[float]) -> None:
+    """Shows a place, in the armature's space at rest, instead of what the group showed."""
+    painted = [mesh for mesh in previewed_meshes(armature) if getattr(mesh.vertex_groups.active, "name", "") == name]
+    drop_group(armature, name)
+    _paint(armature, binding, {name: moved(binding.from_armature, np.array([place]))})
+    for mesh in painted:
+        mesh.vertex_groups.active_index = max(mesh.vertex_groups.find(name), 0)
+
+
 def add_empty_group(armature: bpy.types.Object, contact: Contact) -> str:
     """For a contact that no preview has shown. Returns its name."""
     meshes = previewed_meshes(armature)

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 import bpy
 import numpy as np
 
+from ...common.slices import Sliced, in_pieces, inside, pause
 from ...errors import RetargetError
 from ...humanoid.types import Array
 from ..data.actions import assign, curves_for, set_keys, slot_for
 from ..data.keys import convert, key_basis
 from ..data.layers import check_layers, without_fixes
-from ..data.rigs import read_poses
-from ..data.sandbox import Sandbox
+from ..data.rigs import poses_of
 from .influences import Moves
 from .rigify import switches
 
@@ -28,20 +28,27 @@ def check_writable(armature: bpy.types.Object) -> None:
     check_layers(armature)
 
 
-@contextmanager
-def new_action(
-    armature: bpy.types.Object, name: str, like: bpy.types.Action | None = None
-) -> Iterator[bpy.types.Action]:
-    """Empty, or a copy of `like`. The armature plays it meanwhile, without fix layers. After an error it is gone."""
+def filling_action(
+    armature: bpy.types.Object, name: str, fill: Sliced[list[str]], like: bpy.types.Action | None = None
+) -> Sliced[tuple[bpy.types.Action, list[str]]]:
+    """A new action, or a copy of `like`, and the notes that `fill` returns. After an error it is gone.
+
+    While `fill` works, the armature plays the action without its fix layers.
+    """
     slot = slot_for(like, armature) if like and hasattr(like, "slots") else None
     action = like.copy() if like else bpy.data.actions.new(name)
     action.name, action.use_fake_user = name, False
-    try:
+
+    @contextmanager
+    def playing() -> Iterator[None]:
         with without_fixes(armature):
             assign(armature, action)
             if slot:
                 armature.animation_data.action_slot = action.slots[slot.identifier]
-            yield action
+            yield
+
+    try:
+        return action, (yield from inside(playing, fill))
     except BaseException:
         bpy.data.actions.remove(action)
         raise
@@ -73,7 +80,6 @@ def with_free_parents(armature: bpy.types.Object, controls: Moves, roots: list[s
 
 
 def key_controls(
-    box: Sandbox,
     armature: bpy.types.Object,
     controls: Moves,
     involved: set[str],
@@ -81,7 +87,7 @@ def key_controls(
     still: float,
     *,
     amending: bool = False,
-) -> None:
+) -> Sliced[None]:
     """A control's keys depend on its parent's pose.
 
     Where constraints give that pose, evaluate and key until it settles. When `amending` an action, other bones have
@@ -90,6 +96,7 @@ def key_controls(
     bones = [bone for bone in armature.pose.bones if bone.name in involved]
     driven = [bone for bone in bones if (amending or bone.constraints) and bone.name not in controls]
     driven = [bone for bone in driven if any(child.name in controls for child in bone.children_recursive)]
+    rows = [armature.pose.bones.find(bone.name) for bone in driven]
     evaluated: dict[str, Array] = {}
     keyed: dict[str, Array] = {}
     located = {curve.data_path for curve in curves_for(armature.animation_data.action, armature) if amending}
@@ -119,7 +126,8 @@ def key_controls(
             poses[bone.name] = (
                 evaluated[bone.name] if bone.name in evaluated else convert(bone.bone, basis, parent, to_basis=False)
             )
+            yield from pause()
         if not (changed and driven):
             return
-        matrices, _ = read_poses(box, armature, [armature.pose.bones.find(bone.name) for bone in driven], frames)
+        matrices, _ = yield from in_pieces(frames, lambda some: poses_of(armature, some, rows))
         evaluated = {bone.name: matrices[:, column].astype(float) for column, bone in enumerate(driven)}

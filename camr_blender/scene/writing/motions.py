@@ -6,6 +6,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
+from ...common.slices import Sliced, aside, at_once, pause
 from ...humanoid.rig.binding import Binding
 from ...humanoid.rig.bone_poses import bone_moves
 from ...humanoid.rig.root_path import root_move, travel_of
@@ -17,14 +18,14 @@ from ..data.keys import key_rest
 from ..data.layers import play
 from ..data.object_root import CARRIES_ROOT, is_root, key_object
 from ..data.results import keep
-from ..data.sandbox import sandbox
 from .checking import check_pose
 from .controls import control_moves
 from .influences import Moves, influences_on
-from .keying import key_controls, key_switches, new_action, with_free_parents
+from .keying import filling_action, key_controls, key_switches, with_free_parents
+from .thinning import BODY_REACH, OBJECT_SHARE, Thinning, thin_bones, thin_object
 
 
-def key_motion(
+def keying_motion(
     armature: bpy.types.Object,
     binding: Binding,
     motion: Motion,
@@ -32,13 +33,18 @@ def key_motion(
     name: str,
     root_motion: str,
     side_bones: Mapping[str, SideMotion] | None = None,
-) -> tuple[bpy.types.Action, list[str]]:
-    """A new action, which nothing plays yet, and notes for the report."""
+    thinning: Thinning | None = None,
+    unchecked: Array | None = None,
+) -> Sliced[tuple[bpy.types.Action, list[str]]]:
+    """A new action, which nothing plays yet, and notes for the report.
+
+    If the rig is known to follow on most frames, `unchecked` numbers the others from zero.
+    """
     rig, bones = binding.anatomy.rig, armature.pose.bones
     frames = range(first_frame, first_frame + len(motion))
     if root_motion == "in_place":
         motion = replace(motion, root=motion.root - travel_of(motion))
-    in_world = bone_moves(binding, motion)
+    in_world = yield from aside(bone_moves, binding, motion)
     root, object_move, notes = _root_moves(armature, binding, motion, root_motion, in_world)
     from_world = np.linalg.inv(rig.placement)
     centimetre = np.cbrt(abs(np.linalg.det(from_world) / np.linalg.det(binding.to_standard)))
@@ -59,19 +65,30 @@ def key_motion(
     beside = {name: move for name, move in beside.items() if name not in involved and not bones[name].constraints}
     involved |= influences_on(armature, list(beside))
     animated = {curve.data_path for action in playing_actions(armature) for curve in curves_for(action, armature)}
-    with new_action(armature, name) as action, sandbox() as box:
-        box.add(armature)
+
+    def fill() -> Sliced[list[str]]:
         for bone in bones:
             if bone.name in involved:
                 key_rest(armature, bone, first_frame, animated)
         key_switches(armature, first_frame)
-        key_controls(box, armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
-        notes += check_pose(box, armature, binding, moves | beside | in_armature(root), frames, centimetre)
+        yield from key_controls(armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
+        shown = moves | beside | in_armature(root)
+        remarks = yield from check_pose(armature, binding, shown, frames, centimetre, rows=unchecked)
         if object_move is not None:
             key_object(armature, frames, from_world @ object_move @ rig.placement)
-            armature[CARRIES_ROOT] = True
         elif CARRIES_ROOT in armature:
             key_object(armature, [first_frame], np.eye(4)[None])
+        if thinning:
+            yield from thin_bones(armature, binding, frames, thinning, centimetre)
+            tolerance = OBJECT_SHARE * thinning.tolerance
+            thin_object(armature, frames, tolerance, BODY_REACH, centimetre * abs(armature.scale.x))
+        if object_move is not None:
+            armature[CARRIES_ROOT] = True
+        return remarks
+
+    yield from pause()
+    action, remarks = yield from filling_action(armature, name, fill())
+    notes += remarks
     if armature.data.pose_position == "REST":
         notes.append(f"'{armature.name}' shows its rest position. Switch it to Pose Position to see the result.")
     return action, notes
@@ -85,9 +102,12 @@ def write_action(
     name: str,
     root_motion: str,
     side_bones: Mapping[str, SideMotion] | None = None,
+    thinning: Thinning | None = None,
 ) -> tuple[bpy.types.Action, list[str]]:
-    """As `key_motion`, and the armature plays the action."""
-    action, notes = key_motion(armature, binding, motion, first_frame, name, root_motion, side_bones)
+    """As `keying_motion`, and the armature plays the action."""
+    action, notes = at_once(
+        keying_motion(armature, binding, motion, first_frame, name, root_motion, side_bones, thinning)
+    )
     keep(play(armature, action))
     return action, notes
 

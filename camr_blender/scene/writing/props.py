@@ -12,6 +12,7 @@ from ...humanoid.skeleton import lineage
 from ...humanoid.types import Array, Motion
 from ..data.actions import assign, set_keys
 from ..data.skins import PROP_COPY
+from .thinning import PROP_REACH, thin_object
 
 PROP_OWNER = "camr_prop_of"
 
@@ -45,6 +46,7 @@ def give_prop(
     matrices: Array,
     joint: int,
     first_frame: int,
+    key_tolerance: float,
 ) -> None:
     """Puts a `loose_copy` into the scene. [F, 4, 4] `matrices` take it to standard space. `joint` may be -1."""
     collection = next(
@@ -75,3 +77,5 @@ def give_prop(
         assign(copy, bpy.data.actions.new(copy.name))
         set_keys(copy, "location", "Prop", frames, basis[:, :3, 3])
         set_keys(copy, "rotation_quaternion", "Prop", frames, to_quaternions(turns))
+        if key_tolerance:
+            thin_object(copy, frames, key_tolerance / 2, PROP_REACH, centimetre)

@@ -12,7 +12,7 @@ from ..body.proximity import FAR
 from ..body.sampling import PROBES
 from ..body.surface import PosedSurface, pose_surface
 from ..contacts.gestures import Gestures
-from ..contacts.goals import PER_HAND
+from ..contacts.goals import BLEND_SAMPLES, PER_HAND
 from ..contacts.hand_touches import HAND_SLOTS
 from ..contacts.pairing import relation
 from ..contacts.touches import OWN_BODY, touching
@@ -24,7 +24,7 @@ from ..energy.terms import EVERY_PART, Body, Objective
 from ..energy.touching import reaching
 from ..maths.cores import by_frames
 from ..maths.kinematics import Pose, corrected, full_pose, rotate, to_vector
-from ..maths.tensors import dot, indices, length, take
+from ..maths.tensors import dot, indices, length, mixed, pick, take
 from ..maths.timeline import knot_frames, nearest_knots
 from .state import TargetState
 
@@ -43,6 +43,7 @@ class Measured:
     gap: Tensor  # [F, S] cm from each slot's part to its place
     kept: Tensor  # [F, S] bool
     judged: Tensor  # [F, S] bool: it was measured
+    ends: Tensor  # [F, S, 2, 3] the part's spot, and its place
     arm_depth: Tensor  # [F, 2, probes] cm, of hands and forearms
     body_depths: Tensor  # [F, 3] cm: of the legs in the body, under the floor, and in things and partners
     feet: Tensor  # [F, 4, 3]
@@ -66,8 +67,8 @@ def measure(target: TargetState) -> Measured:
     *others, depths = take(
         by_frames(lambda span: _others(*on(knots[span]), arm_depth[knots[span]]), len(knots)), nearest
     )
-    gap, kept, judged = (torch.cat(each, 1) for each in zip(hands, others, strict=True))
-    return Measured(gap, kept, judged, arm_depth, depths, feet)
+    gap, kept, judged, ends = (torch.cat(each, 1) for each in zip(hands, others, strict=True))
+    return Measured(gap, kept, judged, ends, arm_depth, depths, feet)
 
 
 def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
@@ -95,7 +96,7 @@ def _others(body: Body, objective: Objective, posed: PosedSurface, arm_depth: Te
         in_world = torch.stack(beyond, 1).clamp(min=0)
     depths = torch.stack([legs, under.amax(1), in_world.amax(1)], 1)
     if world is None:  # the one slot that is always there is empty
-        return legs[:, None], legs[:, None] < 0, legs[:, None] < 0, depths
+        return legs[:, None], legs[:, None] < 0, legs[:, None] < 0, legs.new_zeros(len(legs), 1, 2, 3), depths
     at, goals, touches = reaching(body.surface, posed, world, found), world.goals, world.goals.touches
     astray, distance = (length(at.aside) - goals.play - ROOM).clamp(min=0) * (goals.firmness > 0), at.closest.distance
     gap = distance.clamp(min=0).where(distance < FAR, at.height.abs().clamp(min=KEPT_GAP + 0.1)).hypot(astray)
@@ -103,14 +104,16 @@ def _others(body: Body, objective: Objective, posed: PosedSurface, arm_depth: Te
         touches.obstacle > OWN_BODY
     )
     clear &= (in_body.gather(1, touches.part) <= BURIED_LIMB) | (touches.obstacle != OWN_BODY)
-    return gap, (gap <= KEPT_GAP) & clear, touching(touches), depths
+    way = at.aside * (goals.play < FAR)[..., None] + at.height[..., None] * at.normal
+    return gap, (gap <= KEPT_GAP) & clear, touching(touches), torch.stack([at.point, at.point - way], 2), depths
 
 
 def _hands(body: Body, objective: Objective, posed: PosedSurface) -> tuple[Tensor, ...]:
     signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS)], 1)
     depth = signed.clamp(min=0)
     sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
-    gap = approach(body.surface, posed, objective.goals).distance
+    nearest = approach(body.surface, posed, objective.goals)
+    gap = nearest.distance
     kept = (gap <= KEPT_GAP) & ~sunk
     if objective.gestures:
         lying = _lies_alike(body, objective.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
@@ -124,8 +127,11 @@ def _hands(body: Body, objective: Objective, posed: PosedSurface) -> tuple[Tenso
         )
     goals = objective.goals
     slots = goals.part + len(PARTS) * (torch.arange(2 * PER_HAND, device=gap.device) // PER_HAND)
+    place = mixed(pick(posed.points, goals.patch[..., :BLEND_SAMPLES]), goals.place_mix)
+    frames, ends = torch.arange(len(gap), device=gap.device)[:, None], torch.stack([nearest.point, place], 2)
     in_slots = (
-        each.new_zeros(len(gap), HAND_SLOTS).scatter(1, slots, each) for each in (gap, kept, goals.strength > 0.5)
+        each.new_zeros(len(gap), HAND_SLOTS, *each.shape[2:]).index_put((frames, slots), each)
+        for each in (gap, kept, goals.strength > 0.5, ends)
     )
     return *in_slots, depth, posed.pose.positions[:, indices(FEET, gap)]
 

@@ -16,7 +16,7 @@ from ..contacts.hand_touches import HAND_SLOTS
 from ..contacts.touches import OWN_BODY, Touches, touching
 from ..energy.terms import Body
 from ..maths.tensors import moved
-from ..maths.timeline import runs_of
+from ..maths.timeline import knot_frames, runs_of
 from .measuring import BURIED_DEPTH, Measured
 from .study import PairStudy, Timing
 
@@ -37,7 +37,7 @@ def figures_of(
     on_things = (touches.obstacle > OWN_BODY).numpy()
     kinds = {"contacts_kept_pct": listed & by_hand, "rests_kept_pct": listed & ~by_hand & ~on_things}
     kinds |= {"world_kept_pct": listed & on_things} if pair.proximity else {}
-    figures = {
+    figures: dict[str, Any] = {
         name: {
             key: round(100 * float(each.kept.numpy()[rows].mean()), 1) if rows.any() else None
             for key, rows in kinds.items()
@@ -45,9 +45,9 @@ def figures_of(
         | _faults(pair, each, grounded, timing.fps)
         for name, each in states.items()
     }
-    outcomes = [
-        _outcome(each, rows, states, timing.frames) for each, rows in zip(contacts, masks, strict=True) if rows.any()
-    ]
+    judged = [(contact, rows) for contact, rows in zip(contacts, masks, strict=True) if rows.any()]
+    outcomes = [_outcome(*each, states, timing.frames) for each in judged]
+    figures["marks"] = [_marks(rows, states["after"], timing.frames) for _, rows in judged]
     return figures | {"device": grounded.device.type, "target_reused": pair.reused, "contacts": outcomes, "notes": []}
 
 
@@ -82,6 +82,14 @@ def _outcome(contact: Contact, rows: Array, states: dict[str, Measured], frames:
             ],
         }
     return outcome
+
+
+def _marks(rows: Array, measured: Measured, frames: list[int]) -> dict[str, Array]:
+    """Where to show a contact: on every third of its frames, which is when all are measured."""
+    at = np.flatnonzero(rows.any(1))
+    at = at[np.isin(at, knot_frames(len(rows), measured.ends.device)) | (at == at[0])]
+    slots = rows[at].argmax(1)
+    return {"frames": np.array(frames)[at], "ends": measured.ends.numpy()[at, slots]}
 
 
 def _points_of(body: Body, part: int, places: Tensor) -> Array:

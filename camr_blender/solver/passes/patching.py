@@ -126,12 +126,13 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
     if request.method != "full":
         solve_state(state, network, tick)
     elif all(edit.is_hand_on_body for edit in listed):
+        brief = replace(request.tuning, loose_rounds=2, approach_rounds=1, settling_rounds=1)
         turns = [index for index, own in enumerate(edits) if own]
-        in_own_windows(state, lambda part, tick: reach_all(part, turns, request.tuning, tick), tick)
+        in_own_windows(state, lambda part, tick: reach_all(part, turns, brief, tick), tick)
     else:
         in_own_windows(state, lambda part, tick: polish_all(part, request.tuning, tick), tick)
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
-    states = {"before": _posed_as(state, copied, [0 * change for change in changes])}
+    states = {"before": _posed_as(state, copied, [0 * target.correction for target in copied.targets])}
     states["after"] = _posed_as(state, solved, [share[:, None, None] * change for change in changes])
     measured = [{name: measure(each.turn_of(at)) for name, each in states.items()} for at in range(len(edits))]
     return Patch(stretch.frames, share, changes, props, [pair.all_touches for pair in state.scene.pairs], measured)

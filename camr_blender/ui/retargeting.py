@@ -1,0 +1,187 @@
+"""The steps of a retarget, a clean-up or an update, from the panel's settings to its report."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
+
+import bpy
+from bpy.types import PropertyGroup
+
+from .. import api
+from ..bone_map import BoneMap
+from ..common.slices import Sliced
+from ..contact import Contact
+from ..errors import RetargetError
+from ..humanoid.rig.binding import Binding
+from ..retargeting.run import Retargeting, drafting
+from ..scene.data.layers import plays
+from ..scene.data.results import fingerprint
+from ..scene.data.skins import meshes_of
+from ..scene.reading.characters import read_target
+from ..scene.showing.marks import store_marks
+from ..scene.writing.handover import Draft, Handover
+from ..worker.install.installation import Steps
+from . import choices
+from .base import in_slices, waiting_for
+from .comparing import remember_results, stop_comparing
+from .installing import solver_ready
+from .watching import Watch, changes_so_far, unwatched
+
+
+def _chosen_actions(settings: PropertyGroup) -> list[str]:
+    """Names; an empty one stands for whatever the source plays."""
+    if not settings.use_actions:
+        return [settings.action.name if settings.action else ""]
+    names = [row.action.name for row in settings.actions if row.use and row.action]
+    if not names:
+        raise RetargetError("No action is ticked. Tick some under Motion, or switch off Several Actions.")
+    return names
+
+
+class _Last:
+    """The last run, whose reading of the scene an update may use again while `state` is the same."""
+
+    run: ClassVar[Retargeting | None] = None
+    state: ClassVar[tuple[int, str]] = (-1, "")
+
+
+def _settings_state(settings: PropertyGroup, name: str) -> str:
+    """All that a reading depends on and that Blender may not report: it evaluates only what is in sight."""
+    render, world = bpy.context.scene.render, choices.surroundings(settings)
+    armatures = [each for row in choices.pair_rows(settings) for each in (row.source, row.target) if each]
+    things = {*armatures, *choices.others(settings), *(mesh for each in armatures for mesh in meshes_of(each))}
+    action = bpy.data.actions.get(name)
+    if any(thing.hide_viewport or thing.name not in bpy.context.view_layer.objects for thing in things):
+        return str(time.perf_counter())
+    keys = action and not plays(settings.source, action) and fingerprint(action)
+    chosen = armatures, name, keys, world, choices.reading_arguments(settings), settings.root_motion
+    return repr((chosen, sorted(thing.name for thing in things), render.fps, render.fps_base))
+
+
+def _unchanged_run(name: str) -> Retargeting | None:
+    return _Last.run if _Last.state == (changes_so_far(), _settings_state(bpy.context.scene.camr, name)) else None
+
+
+def forget_run() -> None:
+    _Last.run = None
+
+
+def binding_of(settings: PropertyGroup, target: bpy.types.Object) -> Binding:
+    given: dict[str, Any] = (
+        choices.reading_arguments(settings) if target == settings.target else {"bone_map": BoneMap()}
+    )
+    with unwatched():
+        return read_target(target, given.get("target_meshes"), given["bone_map"].target)
+
+
+def _edits(name: str) -> list[Contact]:
+    return [contact for contact in choices.contacts(bpy.context.scene.camr, _action(name)) if contact.edited]
+
+
+def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, update: str | None = None) -> Steps:
+    """An `update` names the action whose result is made again."""
+    # Blender's data may change between steps, so none of it is held across a yield.
+    source, target = map(choices.identity, choices.settle_pair(bpy.context))
+    if cleaning:
+        stop_comparing(bpy.context.scene.camr)
+    # With a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's.
+    names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
+    names = names if update is None else [update]
+    if bpy.context.scene.camr.method != "copy":
+        yield from solver_ready()
+    partners = () if cleaning else choices.surroundings(bpy.context.scene.camr).partners
+    targets = [target, *(choices.identity(pair.target) for pair in partners)]
+    start, doing = (_start_clean_up, "Cleaning up") if cleaning else (_start, "Retargeting")
+    earlier = None if update is None else _unchanged_run(update)
+
+    def begin(name: str) -> Sliced[Retargeting]:
+        pair = choices.find(source, "source"), choices.find(target, "target")
+        return start(*pair, name, earlier if read_at == changes_so_far() else None)
+
+    def key() -> Sliced[None]:
+        if solved != [_edits(name) for name in names]:
+            return
+        stop_comparing(bpy.context.scene.camr)
+        armatures = [choices.find(each, "target") for each in targets]
+        drafts = yield from drafting(runs, armatures, earlier=earlier if read_at == Watch.changes else None)
+        _finish(runs, drafts, names[-1], updating=update is not None)
+
+    read_at, solved = changes_so_far(), None
+    while solved != (edits := [_edits(name) for name in names]):  # an edit during a solve replaces it
+        solved, runs = edits, []
+        for done, name in enumerate(names):
+            runs.append((yield from in_slices(partial(begin, name), done / len(names), "Reading")))
+            if earlier is None or runs[-1].source_clip is not earlier.source_clip:
+                earlier, read_at = None, changes_so_far()
+            yield from waiting_for(runs[-1], doing, done, len(names))
+        yield from in_slices(key, 1.0, "Keying")
+    if not cleaning or source == target:
+        name = getattr(bpy.context.scene.camr.result_source, "name", "")
+        _Last.run, _Last.state = runs[-1], (read_at, _settings_state(bpy.context.scene.camr, name))
+    announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
+
+
+def updating_steps(announce: Callable[[str], None]) -> Steps:
+    settings = bpy.context.scene.camr
+    name = getattr(settings.result_source, "name", "")
+    return retarget_steps(announce, cleaning=settings.source == settings.target, update=name)
+
+
+def _action(name: str) -> bpy.types.Action | None:
+    if name and name not in bpy.data.actions:
+        raise RetargetError(f"Action '{name}' was deleted or renamed while camr ran. Nothing was changed.")
+    return bpy.data.actions.get(name)
+
+
+def _start_clean_up(
+    source: bpy.types.Object, target: bpy.types.Object, name: str, earlier: Retargeting | None
+) -> Sliced[Retargeting]:
+    settings, action = bpy.context.scene.camr, _action(name)
+    given = choices.reading_arguments(settings)
+    arguments: dict[str, Any] = {
+        "bone_map": BoneMap(target=given["bone_map"].target),
+        "meshes": given.get("target_meshes"),
+    }
+    if source == target:
+        arguments |= {key: given[key] for key in ("bone_map", "frame_range", "floor_height")}
+        arguments |= {
+            "action": action,
+            "contacts": [c for c in choices.contacts(settings, action) if not (c.other or c.by)],
+        }
+    return api.starting_clean_up(target, replace(choices.options(settings), mirror=False), earlier=earlier, **arguments)
+
+
+def _start(
+    source: bpy.types.Object, target: bpy.types.Object, name: str, earlier: Retargeting | None
+) -> Sliced[Retargeting]:
+    settings, action = bpy.context.scene.camr, _action(name)
+    action = None if plays(source, action) and action != settings.action and not settings.use_actions else action
+    contacts = choices.contacts(settings, action)
+    return api.starting(
+        source,
+        target,
+        choices.options(settings),
+        action=action,
+        contacts=contacts,
+        earlier=earlier,
+        world=choices.surroundings(settings),
+        **choices.reading_arguments(settings),
+    )
+
+
+def _finish(runs: list[Retargeting], drafts: list[list[Draft]], last_name: str, *, updating: bool) -> None:
+    settings = bpy.context.scene.camr
+    for run, own in zip(runs, drafts, strict=True):
+        reports = [
+            result.report for result in run.hand_over(own, Handover(settings.push_to_nla, drop_earlier_try=True))
+        ]
+        settings.report, settings.partner_reports = json.dumps(reports[0]), json.dumps(reports[1:])
+        remember_results(settings, {draft.armature: draft.action for draft in own}, updating=updating)
+    settings.marks = store_marks([mark for each in enumerate(reports) for mark in run.marks(*each)])
+    settings.awaits_update = False
+    settings.result_from = bpy.data.objects.get(reports[0]["source"])
+    settings.result_source = bpy.data.actions.get(last_name or run.source_clip.name)
+    settings.show_report |= not updating

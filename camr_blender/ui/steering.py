@@ -1,0 +1,130 @@
+"""What dragging in the viewport and in the timeline share: the contacts on show, and updating after an edit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import bpy
+from bpy.types import Context, Event, PropertyGroup
+
+from ..contact import Contact
+from ..errors import explain
+from ..scene.showing.marks import Mark, load_marks
+from ..worker.install.installation import Steps
+from . import choices, showing
+from .base import LongAction, Status
+from .installing import redraw
+from .retargeting import updating_steps
+from .undo import one_step
+
+KEPT, MISSED, UNSOLVED, HELD = (0.1, 0.8, 0.75, 1), (1, 0.4, 0.1, 1), (0.55, 0.55, 0.55, 1), (1, 1, 1, 1)
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A contact with its row of the list, how it fared in the result, or both."""
+
+    contact: Contact
+    row: int | None
+    mark: Mark | None
+
+
+def source_of(settings: PropertyGroup, mark: Mark) -> bpy.types.Object | None:
+    """None for the first pair."""
+    return choices.pair_rows(settings)[mark.pair].source if mark.pair else None
+
+
+def _likeness(contact: Contact, mark: Mark, by: str) -> float:
+    """Zero unless the mark may be the contact's. A place that was moved may lie on another part."""
+    same_part = contact.part == mark.part
+    may_differ = contact.place is not None and contact.is_on_own_body and mark.contact.is_on_own_body
+    if (contact.hand, contact.other, contact.by) != (mark.hand, mark.other, by) or not (same_part or may_differ):
+        return 0
+    shared = max(min(contact.last, mark.last) + 1 - max(contact.first, mark.first), 0)
+    return (
+        contact.enabled * shared / (max(contact.last, mark.last) + 1 - min(contact.first, mark.first)) * (1 + same_part)
+    )
+
+
+def shown_contacts(settings: PropertyGroup) -> list[Shown]:
+    rows = {
+        at: choices.contact_of(row, settings)
+        for at, row in enumerate(settings.contacts)
+        if choices.belongs(row, settings, settings.action)
+    }
+    shown, pairs = [], len(choices.pair_rows(settings))
+    for mark in load_marks(settings.marks) if choices.has_result(settings) else ():
+        if mark.pair < pairs:
+            by = getattr(source_of(settings, mark), "name", "")
+            likeness, row = max(((_likeness(each, mark, by), at) for at, each in rows.items()), default=(0, 0))
+            shown.append(Shown(rows[row], row, mark) if likeness else Shown(mark.contact, None, mark))
+    marked = {each.row for each in shown}
+    return shown + [Shown(contact, at, None) for at, contact in rows.items() if at not in marked]
+
+
+def row_for(settings: PropertyGroup, shown: Shown) -> PropertyGroup:
+    """Highlighted. A contact that no preview has listed gets a row now."""
+    if shown.row is None:
+        assert shown.mark
+        shown.contact.by = getattr(source_of(settings, shown.mark), "name", "")
+        choices.store_contact(settings.contacts.add(), shown.contact, settings)
+    showing.highlight(settings, len(settings.contacts) - 1 if shown.row is None else shown.row)
+    return settings.contacts[settings.contact_index]
+
+
+class Drag(LongAction):
+    """Subclasses write `follow`, `drop` and `let_go`. The edit and the new result are one undo step."""
+
+    bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
+    alone = True
+    follow: Callable[[Context, Event], None]
+    drop: Callable[[PropertyGroup], bool]  # returns whether anything changed
+    let_go: Callable[[], None]
+
+    @classmethod
+    def why_not(cls, context: Context) -> str:
+        return "Leave Edit Mode" if context.mode.startswith("EDIT") else ""
+
+    def steps(self) -> Steps:
+        return updating_steps(lambda text: None)
+
+    def grab(self: bpy.types.Operator, context: Context) -> set[str]:
+        self._is_held = True
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
+        if not self._is_held:
+            outcome = LongAction.modal(self, context, event)
+            # Without its result the edit still stands, and needs its step. Opening a file or undoing never gets here.
+            return outcome - {"CANCELLED"} | {"FINISHED"} if "CANCELLED" in outcome else outcome
+        if event.type == "MOUSEMOVE":
+            self.follow(context, event)
+        elif event.type in ("ESC", "RIGHTMOUSE"):
+            self.let_go()
+            redraw()
+            return {"CANCELLED"}
+        elif (event.type, event.value) == ("LEFTMOUSE", "RELEASE"):
+            return self._release(context)  # type: ignore[no-any-return]
+        return {"RUNNING_MODAL"}
+
+    def _release(self: bpy.types.Operator, context: Context) -> set[str]:
+        self._is_held, settings = False, context.scene.camr
+        try:
+            with one_step():
+                changed = self.drop(settings)
+        except Exception as error:
+            self.report({"ERROR"}, explain(error))
+            changed = False
+        self.let_go()
+        redraw()
+        if not changed:
+            return {"CANCELLED"}
+        if Status.steps or not choices.has_result(settings):  # a solve that is under way takes the edit up itself
+            return {"FINISHED"}
+        self.begin(context)
+        return {"RUNNING_MODAL"}
+
+    def cancel(self: bpy.types.Operator, context: Context) -> None:
+        self.let_go()
+        if not self._is_held:
+            LongAction.cancel(self, context)
