@@ -22,9 +22,9 @@ def measure(label: str, frames: int, cores: list[int]) -> None:
     os.environ["OMP_NUM_THREADS"] = str(len(cores))
     camr_blender.retarget(source, target, frame_range=(1, 4))  # starts the solver, and prepares both
     timings = []
-    for _ in range(REPEATS):
+    for repeat in range(REPEATS):  # each with a setting of its own, or the kept solve would answer
         started = time.perf_counter()
-        seconds = camr_blender.retarget(source, target).report["seconds"]
+        seconds = camr_blender.retarget(source, target, plant_feet=1 + repeat / 1000).report["seconds"]
         timings.append((time.perf_counter() - started, seconds["prepare"] + seconds["solve"] + seconds["measure"]))
     whole, solver = min(timings)
     print(f"| {frames} | {len(cores)} | {label} | {whole:.1f} | {solver:.1f} |", flush=True)

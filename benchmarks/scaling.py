@@ -34,9 +34,9 @@ def measure(frames: int, cell: float, repeats: int) -> None:
     source, target = stage(frames, cell)
     stop_solvers()
     describe_solver()
-    for _ in range(repeats):
+    for repeat in range(repeats):  # each with a setting of its own, or the kept solve would answer
         started = time.perf_counter()
-        report = camr_blender.retarget(source, target).report
+        report = camr_blender.retarget(source, target, plant_feet=1 + repeat / 1000).report
         seconds, memory = time.perf_counter() - started, peak_memory_mb(idle_solver().process.pid)
         print(
             f"| {frames} | {len(target.children[0].data.polygons):,} | {'yes' if report['target_reused'] else 'no'} | "

@@ -15,6 +15,7 @@ from camr_blender.common.files import weights_path
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
+from camr_blender.solver.kept import forget_solves
 from camr_blender.solver.pipeline import solve
 from camr_blender.worker.requests import alone
 
@@ -52,6 +53,7 @@ if __name__ == "__main__":
     )
     solve(request)
     with Counting() as counting:
+        forget_solves()
         solve(request)
     for kind in ("synchronisations", "uploads"):
         places = {place: count for (each, place), count in counting.places.most_common() if each == kind}

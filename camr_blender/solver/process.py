@@ -12,6 +12,7 @@ import torch
 
 from ..worker.serving import serve
 from .devices import CPU, device_name, timed_trial, verdict_on
+from .maths.forking import allow_forking
 from .maths.tensors import choose_device
 from .pipeline import preview, solve, solve_on
 from .prepared import network_on
@@ -50,4 +51,5 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
 
 
 def main(folder: Path) -> None:
+    allow_forking()
     serve(folder, handle)

@@ -9,7 +9,7 @@ from bpy.types import Context, Event, Operator, PropertyGroup
 from . import drawing
 from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, row_for, shown_contacts
 
-RULER, LANE, BAR, GRAB = 30.0, 9.0, 5.0, 6.0  # pixels
+RULER, SCROLLER, LANE, BAR, GRAB = 27.0, 13.0, 9.0, 5.0, 6.0  # pixels
 ENDS = ("first", "last")
 
 
@@ -40,7 +40,7 @@ def bars(context: Context) -> list[Bar]:
             free_from[lane : lane + 1] = [shown.contact.last + 2]
             lanes[key] = shown, lane
     top = context.region.height - RULER * drawing.pixel()
-    step = min(LANE * drawing.pixel(), top / max(len(free_from), 1))
+    step = min(LANE * drawing.pixel(), max(top - SCROLLER * drawing.pixel(), 0) / max(len(free_from) - 1, 1))
     return [Bar(shown, (shown.contact.first, shown.contact.last), top - step * lane) for shown, lane in lanes.values()]
 
 

@@ -93,7 +93,7 @@ def thin_object(thing: bpy.types.Object, frames: range, tolerance: float, reach:
 
 def _tolerances(binding: Binding, heads: Array, frames: range, thinning: Thinning) -> Array:
     """[F, bones] from the bones' [F, bones, 3] heads in cm."""
-    allowed = np.full(heads.shape[:2], thinning.tolerance)
+    allowed = np.full(heads.shape[:2], thinning.tolerance, float)
     for part, first, last in thinning.touching:
         rows = slice(max(first - frames[0], 0), max(last + 1 - frames[0], 0))
         bones = binding.bones[[joint for joint in range(len(JOINTS)) if JOINT.get(part) in (joint, PARENTS[joint])]]

@@ -20,6 +20,7 @@ from .touches import OWN_BODY, STAND_IN_ERROR, TOUCHING, Touches
 RELEASED = 4.0  # cm
 APART_AT_REST = 4.0  # cm; parts that are nearer than this at rest touch without meaning to
 LASTING_SECONDS, FADE_SECONDS = 0.3, 0.12
+MEANT = (0.6, 0.9)  # of the strength close by in time; limbs that never quite meet are left alone
 HIP_SHARE = 0.3  # of a thigh, which a hanging arm brushes
 _LEG = ("thigh", "shin", "foot")
 
@@ -88,6 +89,7 @@ def study_limbs(surface: Surface, clip: MotionTensors, fps: float, stand_in: boo
     knots, nearest = (each(frames, clip.root.device) for each in (knot_frames, nearest_knots))
     raw = limbs_by_frame(surface, take(clip, knots), stand_in)
     strength = spread(-spread(-raw.strength, reach), reach)
+    strength = strength * ramp(spread(strength, 3 * reach), *MEANT)
     weight = (strength + 1e-3 * raw.strength)[..., None]
     place, spot = (blur(weight * each, 1.0) / blur(weight, 1.0).clamp(min=1e-9) for each in (raw.place, raw.spot))
     sparse = replace(raw, strength=strength, place=place, spot=spot)

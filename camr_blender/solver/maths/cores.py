@@ -4,10 +4,12 @@ torch's own threads share every small operation, so that one busy core holds up 
 """
 
 import math
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +31,16 @@ class _ThisThread(threading.local):
 
 
 _own = _ThisThread()
-_helpers = ThreadPoolExecutor(256, initializer=torch.set_num_threads, initargs=(1,))
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """A copied process has none of its parent's threads."""
+    return ThreadPoolExecutor(256, initializer=torch.set_num_threads, initargs=(1,))
+
+
+def own_cores() -> int:
+    return _own.cores()
 
 
 @contextmanager
@@ -83,7 +94,7 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
                 outcomes[index] = work(items[index])
         working.pop()
 
-    helpers = [_helpers.submit(take_turns) for _ in range(threads - 1)]
+    helpers = [_helpers(os.getpid()).submit(take_turns) for _ in range(threads - 1)]
     try:
         take_turns()
     finally:

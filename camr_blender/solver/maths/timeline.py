@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,7 +11,8 @@ from torch import Tensor
 
 from ...humanoid.rotations import nearest_rotation
 from ...humanoid.types import Array, Motion
-from .cores import side_by_side
+from .cores import own_cores, side_by_side
+from .forking import Forking, in_own_process
 from .tensors import Bundle, blur, combine, ramp
 
 Progress = Callable[[float], None]
@@ -110,6 +112,7 @@ def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress
     count += count % 2 if count > 1 else 0  # keeps two cores equally busy
     starts = np.linspace(0, frames - OVERLAP, count + 1).round().astype(int).tolist()
     shares, lock = [0.0] * count, threading.Lock()
+    forking = Forking.is_allowed and min(count, own_cores()) > 1
 
     def solve_one(index: int) -> Tensor:
         def tick(share: float) -> None:
@@ -117,7 +120,8 @@ def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress
                 shares[index] = share
                 progress(sum(shares) / count)
 
-        piece = solve(slice(starts[index], starts[index + 1] + OVERLAP), tick)
+        work = partial(solve, slice(starts[index], starts[index + 1] + OVERLAP))
+        piece = in_own_process(work, tick) if forking else work(tick)
         tick(1.0)
         return piece
 

@@ -21,7 +21,7 @@ from .solving import in_own_windows, polish_all, reach_all, solve_state
 from .state import SolveState, TargetState
 
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
-HOLDING, FADING, REACH = (0.4, 0.85), (0.9, 0.7), 1.0
+HOLDING, FADING, REACH = (0.35, 0.75), (0.75, 0.55), 0.8
 HOLD_WEIGHT = 30.0
 FREED_FOOT = (0.25, 0.05)  # likewise, over which an edited foot leaves its plan
 

@@ -105,7 +105,7 @@ def _find_room(state: SolveState) -> None:
         step_aside(2)
         if uncross(target):
             step_aside(3)
-    step_aside(1)
+        step_aside(1)
 
 
 def _solve_full(state: SolveState, network: Network, progress: Progress) -> None:
