@@ -82,7 +82,8 @@ def _solve_unedited(
 
 def _patches(unedited: UneditedSolve, request: SolveRequest, device: torch.device, progress: Progress) -> list[Patch]:
     timing, network = unedited.copied.scene.timing, network_on(device, Path(request.weights))
-    edits = [timing.on_own_frames(pair.edits) for pair in request.pairs]
+    # The paper's method does its own detection.
+    edits = [timing.on_own_frames(pair.edits) * (request.method != "paper") for pair in request.pairs]
     stretches = stretches_of(edits, len(unedited.solved.targets[0].correction), timing.inner, timing.fps)
     patches = {each.key: unedited.patches[each.key] for each in stretches if each.key in unedited.patches}
     missing = [each for each in stretches if each.key not in patches]

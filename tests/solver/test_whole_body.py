@@ -87,7 +87,7 @@ def test_knees_that_touch_still_touch_on_wide_hips():
     target = body(Build(stance=1.45, hips=1.3))
     solution, parts = solved(motion=motion, target=target), ("shin.l", "shin.r")
     assert gap(body(), motion, *parts) < 2.5 and gap(target, copy_rotations(body(), motion, target), *parts) > 5
-    assert gap(target, solution.motion, *parts) < 3.5 and contacts(solution)[parts]
+    assert gap(target, solution.motion, *parts) < 3.5 and list(contacts(solution).values()) == [True]
 
 
 def test_a_rest_out_of_reach_is_reported_and_not_strained_after():
