@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, FEET
 from ..body.hands import HandShapes, hand_shapes
-from ..body.surface import Surface, pose_surface, sole_heights
+from ..body.surface import PosedSurface, Surface, pose_surface, sole_heights
 from ..contacts.gestures import carry_gestures
 from ..contacts.goals import make_goals
 from ..contacts.hand_touches import Imprints, study_hands
@@ -16,6 +16,7 @@ from ..contacts.touches import HANDS, Touches
 from ..maths.cores import by_frames
 from ..maths.kinematics import MotionTensors, Pose, forward_kinematics, full_pose
 from ..maths.tensors import Bundle, constant, indices, ramp, take
+from ..maths.timeline import knot_frames, through_knots
 from .attraction import contact_links
 from .collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from .crossing import overlaps
@@ -95,21 +96,30 @@ def with_leeway(objective: Objective, source: SourceStudy, body: Body, stand_in:
     if stand_in:
         return objective
 
-    def achieved(span: slice) -> tuple[Tensor, Tensor, Tensor]:
-        posed = pose_surface(body.surface, full_pose(body.surface.joints, take(source.clip, span)))
-        goals = make_goals(take(source.touches, span), body.surface)
-        depths = torch.zeros_like(objective.depth_leeway[span])
+    def posed_on(frames: Tensor) -> PosedSurface:
+        return pose_surface(body.surface, full_pose(body.surface.joints, take(source.clip, frames)))
+
+    def sunk(frames: Tensor) -> tuple[Tensor, Tensor]:
+        posed, depths = posed_on(frames), torch.zeros_like(objective.depth_leeway[frames])
         for arm, (distance, _) in zip(ARMS, deepest(body.surface, posed, ARMS, feeling=False), strict=True):
             depth = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1, keepdim=True)
             depths[:, indices(arm.parts, depth)] = depth.clamp(min=0).minimum(constant(MOST_DEPTH_LEEWAY, depth))
-        shortfalls = -contact_links(body.surface, posed, goals, objective.contact_leeway[span], None).gap
-        return depths, shortfalls, overlaps(body.pieces, body.overlap, posed, objective.limb_order[span])
+        overlap = overlaps(body.pieces, body.overlap, posed, objective.limb_order[frames])
+        return depths, overlap.clamp(0, MOST_OVERLAP_LEEWAY)
 
-    depths, shortfalls, overlap = by_frames(achieved, len(objective.floor))
+    def short(frames: Tensor) -> Tensor:
+        goals = make_goals(take(source.touches, frames), body.surface)
+        return -contact_links(body.surface, posed_on(frames), goals, objective.contact_leeway[frames], None).gap
+
+    count, shortfalls = len(objective.floor), torch.zeros_like(objective.contact_leeway)
+    knots, goals = knot_frames(count, shortfalls.device), objective.goals
+    depths, overlap = (through_knots(each, count) for each in by_frames(lambda span: sunk(knots[span]), len(knots)))
+    if len(asked := (goals.strength + goals.on_hand * goals.nearness).any(1).nonzero()[:, 0]):
+        shortfalls[asked] = by_frames(lambda span: short(asked[span]), len(asked))
     imposed = source.imposed.gather(2, objective.goals.part.unflatten(1, (2, -1))).flatten(1).repeat(1, 3)
     return replace(
         objective,
         depth_leeway=depths,
-        overlap_leeway=overlap.clamp(0, MOST_OVERLAP_LEEWAY),
+        overlap_leeway=overlap,
         contact_leeway=shortfalls.clamp(0, MOST_CONTACT_LEEWAY).masked_fill(imposed, 0),
     )

@@ -23,12 +23,14 @@ from ..maths.timeline import Progress, knot_frames, through_knots
 from .inertia import LOWER, at_knots, inertia_of, with_slow_fades
 from .newton import Inertia, newton_step
 from .retreats import effort_of, tangled, with_effort, with_hands_drawn_back
+from .unsettled import Round, again, moved_by
 
 STEPS, SPARSE_STEPS = 2, 3  # of a round; on knots they are cheap
 # The hands close in on their contacts from outside, in cm. While far, the arms may pass through each other to untangle.
 LOOSE_STANDOFF, NEAR_STANDOFF = (4.0, 3.0), (2.0, 1.0)
 SETTLING = replace(UPPER_BODY, snugness=2.5, firmness=4.0)
 FULL_EFFORT = 0.9
+ARRIVED, SETTLED = 2.5, 0.7  # cm that a round may move a frame by, for it to need no further one of that kind
 
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
 
@@ -93,23 +95,24 @@ def _find_way(
     knots = knot_frames(frames, correction.device)
     inertia = at_knots(inertia, knots)
 
-    def run(objective: Objective, sparse: Tensor, stages: Sequence[Terms], space: EncoderSpace | None = None) -> Tensor:
-        objective = take(objective, knots)
-        for done, terms in enumerate(stages):
+    def one_round(terms: Terms, space: EncoderSpace | None) -> Round:
+        def work(_: Tensor | slice, objective: Objective, sparse: Tensor, inertia: Inertia) -> Tensor:
             links, anchor = find_links(body, objective, sparse, tuning, terms)
             if terms.limbs is LOOSE_ARMS:
-                sparse = improve(
-                    body,
-                    objective,
-                    sparse,
-                    links,
-                    anchor,
-                    UPPER,
-                    inertia,
-                    space if done < tuning.encoder_rounds else None,
-                )
-            else:
-                sparse = improve(body, objective, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
+                return improve(body, objective, sparse, links, anchor, UPPER, inertia, space)
+            return improve(body, objective, sparse, links, anchor, rows, inertia, steps=SPARSE_STEPS)
+
+        return work
+
+    def run(objective: Objective, sparse: Tensor, rounds: Sequence[Terms], space: EncoderSpace | None = None) -> Tensor:
+        objective, moved = take(objective, knots), torch.zeros_like(knots)
+        for done, terms in enumerate(rounds):
+            is_new = not done or replace(terms, standoff=0) != replace(rounds[done - 1], standoff=0)
+            unsettled = is_new | (moved > (SETTLED if terms.standoff is None else ARRIVED))
+            encoding = space if done < tuning.encoder_rounds and terms.limbs is LOOSE_ARMS else None
+            unsettled = unsettled | unsettled.any() if encoding else unsettled  # an encoding is of all frames
+            earlier, sparse = sparse, again(one_round(terms, encoding), unsettled, objective, sparse, inertia)
+            moved = moved_by(earlier, sparse)
         return sparse
 
     attempt = [*_approach(tuning), *[SETTLING] * tuning.settling_rounds]
@@ -181,8 +184,14 @@ def settle(
     busy = objective.goals.strength.unflatten(1, (2, -1)).amax(2).clamp(max=1)  # a touch of the body comes first
     palms = plan_palms(resting * (1 - busy), wrists, ours[:, both("hand")], fps)
     inertia = with_slow_fades(inertia_of(objective, fps), objective, ours, fps)
-    for _ in range(rounds):
+
+    def work(frames: Tensor | slice, objective: Objective, correction: Tensor, inertia: Inertia) -> Tensor:
         links, anchor = find_links(body, objective, correction, tuning, SETTLING)
-        links = concatenate([links, palm_links(palms, anchor, tuning.plant_feet)], 1)
-        correction = improve(body, objective, correction, links, anchor, UPPER + FINGER_ROWS, inertia)
+        links = concatenate([links, palm_links(take(palms, frames), anchor, tuning.plant_feet)], 1)
+        return improve(body, objective, correction, links, anchor, UPPER + FINGER_ROWS, inertia)
+
+    unsettled = torch.ones_like(objective.floor, dtype=torch.bool)
+    for _ in range(rounds):
+        earlier, correction = correction, again(work, unsettled, objective, correction, inertia)
+        unsettled = moved_by(earlier, correction) > SETTLED
     return correction
