@@ -13,7 +13,8 @@ from .contact import Contact, check_contact
 from .errors import RetargetError, explained
 from .humanoid.clip.source_scene import SourceScene
 from .humanoid.rig.binding import Binding
-from .retargeting.run import CleanUp, ContactSearch, Result, Retargeting, by_source
+from .retargeting.contact_search import ContactSearch
+from .retargeting.run import CleanUp, Result, Retargeting, by_source
 from .scene.data.layers import base_action, without_fixes
 from .scene.data.results import is_untouched, origin_of
 from .scene.data.rigs import check_armature

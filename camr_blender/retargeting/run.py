@@ -16,25 +16,30 @@ from ..errors import RetargetError
 from ..humanoid.clip.directions import check_directions
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SourceScene
-from ..humanoid.mirroring import FLIP, mirrored_directions, mirrored_side_bones
+from ..humanoid.mirroring import mirrored_directions, mirrored_side_bones
 from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.root_path import travel_of
 from ..humanoid.rig.side_bones import SideMotion
-from ..humanoid.types import Array, Motion
+from ..humanoid.types import Motion
+from ..scene.data.layers import base_action
 from ..scene.data.naming import character_name, clip_name
+from ..scene.data.results import record_of
 from ..scene.data.rigs import bone_layout, check_armature
 from ..scene.showing.marks import Mark, make_marks
-from ..scene.showing.preview import show, with_painted_places
 from ..scene.writing.amending import amending_action
 from ..scene.writing.handover import KEEP_ALL, Draft, Handover, all_or_nothing, hand_over
 from ..scene.writing.keying import check_writable
 from ..scene.writing.motions import keying_motion
 from ..scene.writing.props import copy_of, give_prop
+from ..scene.writing.splicing import spliced
 from ..scene.writing.thinning import Thinning, thinning_of
-from ..worker.client import idle_solver
-from ..worker.requests import ContactPreview, Solution, SolveRequest
+from ..worker.requests import Solution
 from .report import make_report
 from .shared_space import SharedSpace
+from .solver_call import SolverCall
+
+Keyed = tuple[bpy.types.Action, list[str]]  # with notes for the report
+ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -42,33 +47,6 @@ class Result:
     action: bpy.types.Action
     report: dict[str, Any]
     props: tuple[bpy.types.Object, ...] = ()
-
-
-class SolverCall:
-    """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
-
-    def __init__(self, task: str, argument: SolveRequest | str | None) -> None:
-        """With no argument, nothing is asked."""
-        self._worker, self._reply = None if argument is None else idle_solver(), None
-        if self._worker:
-            self._worker.send(task, argument)
-
-    def ready(self) -> bool:
-        return self._worker is None or self._worker.ready()
-
-    def progress(self) -> float:
-        return self._worker.progress() if self._worker else 1.0
-
-    def cancel(self) -> None:
-        if self._worker:
-            self._worker.stop()
-            self._worker = None
-
-    def wait(self) -> Any:
-        if self._worker:
-            worker, self._worker = self._worker, None
-            self._reply = worker.receive()
-        return self._reply
 
 
 def by_source(contacts: Sequence[Contact], source_scene: SourceScene) -> list[list[Contact]]:
@@ -99,6 +77,8 @@ class Retargeting(SolverCall):
         self.shared = SharedSpace(source_scene, targets, options, by_source(contacts, source_scene))
         if not source_scene.is_plain:
             check_for_world(options, on_location=self.shared.request.on_location)
+        self._keying_notes: dict[int, list[str]] = {}
+        self._fingerprints: dict[int, str] = {}  # of the results
         self._read = time.perf_counter()
         self._started, self._solved = started or self._read, 0.0
         super().__init__("solve", None if options.method == "copy" else self.shared.request)
@@ -125,9 +105,9 @@ class Retargeting(SolverCall):
         return self._hand_over(index, draft, KEEP_ALL)
 
     def drafting(
-        self, index: int, armature: bpy.types.Object, name: str | None, checked: Motion | None = None
+        self, index: int, armature: bpy.types.Object, name: str | None, earlier: "Retargeting | None" = None
     ) -> Sliced[Draft]:
-        """Without its props. Frames that are as in a `checked` motion on the same rig are not checked again."""
+        """Without its props. An `earlier` run, since which the scene has not changed, spares most of the keying."""
         solution, source_clip, binding = self.solution(index), self.source_scene.clips[index], self.targets[index]
         self._solved = self._solved or time.perf_counter()
         check_armature(armature, "target")
@@ -139,8 +119,10 @@ class Retargeting(SolverCall):
         remarks = yield from aside(
             check_directions, directions, binding.character, copy, compared, source_clip.first_frame
         )
-        name, motion = name or self._name(index, armature), self.motion(index)
-        action, notes = yield from self._keying(index, armature, motion, name, _changed_frames(checked, motion))
+        name = name or self._name(index, armature)
+        keyed = (yield from self._rekeying(index, armature, name, earlier)) if earlier else None
+        action, notes = keyed or (yield from self._keying(index, armature, name))
+        self._keying_notes[index] = notes
         return Draft(armature, action, name, self._clip(), None, [*self.source_scene.notes, *notes, *remarks])
 
     def motion(self, index: int = 0) -> Motion:
@@ -161,6 +143,7 @@ class Retargeting(SolverCall):
 
     def _hand_over(self, index: int, draft: Draft, handover: Handover) -> Result:
         notes, ended = draft.notes + hand_over(draft, handover), time.perf_counter()
+        self._fingerprints[index] = record_of(draft.action)["keys"]
         seconds = {"read": self._read - self._started, "write": ended - self._solved, "total": ended - self._started}
         source_clip, figures = self.source_scene.clips[index], self.solution(index).figures
         report = make_report(
@@ -200,20 +183,29 @@ class Retargeting(SolverCall):
             give_prop(copies[-1], *given, options.key_tolerance)
         return replace(draft, props=tuple(copies))
 
-    def _keying(
-        self, index: int, armature: bpy.types.Object, motion: Motion, name: str, unchecked: Array | None
-    ) -> Sliced[tuple[bpy.types.Action, list[str]]]:
-        given = armature, self.targets[index], motion, self.source_scene.clips[index].first_frame, name
-        return keying_motion(
-            *given, self._options.root_motion, self.side_bones(index), self._thinning(index), unchecked
-        )
+    def _keying(self, index: int, armature: bpy.types.Object, name: str, span: slice = ALL) -> Sliced[Keyed]:
+        first, motion = self.source_scene.clips[index].first_frame + (span.start or 0), self.motion(index).take(span)
+        beside = {
+            bone: replace(each, turns=each.turns[span], shifts=each.shifts[span])
+            for bone, each in self.side_bones(index).items()
+        }
+        how = self._options.root_motion, beside, self._thinning(index)
+        return keying_motion(armature, self.targets[index], motion, first, name, *how)
 
-
-def _changed_frames(earlier: Motion | None, motion: Motion) -> Array | None:
-    if earlier is None or len(earlier) != len(motion):
-        return None
-    changed = (earlier.rotations != motion.rotations).any((1, 2, 3)) | (earlier.root != motion.root).any(1)
-    return np.union1d(np.flatnonzero(changed), [0])
+    def _rekeying(
+        self, index: int, armature: bpy.types.Object, name: str, earlier: "Retargeting"
+    ) -> Sliced[Keyed | None]:
+        """Only the frames that differ. Thinned keys and root motion depend on the frames round them."""
+        playing, options = base_action(armature), self._options
+        is_plain = options == earlier._options and options.root_motion == "hips" and not options.key_tolerance
+        if not is_plain or record_of(playing).get("keys", "") != earlier._fingerprints.get(index):
+            return None
+        old, new = earlier.motion(index), self.motion(index)
+        changed = np.flatnonzero((old.rotations != new.rotations).any((1, 2, 3)) | (old.root != new.root).any(1))
+        span = slice(max(changed[0] - 1, 0), changed[-1] + 2) if len(changed) else slice(2)
+        piece, notes = yield from self._keying(index, armature, name, span)
+        action = spliced(playing, piece, name)
+        return action and (action, earlier._keying_notes[index] or notes)
 
 
 def drafting(
@@ -222,14 +214,13 @@ def drafting(
     name: str | None = None,
     earlier: Retargeting | None = None,
 ) -> Sliced[list[list[Draft]]]:
-    """For each run and armature; or nothing at all. An `earlier` run on the same rigs spares some checks."""
+    """For each run and armature; or nothing at all."""
     drafts: list[list[Draft]] = []
     try:
         for run in runs:
             drafts.append([])
             for index, armature in enumerate(armatures):
-                checked = earlier.motion(index) if earlier else None
-                drafts[-1].append((yield from run.drafting(index, armature, name, checked)))
+                drafts[-1].append((yield from run.drafting(index, armature, name, earlier)))
         with all_or_nothing():
             return [[run.with_props(*each) for each in enumerate(own)] for run, own in zip(runs, drafts, strict=True)]
     except BaseException:
@@ -254,39 +245,17 @@ class CleanUp(Retargeting):
         super().__init__(SourceScene([source_clip]), [source_clip.binding], options, contacts, started)
         self._action = action
 
-    def _keying(
-        self, index: int, armature: bpy.types.Object, motion: Motion, name: str, unchecked: Array | None
-    ) -> Sliced[tuple[bpy.types.Action, list[str]]]:
+    def _rekeying(self, index: int, armature: bpy.types.Object, name: str, earlier: Retargeting) -> Sliced[Keyed]:
+        return self._keying(index, armature, name)
+
+    def _keying(self, index: int, armature: bpy.types.Object, name: str, span: slice = ALL) -> Sliced[Keyed]:
         original = bpy.data.actions.get(self._action)
         if self._action and original is None:
             raise RetargetError(f"Action '{self._action}' was deleted or renamed while camr ran. Nothing was changed.")
-        return amending_action(armature, original, self.source_clip, motion, name, self._thinning(0))
+        return amending_action(armature, original, self.source_clip, self.motion(), name, self._thinning(0))
 
     def _name(self, index: int, armature: bpy.types.Object) -> str:
         return f"{clip_name(self.source_clip.name, armature)} cleaned"
 
     def with_props(self, index: int, draft: Draft, copy_prop: Callable[[str], bpy.types.Object] = copy_of) -> Draft:
         return draft
-
-
-class ContactSearch(SolverCall):
-    """Finding the contacts of the sources."""
-
-    def __init__(self, source_scene: SourceScene, targets: Sequence[Binding], options: Options) -> None:
-        self._source_scene, self._targets, self._flip = source_scene, targets, FLIP if options.mirror else 1
-        super().__init__("preview", SharedSpace(source_scene, targets, options, [[] for _ in targets]).request)
-
-    def finish(
-        self, pairs: Sequence[tuple[bpy.types.Object, bpy.types.Object]], earlier: Sequence[Contact]
-    ) -> list[Contact]:
-        """Shows the contacts, with the edits in `earlier`."""
-        found, contacts = self.wait(), []
-        for index, (source, target) in enumerate(pairs):
-            by = source.name if index else ""
-            edits = with_painted_places([each for each in earlier if each.by in (by, source.name)], target)
-            previews = [
-                ContactPreview(replace(each.contact, by=by), each.on_source * self._flip, each.on_target)
-                for each in found[index]
-            ]
-            contacts += show(source, self._source_scene.clips[index], target, self._targets[index], previews, edits)
-        return contacts

@@ -12,7 +12,7 @@ from bpy.types import Context, Event
 from ..common.progress import Clock
 from ..common.slices import SLICE_SECONDS, Outcome, Sliced, at_once, one_slice
 from ..errors import explain
-from ..retargeting.run import SolverCall
+from ..retargeting.solver_call import SolverCall
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw

@@ -9,7 +9,7 @@ from .. import api
 from ..common.slices import Sliced
 from ..contact import Contact
 from ..errors import RetargetError
-from ..retargeting.run import ContactSearch
+from ..retargeting.contact_search import ContactSearch
 from ..scene.data.skins import SOFT_GROUP
 from ..scene.showing.preview import clear, drop_group, previewed_meshes, with_painted_places
 from ..worker.install.installation import Steps

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import bpy
+import numpy as np
 import pytest
 
 from camr_blender.batch import runner
@@ -14,6 +15,7 @@ from camr_blender.batch.plan import unique_names
 from camr_blender.cli import main
 from camr_blender.exchange.importing import open_file
 from tests.bodies import ROOT
+from tests.cli.running import played
 from tests.real_blender import blender, needs_blender
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
@@ -69,6 +71,21 @@ def test_a_broken_clip_fails_alone_and_a_second_run_skips(library, tmp_path):
         == 0
     )
     assert statuses(out) == {"clip0": "done"}
+
+
+@pytest.mark.parametrize("combining", [[], ["--combine"]])
+def test_mirror_and_key_tolerance_count_in_resuming_and_export_right(library, tmp_path, combining, capsys):
+    clips, out, results = copies(library, tmp_path / "clips", 1), tmp_path / "out", []
+    for flags in ([], ["--key-tolerance", 0.3], ["--key-tolerance", 0.3, "--mirror"]):
+        assert main(arguments_for(clips, library, out, *flags, *combining)) == 0 and statuses(out) == {"clip0": "done"}
+        results.append(played(next(out.glob("big/*.glb")))[1])
+    assert 0 < np.abs(results[1] - results[0]).max() < 0.0031
+    assert np.abs(results[2] - results[0][:, np.arange(12) ^ 1] * (-1, 1, 1)).max() < 0.005
+    for flags, cause in (
+        (["--key-tolerance", -1], "from 0 to 5"),
+        (["--mirror", "--scenery", "Wall"], "miss its scenery"),
+    ):
+        assert main(arguments_for(clips, library, out, *flags)) == 1 and cause in capsys.readouterr().err
 
 
 def test_inputs_are_never_overwritten(library, tmp_path):

@@ -120,6 +120,11 @@ class Animator:
         if self.press("clean_up"):
             self.results.add(self.settings.result.name)
 
+    def update(self):
+        self.settings.method = "network"
+        if self.press("update"):
+            self.results.add(self.settings.result.name)
+
     def preview(self):
         self.press("preview_contacts")
 
@@ -185,7 +190,7 @@ def test_buttons_in_any_order_lose_nothing(settings, tmp_path, seed):
         animate(settings.source, routine(frames), name=name).use_fake_user = True
     animator = Animator(seed, tmp_path)
     steps = "retarget retarget retarget preview compare compare clean_up swap clear edit_keys edit_keys fix repaint"
-    steps += " repaint choose_contact change_target change_clip reopen"
+    steps += " repaint choose_contact change_target change_clip reopen update update"
     for step in ["retarget", "preview", *animator.random.choices(steps.split(), k=30), "reopen"]:
         print(step)
         getattr(animator, step)()

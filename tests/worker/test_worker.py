@@ -87,3 +87,28 @@ def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
     for method in ("full", "paper"):
         worker.send("solve", solve_request(slice(130, 131), method=method))
         assert len(worker.receive()[0].motion) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are processes copied")
+def test_a_copied_process_returns_its_result_its_progress_and_its_error():
+    code = """
+import os, torch
+from camr_blender.solver.maths.forking import in_own_process
+told = []
+assert in_own_process(lambda tick: tick(0.5) or torch.tensor([os.getpid()]), told.append).item() != os.getpid()
+assert told == [0.5]
+in_own_process(lambda tick: 1 / 0, print)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=False)
+    assert done.stderr.count("Traceback") == 1 and "ZeroDivisionError" in done.stderr
+
+
+def test_a_long_clip_is_the_same_in_one_process_or_several(monkeypatch):
+    motions = []
+    for threads in "12":
+        client.stop_solvers()
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        (worker := client.idle_solver()).send("solve", solve_request(np.arange(500) % 40, method="network"))
+        motions.append(worker.receive()[0].motion)
+    client.stop_solvers()
+    assert np.allclose(motions[0].rotations, motions[1].rotations, atol=1e-3)

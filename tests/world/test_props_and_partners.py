@@ -27,6 +27,7 @@ from tests.encounters import (
     staff_in_hand,
     standing_aside,
 )
+from tests.staging import tracks
 
 
 def test_a_box_waits_is_picked_up_with_both_hands_and_stays_out_of_the_belly(scene):
@@ -133,3 +134,28 @@ def test_feet_stay_planted_where_two_windows_meet(scene, monkeypatch):
         solutions = solve(plays[0])
     for after in (each.figures["after"] for each in solutions):
         assert after["foot_slide_cm_s"] < 0.3 and after["world_kept_pct"] > 75
+
+
+def test_a_hand_lets_go_of_a_prop_only_round_the_edit(scene):
+    (source, box), target, results = carrier(np.r_[:46, np.full(30, 45)]), standing_aside(bulky(), 1.5), []
+    grip = next(c for c in camr.detect_contacts(source, target, props=[box]) if c.other and c.hand == "hand.l")
+    for shortening in (0, 12):
+        grip.last -= shortening
+        (copy,) = (result := camr.retarget(source, target, props=[box], contacts=[grip])).props
+        assert max(each["last"] for each in result.report["contacts"] if each["hand"] == "hand.l") <= grip.last + 2
+        results.append([[*tracks(target, [frame])[0], copy.matrix_world.translation[:]] for frame in (20, 30, 74)])
+    moved = 100 * np.linalg.norm(np.subtract(*results), axis=-1)
+    assert moved[:2].max() < 0.01 and moved[2].max() > 0.1
+
+
+def test_an_edit_between_partners_leaves_both_alone_far_from_it(scene):
+    sources = greeters(np.r_[24:36, np.full(45, 35)])
+    pairs = list(
+        zip(sources, [standing_aside(bulky(), 1.9, "Tall"), standing_aside(body(), 1.4, "Short")], strict=True)
+    )
+    results = []
+    for contacts in ([], [camr.Contact("hand.l", "forearm.r", 50, 57, other="Guest")]):
+        camr.retarget_together(pairs, contacts=contacts)
+        results.append([tracks(target, (5, 19, 54)) for _, target in pairs])
+    moved = 100 * np.linalg.norm(np.subtract(*results), axis=-1)
+    assert moved[:, :2].max() < 0.01 and moved[0, 2].max() > 10

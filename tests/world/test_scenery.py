@@ -9,7 +9,7 @@ from camr_blender.scene.data.skins import meshes_of
 from camr_blender.scene.showing.mannequins import add_box, add_performer
 from tests.bodies import body, bulky, routine
 from tests.encounters import block, from_box, sitter, skin_of, standing_aside
-from tests.staging import snapshot
+from tests.staging import snapshot, tracks
 
 
 def test_a_short_body_sits_on_the_seat_and_its_legs_dangle(scene):
@@ -71,3 +71,14 @@ def test_world_contacts_can_be_switched_off_and_added(scene):
     assert gaps[0] > 8 and abs(gaps[1]) < 1.5
     with pytest.raises(camr.RetargetError, match="needs 'Wall'"):
         camr.retarget(source, target, contacts=[added])
+
+
+def test_an_edit_among_scenery_is_local_and_the_feet_stay(scene):
+    source, target = add_performer(body(), routine(np.r_[120:150, 150:120:-1]), "Source"), standing_aside(body(), 1.6)
+    wall, frames, results = block("Wall", (10, 300, 250), (55, 0, 125)), range(1, 61), []
+    for contacts in ([], [camr.Contact("hand.l", "", 48, 55, other="Wall")]):
+        camr.retarget(source, target, scenery=[wall], contacts=contacts)
+        results.append(tracks(target, frames))
+    moved = 100 * np.linalg.norm(results[1] - results[0], axis=-1)
+    assert moved[:18].max() < 0.01 and moved[:, -2:].max() < 0.2
+    assert abs(from_box(skin_of(target, body(), 52, "hand.l"), wall).min()) < 2

@@ -34,9 +34,8 @@ def check_pose(
     centimetre: float,
     *,
     joints_only: bool = False,
-    rows: Array | None = None,
 ) -> Sliced[list[str]]:
-    """Notes for the report. Raises where the rig overrides its keys. `rows` may choose among the frames."""
+    """Notes for the report. Raises where the rig overrides its keys."""
     anatomy, rig = binding.anatomy, binding.anatomy.rig
     joints = [bone for bone in binding.bones.tolist() if bone not in (-1, anatomy.object_bone)]
     deforming = anatomy.skinned > 0 if anatomy.flesh else rig.deforms
@@ -47,11 +46,9 @@ def check_pose(
     rests = np.array([bone.bone.matrix_local for bone in armature.pose.bones])
     lengths = np.array([bone.bone.length for bone in armature.pose.bones])
     body, further = [], []
-    rows = np.arange(len(frames)) if rows is None else rows
-    checked = (frames[0] + rows).tolist()
-    for at in range(0, len(rows), FRAMES_AT_ONCE):
-        span = rows[at : at + FRAMES_AT_ONCE]
-        shown, _ = yield from in_pieces(checked[at : at + FRAMES_AT_ONCE], lambda some: poses_of(armature, some))
+    for at in range(0, len(frames), FRAMES_AT_ONCE):
+        span = slice(at, at + FRAMES_AT_ONCE)
+        shown, _ = yield from in_pieces(frames[span], lambda some: poses_of(armature, some))
         solved = np.stack([moves[rig.bones[bone]][span] @ rests[bone] for bone in joints], axis=1)
         errors = np.linalg.norm((shown[:, joints] - solved)[..., :3, 3], axis=-1) / centimetre
         # A wrong turn of any other joint shows in its children's positions.
@@ -63,12 +60,12 @@ def check_pose(
         held = shown[:, parents] @ (np.linalg.inv(rests[parents]) @ rests[attached])
         adrift = np.linalg.norm((shown[:, attached] - held)[..., :3, 3], axis=-1) / centimetre
         further.append(np.maximum(adrift * [rig.bones[b] not in moves for b in attached], growth[:, attached]))
-    notes = _judge(armature, _fault(body, joints, rig.bones, checked, OVERRIDDEN), NOTICEABLE, OVERRIDDEN)
-    notes += _judge(armature, _fault(further, attached, rig.bones, checked, TORN), ADRIFT, TORN)
+    notes = _judge(armature, _fault(body, joints, rig.bones, frames, OVERRIDDEN), NOTICEABLE, OVERRIDDEN)
+    notes += _judge(armature, _fault(further, attached, rig.bones, frames, TORN), ADRIFT, TORN)
     return notes + _left_behind(binding, [bone for bone in others if bone not in attached], moves)
 
 
-def _fault(errors: list[Array], bones: list[int], names: tuple[str, ...], frames: list[int], limit: float) -> _Fault:
+def _fault(errors: list[Array], bones: list[int], names: tuple[str, ...], frames: range, limit: float) -> _Fault:
     """The first bone beyond the limit, since the others may only hang from it; else the worst one."""
     if not bones:
         return _Fault(0.0, "", 0)

@@ -34,12 +34,8 @@ def keying_motion(
     root_motion: str,
     side_bones: Mapping[str, SideMotion] | None = None,
     thinning: Thinning | None = None,
-    unchecked: Array | None = None,
 ) -> Sliced[tuple[bpy.types.Action, list[str]]]:
-    """A new action, which nothing plays yet, and notes for the report.
-
-    If the rig is known to follow on most frames, `unchecked` numbers the others from zero.
-    """
+    """A new action, which nothing plays yet, and notes for the report."""
     rig, bones = binding.anatomy.rig, armature.pose.bones
     frames = range(first_frame, first_frame + len(motion))
     if root_motion == "in_place":
@@ -73,7 +69,7 @@ def keying_motion(
         key_switches(armature, first_frame)
         yield from key_controls(armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
         shown = moves | beside | in_armature(root)
-        remarks = yield from check_pose(armature, binding, shown, frames, centimetre, rows=unchecked)
+        remarks = yield from check_pose(armature, binding, shown, frames, centimetre)
         if object_move is not None:
             key_object(armature, frames, from_world @ object_move @ rig.placement)
         elif CARRIES_ROOT in armature:

@@ -10,8 +10,10 @@ from ...contact import Contact
 from ...humanoid.skeleton import SIDES
 from ..contacts.grips import Held
 from ..contacts.touches import Touches
+from ..energy.foot_plan import FootPlan
 from ..energy.terms import Anchor
 from ..learned.network import Network
+from ..maths.kinematics import PAIR, forward_kinematics
 from ..maths.tensors import combine, ramp, take, tensor
 from ..maths.timeline import Progress, runs_of
 from .aims import held_prop, objective_of
@@ -23,6 +25,7 @@ from .state import SolveState, TargetState
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
 HOLDING, FADING, REACH = (0.35, 0.75), (0.75, 0.55), 0.8
 HOLD_WEIGHT = 30.0
+PLANTING = 4.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
 FREED_FOOT = (0.25, 0.05)  # likewise, over which an edited foot leaves its plan
 
 
@@ -89,7 +92,8 @@ def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ..
         objective = objective_of(scene, index, target.objective.copy, target.hanging, props)
         if scene.request.on_location:
             objective = without_soles(objective, target.study.touches.gap.shape[1])
-        plan = replace(target.plan, hold=target.plan.hold * (1 - _freed_feet(own, target)))
+        ankles = forward_kinematics(target.body.surface.joints, target.clip).positions[:, PAIR["foot"]]
+        plan = FootPlan(ankles, target.plan.hold * (1 - _freed_feet(own, target)))
         objective = replace(objective, limb_order=target.objective.limb_order)
         targets.append(replace(target, study=pair, objective=objective, plan=plan))
     return SolveState(scene, targets, props)
@@ -130,7 +134,8 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
         turns = [index for index, own in enumerate(edits) if own]
         in_own_windows(state, lambda part, tick: reach_all(part, turns, brief, tick), tick)
     else:
-        in_own_windows(state, lambda part, tick: polish_all(part, request.tuning, tick), tick)
+        firm = replace(request.tuning, plant_feet=PLANTING * request.tuning.plant_feet)
+        in_own_windows(state, lambda part, tick: polish_all(part, firm, tick), tick)
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
     states = {"before": _posed_as(state, copied, [0 * target.correction for target in copied.targets])}
     states["after"] = _posed_as(state, solved, [share[:, None, None] * change for change in changes])

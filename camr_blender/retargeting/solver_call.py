@@ -1,0 +1,33 @@
+"""A request to the solver that can be polled or cancelled."""
+
+from typing import Any
+
+from ..worker.client import idle_solver
+from ..worker.requests import SolveRequest
+
+
+class SolverCall:
+    """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
+
+    def __init__(self, task: str, argument: SolveRequest | str | None) -> None:
+        """With no argument, nothing is asked."""
+        self._worker, self._reply = None if argument is None else idle_solver(), None
+        if self._worker:
+            self._worker.send(task, argument)
+
+    def ready(self) -> bool:
+        return self._worker is None or self._worker.ready()
+
+    def progress(self) -> float:
+        return self._worker.progress() if self._worker else 1.0
+
+    def cancel(self) -> None:
+        if self._worker:
+            self._worker.stop()
+            self._worker = None
+
+    def wait(self) -> Any:
+        if self._worker:
+            worker, self._worker = self._worker, None
+            self._reply = worker.receive()
+        return self._reply
