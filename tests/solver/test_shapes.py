@@ -35,3 +35,11 @@ def test_a_huge_floor_is_sampled_only_near_the_path():
 def test_a_sheet_has_no_inside_far_behind_it():
     sheet = Shape(["sheet"], [sample_mesh(CORNERS * (50, 50, 0), TRIANGLES[-2:], 2.0)], 2.0)
     assert sheet.nearest(np.array([[0, 0, z] for z in (3.0, -3, -20)]), 30)[0] == pytest.approx([3, -3, 20], abs=0.5)
+
+
+def test_normals_are_kept_when_discs_alternate_between_a_walls_sides():
+    heights = np.repeat(np.linspace(-100, 100, 2500), 2)
+    points = np.column_stack([np.tile([50.0, 60.0], 2500), 0 * heights, heights])
+    normals = np.tile([[-1.0, 0, 0], [1.0, 0, 0]], (2500, 1))
+    for order in (slice(None), slice(None, None, -1)):
+        assert np.array_equal(facing_out((points[order], normals[order]), np.zeros((1, 3)))[1], normals[order])

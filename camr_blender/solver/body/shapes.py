@@ -84,7 +84,7 @@ def facing_out(discs: Discs, outside: Array) -> Discs:
     points, normals = discs
     if not len(points):
         return discs
-    some = slice(None, None, 1 + len(points) // 3000)
+    some = np.random.default_rng(0).permutation(len(points))[:3000]  # a stride could meet only a wall's far side
     distance, nearest = KDTree(points[some]).query(outside[:: 1 + len(outside) // 1000])
     cosines = np.einsum(
         "pd,pd->p", unit(outside[:: 1 + len(outside) // 1000] - points[some][nearest]), normals[some][nearest]

@@ -12,14 +12,16 @@ from ...errors import RetargetError
 from ...humanoid.skeleton import PART, PARTS, limb_of
 from ...humanoid.types import Array
 from ..body.correspondence import describe_places
-from ..body.obstacles import UP, Floor, Obstacle, OwnBody, Partner, placed
+from ..body.obstacles import UP, Floor, Obstacle, OwnBody, Partner, Places, Rigid, placed
+from ..body.proximity import FAR
 from ..body.sampling import PART_OF_SAMPLE, SLICES
 from ..body.surface import Surface, pose_surface
 from ..maths.kinematics import MotionTensors, full_pose
 from ..maths.tensors import combine, concatenate, constant, length, take, tensor
 from .contact_list import PAUSE_SECONDS, labels_of, slots_of
 from .hand_touches import HAND_SLOTS
-from .touches import HANDS, OWN_BODY, Touches, touching
+from .touches import HANDS, Touches, touching
+from .world_touches import CLUSTERS, NEARBY, Proximity
 
 FADE_SECONDS = 0.2
 PALM = (0.0, 0.0, -0.8, 0.0, 0.0, -1.0)  # as a described place on the hand
@@ -53,6 +55,25 @@ def apply_edits(original: Touches, edits: list[Contact], on: Editing) -> Touches
     return touches
 
 
+def with_added_sides(proximity: Proximity, added: Touches, obstacles: Sequence[Obstacle]) -> Proximity:
+    """The source never came near what a user adds, so it is taken to have been on that place's side of it."""
+    proximity, places = (
+        combine(torch.clone, proximity),
+        Places(added.place, 0 * added.label[..., None], added.gap[..., None]),
+    )
+    for number, obstacle in enumerate(obstacles):
+        here = (added.obstacle == number) & (added.nearness > 0)
+        if not isinstance(obstacle, Rigid):
+            continue
+        for slot in here.any(0).nonzero()[:, 0].tolist():
+            own = CLUSTERS[int(added.part[0, slot])]
+            unknown = here[:, slot, None] & (proximity.distance[:, own] >= FAR / 2)
+            proximity.direction[:, own][unknown] = obstacle.locate(places)[1][unknown.nonzero()[:, 0], slot]
+            proximity.label[:, own][unknown] = added.label[unknown.nonzero()[:, 0], slot]
+            proximity.obstacle[:, own][unknown], proximity.distance[:, own][unknown] = number, NEARBY
+    return proximity
+
+
 def _overlap(first: Contact, second: Contact) -> bool:
     return first.title == second.title and first.first <= second.last and second.first <= first.last
 
@@ -82,11 +103,11 @@ def _held(touches: Touches, original: Touches, edit: Contact, first: int, last: 
     state = known or _nearest(edit, (first + last) // 2, on)
     if edit.place is not None:
         state = _at_place(state, edit, on.target)
+    if PART[edit.hand] in HANDS and (not known or (edit.place is not None and edit.is_hand_on_body)):
+        for values in (touches.strength, touches.nearness):  # the user's choice outranks what else the hand was near
+            values[rows, _own_slots(edit)] *= (1 - ease)[:, None]
     if edit.is_hand_on_body:
         slot = _own_slots(edit).start + int(state.label.flatten()[0])
-        if edit.place is not None or not known:
-            for values in (touches.strength, touches.nearness):  # the user's choice outranks what else it was near
-                values[rows, _own_slots(edit)] *= (1 - ease)[:, None]
     else:
         slot, empty = touches.gap.shape[1], combine(lambda values: torch.zeros_like(values[:, :1]), touches)
         touches = concatenate([touches, replace(empty, part=empty.part + PART[edit.hand])], 1)
@@ -145,7 +166,7 @@ def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
     points = pose_surface(on.source, full_pose(on.source.joints, take(on.clip, span))).points[0]
     for number, label in labels_of(edit, on.obstacles):
         surface, places = _surface_of(take(on.obstacles[number], span), label, points, SLICES[part], on.source)
-        with_palm = part in HANDS and number == OWN_BODY
+        with_palm = part in HANDS
         distances = torch.cdist(
             points[SLICES[part]].mean(0, keepdim=True) if with_palm else points[SLICES[part]], surface
         )

@@ -58,6 +58,7 @@ class World:
     obstacles: tuple[Obstacle | Held, ...]
     goals: WorldGoals
     source: Proximity | None  # at each of the target's clusters; None on a bare floor
+    urgency: float = 1.0  # a factor on the pull of places that are still far off
 
     def at(self, pose: Pose) -> list[Obstacle]:
         return [each.at(pose) if isinstance(each, Held) else each for each in self.obstacles]

@@ -149,7 +149,10 @@ def touch_links(
     # Until the surface is within reach of the search, the plane at the place stands in for it.
     excess, guided = at.height - touches.lift - extra, goals.firmness > 0
     lost = on_thing & searched & ~(seen & (excess > -2 * REACH))
-    settling = torch.where(lost, TOUCH_STIFFNESS / 3, SETTLE_STIFFNESS * guided * (on_thing | hands)) * strength
+    settling = (
+        torch.where(lost, world.urgency * TOUCH_STIFFNESS / 3, SETTLE_STIFFNESS * guided * (on_thing | hands))
+        * strength
+    )
     towards = -at.normal * excess.sign()[..., None]
     pull = goals.firmness * strength.maximum(nearness.square() / 4)
     # A far place curves the cost across the way to it too. Without that, steps overshoot from side to side.

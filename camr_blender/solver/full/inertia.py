@@ -4,6 +4,8 @@ from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, both
 from ..contacts.goals import PER_HAND
+from ..contacts.touches import by_part
+from ..energy.surroundings import LOWER_ARMS
 from ..energy.terms import Objective
 from ..maths.kinematics import FINGER_ROWS, ROOT
 from ..maths.tensors import blur, length, ramp, spread
@@ -44,7 +46,11 @@ def inertia_of(objective: Objective, fps: float) -> Inertia:
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
         speed = blur(spread(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
         # A contact that the user added has to move an arm that the source holds still.
-        onset = spread(fps * objective.goals.strength[:, side * PER_HAND].diff().abs(), 3 * rate)
+        change = objective.goals.strength[:, side * PER_HAND].diff().abs()
+        if objective.world:
+            touches = objective.world.goals.touches
+            change = change.maximum(by_part(touches.strength, touches, LOWER_ARMS[side::2]).amax(1).diff().abs())
+        onset = spread(fps * change, 3 * rate)
         steadiness[:, rows] = STEADINESS * (ramp(speed, *STILL).square() * ramp(onset, *SETTLED))[:, None]
     steadiness[:, _TRUNK] = steadiness[:, both("hand")].amin(1, keepdim=True)
     return Inertia(smoothness * rate**4, steadiness * rate**2)

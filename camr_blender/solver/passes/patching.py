@@ -25,7 +25,8 @@ from .state import SolveState, TargetState
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
 HOLDING, FADING, REACH = (0.35, 0.75), (0.75, 0.55), 0.8
 HOLD_WEIGHT = 30.0
-PLANTING = 4.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
+URGENCY = 6.0  # the source makes no move towards a place that the user adds
+PLANTING = 10.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
 FREED_FOOT = (0.25, 0.05)  # likewise, over which an edited foot leaves its plan
 
 
@@ -94,7 +95,11 @@ def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ..
             objective = without_soles(objective, target.study.touches.gap.shape[1])
         ankles = forward_kinematics(target.body.surface.joints, target.clip).positions[:, PAIR["foot"]]
         plan = FootPlan(ankles, target.plan.hold * (1 - _freed_feet(own, target)))
-        objective = replace(objective, limb_order=target.objective.limb_order)
+        objective = replace(
+            objective,
+            limb_order=target.objective.limb_order,
+            world=objective.world and replace(objective.world, urgency=URGENCY),
+        )
         targets.append(replace(target, study=pair, objective=objective, plan=plan))
     return SolveState(scene, targets, props)
 

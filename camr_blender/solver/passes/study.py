@@ -12,7 +12,7 @@ from ...humanoid.skeleton import PART
 from ...humanoid.types import Motion
 from ...worker.requests import PairRequest, SolveRequest
 from ..body.obstacles import Figure, Floor, Obstacle, OwnBody, Partner
-from ..contacts.edits import Editing, apply_edits
+from ..contacts.edits import Editing, apply_edits, with_added_sides
 from ..contacts.hand_touches import joined, split
 from ..contacts.limb_touches import study_limbs
 from ..contacts.touches import FIRST_THING, Touches, live_slots
@@ -20,7 +20,7 @@ from ..contacts.world_touches import Proximity, study_world
 from ..energy.source_study import SourceStudy, study, with_edited_touches
 from ..energy.terms import Body
 from ..maths.kinematics import MotionTensors, full_pose
-from ..maths.tensors import concatenate, take
+from ..maths.tensors import combine, concatenate, take
 from ..maths.timeline import LOOP_TOLERANCE, OVERLAP, at_working_rate, extend_loop, loops
 from ..prepared import bodies_of
 from .things import Piece, build_pieces
@@ -93,7 +93,9 @@ class PairStudy:
             return self
         on = Editing(self.source_body.surface, self.source.clip, self.obstacles, self.target_body.surface, fps)
         hands, others = split(apply_edits(self.all_touches, edits, on))
-        return replace(self, source=with_edited_touches(self.source, hands), touches=others)
+        added = combine(lambda values: values[:, self.touches.gap.shape[1] :], others)
+        proximity = self.proximity and with_added_sides(self.proximity, added, self.obstacles)
+        return replace(self, source=with_edited_touches(self.source, hands), touches=others, proximity=proximity)
 
 
 @dataclass(frozen=True)
