@@ -5,9 +5,10 @@ from typing import Any
 
 import bpy
 
-from camr_blender.api import start
+from camr_blender.api import retarget, start
 from camr_blender.common.settings import Options, Tuning
 from camr_blender.retargeting.run import Result
+from camr_blender.scene.data.actions import curves_of
 
 
 def _variant(method: str = "full", **tuning: Any) -> Callable[[bpy.types.Object, bpy.types.Object], Result]:
@@ -25,3 +26,10 @@ paper_no_penetration = _variant("paper", avoid_penetration=0)
 paper_no_feet = _variant("paper", plant_feet=0)
 paper_no_geodesic = _variant("paper", geodesic_weights=False)
 paper_in_joint_space = _variant("paper", encoder_rounds=0)
+
+
+def thinned(source: bpy.types.Object, target: bpy.types.Object) -> None:
+    """At a `key_tolerance` of 0.3. It prints its keys and those of the dense action."""
+    actions = (retarget(source, target, key_tolerance=tolerance).action for tolerance in (0.0, 0.3))
+    dense, thin = (sum(len(curve.keyframe_points) for curve in curves_of(action)) for action in actions)
+    print(f"keys: {thin} of {dense}")

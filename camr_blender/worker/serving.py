@@ -15,7 +15,7 @@ from .locks import try_lock
 from .messages import read_message, write_message
 from .process import PROGRESS, REPLY, REQUEST, WANTED
 
-IDLE_SECONDS, WATCH_SECONDS = 0.02, 0.25
+IDLE_SECONDS, WATCH_SECONDS = 0.008, 0.25
 Handler = Callable[[str, Any, Callable[[float], None]], Any]
 
 

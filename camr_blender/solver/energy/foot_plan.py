@@ -22,7 +22,7 @@ LIFT_GIVE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
 PLANTED, SWINGING = (1.0, 0.6), (2.5, 1.0)  # of the still speed
-LOOSE_STIFFNESS = 1.5  # of a pin along the floor, while feet may step aside
+LOOSE_STIFFNESS, WEIGHING = 1.5, 40.0  # of a pin along the floor and upwards, while feet may step aside
 URGENCY, PUSHED = 30.0, (0.5, 5.0)  # a foot that is pushed aside by these cm has that much more say
 ROOM_FIRMNESS = 8.0
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
@@ -128,5 +128,6 @@ def pin_links(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor 
     upright = links.direction[..., 2] > 0
     if free_to_rise is not None:
         freedom = free_to_rise.repeat_interleave(3, 1).where(upright, 1)
-        links = replace(links, stiffness=links.stiffness.lerp(links.stiffness.clamp(max=LOOSE_STIFFNESS), freedom))
+        loose = torch.where(upright, WEIGHING, LOOSE_STIFFNESS)
+        links = replace(links, stiffness=links.stiffness.lerp(links.stiffness.minimum(loose), freedom))
     return replace(links, give=links.give.masked_fill(upright & (links.gap > 0), LIFT_GIVE))

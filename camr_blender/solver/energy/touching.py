@@ -19,8 +19,8 @@ from .links import Links, make_links
 from .surroundings import LOWER_ARMS, REACH, Survey, World, WorldGoals
 
 TOUCH_STIFFNESS, TOUCH_GIVE = 40.0, 2.0
-YIELDING = 0.35  # a rest on the floor or the own body pulls this share as hard, so that it cannot drag a limb in
-LIMB_PLAY = 0.6  # cm; limbs usually meet a little beside the samples that are measured
+YIELDING = 0.45  # a rest on the floor or the own body pulls this share as hard, so that it cannot drag a limb in
+LIMB_PLAY = 0.3  # cm; limbs usually meet a little beside the samples that are measured
 SETTLE_STIFFNESS, SETTLE_PLAY, SIDE_STIFFNESS, PLACE_GIVE = 2.0, 1.5, 10.0, 4.0
 DETOUR = (5.0, 12.0)  # cm beside its place from which a prop makes one, and the widest
 

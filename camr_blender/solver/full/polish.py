@@ -76,6 +76,11 @@ def _plant(
     return improve(body, objective, correction, links, anchor, LOWER, inertia)
 
 
+def _is_unsettled(objective: Objective, moved: Tensor, limit: float) -> Tensor:
+    """Among things every frame is: a prop's far end moves much further than the joint that carries it."""
+    return (moved > limit) | bool(objective.world and objective.world.source)
+
+
 def _approach(tuning: Tuning) -> list[Terms]:
     plans = (LOOSE_ARMS, LOOSE_STANDOFF, tuning.loose_rounds), (ARMS, NEAR_STANDOFF, tuning.approach_rounds)
     return [
@@ -108,7 +113,7 @@ def _find_way(
         objective, moved = take(objective, knots), torch.zeros_like(knots)
         for done, terms in enumerate(rounds):
             is_new = not done or replace(terms, standoff=0) != replace(rounds[done - 1], standoff=0)
-            unsettled = is_new | (moved > (SETTLED if terms.standoff is None else ARRIVED))
+            unsettled = is_new | _is_unsettled(objective, moved, SETTLED if terms.standoff is None else ARRIVED)
             encoding = space if done < tuning.encoder_rounds and terms.limbs is LOOSE_ARMS else None
             unsettled = unsettled | unsettled.any() if encoding else unsettled  # an encoding is of all frames
             earlier, sparse = sparse, again(one_round(terms, encoding), unsettled, objective, sparse, inertia)
@@ -193,5 +198,5 @@ def settle(
     unsettled = torch.ones_like(objective.floor, dtype=torch.bool)
     for _ in range(rounds):
         earlier, correction = correction, again(work, unsettled, objective, correction, inertia)
-        unsettled = moved_by(earlier, correction) > SETTLED
+        unsettled = _is_unsettled(objective, moved_by(earlier, correction), SETTLED)
     return correction

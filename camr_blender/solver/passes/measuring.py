@@ -34,7 +34,7 @@ ROOM = 10.0  # cm beyond its play that a part may lie from its place
 SUNK_SHARE = 0.05  # a hand with more of it buried has not kept its contact
 TOUCHED_PLACE, LIFTED = 1.5, 2.5  # cm: places of a hand that were this near may be this much further off, on average
 TURNED, SHIFTED = math.radians(30), 5.0  # from the source's relation of two hands, in cm on a hand of the usual length
-SLID_PAST = 6.5  # as either hand alone sees it; further along, the two cross at the wrists
+SLID_PAST = 5.7  # along either hand's fingers; any further, and the two cross at the wrists
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _clasps_alike(body: Body, gestures: Gestures, pose: Pose) -> Tensor:
     turn, offset = relation(hand_shapes(body.surface, pose))
     wanted, scale = gestures.pairing.turn, USUAL_LENGTH / hand_length(body.surface)
     changes = torch.stack([offset - gestures.offset, rotate(turn.mT, offset) - rotate(wanted.mT, gestures.offset)])
-    slides = scale * changes[..., :2].norm(dim=-1)
-    in_place = (slides.mean(0) <= SHIFTED) & (slides.amax(0) <= SLID_PAST)
+    shifted, slid = scale * changes[..., :2].norm(dim=-1).mean(0), -scale * changes[..., 0].amin(0)
+    in_place = (shifted <= SHIFTED) & (slid <= SLID_PAST)
     same_side = scale * dot(offset, gestures.pairing.parting) > -SHIFTED / 2
     return (length(to_vector(wanted.mT @ turn)) <= TURNED) & in_place & same_side

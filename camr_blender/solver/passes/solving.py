@@ -91,8 +91,12 @@ def in_own_windows(state: SolveState, work: Callable[[SolveState, Progress], Non
 def _find_room(state: SolveState) -> None:
     """On a bare floor, the feet step aside until the legs are clear of each other."""
     tuning, target = state.scene.request.tuning, state.targets[0]
+    heights = target.plan.ankles[..., 2:]
 
     def step_aside(rounds: int) -> None:
+        # A foot that had to rise comes down again if it can.
+        target.plan = replace(target.plan, ankles=torch.cat([target.plan.ankles[..., :2], heights], 2))
+
         def work(part: SolveState, tick: Progress) -> None:
             for _ in range(rounds):
                 place(part.turn_of(0), tuning, whole=target.objective.world is not None, loosely=True)
