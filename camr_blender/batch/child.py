@@ -2,13 +2,13 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import bpy
 
+from ..common.progress import timed
 from ..errors import RetargetError, explain
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file
@@ -26,13 +26,6 @@ from .records import Entry, load_record, make_entry, save_record
 from .steps import binding_of, deliver, open_target, render_preview, sources_from, start_run
 
 Progress = Callable[[float], None]
-
-
-@contextmanager
-def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
-    started = time.perf_counter()
-    yield
-    seconds[stage] = round(seconds.get(stage, 0) + time.perf_counter() - started, 3)
 
 
 def _output(order: Order, name: str) -> Path:
@@ -55,15 +48,15 @@ def _retarget(
 ) -> dict[str, Any]:
     output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
     with tempfile.TemporaryDirectory() as folder:
-        with _timed(seconds, "import"):
+        with timed(seconds, "import"):
             target, run = start_run(source, source_scene, Path(order.target), order.recipe, Path(folder))
-        with _timed(seconds, "solve"):
+        with timed(seconds, "solve"):
             shown = 0.0
             while not run.ready():
                 if run.progress() > shown:
                     progress(shown := run.progress())
                 time.sleep(5 * POLL_SECONDS)
-        with _timed(seconds, "export"):
+        with timed(seconds, "export"):
             if order.combine:
                 results = [run.finish(target, name)]
                 output.parent.mkdir(parents=True, exist_ok=True)
@@ -82,7 +75,7 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
         idle_solver()
     finished = {entry["name"]: entry for entry in load_record(order)[0]}
     seconds: dict[str, float] = {}
-    with _timed(seconds, "import"):
+    with timed(seconds, "import"):
         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
     in_file = [action.name for action in actions_of(source)]
     actions: dict[str, str | None] = {order.name: None}
@@ -104,7 +97,7 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
         if entry is None:
             try:
                 if source is None:
-                    with _timed(seconds, "import"):
+                    with timed(seconds, "import"):
                         source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
                 source_scene = sources_from(source, action, order.recipe)
                 performer, source = source, None  # opening the target closes it, and exporting changes it

@@ -1,6 +1,8 @@
 """Time left, in words."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Clock:
@@ -15,3 +17,10 @@ class Clock:
         if seconds >= 3600:
             return f"{seconds // 3600} h {seconds % 3600 // 60} min left"
         return f"{round(seconds / 60)} min left" if seconds >= 100 else f"{seconds} s left"
+
+
+@contextmanager
+def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[name] = round(seconds.get(name, 0) + time.perf_counter() - started, 3)

@@ -40,10 +40,10 @@ class PicturedBody:
 
     def meshes(self, frame: int) -> list[tuple[Array, Array]]:
         """The vertices and triangles of the characters, then of the things, as the camera sees them."""
-        cast = [self, *self.partners]
-        centre = np.mean([each.size * each.motion.root[frame] for each in cast], 0) * (1, 1, 0)
+        bodies = [self, *self.partners]
+        centre = np.mean([each.size * each.motion.root[frame] for each in bodies], 0) * (1, 1, 0)
         view = SIDE_VIEW if self.partners or self.things else VIEW
-        meshes = [((each._skin(frame) - centre) @ view.T, each.character.triangles) for each in cast]
+        meshes = [((each._skin(frame) - centre) @ view.T, each.character.triangles) for each in bodies]
         for thing in self.things:
             path = thing.path[min(frame, len(thing.path) - 1)]
             meshes.append(((thing.vertices @ path[:, :3].T + path[:, 3] - centre) @ view.T, thing.triangles))

@@ -1,13 +1,11 @@
 """The solver's entry points: the sources' motions in, the targets' motions and their figures out."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import torch
 
+from ..common.progress import timed
 from ..errors import RetargetError
 from ..humanoid.types import Array, Motion
 from ..worker.requests import ContactPreview, Solution, SolveRequest
@@ -49,29 +47,22 @@ def solve_on(
         unedited = known or _solve_unedited(request, device, part_of(progress, 0, share), seconds)
         if key:
             keep(key, unedited)
-        with _timed(seconds, "solve"):
+        with timed(seconds, "solve"):
             patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
-        with _timed(seconds, "measure"):
+        with timed(seconds, "measure"):
             solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
     more = {"seconds": seconds} | ({"target_reused": True} if known else {})
     return [replace(each, figures=each.figures | more) for each in solutions]
 
 
-@contextmanager
-def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
-    started = time.perf_counter()
-    yield
-    seconds[name] += time.perf_counter() - started
-
-
 def _solve_unedited(
     request: SolveRequest, device: torch.device, progress: Progress, seconds: dict[str, float]
 ) -> UneditedSolve:
-    with _timed(seconds, "prepare"):
+    with timed(seconds, "prepare"):
         copied = copied_state(study_scene(request, device))
-    with _timed(seconds, "solve"):
+    with timed(seconds, "solve"):
         solve_state(solved := copied.on(slice(None)), network_on(device, Path(request.weights)), progress)
-    with _timed(seconds, "measure"):
+    with timed(seconds, "measure"):
         states = {"before": copied.on(copied.scene.timing.inner), "after": _finished(copied, solved)}
         measured = [
             {name: measure(state.turn_of(index)) for name, state in states.items()}

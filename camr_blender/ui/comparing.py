@@ -7,12 +7,14 @@ import bpy
 from bpy.types import Context, Operator, PropertyGroup
 
 from .. import api
-from ..common.slices import at_once
+from ..common.slices import Sliced
+from ..errors import RetargetError
 from ..retargeting.run import drafting
 from ..scene.data.layers import exchange, plays
 from ..scene.data.results import RECORD, is_untouched, keep, keep_unless_let_go, mark, record_of
+from ..worker.install.installation import Steps
 from . import choices
-from .base import Action
+from .base import LongAction, in_slices
 
 
 def remember_results(
@@ -43,7 +45,29 @@ def stop_comparing(settings: PropertyGroup) -> None:
             bpy.data.actions.remove(copied)
 
 
-class CAMR_OT_compare(Action, Operator):
+def _showing_copies(settings: PropertyGroup) -> Sliced[None]:
+    rows = choices.pair_rows(settings)
+    if not all(plays(row.target, row.result) for row in rows):
+        raise RetargetError("A result was taken off its character while camr ran. Retarget again.")
+    arguments = choices.reading_arguments(settings)
+    arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
+    run = yield from api.starting(
+        settings.source,
+        settings.target,
+        replace(choices.options(settings), method="copy", key_tolerance=0.0),
+        action=None if plays(settings.source, settings.result_source) else settings.result_source,
+        world=replace(choices.surroundings(settings), props=()),
+        **arguments,
+    )
+    (drafts,) = yield from drafting([run], [row.target for row in rows])
+    for row, draft in zip(rows, drafts, strict=True):
+        draft.action.name = f"{row.result.name} (copied rotations)"
+        mark(draft.action, record_of(row.result).get("clip", ""), row.target)
+        exchange(row.target, row.result, draft.action)
+        row.copied = draft.action
+
+
+class CAMR_OT_compare(LongAction, Operator):
     """Switch the targets between plain copied rotations and their results"""
 
     bl_idname = "camr.compare"
@@ -61,28 +85,11 @@ class CAMR_OT_compare(Action, Operator):
             return ""
         return "Retarget these characters first"
 
-    def act(self, context: Context) -> None:
-        settings = context.scene.camr
-        if settings.copied:
-            stop_comparing(settings)
-            return
-        arguments = choices.reading_arguments(settings)
-        arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
-        run = api.start(
-            settings.source,
-            settings.target,
-            replace(choices.options(settings), method="copy"),
-            action=None if plays(settings.source, settings.result_source) else settings.result_source,
-            world=replace(choices.surroundings(settings), props=()),
-            **arguments,
-        )
-        rows = choices.pair_rows(settings)
-        drafts = at_once(drafting([run], [row.target for row in rows]))[0]
-        for row, draft in zip(rows, drafts, strict=True):
-            draft.action.name = f"{row.result.name} (copied rotations)"
-            mark(draft.action, record_of(row.result).get("clip", ""), row.target)
-            exchange(row.target, row.result, draft.action)
-            row.copied = draft.action
+    def steps(self) -> Steps:
+        if bpy.context.scene.camr.copied:
+            stop_comparing(bpy.context.scene.camr)
+        else:
+            yield from in_slices(lambda: _showing_copies(bpy.context.scene.camr), 0.5, "Copying rotations")
 
 
 CLASSES = (CAMR_OT_compare,)

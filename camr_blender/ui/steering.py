@@ -95,7 +95,7 @@ class Drag(LongAction):
     def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
         if not self._is_held:
             outcome = LongAction.modal(self, context, event)
-            # Without its result the edit still stands, and needs its step. Opening a file or undoing never gets here.
+            # Without its result the edit still stands, and needs its step.
             return outcome - {"CANCELLED"} | {"FINISHED"} if "CANCELLED" in outcome else outcome
         if event.type == "MOUSEMOVE":
             self.follow(context, event)

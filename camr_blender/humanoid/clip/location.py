@@ -1,4 +1,4 @@
-"""The stage: one space for several sources, their targets and what they touch, with Z up and the floor at zero."""
+"""The shared space: one for several sources, their targets and what they touch, with Z up and the floor at zero."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ SUNKEN = 3.0  # cm; soles further under the expected floor show that it is lower
 
 @dataclass(frozen=True)
 class Space:
-    """A character's own view of the stage, at the scale that makes it 180 tall."""
+    """A character's own view of the shared space, at the scale that makes it 180 tall."""
 
-    size: float  # on the stage, of one of its units
+    size: float  # in the shared space, of one of its units
     from_standard: Array  # [4, 4] a turn and a shift
 
     @staticmethod
@@ -88,7 +88,7 @@ def copy_on_location(source: Character, motion: Motion, target: Character, scale
 
 
 def shared_strays(paths: Sequence[Array], strides: Sequence[float], fps: float) -> Array:
-    """[F, 3] on the stage: partners on a bare floor cover as much ground as their legs suit, and keep together."""
+    """[F, 3] partners on a bare floor cover as much ground as their legs suit, and keep together."""
     centre = steady(np.mean(paths, 0) * (1, 1, 0), SWAY_SECONDS * fps)
     stray = (min(strides) - 1) * (centre - centre.mean(0)) * (min(strides) < 1)
     return stray * MOST_STRAY / max(MOST_STRAY, np.linalg.norm(stray, axis=1).mean())
