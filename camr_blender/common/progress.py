@@ -1,4 +1,4 @@
-"""Time left, in words."""
+"""Time spent, and time left in words."""
 
 import time
 from collections.abc import Iterator

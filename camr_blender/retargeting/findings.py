@@ -84,9 +84,9 @@ def _miss(contact: dict[str, Any]) -> Finding:
     after, title = contact["after"], describe(contact["hand"], contact["part"], contact.get("other", ""))
     frames, gap = (after["missed_frames"][0][0], after["missed_frames"][-1][1]), after["gap_cm"] or 0.0
     if gap >= OUT_OF_REACH:
-        advice = "Try painting its place within reach, or untick it."
+        advice = "Try dragging its place within reach, or untick it."
         return Finding(f"{title} is out of reach, by {gap:.0f} cm.", advice, frames)
     if gap >= NEAR:
-        return Finding(f"{title} misses by {gap:.0f} cm.", "Try a higher Strength, or paint its place nearer.", frames)
+        return Finding(f"{title} misses by {gap:.0f} cm.", "Try a higher Strength, or drag its place nearer.", frames)
     advice = "Try turning or moving it on a fix layer."
     return Finding(f"{title} is near, but does not lie as in the source.", advice, frames)
