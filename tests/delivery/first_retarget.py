@@ -26,10 +26,10 @@ def main(archive, wheels=None):
     load("exchange.importing").empty_scene()
     slim = load("humanoid.mannequin.body").make_mannequin(cell=3)
     settings = bpy.context.scene.camr
-    settings.source, settings.target = (load("scene.mannequins").add_mannequin(slim, each) for each in "AB")
+    settings.source, settings.target = (load("scene.showing.mannequins").add_mannequin(slim, each) for each in "AB")
     motion = load("humanoid.mannequin.routine").perform(slim).take(slice(130, 134))
-    binding = load("scene.reading").read_target(settings.source)
-    load("scene.writing").write_action(settings.source, binding, motion, 1, "Hips", "hips")
+    binding = load("scene.reading.characters").read_target(settings.source)
+    load("scene.writing.motions").write_action(settings.source, binding, motion, 1, "Hips", "hips")
     if wheels:
         assert not bpy.ops.camr.retarget.poll() and not bpy.ops.camr.install_solver.poll()  # no solver, and offline
         bpy.context.preferences.addons[NAME].preferences.wheels = wheels

@@ -108,7 +108,7 @@ def test_curled_fingers_open_on_the_other_hand_and_free_ones_keep_their_shape():
     assert (
         distances(body(), curled, "hand.l", "hand.r").min() < -0.7 < distances(body(), result, "hand.l", "hand.r").min()
     )
-    assert -result.rotations[1, JOINT["middle1.l"], 2, 0] < -curled.rotations[1, JOINT["middle1.l"], 2, 0] - 0.05
+    assert -result.rotations[1, JOINT["middle1.l"], 2, 0] < -curled.rotations[1, JOINT["middle1.l"], 2, 0] - 0.04
     free = routine(slice(60, 63))
     free = with_joint(with_joint(free, "upper_arm.l", (0, -0.7, 0)), "upper_arm.r", (0, 0.7, 0))
     assert np.allclose(

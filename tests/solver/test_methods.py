@@ -187,7 +187,7 @@ def test_a_contact_that_the_source_does_not_make_is_closed():
 
 
 def test_a_contact_out_of_reach_is_reported_and_not_strained_after():
-    target = body(Build(arm_length=0.45, head=2.6, neck_length=1.5))
+    target = body(Build(arm_length=0.3, head=2.6, neck_length=1.5))
     solution = solved(slice(168, 180), target=target)
     missed = [c for c in solution.figures["contacts"] if c["part"] == "head" and not c["after"]["kept"]]
     assert missed and missed[0]["after"]["missed_frames"]

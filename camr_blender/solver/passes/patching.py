@@ -91,8 +91,6 @@ def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ..
     scene, targets = state.scene.edited(edits), []
     for index, (target, pair, own) in enumerate(zip(state.targets, scene.pairs, edits, strict=True)):
         objective = objective_of(scene, index, target.objective.copy, target.hanging, props)
-        if scene.request.on_location:
-            objective = without_soles(objective, target.study.touches.gap.shape[1])
         ankles = forward_kinematics(target.body.surface.joints, target.clip).positions[:, PAIR["foot"]]
         plan = FootPlan(ankles, target.plan.hold * (1 - _freed_feet(own, target)))
         objective = replace(
@@ -128,10 +126,13 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
     seconds = tensor(_seconds_from(listed, len(like), fps), like.device)
     share = ramp(seconds, *FADING)
     props = _regripped(copied, edits, share)
-    state = _edited(solved, edits, props)
-    for target in state.targets:
+    asked = _edited(solved, edits, props)
+    state = asked.on(slice(None))
+    for target, unedited in zip(state.targets, solved.targets, strict=True):
         anchor = Anchor(HOLD_WEIGHT * ramp(seconds, *HOLDING).square(), target.correction)
         target.objective = replace(target.objective, anchor=anchor)
+        if request.on_location:
+            target.objective = without_soles(target.objective, unedited.study.touches.gap.shape[1])
     if request.method != "full":
         solve_state(state, network, tick)
     elif all(edit.is_hand_on_body for edit in listed):
@@ -142,8 +143,8 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
         firm = replace(request.tuning, plant_feet=PLANTING * request.tuning.plant_feet)
         in_own_windows(state, lambda part, tick: polish_all(part, firm, tick), tick)
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
-    states = {"before": _posed_as(state, copied, [0 * target.correction for target in copied.targets])}
-    states["after"] = _posed_as(state, solved, [share[:, None, None] * change for change in changes])
+    states = {"before": _posed_as(asked, copied, [0 * target.correction for target in copied.targets])}
+    states["after"] = _posed_as(asked, solved, [share[:, None, None] * change for change in changes])
     measured = [{name: measure(each.turn_of(at)) for name, each in states.items()} for at in range(len(edits))]
     return Patch(stretch.frames, share, changes, props, [pair.all_touches for pair in state.scene.pairs], measured)
 
