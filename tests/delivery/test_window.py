@@ -166,6 +166,7 @@ def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
     signal_solver(window, signal.SIGCONT)
     window.wait("not running() and camr.result is not None and objects['Mat'].location.z < 1")
 
+    window.ask("camr.plant_feet = 2; 1")  # or the kept solve would answer at once
     start_solving(window)
     window.ask("bpy.data.objects.remove(camr.target)")
     signal_solver(window, signal.SIGCONT)

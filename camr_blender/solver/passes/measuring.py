@@ -110,7 +110,9 @@ def _others(body: Body, objective: Objective, posed: PosedSurface, arm_depth: Te
 
 
 def _hands(body: Body, objective: Objective, posed: PosedSurface) -> tuple[Tensor, ...]:
-    signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS)], 1)
+    feeling = (objective.goals.strength > 0.5).any(1, keepdim=True).expand(-1, len(body.allowed))
+    found = deepest(body.surface, posed, ARMS, feeling)
+    signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in found], 1)
     depth = signed.clamp(min=0)
     sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
     nearest = approach(body.surface, posed, objective.goals)
