@@ -168,11 +168,11 @@ def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
 
     window.ask("camr.plant_feet = 2; 1")  # or the kept solve would answer at once
     start_solving(window)
+    window.ask("b = module('ui.base'); b.told = []; b.explain = lambda e, b=b: b.told.append(str(e)) or str(e); 1")
     window.ask("bpy.data.objects.remove(camr.target)")
     signal_solver(window, signal.SIGCONT)
     window.wait("not running()")
-    window.ask("import ctypes; ctypes.CDLL(None).fflush(None)")
-    assert "was deleted while camr ran" in window.log()
+    assert "was deleted while camr ran" in window.ask("module('ui.base').told[0]")  # errors go to a pop-up, not the log
     assert window.ask("bpy.ops.camr.clean_up.poll()")
 
 

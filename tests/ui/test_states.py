@@ -12,7 +12,7 @@ from camr_blender.retargeting.findings import mended, still_wrong
 from camr_blender.scene.data.actions import assign, curves_of, playing_actions
 from camr_blender.scene.showing.groups import painted_groups
 from camr_blender.ui import base
-from camr_blender.ui.retarget_operators import retarget_steps
+from camr_blender.ui.retargeting import retarget_steps
 from camr_blender.ui.widgets import without_prefix
 from tests.bodies import routine
 from tests.staging import animate, keys_of, reopened, twin_of
