@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ..common.settings import Options, check_for_world
-from ..common.slices import Sliced, aside, at_once
+from ..common.slices import Sliced, aside, at_once, pause
 from ..contact import Contact
 from ..errors import RetargetError
 from ..humanoid.clip.directions import check_directions
@@ -221,6 +221,7 @@ def drafting(
             drafts.append([])
             for index, armature in enumerate(armatures):
                 drafts[-1].append((yield from run.drafting(index, armature, name, earlier)))
+                yield from pause()
         with all_or_nothing():
             return [[run.with_props(*each) for each in enumerate(own)] for run, own in zip(runs, drafts, strict=True)]
     except BaseException:
