@@ -87,9 +87,10 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
     source, target = map(choices.identity, choices.settle_pair(bpy.context))
     if cleaning:
         stop_comparing(bpy.context.scene.camr)
-    # With a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's.
-    names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
-    names = names if update is None else [update]
+    if update is not None:
+        names = [update]
+    else:  # with a source beside it, a target is cleaned up as it plays: the settings under Motion are the source's
+        names = [""] if cleaning and source != target else _chosen_actions(bpy.context.scene.camr)
     if bpy.context.scene.camr.method != "copy":
         yield from solver_ready()
     partners = () if cleaning else choices.surroundings(bpy.context.scene.camr).partners

@@ -27,7 +27,7 @@ HOLDING, FADING, REACH = (0.35, 0.75), (0.75, 0.55), 0.8
 HOLD_WEIGHT = 30.0
 URGENCY = 6.0  # the source makes no move towards a place that the user adds
 PLANTING = 10.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
-FREED_FOOT = (0.25, 0.05)  # likewise, over which an edited foot leaves its plan
+FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its plan
 
 
 @dataclass(frozen=True)
