@@ -9,6 +9,7 @@ from .errors import RetargetError
 if TYPE_CHECKING:
     from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget, retarget_together
     from .bone_map import BoneMap
+    from .common.settings import Stance
     from .contact import Contact
     from .retargeting.run import Result
 
@@ -17,6 +18,7 @@ __all__ = [
     "Contact",
     "Result",
     "RetargetError",
+    "Stance",
     "clean_up",
     "clear_preview",
     "detect_contacts",
@@ -27,7 +29,7 @@ __all__ = [
     "unregister",
 ]
 
-_MODULES = {"BoneMap": "bone_map", "Contact": "contact", "Result": "retargeting.run"}
+_MODULES = {"BoneMap": "bone_map", "Contact": "contact", "Result": "retargeting.run", "Stance": "common.settings"}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import bpy
 
 from .bone_map import BoneMap, as_bone_map
-from .common.settings import Options, Tuning
-from .common.slices import Sliced, blocking, inside, pause
+from .common.settings import Options, Repair, Stance, Tuning, repair_of
+from .common.slices import Sliced, aside, blocking, inside, pause
 from .contact import Contact, check_contact
 from .errors import RetargetError, explained
 from .humanoid.clip.source_scene import SourceScene
+from .humanoid.repair.sources import repaired_sources
 from .humanoid.rig.binding import Binding
 from .retargeting.contact_search import ContactSearch
 from .retargeting.run import CleanUp, Result, Retargeting, by_source
@@ -46,7 +47,11 @@ def _check_inputs(bone_map: BoneMapLike, contacts: Sequence[Contact] | None) -> 
 
 
 def reading(
-    first: Pair, world: Surroundings, frame_range: tuple[float, float] | None, floor_height: float | None
+    first: Pair,
+    world: Surroundings,
+    frame_range: tuple[float, float] | None,
+    floor_height: float | None,
+    repair: Repair | None,
 ) -> Sliced[tuple[SourceScene, list[Binding]]]:
     """The sources and their targets. An armature that is both is read once."""
     source_scene, targets = (yield from reading_sources(first, world, frame_range, floor_height)), []
@@ -54,8 +59,7 @@ def reading(
         yield from pause()
         is_own = pair.source == pair.target
         targets.append(clip.binding if is_own else read_target(pair.target, pair.target_meshes, pair.bones.target))
-    yield from pause()
-    return source_scene, targets
+    return (yield from aside(repaired_sources, source_scene, repair)), targets
 
 
 def starting(
@@ -85,7 +89,7 @@ def starting(
     if earlier:
         source_scene, targets = earlier.source_scene, earlier.targets
     else:
-        source_scene, targets = yield from reading(first, world, frame_range, floor_height)
+        source_scene, targets = yield from reading(first, world, frame_range, floor_height, options.repair)
     painted = (
         preview.with_painted_places(own, pair.target)
         for pair, own in zip(pairs, by_source(edits, source_scene), strict=True)
@@ -119,13 +123,22 @@ def retarget(
     prop_scale: float | None = None,
     key_tolerance: float = 0.0,
     mirror: bool = False,
+    repair: bool = False,
+    repair_strength: float = 1.0,
+    stances: Sequence[Stance] = (),
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
     options = Options(
-        method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance, mirror
+        method,
+        device,
+        root_motion,
+        Tuning(keep_contacts, avoid_penetration, plant_feet),
+        key_tolerance,
+        mirror,
+        repair_of(repair, repair_strength, stances),
     )
     run = start(
         source,
@@ -173,6 +186,9 @@ def retarget_together(
     prop_scale: float | None = None,
     key_tolerance: float = 0.0,
     mirror: bool = False,
+    repair: bool = False,
+    repair_strength: float = 1.0,
+    stances: Sequence[Stance] = (),
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
     given = _as_pairs(pairs, bone_maps)
@@ -182,7 +198,13 @@ def retarget_together(
         given[0].source,
         given[0].target,
         Options(
-            method, device, root_motion, Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance, mirror
+            method,
+            device,
+            root_motion,
+            Tuning(keep_contacts, avoid_penetration, plant_feet),
+            key_tolerance,
+            mirror,
+            repair_of(repair, repair_strength, stances),
         ),
         frame_range=frame_range,
         bone_map=given[0].bones,
@@ -209,7 +231,8 @@ def starting_clean_up(
     check_armature(armature, "character")
     bones = _check_inputs(bone_map, contacts)
     check_writable(armature)
-    idle_solver()
+    if options.method != "copy":
+        idle_solver()
     edits = preview.with_painted_places(contacts or (), armature)
     if action is None:
         action = base_action(armature)
@@ -217,7 +240,11 @@ def starting_clean_up(
         if action and any(edit.edited for edit in edits) and is_untouched(action):
             action = origin_of(action)
     read = reading_source_clip(armature, action, frame_range, meshes, bones.source | bones.target, floor_height)
-    source_clip = earlier.source_clip if earlier else (yield from inside(lambda: without_fixes(armature), read))
+    if earlier:
+        source_clip = earlier.source_clip
+    else:
+        as_read = SourceScene([(yield from inside(lambda: without_fixes(armature), read))])
+        source_clip = (yield from aside(repaired_sources, as_read, options.repair)).clips[0]
     return CleanUp(source_clip, action.name if action else "", options, edits, started)
 
 
@@ -237,10 +264,17 @@ def clean_up(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     key_tolerance: float = 0.0,
+    repair: bool = False,
+    repair_strength: float = 1.0,
+    stances: Sequence[Stance] = (),
 ) -> Result:
     """Give `armature` a copy of its action in which its limbs stay out of its body. See docs/reference.md."""
     options = Options(
-        method, device, tuning=Tuning(keep_contacts, avoid_penetration, plant_feet), key_tolerance=key_tolerance
+        method,
+        device,
+        tuning=Tuning(keep_contacts, avoid_penetration, plant_feet),
+        key_tolerance=key_tolerance,
+        repair=repair_of(repair, repair_strength, stances),
     )
     run = blocking(starting_clean_up)(
         armature,
@@ -280,6 +314,9 @@ def detect_contacts(
     props: Sequence[bpy.types.Object] = (),
     partners: Pairs = (),
     mirror: bool = False,
+    repair: bool = False,
+    repair_strength: float = 1.0,
+    stances: Sequence[Stance] = (),
 ) -> list[Contact]:
     """List the source's contacts, and show them as vertex groups on both characters.
 
@@ -290,7 +327,7 @@ def detect_contacts(
     search = blocking(starting_preview)(
         source,
         target,
-        Options(device=device, mirror=mirror),
+        Options(device=device, mirror=mirror, repair=repair_of(repair, repair_strength, stances)),
         action=action,
         frame_range=frame_range,
         bone_map=bone_map,
@@ -322,7 +359,7 @@ def starting_preview(
         check_armature(pair.source, "source")
         check_armature(pair.target, "target")
     idle_solver()
-    source_scene, targets = yield from reading(first, world, frame_range, floor_height)
+    source_scene, targets = yield from reading(first, world, frame_range, floor_height, options.repair)
     return ContactSearch(source_scene, targets, options)
 
 

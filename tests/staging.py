@@ -6,9 +6,10 @@ from mathutils import Vector
 
 from camr_blender.humanoid.skeleton import JOINTS
 from camr_blender.scene.data.actions import curves_of
+from camr_blender.scene.data.skeletons import bone_name
 from camr_blender.scene.data.skins import meshes_of, vertex_positions
 from camr_blender.scene.reading.characters import read_target
-from camr_blender.scene.showing.mannequins import add_mannequin, add_mesh, bone_name
+from camr_blender.scene.showing.mannequins import add_mannequin, add_mesh
 from camr_blender.scene.writing.motions import write_action
 from tests.bodies import HIPS, body, bulky, routine
 

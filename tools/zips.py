@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 from camr_blender import __version__
+from camr_blender.common.files import NETWORKS, weights_path
 from camr_blender.worker.install import bundle
 from camr_blender.worker.install.machine import this_platform, this_python
 
@@ -24,7 +25,8 @@ def _write(archive: Path, wheels: dict[Path, str], platform: str = "", python: s
     """
     package = ROOT / "camr_blender"
     files = {path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
-    files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/camr.npz", "models/README.md")}
+    files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/README.md")}
+    files |= {f"models/{name}.npz": weights_path(name) for name in NETWORKS}
     files |= {f"{bundle.FOLDER}/{wheel.name}": wheel for wheel in wheels}
     archive.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:

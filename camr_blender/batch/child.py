@@ -11,7 +11,7 @@ import bpy
 from ..common.progress import timed
 from ..errors import RetargetError, explain
 from ..exchange.exporting import export
-from ..exchange.importing import actions_of, open_file
+from ..exchange.importing import actions_of
 from ..humanoid.clip.source_clip import motion_at_rate, side_bones_at_rate
 from ..humanoid.clip.source_scene import SourceScene
 from ..retargeting.report import with_partners
@@ -23,7 +23,7 @@ from ..worker.process import POLL_SECONDS
 from ..worker.serving import serve
 from .plan import STATE, Order, partner_outputs, unique_names
 from .records import Entry, load_record, make_entry, save_record
-from .steps import binding_of, deliver, open_target, render_preview, sources_from, start_run
+from .steps import binding_of, deliver, open_source, open_target, render_preview, sources_from, start_run
 
 Progress = Callable[[float], None]
 
@@ -76,7 +76,7 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
     finished = {entry["name"]: entry for entry in load_record(order)[0]}
     seconds: dict[str, float] = {}
     with timed(seconds, "import"):
-        source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
+        source = open_source(Path(order.clip), order.recipe)
     in_file = [action.name for action in actions_of(source)]
     actions: dict[str, str | None] = {order.name: None}
     # With partners, the other actions in the file are theirs.
@@ -98,7 +98,7 @@ def retarget_file(order: Order, progress: Progress) -> list[Entry]:
             try:
                 if source is None:
                     with timed(seconds, "import"):
-                        source = open_file(Path(order.clip), order.recipe.source_armature, for_motion=True)
+                        source = open_source(Path(order.clip), order.recipe)
                 source_scene = sources_from(source, action, order.recipe)
                 performer, source = source, None  # opening the target closes it, and exporting changes it
                 tick(0.0)

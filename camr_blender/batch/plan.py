@@ -14,11 +14,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from ..common.files import weights_path
+from ..common.files import NETWORKS, weights_path
 from ..common.version import __version__
 from ..errors import RetargetError
+from ..formats.estimates.reading import labelled_takes
+from ..formats.estimates.takes import NoMotion
 from ..formats.gltf import external_files, read_gltf
-from ..formats.kinds import format_of, is_supported
+from ..formats.kinds import ESTIMATES, format_of, is_supported
 from .recipe import Recipe
 
 STATE = ".camr"  # the folder, beside a character's outputs, that remembers what is finished
@@ -80,6 +82,19 @@ def _names(paths: Sequence[Path]) -> list[str]:
     )
 
 
+def _may_be_motion(path: Path) -> bool:
+    """Estimators keep many other arrays beside their results."""
+    if format_of(path) in ESTIMATES:
+        try:
+            labelled_takes(path)
+        except NoMotion as error:
+            print(f"Passed over: {error}", flush=True)
+            return False
+        except RetargetError:
+            pass  # it will fail alone, with its reason, when its turn comes
+    return True
+
+
 def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequence[Path]) -> list[Path]:
     """Searching a folder or a glob passes over the characters, hidden files and this batch's own outputs."""
     clips = set()
@@ -102,6 +117,7 @@ def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequen
             if is_supported(path := Path(file).resolve()) and path.is_file() and path not in targets
         }
         found = {path for path in found if not any(path.is_relative_to(folder) for folder in passed_over)}
+        found = set(filter(_may_be_motion, sorted(found)))
         if not found:
             raise RetargetError(f"'{pattern}' is no file, and no folder or glob with clips in it. Check the path.")
         clips |= found
@@ -146,7 +162,13 @@ def make_orders(
     else:
         pairs = [(target, folder, *clip) for target, folder in zip(targets, folders, strict=True) for clip in named]
     content = cache(_content)
-    shared = [__version__, content(weights_path()), asdict(recipe), None if combine else file_format, pictures]
+    shared = [
+        __version__,
+        *(content(weights_path(name)) for name in NETWORKS),
+        asdict(recipe),
+        None if combine else file_format,
+        pictures,
+    ]
     shared += map(content, partners)
     inside = {
         folder: [str(path) for path in (*clips, *targets, *partners) if path.parent == folder] for folder in folders

@@ -1,8 +1,15 @@
 """How to turn a clip's file and a character's file into a result."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from ..common.settings import Contents, Options, Tuning
+from ..common.settings import Contents, Options, Stance, Tuning, repair_of
+from ..formats.estimates.conventions import Conventions
+
+
+def _frame(text: str) -> Any:
+    """Text that is no frame stays, for `Stance` to refuse."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,14 @@ class Recipe:
     plant_feet: float = 1.0
     key_tolerance: float = 0.0
     mirror: bool = False
+    repair: bool = False
+    repair_strength: float = 1.0
+    planted: list[list[str]] = field(default_factory=list)  # a foot, and the first and the last frame
+    not_planted: list[list[str]] = field(default_factory=list)
+    source_up: str | None = None
+    source_units: str | None = None
+    source_handedness: str | None = None
+    source_fps: float | None = None
     action: list[str] = field(default_factory=list)
     frame_range: list[float] | None = None
     fps: float | None = None
@@ -40,7 +55,13 @@ class Recipe:
         return Contents(self.deform_only, not self.no_mesh, self.target_bones)
 
     @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.source_up, self.source_units, self.source_handedness, self.source_fps)
+
+    @property
     def options(self) -> Options:
+        marks = [(*each, True) for each in self.planted] + [(*each, False) for each in self.not_planted]
+        stances = [Stance(foot, _frame(first), _frame(last), planted) for foot, first, last, planted in marks]
         return Options(
             self.method,
             self.device,
@@ -48,4 +69,5 @@ class Recipe:
             Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet),
             self.key_tolerance,
             self.mirror,
+            repair_of(self.repair, self.repair_strength, stances),
         )

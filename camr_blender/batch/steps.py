@@ -17,6 +17,7 @@ from ..exchange.importing import actions_of, open_file, set_frame_rate
 from ..exchange.pictures import PicturedBody, render_picture, render_video
 from ..exchange.props import fetch_prop, store_props
 from ..humanoid.clip.source_scene import SourceScene, sources_at_rate
+from ..humanoid.repair.sources import repaired_sources
 from ..humanoid.rig.binding import Binding
 from ..retargeting.run import CleanUp, Result, Retargeting
 from ..scene.data.actions import playing_actions
@@ -65,6 +66,10 @@ def _surroundings(recipe: Recipe) -> Surroundings:
     )
 
 
+def open_source(path: Path, recipe: Recipe) -> bpy.types.Object:
+    return open_file(path, recipe.source_armature, for_motion=True, conventions=recipe.conventions)
+
+
 def sources_from(armature: bpy.types.Object, action: str | None, recipe: Recipe) -> SourceScene:
     """Of the open file. With no action named: whatever plays, or else the file's only action."""
     known = {each.name: each for each in actions_of(armature)}
@@ -78,6 +83,7 @@ def sources_from(armature: bpy.types.Object, action: str | None, recipe: Recipe)
     bones = recipe.source_bones | (recipe.target_bones if recipe.clean else {})
     first = Pair(armature, None, known.get(action), BoneMap(bones), meshes)
     source_scene = read_sources(first, _surroundings(recipe), span, recipe.floor_height)
+    source_scene = repaired_sources(source_scene, recipe.options.repair)
     source_clip, *others = source_scene.clips
     if action is None and source_clip.name in known and len(known) > 1 and not others:
         listed = _some_of([name for name in known if name != source_clip.name])

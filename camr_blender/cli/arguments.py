@@ -10,6 +10,7 @@ from ..bone_map import as_bone_map
 from ..common.settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS, check_mirror
 from ..common.version import __version__
 from ..errors import RetargetError
+from ..formats.estimates.conventions import HANDEDNESSES, UNITS, UPS
 from ..formats.kinds import INPUTS, format_of
 
 
@@ -64,6 +65,23 @@ def _add_armature_flags(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             f"--{side}-armature", metavar="NAME", help=f"which armature, if the {side} file has several"
         )
+
+
+def _add_convention_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files of estimators and generators (default: from the file, or inferred)")
+    group.add_argument("--source-up", choices=UPS, type=str.lower, help="write a negative axis as --source-up=-y")
+    group.add_argument("--source-units", choices=UNITS)
+    group.add_argument("--source-handedness", choices=HANDEDNESSES)
+    group.add_argument("--source-fps", type=_positive, metavar="N")
+
+
+def _add_repair_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("rough motion")
+    group.add_argument("--repair", action="store_true", help="mend jitter, lost limbs, skating and hovering first")
+    group.add_argument("--repair-strength", type=float, metavar="X", help="from 0 to 2 (default: 1)")
+    for flag, verb in (("--planted", "is"), ("--not-planted", "is not")):
+        meaning = f"foot.l or foot.r {verb} planted on these frames of the source; repeatable"
+        group.add_argument(flag, action="append", nargs=3, metavar=("FOOT", "FIRST", "LAST"), help=meaning)
 
 
 def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
@@ -130,6 +148,8 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
+    _add_repair_flags(parser)
+    _add_convention_flags(parser)
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -78,7 +78,11 @@ def run(arguments: argparse.Namespace) -> int:
         )
     recipe, shard = recipe_of(arguments), arguments.shard or (1, 1)
     if recipe.clean and (
-        arguments.combine or recipe.fps or arguments.root_motion or recipe.mirror or recipe.method == "copy"
+        arguments.combine
+        or recipe.fps
+        or arguments.root_motion
+        or recipe.mirror
+        or (recipe.method == "copy" and not recipe.repair)
     ):
         raise RetargetError(
             "--clean keeps each file as it is. Drop --combine, --fps, --root-motion, --mirror and --method copy."

@@ -7,10 +7,9 @@ import time
 from pathlib import Path
 
 from ..batch.plan import partner_outputs
-from ..batch.steps import deliver, render_preview, sources_from, start_run
+from ..batch.steps import deliver, open_source, render_preview, sources_from, start_run
 from ..common.files import write_atomically
 from ..errors import RetargetError
-from ..exchange.importing import open_file
 from ..exchange.pictures import check_preview_path
 from ..formats.kinds import OUTPUTS, check_output, format_of
 from ..retargeting.report import summary, with_partners
@@ -34,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     if recipe.method != "copy":
         idle_solver()
 
-    source = open_file(arguments.source, recipe.source_armature, for_motion=True)
+    source = open_source(arguments.source, recipe)
     source_scene = sources_from(source, next(iter(recipe.action), None), recipe)
     name = recipe.action[0] if recipe.action else source_scene.clips[0].name if recipe.clean else arguments.source.stem
     with tempfile.TemporaryDirectory() as folder:

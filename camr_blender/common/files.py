@@ -10,12 +10,13 @@ from ..errors import RetargetError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 PARTIAL_PREFIX = ".camr-partial-"
+NETWORKS = ("camr", "denoiser", "stances")
 
 
-def weights_path() -> Path:
+def weights_path(network: str = "camr") -> Path:
     """Inside the package once installed, and beside it in a checkout."""
-    installed = PACKAGE / "models" / "camr.npz"
-    return installed if installed.exists() else PACKAGE.parent / "models" / "camr.npz"
+    installed = PACKAGE / "models" / f"{network}.npz"
+    return installed if installed.exists() else PACKAGE.parent / "models" / installed.name
 
 
 @contextmanager

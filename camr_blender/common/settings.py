@@ -1,7 +1,8 @@
 """The choices that steer a solve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 
 from ..errors import RetargetError
 
@@ -9,7 +10,8 @@ METHODS = ("copy", "network", "paper", "full")
 DEVICES = ("auto", "cuda", "mps", "cpu")
 ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
 STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
-MOST_STRENGTH, MOST_KEY_TOLERANCE = 10.0, 5.0
+MOST_STRENGTH, MOST_KEY_TOLERANCE, MOST_REPAIR_STRENGTH = 10.0, 5.0, 2.0
+FEET = ("foot.l", "foot.r")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,45 @@ class Tuning:
 
 
 @dataclass(frozen=True)
+class Stance:
+    """Says that a foot is planted on some frames, or that it is not, whatever the repair would find."""
+
+    foot: str
+    first: int
+    last: int
+    planted: bool = True
+    by: str = ""  # the name of the source, if that is not the first one
+
+    def __post_init__(self) -> None:
+        if self.foot not in FEET:
+            raise RetargetError(f"Unknown foot {self.foot!r}. Choose one of: {', '.join(FEET)}.")
+        if not (isinstance(self.first, Integral) and isinstance(self.last, Integral) and self.first <= self.last):
+            raise RetargetError(
+                f"A stance needs whole frames, the first and then the last, not {self.first!r} and {self.last!r}."
+            )
+
+
+@dataclass(frozen=True)
+class Repair:
+    """How a rough source is mended before it is solved."""
+
+    strength: float = 1.0
+    stances: tuple[Stance, ...] = ()
+
+
+def repair_of(wanted: bool, strength: float, stances: Sequence[Stance]) -> Repair | None:
+    if wanted not in (True, False):
+        raise RetargetError(f"repair must be True or False, not {wanted!r}. Give its strength as repair_strength.")
+    if not isinstance(strength, Real) or not 0 <= float(strength) <= MOST_REPAIR_STRENGTH:
+        raise RetargetError(f"repair_strength must be a number from 0 to {MOST_REPAIR_STRENGTH:g}, not {strength!r}.")
+    if not (isinstance(stances, Sequence) and all(isinstance(each, Stance) for each in stances)):
+        raise RetargetError(f"stances must be a list of Stance objects, not {stances!r}.")
+    if not wanted and (stances or strength != 1):
+        raise RetargetError("A repair's strength and stances do nothing without it. Switch on repair, or drop them.")
+    return Repair(float(strength), tuple(stances)) if wanted else None
+
+
+@dataclass(frozen=True)
 class Options:
     method: str = "full"
     device: str = "auto"
@@ -37,6 +78,7 @@ class Options:
     tuning: Tuning = Tuning()
     key_tolerance: float = 0.0  # cm
     mirror: bool = False
+    repair: Repair | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):

@@ -7,6 +7,7 @@ MOST_VERTICES = 2_000_000
 MOST_BONES = 5_000
 MOST_TRIANGLES = 20_000_000  # of the scenery near the sources, or of the props
 MOST_MOVING = 200  # pieces of scenery that move near the sources
+MOST_BYTES, MOST_TAKES = 2**30, 200  # of a file of arrays, unpacked
 MOST_PROPS, MOST_PAIRS = 32, 16
 
 

@@ -15,17 +15,21 @@ import numpy as np
 from ..errors import RetargetError
 from ..formats.bvh import read_bvh
 from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
+from ..formats.estimates.conventions import Conventions
+from ..formats.estimates.reading import read_performances
 from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, write_gltf
-from ..formats.kinds import GLTF, USD, format_of
+from ..formats.kinds import ESTIMATES, GLTF, USD, format_of
 from ..formats.usd import in_frames
 from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.data.actions import animates, curves_of, playing_actions
 from ..scene.data.skins import meshes_of
 from ..scene.reading.humanoid_table import ROLE
+from ..scene.writing.estimates import add_performances
 from .fbx_layout import remember_layout
 from .gltf_origin import NODE, remember_origin
 
 USUAL_FPS = 30
+AS_IN_FILE = Conventions()
 
 
 @contextmanager
@@ -59,11 +63,22 @@ def empty_scene(fps: float = USUAL_FPS) -> None:
     set_frame_rate(fps)
 
 
-def open_file(path: Path, armature: str | None = None, *, for_motion: bool) -> bpy.types.Object:
+def open_file(
+    path: Path, armature: str | None = None, *, for_motion: bool, conventions: Conventions = AS_IN_FILE
+) -> bpy.types.Object:
     """Returns the named armature, or else the file's main one."""
     kind = format_of(path)
     if not path.is_file():
         raise RetargetError(f"'{path}' does not exist. Check the path.")
+    if kind in ESTIMATES:
+        performances = read_performances(path, conventions)
+        empty_scene(next(iter(performances.values())).motion.fps)
+        return add_performances(os.fsencode(path.stem).decode(errors="replace"), performances)
+    if conventions != AS_IN_FILE:
+        raise RetargetError(
+            f"'{path.name}' gives its own axes, units and frame rate. Drop --source-up, --source-units, "
+            f"--source-handedness and --source-fps, which are for .{', .'.join(ESTIMATES)}."
+        )
     try:
         _load(path.resolve(), kind, for_motion)
     except OSError as error:

@@ -39,14 +39,20 @@ def diagnose(path: Path, kind: str, complaint: str) -> str:
     return f"Blender cannot read '{path.name}' ({complaint}). It may be truncated or damaged: export or copy it again."
 
 
-def _cause(path: Path, kind: str, complaint: str) -> str:
-    start = start_of(path)
+def not_the_file(start: bytes) -> str:
+    """What a download left in the place of a file of any kind, if that is what starts so."""
     if not start:
         return "is empty. Export or copy it again"
     if start.startswith(b"version https://git-lfs"):
         return "is a Git LFS pointer, not the file itself. Run `git lfs pull`"
     if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
         return "is a web page, saved under that name. Download the file itself"
+    return ""
+
+
+def _cause(path: Path, kind: str, complaint: str) -> str:
+    if cause := not_the_file(start := start_of(path)):
+        return cause
     if kind == "fbx" and (version := fbx_version(path)) is not None and version < OLDEST_FBX:
         form = f"is in the old FBX format {version / 1000:.1f}" if version else "is an ASCII FBX file"
         return f"{form}, which this Blender could not read. Export it as binary FBX 2013 or later"

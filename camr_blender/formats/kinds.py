@@ -8,7 +8,8 @@ from ..errors import RetargetError
 OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh", "vrma")
 GLTF = ("glb", "gltf", "vrm", "vrma")
 USD = ("usd", "usda", "usdc", "usdz")
-INPUTS = tuple(dict.fromkeys((*OUTPUTS, *GLTF, *USD)))
+ESTIMATES = ("npz", "npy", "smpl", "pkl", "pt", "trc")
+INPUTS = tuple(dict.fromkeys((*OUTPUTS, *GLTF, *USD, *ESTIMATES)))
 
 
 def is_supported(path: Path) -> bool:

@@ -84,7 +84,7 @@ def to_rotation_vector(matrices: Array) -> Array:
     )
 
 
-def partway(start: Array, end: Array, share: float) -> Array:
+def partway(start: Array, end: Array, share: Array | float) -> Array:
     """[F, 3, 3] rotations this share of the way from `start` to `end`."""
     return from_rotation_vector(share * to_rotation_vector(end @ transposed(start))) @ start
 

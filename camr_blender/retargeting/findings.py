@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..contact import describe
+from .report import repair_lines
 
 VISIBLE_DEPTH, VISIBLE_SLIDE = 2.5, 1.0  # cm, cm/s
 NEAR, OUT_OF_REACH = 2.0, 9.0  # cm
@@ -61,10 +62,16 @@ def _shown(report: dict[str, Any], key: str) -> dict[str, float]:
 
 
 def mended(report: dict[str, Any]) -> list[str]:
+    repairs = repair_lines(report)
     if report["after"] is None:
-        return ["Rotations were copied, and nothing was mended. Choose the method Full for that."]
+        return [
+            *repairs,
+            f"Rotations were copied, and nothing {'else ' * bool(repairs)}was mended. Choose the method Full for that.",
+        ]
     before, after = (sum(contact[state]["kept"] for contact in report["contacts"]) for state in ("before", "after"))
-    lines = [f"Contacts kept: {after} of {len(report['contacts'])}. Before: {before or 'none'}."] * bool(after)
+    lines = repairs + [f"Contacts kept: {after} of {len(report['contacts'])}. Before: {before or 'none'}."] * bool(
+        after
+    )
     for key, limit, gone, *_ in _FAULTS:
         if (figures := _shown(report, key))["after"] < limit <= figures["before"]:
             lines.append(gone.format(**figures))

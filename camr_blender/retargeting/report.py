@@ -1,10 +1,13 @@
 """The report of one retargeting: plain JSON data, and a few lines of text."""
 
+from dataclasses import asdict
 from typing import Any
 
-from ..common.settings import Options
-from ..contact import describe
+from ..common.settings import FEET, Options
+from ..contact import describe, part_name
 from ..humanoid.clip.source_clip import SourceClip
+from ..humanoid.repair.mends import RepairRecord, describe_mend
+from ..humanoid.repair.sources import roughness_notes
 from ..humanoid.rig.binding import Binding
 
 FORMAT_VERSION = 1
@@ -52,16 +55,39 @@ def make_report(
         "before": figures.get("before"),
         "after": figures.get("after"),
         "contacts": [on_scene_frames(contact) for contact in figures.get("contacts", [])],
+        "repair": source_clip.repair and _repair_part(source_clip.repair, start),
         "target_reused": figures.get("target_reused", False),
         "seconds": {stage: round(value, 3) for stage, value in (figures.get("seconds", {}) | seconds).items()},
         "notes": [
             *source_clip.notes,
+            *([] if source_clip.repair else roughness_notes(source_clip.motion)),
             *_rig_notes(source_clip.binding),
             *_rig_notes(target),
             *figures.get("notes", []),
             *notes,
         ],
     }
+
+
+def _repair_part(record: RepairRecord, start: int) -> dict[str, Any]:
+    def on_scene_frames(spans: list[list[int]]) -> list[list[int]]:
+        return [[start + first, start + last] for first, last in spans]
+
+    mended = [asdict(mend) | {"frames": on_scene_frames(mend.frames)} for mend in record.mends]
+    return {"mended": mended, "stances": dict(zip(FEET, map(on_scene_frames, record.stances), strict=False))}
+
+
+def repair_lines(report: dict[str, Any]) -> list[str]:
+    """Lost joints share a line, for there may be dozens."""
+    if not report.get("repair"):
+        return []
+    mended = report["repair"]["mended"]
+    lines = [describe_mend(**mend) for mend in mended if mend["fault"] != "lost_limb"]
+    if lost := [mend for mend in mended if mend["fault"] == "lost_limb"]:
+        parts = f"The {part_name(lost[0]['part'])} was" if len(lost) == 1 else f"{len(lost)} joints were"
+        spans = sorted({(first, last) for mend in lost for first, last in mend["frames"]})
+        lines.insert(0, describe_mend("lost_limb", [list(span) for span in spans], 0.0, parts))
+    return lines or ["The source needed no repair."]
 
 
 def _rig_notes(binding: Binding) -> list[str]:
@@ -107,5 +133,10 @@ def summary(report: dict[str, Any]) -> str:
         f"{report['action']}: "
         f"frames {first} to {last}, {report['method']} on {report['device']}, {report['seconds']['total']:.1f} s"
     )
-    details = [*figure_lines(report), *(f"Missed: {text}" for text, _ in missed_contacts(report)), *report["notes"]]
+    details = [
+        *repair_lines(report),
+        *figure_lines(report),
+        *(f"Missed: {text}" for text, _ in missed_contacts(report)),
+        *report["notes"],
+    ]
     return "\n  ".join([head, *details])

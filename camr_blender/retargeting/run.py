@@ -161,7 +161,8 @@ class Retargeting(SolverCall):
         digest.update(b"mirrored" * self._options.mirror)
         for source_clip in self.source_scene.clips:
             digest.update(
-                repr((source_clip.name, source_clip.first_frame)).encode() + source_clip.motion.rotations.tobytes()
+                repr((source_clip.name, source_clip.first_frame)).encode()
+                + (source_clip.as_read or source_clip.motion).rotations.tobytes()
             )
         return digest.hexdigest()[:16]
 
@@ -241,8 +242,8 @@ class CleanUp(Retargeting):
         started: float | None = None,
     ) -> None:
         """`action` names the one that the clip was read from. It is empty if strips or constraints move the rig."""
-        if options.method == "copy":
-            raise RetargetError("The method 'copy' cleans nothing up. Choose 'full'.")
+        if options.method == "copy" and not options.repair:
+            raise RetargetError("The method 'copy' cleans nothing up. Choose 'full', or switch on repair.")
         super().__init__(SourceScene([source_clip]), [source_clip.binding], options, contacts, started)
         self._action = action
 

@@ -39,6 +39,12 @@ def _thing(item: SceneThing, to_shared: Array) -> tuple[Thing, Array]:
     return Thing(item.name, item.vertices @ inner.T.astype(np.float32), triangles, path), inner
 
 
+def _performer(clip: SourceClip) -> Character:
+    """In a rough clip even a real mesh is only about where the body was, so its near misses count as touches."""
+    body = clip.binding.character
+    return replace(body, stand_in=True) if clip.repair and clip.repair.is_rough else body
+
+
 class SharedSpace:
     def __init__(
         self, source_scene: SourceScene, targets: Sequence[Binding], options: Options, edits: Sequence[list[Contact]]
@@ -67,7 +73,7 @@ class SharedSpace:
             to_shared[:, :3, 3] -= shift
             motions = [replace(source_clip.motion, root=as_performed(source_clip).root - shift)]
             real_sizes = [Space.of(targets[0], source_clip.binding.to_standard).size]
-        bodies = [(clip.binding.character, motion) for clip, motion in zip(clips, motions, strict=True)]
+        bodies = [(_performer(clip), motion) for clip, motion in zip(clips, motions, strict=True)]
         shown = [(mirrored_character(a), mirrored_motion(b)) for a, b in bodies] if options.mirror else bodies
         sides = zip(clips, shown, targets, edits, self._sources, self._targets, strict=True)
         pairs = [_pair_request(*each, on_location=on_location) for each in sides]

@@ -10,6 +10,7 @@ from . import (
     base,
     comparing,
     contact_operators,
+    importing,
     installing,
     lists,
     map_operators,
@@ -18,6 +19,7 @@ from . import (
     properties,
     retarget_operators,
     retargeting,
+    stance_operators,
     timeline,
     undo,
     updating,
@@ -38,6 +40,8 @@ _CLASSES = [
         preferences,
         retarget_operators,
         contact_operators,
+        stance_operators,
+        importing,
         map_operators,
         world_operators,
         viewport,
@@ -62,6 +66,8 @@ def register() -> None:
         _undo.callback(getattr(bpy.app.handlers, event).remove, handler)
     bpy.types.STATUSBAR_HT_header.append(panels.draw_status)
     _undo.callback(bpy.types.STATUSBAR_HT_header.remove, panels.draw_status)
+    bpy.types.TOPBAR_MT_file_import.append(importing.draw_menu)
+    _undo.callback(bpy.types.TOPBAR_MT_file_import.remove, importing.draw_menu)
     _undo.callback(setattr, client, "configured", client.configured)
     client.configured = preferences.interpreter
     if hasattr(bpy.utils, "register_cli_command"):

@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Context, PropertyGroup
 
 from ..bone_map import BoneMap
-from ..common.settings import Options, Tuning
+from ..common.settings import Options, Repair, Stance, Tuning
 from ..contact import Contact
 from ..errors import RetargetError
 from ..scene.data.actions import is_still, playing_actions
@@ -107,11 +107,28 @@ def settle_character(context: Context) -> None:
         settle_pair(context)
 
 
-def options(settings: PropertyGroup) -> Options:
+def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> Options:
+    """For a run on `action`, or on whatever the source plays."""
     tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
-    return Options(
-        settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance, is_mirrored(settings)
-    )
+    how = settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance
+    return Options(*how, is_mirrored(settings), repair(settings, action))
+
+
+def repair(settings: PropertyGroup, action: bpy.types.Action | None) -> Repair | None:
+    if not settings.repair:
+        return None
+    rows = (row for row in settings.stances if is_said_of(row, settings, action))
+    stances = (Stance(row.foot, min(row.first, row.last), max(row.first, row.last), row.planted) for row in rows)
+    return Repair(settings.repair_strength, tuple(stances))
+
+
+def is_said_of(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
+    return row.source in (None, settings.source) and row.action in (None, played(settings, action))
+
+
+def chosen_stance(settings: PropertyGroup) -> PropertyGroup | None:
+    row = settings.stances[settings.stance_index] if 0 <= settings.stance_index < len(settings.stances) else None
+    return row if row and is_said_of(row, settings, settings.action) else None
 
 
 def is_mirrored(settings: PropertyGroup) -> bool:
@@ -202,8 +219,7 @@ def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Actio
 def of_motion(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
     """Edits apply only to the motion that they were made for, and while what they name is in its world."""
     named = {row.other, row.by} - {None, settings.source}
-    same_motion = row.source in (None, settings.source) and row.action in (None, played(settings, action))
-    same_motion &= row.mirrored == is_mirrored(settings)
+    same_motion = is_said_of(row, settings, action) and row.mirrored == is_mirrored(settings)
     return same_motion and row.named <= bool(row.other) + bool(row.by) and (not named or named <= others(settings))
 
 

@@ -75,7 +75,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
             return api.starting_preview(
                 source,
                 target,
-                replace(choices.options(now), method="full", root_motion="hips"),
+                replace(choices.options(now, now.action), method="full", root_motion="hips"),
                 **given,
             )
 

@@ -48,6 +48,16 @@ class CAMR_UL_contacts(_Rows, UIList):
         ], []
 
 
+class CAMR_UL_stances(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        text = f"{short_part_name(item.foot)} {item.first}\N{EN DASH}{item.last}"
+        row.label(text=text, icon="PINNED" if item.planted else "UNPINNED")
+
+    def filter_items(self, context: Context, settings: PropertyGroup, name: str) -> tuple[list[int], list[int]]:
+        shown = (choices.is_said_of(row, settings, settings.action) for row in settings.stances)
+        return [self.bitflag_filter_item * each for each in shown], []
+
+
 class CAMR_UL_ticks(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
         row.prop(item, "use", text=item.name)
@@ -64,4 +74,4 @@ class CAMR_UL_partners(_Rows, UIList):
         row.label(text=" on ".join(each.name if each else "(none)" for each in (item.source, item.target)))
 
 
-CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_ticks, CAMR_UL_things, CAMR_UL_partners)
+CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_stances, CAMR_UL_ticks, CAMR_UL_things, CAMR_UL_partners)

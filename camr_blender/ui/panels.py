@@ -86,6 +86,9 @@ class CAMR_PT_main(_Sidebar, Panel):
         button(heading, "swap", "UV_SYNC_SELECT", "")
         column.prop(settings, "source", text="", icon="ARMATURE_DATA")
         _named_field(column, settings, "target", icon="ARMATURE_DATA")
+        layout.prop(settings, "repair")
+        if settings.repair:
+            layout.prop(settings, "repair_strength")
         button(layout, "preview_contacts", "GROUP_VERTEX")
         row = layout.row()
         row.scale_y = 1.5
@@ -152,6 +155,24 @@ def _faults(layout: UILayout, context: Context, findings: list[Finding]) -> None
                 box.operator("camr.jump", text=text, icon="TIME").frame = finding.frames[0]
             box.separator()
         paragraph(box, context, advice, margin=1)
+
+
+class CAMR_PT_stances(_Detail, Panel):
+    bl_label = "Planted Feet"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.scene.camr.repair)
+
+    def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+        paragraph(layout, context, "Add frames on which the repair has a foot wrong.")
+        _list(layout, settings, "stance", rows=2)
+        if stance := choices.chosen_stance(settings):
+            layout.row(align=True).prop(stance, "foot", expand=True)
+            frames = layout.row(align=True)
+            frames.prop(stance, "first")
+            frames.prop(stance, "last")
+            layout.prop(stance, "planted")
 
 
 class CAMR_PT_world(_Detail, Panel):
@@ -236,6 +257,7 @@ class CAMR_PT_meshes(_Detail, Panel):
 
 CLASSES = (
     CAMR_PT_main,
+    CAMR_PT_stances,
     CAMR_PT_world,
     CAMR_PT_motion,
     CAMR_PT_solver,

@@ -14,7 +14,7 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
-from ..common.settings import MOST_KEY_TOLERANCE, MOST_STRENGTH
+from ..common.settings import FEET, MOST_KEY_TOLERANCE, MOST_REPAIR_STRENGTH, MOST_STRENGTH
 from ..contact import FLOOR_NAME, HANDS, part_name
 from ..humanoid.skeleton import PARTS
 from ..scene.data.actions import animates
@@ -175,6 +175,23 @@ class CamrContact(PropertyGroup):
 
 
 @undoable
+class CamrStance(PropertyGroup):
+    foot: EnumProperty(
+        name="Foot",
+        description="The source's foot",
+        items=[
+            (foot, part_name(foot).split()[0].title(), f"The source's {part_name(foot)}", n)
+            for n, foot in enumerate(FEET)
+        ],
+    )
+    planted: BoolProperty(name="Planted", description="Hold the foot on the floor, or else let it go", default=True)
+    first: IntProperty(name="First", description="The first frame that this is said of")
+    last: IntProperty(name="Last", description="The last frame that this is said of")
+    source: PointerProperty(type=bpy.types.Object, description="The armature whose motion this is said of")
+    action: PointerProperty(type=bpy.types.Action, description="The action that this is said of")
+
+
+@undoable
 class CamrThing(PropertyGroup):
     kind: EnumProperty(
         name="Kind",
@@ -296,6 +313,21 @@ class CamrSettings(PropertyGroup):
         max=MOST_KEY_TOLERANCE,
         step=5,
     )
+    repair: BoolProperty(
+        name="Repair Source",
+        description="First mend jitter, lost limbs, skating and hovering, as motion from a video or a generator has. "
+        "The source's action stays as it is",
+    )
+    repair_strength: FloatProperty(
+        name="Strength",
+        description="Less leaves some of the faults in. More smooths further, and mends clips that are nearly clean",
+        default=1,
+        min=0,
+        max=MOST_REPAIR_STRENGTH,
+        subtype="FACTOR",
+    )
+    stances: CollectionProperty(type=CamrStance, description="Frames on which a foot is or is not planted")
+    stance_index: IntProperty(name="Stance", description="The highlighted stance")
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
 
     bones: CollectionProperty(
@@ -367,4 +399,4 @@ class CamrSettings(PropertyGroup):
     )
 
 
-CLASSES = (CamrBone, CamrRig, CamrMesh, CamrAction, CamrContact, CamrThing, CamrPartner, CamrSettings)
+CLASSES = (CamrBone, CamrRig, CamrMesh, CamrAction, CamrContact, CamrStance, CamrThing, CamrPartner, CamrSettings)

@@ -57,7 +57,15 @@ def _settings_state(settings: PropertyGroup, name: str) -> str:
     if any(thing.hide_viewport or thing.name not in bpy.context.view_layer.objects for thing in things):
         return str(time.perf_counter())
     keys = action and not plays(settings.source, action) and fingerprint(action)
-    chosen = armatures, name, keys, world, choices.reading_arguments(settings), settings.root_motion
+    chosen = (
+        armatures,
+        name,
+        keys,
+        world,
+        choices.reading_arguments(settings),
+        settings.root_motion,
+        choices.repair(settings, action),
+    )
     return repr((chosen, sorted(thing.name for thing in things), render.fps, render.fps_base))
 
 
@@ -152,7 +160,10 @@ def _start_clean_up(
             "action": action,
             "contacts": [c for c in choices.contacts(settings, action) if not (c.other or c.by)],
         }
-    return api.starting_clean_up(target, replace(choices.options(settings), mirror=False), earlier=earlier, **arguments)
+    options = replace(choices.options(settings, action), mirror=False)
+    if source != target:  # the repair is the source's too
+        options = replace(options, repair=None)
+    return api.starting_clean_up(target, options, earlier=earlier, **arguments)
 
 
 def _start(
@@ -164,7 +175,7 @@ def _start(
     return api.starting(
         source,
         target,
-        choices.options(settings),
+        choices.options(settings, action),
         action=action,
         contacts=contacts,
         earlier=earlier,

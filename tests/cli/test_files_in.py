@@ -15,7 +15,7 @@ from camr_blender.formats.bvh import read_bvh
 from camr_blender.formats.gltf import Gltf, read_gltf, write_gltf
 from camr_blender.humanoid.rig.vrm import joints_of_humanoid
 from camr_blender.humanoid.skeleton import JOINTS
-from camr_blender.scene.showing.mannequins import bone_name
+from camr_blender.scene.data.skeletons import bone_name
 from tests.bodies import CLAP, ROOT, routine
 from tests.cli.running import camr, copy, played
 from tests.staging import LIMB_JOINTS, animate, limb_angles, performer

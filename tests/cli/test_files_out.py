@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from camr_blender.exchange import fbx_layout
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.formats.gltf import read_gltf
-from camr_blender.scene.showing.mannequins import bone_name
+from camr_blender.scene.data.skeletons import bone_name
 from tests.bodies import Bones
 from tests.cli.running import camr, copy, played
 from tests.staging import LIMB_JOINTS, build

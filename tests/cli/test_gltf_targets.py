@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.formats.gltf import Gltf, read_gltf, write_gltf
 from camr_blender.humanoid.rig.vrm import ROLES
-from camr_blender.scene.showing.mannequins import bone_name
+from camr_blender.scene.data.skeletons import bone_name
 from tests.cli.running import camr, copy, played
 from tests.staging import LIMB_JOINTS, performer
 

@@ -5,8 +5,9 @@ from mathutils import Matrix
 
 from camr_blender import RetargetError
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINTS, PART, TO_PARTS
+from camr_blender.scene.data.skeletons import bone_name
 from camr_blender.scene.reading.characters import read_anatomy
-from camr_blender.scene.showing.mannequins import add_mannequin, bone_name
+from camr_blender.scene.showing.mannequins import add_mannequin
 from tests.bodies import Bones, body
 from tests.staging import build, world_vertices
 

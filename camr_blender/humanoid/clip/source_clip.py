@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..pose import forward_kinematics
+from ..repair.mends import RepairRecord
 from ..rig.anatomy import Anatomy, joint_heads, rest_heads
 from ..rig.binding import FAR_START, Binding, bind, moved, standard_motion
 from ..rig.reference import upright_axes
@@ -31,6 +33,8 @@ from .sampled_poses import SampledPoses, opening_frames, survey_frames
 from .soles import with_flat_soles
 from .upright import Z, find_up
 
+KEEPS_HEIGHT = "The clip keeps its height"
+
 
 @dataclass(frozen=True)
 class SourceClip:
@@ -44,6 +48,8 @@ class SourceClip:
     span: range  # the frames of the whole clip
     shift: Array  # [F, 3] added to the motion's root, this gives where the source really is
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
+    repair: RepairRecord | None = None  # if one was asked for
+    as_read: Motion | None = None  # if that changed the motion
 
 
 def make_source_clip(
@@ -81,9 +87,7 @@ def make_source_clip(
         motion.root[:, 2] -= np.interp(wanted.frames, survey.frames, floor.heights)
         if abs(floor.clearance) > CAPTURE_ERROR:
             place = f"{abs(floor.clearance):.0f} cm {'above' if floor.clearance > 0 else 'below'}"
-            notes.append(
-                f"The clip keeps its height, {place} the floor. If that is not meant, give the floor's height."
-            )
+            notes.append(f"{KEEPS_HEIGHT}, {place} the floor. If that is not meant, give the floor's height.")
     else:
         motion.root[:, 2] -= _standard_height(binding, floor_height)
     directions = body_directions(moved(binding.to_standard, joint_heads(anatomy, wanted.poses)))
@@ -168,10 +172,15 @@ def clip_at_rate(source_clip: SourceClip, fps: float) -> SourceClip:
     old = source_clip.motion.fps
     if abs(fps - old) < 1e-3:
         return source_clip
+    # Between two frames a limb turns with its joints, and so need not point between its two directions.
+    motion, joints = motion_at_rate(source_clip.motion, fps), source_clip.binding.character.joints
+    before, after = (body_directions(forward_kinematics(joints, each)[1]) for each in (source_clip.motion, motion))
+    unexplained = resampled(source_clip.directions - before, old, fps)
     return replace(
         source_clip,
-        motion=motion_at_rate(source_clip.motion, fps),
+        motion=motion,
         shift=resampled(source_clip.shift, old, fps),
-        directions=unit(resampled(source_clip.directions, old, fps)),
+        directions=unit(after + unexplained) * resampled(source_clip.directions.any(-1, keepdims=True) * 1.0, old, fps),
         side_bones=side_bones_at_rate(source_clip.side_bones, old, fps),
+        repair=source_clip.repair and source_clip.repair.at_rate(fps / old),
     )

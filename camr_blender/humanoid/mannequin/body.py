@@ -65,7 +65,7 @@ _STATURE_OVER_BONES = 1.31  # over the length from ankle to shoulder
 
 def make_mannequin(build: Build = SLIM, cell: float = 1.5) -> Character:
     """A body 180 tall in the reference pose. `cell` is the mesh's edge length in centimetres."""
-    joints = _joints(build)
+    joints = mannequin_joints(build)
     vertices, triangles, weights = _flesh(joints, build, cell)
     scale = HEIGHT / vertices[:, 2].max()
     at_rest = np.tile(np.eye(3, 4), (len(JOINTS), 1, 1))
@@ -80,7 +80,7 @@ def estimate_stature(heads: Array) -> float:
 
 def fit_mannequin(joints: Array, present: Array, bind: Array) -> Character:
     """An average body around a bare skeleton's reference pose."""
-    joints, typical = joints.copy(), _joints(SLIM)
+    joints, typical = joints.copy(), mannequin_joints(SLIM)
     for joint in np.flatnonzero(~present):
         joints[joint] = joints[PARENTS[joint]] + typical[joint] - typical[PARENTS[joint]]
     vertices, triangles, weights = _flesh(joints, SLIM, 2.0)
@@ -91,7 +91,7 @@ def fit_mannequin(joints: Array, present: Array, bind: Array) -> Character:
     return Character(joints, present, bind, bound.astype(np.float32), triangles, weights, stand_in=True)
 
 
-def _joints(build: Build) -> Array:
+def mannequin_joints(build: Build) -> Array:
     ankle, thigh, shin = 8.5 * build.feet, 43 * build.leg_length, 41.5 * build.leg_length
     offsets: dict[str, tuple[float, ...]] = {
         "hips": (0, 0, ankle + shin + thigh),

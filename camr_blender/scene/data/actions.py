@@ -112,7 +112,7 @@ def is_still(thing: bpy.types.Object) -> bool:
 
 
 def set_keys(
-    thing: bpy.types.Object, path: str, group: str, frames: Sequence[int], values: Array, index: int | None = None
+    thing: bpy.types.Object, path: str, group: str, frames: Sequence[float], values: Array, index: int | None = None
 ) -> None:
     """Replace the keys of a property in the object's action by [F, components] values, all at once."""
     action = thing.animation_data.action

@@ -11,6 +11,7 @@ from .actions import LINEAR, curves_of, keys_of
 
 RECORD = "camr_result"
 ORIGIN = "camr_cleaned_from"  # the action that a cleaned one was made from
+IMPORT_NOTES = "camr_import"  # of an action from an estimator's file: how that was read
 FORMAT_VERSION = 1
 
 
@@ -40,6 +41,10 @@ def mark(action: bpy.types.Action, clip: str, armature: bpy.types.Object) -> Non
 def record_of(action: bpy.types.Action | None) -> dict[str, Any]:
     """Empty for an action that camr did not make."""
     return json.loads(action.get(RECORD, "{}")) if action else {}
+
+
+def import_notes(action: bpy.types.Action | None) -> list[str]:
+    return list(json.loads(action.get(IMPORT_NOTES, "{}")).get("notes", ())) if action else []
 
 
 def is_untouched(action: bpy.types.Action) -> bool:

@@ -30,6 +30,7 @@ from ..data.actions import (
 )
 from ..data.layers import base_action, layers_of
 from ..data.object_root import rest_placement
+from ..data.results import import_notes
 from ..data.rigs import read_body_poses, read_rig
 from ..data.sandbox import Sandbox, sandbox
 from ..data.skins import meshes_of, read_skins, usual_meshes
@@ -120,9 +121,11 @@ def reading_source_clip(
             "Repair its keys or drivers."
         )
     sampled = SampledPoses(read[sound], poses[sound], worlds[sound], fps)
+    played = action or base_action(armature) or own
+    imported = import_notes(played)
     source_clip = yield from aside(
         make_source_clip,
-        (action or base_action(armature) or own or armature).name,
+        (played or armature).name,
         anatomy,
         sampled,
         span,
@@ -130,9 +133,8 @@ def reading_source_clip(
         floor_height,
     )
     by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
-    return replace(
-        source_clip, side_bones=read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
-    )
+    beside = read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
+    return replace(source_clip, side_bones=beside, notes=(*imported, *source_clip.notes))
 
 
 read_source_clip = blocking(reading_source_clip)

@@ -4,54 +4,24 @@ from itertools import product
 
 import bpy
 import numpy as np
-from mathutils import Vector
 
 from ...humanoid.mannequin.encounters import Box
 from ...humanoid.rig.binding import Binding, moved
-from ...humanoid.skeleton import JOINT, JOINTS, PARENTS
+from ...humanoid.skeleton import JOINTS, PARENTS
 from ...humanoid.types import Array, Character, Motion
 from ..data.actions import assign, set_keys
+from ..data.skeletons import add_skeleton, bone_name
 from ..reading.characters import read_target
 from ..writing.motions import write_action
 
 _BOX_FACES = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3))
-_MIXAMO = {
-    "shoulder": "Shoulder", "upper_arm": "Arm", "forearm": "ForeArm", "hand": "Hand",
-    "thigh": "UpLeg", "shin": "Leg", "foot": "Foot", "toe": "ToeBase",
-}  # fmt: skip
-
-
-def bone_name(joint: str) -> str:
-    """As Mixamo names it, which other tools recognise too."""
-    name, _, side = joint.partition(".")
-    return {"l": "Left", "r": "Right"}[side] + _MIXAMO.get(name, f"Hand{name.title()}") if side else name.title()
 
 
 def add_mannequin(character: Character, name: str) -> bpy.types.Object:
     """A rigged and skinned character, 1.8 m tall, at the origin. Returns its armature."""
-    armature = bpy.data.objects.new(name, bpy.data.armatures.new(name))
-    bpy.context.scene.collection.objects.link(armature)
-    bpy.context.view_layer.objects.active = armature
-    bpy.ops.object.mode_set(mode="EDIT")
-    heads = character.joints / 100
-    for joint, parent in enumerate(PARENTS):
-        bone = armature.data.edit_bones.new(bone_name(JOINTS[joint]))
-        bone.head, bone.tail = Vector(heads[joint]), Vector(_tail(heads, joint))
-        if parent >= 0:
-            bone.parent = armature.data.edit_bones[bone_name(JOINTS[parent])]
-    bpy.ops.object.mode_set(mode="OBJECT")
+    armature = add_skeleton(name, character.joints, np.ones(len(JOINTS), bool))
     add_mesh(armature, f"{name} body", character.vertices / 100, character, [bone_name(joint) for joint in JOINTS])
     return armature
-
-
-def _tail(heads: Array, joint: int) -> Array:
-    if JOINTS[joint].startswith("hand"):
-        return heads[JOINT[f"middle1{JOINTS[joint][-2:]}"]]
-    if JOINTS[joint].startswith("toe"):
-        return heads[joint] - (0, 0.06, 0)
-    if joint in PARENTS:
-        return heads[PARENTS.index(joint)]
-    return heads[joint] + ((0, 0, 0.18) if JOINTS[joint] == "head" else 0.7 * (heads[joint] - heads[PARENTS[joint]]))
 
 
 def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.types.Object:

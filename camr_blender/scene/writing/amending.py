@@ -51,7 +51,12 @@ def amending_action(
         poses, worlds = yield from in_pieces(frames, sample)
         of_joints, of_bones = np.split(worlds[:, None] @ poses, [len(anatomy.bones)], axis=1)
         changes = yield from aside(
-            amending_moves, binding, of_joints, source_clip.motion, cleaned, source_clip.first_frame - frames[0]
+            amending_moves,
+            binding,
+            of_joints,
+            source_clip.as_read or source_clip.motion,
+            cleaned,
+            source_clip.first_frame - frames[0],
         )
         posed = dict(zip(order, of_bones.swapaxes(0, 1), strict=True))
         by_bone = with_folded_legs(anatomy, {bone: changes[:, (owners | beside)[bone]] for bone in order}, posed)

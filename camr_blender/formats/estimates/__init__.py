@@ -1,0 +1,1 @@
+"""What pose estimators and motion generators write, read with no body model."""

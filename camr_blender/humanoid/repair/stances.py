@@ -1,0 +1,68 @@
+"""When each foot is planted. Thresholds on height and speed fail under drift, so a network tells it from the pose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..skeleton import JOINT, both
+from ..types import Array
+from .bands import heading_axes
+from .network import FPS, REACH, Weights, run_network
+from .quaternions import lengths
+from .supports import BALLS, CENTRE, CHEST, HEELS, lowest_height
+from .tracks import at_times, in_windows, smoothed, velocities
+
+# What each side sees: its own heel and ball, the other side's, and then more of the body.
+_SEEN = np.array(
+    [
+        [HEELS[side], BALLS[side], HEELS[1 - side], BALLS[1 - side], CENTRE]
+        + [both("shin")[side], both("hand")[side], both("thigh")[side], CHEST, JOINT["head"]]
+        for side in range(2)
+    ]
+)
+_MIRRORS = np.array([[(1, 1, 1)], [(-1, 1, 1)]], np.float32)
+FEATURES, OUTPUTS = 109, 4
+LEVEL_FRAMES = 10.0  # over which the floor that an estimator imagines stays about level
+
+
+@dataclass(frozen=True)
+class Stances:
+    """Probabilities, on each frame."""
+
+    planted: Array  # [F, 4] the heels and then the balls keep their places
+    grounded: Array  # [F, 2] the foot is on the floor, where it may also slide
+    supported: Array  # [F] some part of the body is
+
+
+def stance_features(points: Array, hips: Array) -> Array:
+    """[F, 2, FEATURES] from a body's [F, 27, 3] points and its hips' [F, 3, 3] rotations, at 30 frames a second."""
+    axes, seen, lowest = heading_axes(hips)[..., None, :, :], points[..., _SEEN, :], lowest_height(points)
+
+    def own(vectors: Array) -> Array:
+        return vectors @ axes * _MIRRORS
+
+    places = seen - points[..., :1, None, :]
+    relative, absolute = own(velocities(places))[..., :7, :], own(velocities(seen[..., :5, :]))
+    apart = relative[..., [0, 1, 0, 1, 0], :] - relative[..., [2, 3, 3, 2, 1], :]
+    falling = own(velocities(velocities(smoothed(seen[..., 4:5, :], 1.0))))
+    moves = np.concatenate([relative, absolute, apart, 2 * falling], -2)
+    heights = seen[..., 2] - lowest[..., None, None]
+    lift = np.broadcast_to((lowest - smoothed(lowest, LEVEL_FRAMES))[..., None, None], heights[..., :1].shape)
+    flat = [each.reshape(*heights.shape[:-1], -1) for each in (own(places) / 30, np.arcsinh(1.5 * moves))]
+    speeds = np.log(lengths(np.concatenate([absolute, apart, relative[..., :4, :]], -2)) + 0.1)
+    return np.concatenate([*flat, speeds, np.arcsinh(heights / 2) / 2, np.arcsinh(lift / 3)], -1, dtype=np.float32)
+
+
+def detect_stances(points: Array, hips: Array, fps: float, weights: Weights) -> Stances:
+    rate = fps / FPS
+    times = np.arange(int((len(points) - 1) / rate) + 1) * rate
+
+    def work(span: slice) -> Array:
+        near = slice(max(int(times[span][0]) - 2, 0), int(times[span][-1]) + 3)
+        sampled = (at_times(each[near], times[span] - near.start) for each in (points, hips))
+        return run_network(weights, stance_features(*sampled))
+
+    logits = in_windows(len(times), REACH + int(3 * LEVEL_FRAMES), work)
+    logits = at_times(logits, (np.arange(len(points)) / rate).clip(max=len(times) - 1))
+    odds = 0.5 + 0.5 * np.tanh(logits.astype(float) / 2)
+    return Stances(np.concatenate([odds[..., 0], odds[..., 1]], 1), odds[..., 2], odds[..., 3].mean(1))

@@ -1,0 +1,1 @@
+"""Trains the two networks that repair rough motion."""
