@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from . import denoising, stance_labels
+from .filters import compare_with_filters
 from .library import read_clips
 from .network import save_weights
 
@@ -71,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             torch.save(state, partial := checkpoint.with_suffix(".partial"))
             os.replace(partial, checkpoint)
             save_weights(network, checkpoint.with_suffix(".npz"))
+    if task is denoising:
+        print(*compare_with_filters(network, held_out, 4 * VALIDATION_STEPS), sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """The denoiser's task: joints near their clean places, with the clean accelerations, and sharp ones above all."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -8,6 +11,7 @@ from camr_blender.humanoid.repair import bands
 from camr_blender.humanoid.repair.quaternions import matrices_of
 from camr_blender.humanoid.repair.supports import posed_points
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both, lineage
+from camr_blender.humanoid.types import Array
 
 from .corruption import jittered, spread
 from .library import Clip, draw_windows
@@ -27,16 +31,26 @@ def _size(vectors: Tensor) -> Tensor:
     return (vectors.square().sum(-1) + 1e-4).sqrt()
 
 
+def network_gains(network: LimbNetwork, split: bands.Bands, sharpness: Array) -> Tensor:
+    outputs: Tensor = network(torch.from_numpy(bands.band_features(split, sharpness)))
+    return outputs.unflatten(-1, (4, -1, 3)).flatten(2, 3)[:, :, bands.SLOTS] + torch.from_numpy(bands.USUAL_GAINS)
+
+
 def loss(network: LimbNetwork, clips: list[Clip], random: np.random.Generator) -> tuple[Tensor, dict[str, float]]:
+    return judged(partial(network_gains, network), clips, random)
+
+
+def judged(
+    gains_for: Callable[[bands.Bands, Array], Tensor], clips: list[Clip], random: np.random.Generator
+) -> tuple[Tensor, dict[str, float]]:
+    """The loss and its terms, for any way of finding the bands' gains."""
     clean = draw_windows(clips, random, WINDOWS, FRAMES, FASTEST)
     degrees, sharpness = spread(random, 0.15, 3.5, WINDOWS), random.random(WINDOWS, np.float32)
     rough = jittered(clean, random, degrees)
     split = bands.split_bands(rough.quaternions, rough.root)
-    levels = split.levels
-    outputs = network(torch.from_numpy(bands.band_features(split, levels, sharpness)))
-    gains = outputs.unflatten(-1, (4, -1, 3)).flatten(2, 3)[:, :, bands.SLOTS] + torch.from_numpy(bands.USUAL_GAINS)
+    gains = gains_for(split, sharpness)
     wanted = split.offsets(clean.quaternions, clean.root)
-    errors = (gains * torch.from_numpy(bands.terms_of(split, levels))).sum(-2) - torch.from_numpy(wanted)
+    errors = (gains * torch.from_numpy(bands.terms_of(split))).sum(-2) - torch.from_numpy(wanted)
 
     turns, places = map(torch.from_numpy, posed_points(clean.joints, matrices_of(clean.quaternions), clean.root))
     spins, ends = (turns * errors[:, :, :-1, None]).sum(-1), places[:, :, _JUDGED]

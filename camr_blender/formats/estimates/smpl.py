@@ -9,7 +9,7 @@ from ...humanoid.skeleton import JOINT, JOINTS, PARENTS, SIDES, finger_joints
 from ...humanoid.types import Array
 from . import bodies
 from .gaps import bridged, gap_notes, on_frames
-from .takes import Fields, Take
+from .takes import Fields, Points, Take
 
 BODY = [
     "hips", "thigh.l", "thigh.r", "spine", "shin.l", "shin.r", "spine1", "foot.l", "foot.r", "spine2", "toe.l", "toe.r",
@@ -79,7 +79,7 @@ def smpl_take(fields: Fields) -> Take | None:
     lost = ~np.isfinite(pose).all((2, 3))
     notes += gap_notes(lost.any(1) | ~np.isfinite(travel).all(1))
     tracks = tracks_of(np.where(lost[..., None, None], np.eye(3), pose))
-    turns = {}
+    turns: Points = {}
     for name in (name for name in JOINTS if name in names):
         track, seen = tracks[:, names.index(name)], ~lost[:, names.index(name)]
         track[seen], track[~seen] = unflipped(track[seen]), np.nan

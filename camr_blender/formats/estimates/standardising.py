@@ -48,7 +48,7 @@ def _whole_points(take: Take) -> tuple[Points, list[str]]:
 
 def _posed(take: Take, travel: Array) -> Points:
     offsets = {name: place @ FROM_Y_UP for name, place in take.body.items()}
-    points = {"hips": travel - take.turns["hips"] @ offsets["pelvis"]}
+    points: Points = {"hips": travel - take.turns["hips"] @ offsets["pelvis"]}
     for name in list(take.turns)[1:]:
         parent = JOINTS[PARENTS[JOINT[name]]]
         points[name] = points[parent] + take.turns[parent] @ (offsets[name] - offsets[parent])

@@ -5,6 +5,7 @@ Arrays may have further axes for a batch, after that of the frames.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Bands:
     heading: Array  # [F, 3, 3] axes in which the root's detail is given
     details: Array  # [F, 23, bands, 3] radians, the finest first. Their sum turns the base into the motion.
 
-    @property
+    @cached_property
     def levels(self) -> Array:
         """[23, bands] the usual size of each band."""
         return np.median(lengths(self.details), 0) + QUIET
@@ -67,9 +68,9 @@ def split_bands(quaternions: Array, root: Array) -> Bands:
     return Bands(base, plain.base_root, plain.heading, details)
 
 
-def band_features(bands: Bands, levels: Array, sharpness: Array) -> Array:
+def band_features(bands: Bands, sharpness: Array) -> Array:
     """[F, limbs, FEATURES]. `sharpness`, from 0 to 1, says how much jitter may stay so that sharp moves do."""
-    base, later = bands.base, np.minimum(np.arange(len(bands.base)) + 1, len(bands.base) - 1)
+    levels, base, later = bands.levels, bands.base, np.minimum(np.arange(len(bands.base)) + 1, len(bands.base) - 1)
     travel = np.einsum("...ij,...i->...j", bands.heading, velocities(bands.base_root)) / RADIAN
     speeds = np.concatenate([turns_between(base[(later - 1).clip(min=0)], base[later]), travel[..., None, :]], -2)
     poses = np.concatenate([2 * base[..., 1:] * np.sign(base[..., :1]), 0 * travel[..., None, :]], -2)
@@ -86,7 +87,7 @@ def band_features(bands: Bands, levels: Array, sharpness: Array) -> Array:
     return np.concatenate(columns, -1, dtype=np.float32)
 
 
-def terms_of(bands: Bands, levels: Array) -> Array:
+def terms_of(bands: Bands) -> Array:
     """[F, 23, bands + 1, 3] what the denoiser's outputs multiply: the bands, and for the rest the noise's size."""
-    noise = levels[..., :2].sum(-1)[..., None, None] * MIRRORS[SLOTS // 4, None]
+    noise = bands.levels[..., :2].sum(-1)[..., None, None] * MIRRORS[SLOTS // 4, None]
     return np.concatenate([bands.details, np.broadcast_to(noise, bands.details[..., :1, :].shape)], -2)

@@ -29,9 +29,9 @@ def denoised_at_rate(quaternions: Array, root: Array, sharpness: float, weights:
 
     def work(span: slice) -> Array:
         split = bands.split_bands(quaternions[span], root[span])
-        outputs = run_network(weights, bands.band_features(split, split.levels, np.array(sharpness)))
+        outputs = run_network(weights, bands.band_features(split, np.array(sharpness)))
         gains = outputs.reshape(len(outputs), bands.LIMBS.size, -1, 3)[:, bands.SLOTS] + bands.USUAL_GAINS
-        offsets = (gains * bands.terms_of(split, split.levels)).sum(-2)
+        offsets = (gains * bands.terms_of(split)).sum(-2)
         place = split.base_root + bands.RADIAN * rotate(split.heading, offsets[:, -1])
         return np.column_stack([turned(split.base, offsets[:, :-1]).reshape(len(place), -1), place])
 

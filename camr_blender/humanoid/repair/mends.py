@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from ..types import Array
 from .tracks import runs
 
-SPANS_LISTED = 4
+SPANS_LISTED, PAUSE_SECONDS = 4, 0.5
 _WORDS = {
     "jitter": "Jitter of {amount:.1f} degrees was removed on {frames}.",
-    "lost_limb": "{part} lost on {frames}, and bridged.",
+    "lost_limb": "The estimate lost the {part} on {frames}. That was bridged.",
     "lost_root": "The body jumped by {amount:.0f} cm on {frames}, and was put back.",
     "skate": "The feet skated {amount:.0f} cm a second on {frames}, and were planted.",
     "hover": "The body was up to {amount:.0f} cm off the floor on {frames}, and was put on it.",
@@ -40,11 +40,11 @@ class RepairRecord:
         return replace(self, mends=mends, stances=[spans(own) for own in self.stances])
 
 
-def mends_on(fault: str, mask: Array, amount: float, part: str = "", pause: int = 0) -> list[Mend]:
-    """One mend, or none if no frame is marked. Runs up to `pause` frames apart are joined."""
+def mends_on(fault: str, mask: Array, amount: float, part: str = "", fps: float = 0.0) -> list[Mend]:
+    """One mend, or none if no frame is marked. With `fps`, runs that are near each other are joined."""
     spans: list[list[int]] = []
     for run in runs(mask):
-        joins = spans and run[0] - spans[-1][1] <= pause + 1
+        joins = spans and run[0] - spans[-1][1] <= PAUSE_SECONDS * fps
         spans.append([spans.pop()[0] if joins else run[0], run[-1]])
     return [Mend(fault, spans, round(float(amount), 2), part)] if spans else []
 

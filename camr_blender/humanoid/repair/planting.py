@@ -12,10 +12,10 @@ from .supports import sole_offsets
 from .tracks import fitted, neighbours, smoothed, smoothstep
 
 # Weights beside that of the foot's own place, at 30 frames a second.
-HELD, ON_FLOOR, LEVEL, BENDS = 3000.0, 20.0, 20.0, 15.0
+HELD, ON_FLOOR, LEVEL, BENDS = 20_000.0, 10.0, 20.0, 15.0
 SURE = (0.25, 0.9)  # of the stance, over which a point comes to be held
 # A foot that would be held further than this from where it is, is sliding or turning on purpose.
-MOST_SHIFT, MOST_TURN = 5.0, np.radians(10)
+MOST_SHIFT, MOST_TURN = 6.0, np.radians(10)
 ON_TOES = np.radians((24, 12))
 _UP = np.array([0.0, 0.0, 1.0])
 
@@ -52,7 +52,7 @@ def planted_foot(
     points, firmness = ankle[:, None] + rotate(turn[:, None], offsets), _firmness(planted)
     steps = (firmness[..., None] * np.diff(points, axis=0)).sum(1) / (firmness.sum(1, keepdims=True) + 1e-9)
     heights = points[..., 2].min(1)
-    weights = ON_FLOOR * np.maximum(grounded, smoothstep(heights, 0.0, -1.5)) * on_floor
+    weights = ON_FLOOR * np.maximum(grounded * planted.max(1), smoothstep(heights, 0.0, -1.5)) * on_floor
     landing = np.outer(weights, _UP), np.outer(-heights, _UP)
     return turn, ankle + _held(steps, firmness.max(1), landing, MOST_SHIFT, rate)
 

@@ -10,16 +10,18 @@ from .stances import Stances
 from .supports import CENTRE, SOLES, lowest_height, sole_heights
 from .tracks import fitted, runs, smoothed, smoothstep
 
-# Weights beside that of one planted point's step, at 30 frames a second.
-OWN_STEPS, BENDS, RISING_BENDS, ON_FLOOR, BALLISTIC = 0.004, 4.0, 3.0, 0.2, 3.0
+# Weights beside that of one planted point's step, at 30 frames a second: of the root's own steps, at the least; of
+# the shift's second differences, along the floor, upwards, and while no foot is planted; and of the floor's height.
+OWN_STEPS, BENDS, RISING_BENDS, UNPLANTED_BENDS, ON_FLOOR = 0.004, 2.0, 3.0, 400.0, 0.2
 IN_PLACE = 0.003  # of the root's own place, where the body has to meet something
-SLIDING = 8.0  # cm/s at which a point that seemed planted has half its say
+MOVING = 0.08  # of the floor's weight, for a part that is on it without being planted
+SLIDING, OFF_FLOOR = 12.0, 2.0  # cm/s and cm, at which a point that seemed planted or grounded has half its say
 SCALE_DOUBT = 2.0  # cm², in steps at 30 frames a second, that it takes to show a wrong scale
+SKATE_SECONDS = 0.2  # over which the feet's own errors cancel, and the root's do not
+SUPPORTED = (0.8, 1.0)
 FLIGHT_SECONDS, FALLING = (0.12, 1.5), (0.5, 1.6)  # the latter in multiples of gravity
+BALLISTIC = (0.03, 3.0)  # times the weight of second differences, if the root falls by itself and if it does not
 STAIR, CAMERA_TILT = 14.0, 0.12  # cm, and a slope
-SKATE_SECONDS = 0.2
-SUPPORTED, LEAST_DOUBT, UNPLANTED_BENDS, RELIABLE, OFF_FLOOR = (0.8, 1.0), 0.01, 100.0, 8.0, 2.0
-FADE, MOVING = 0.7, 0.2
 
 
 def step_weights(planted: Array) -> Array:
@@ -37,7 +39,7 @@ def skate_speeds(points: Array, stances: Stances, fps: float) -> Array:
 
 
 def _flights(points: Array, stances: Stances, fps: float) -> tuple[Array, Array]:
-    """For each second difference: whether the body flies, and what its centre lacks of a parabola."""
+    """For each second difference: how much the flight counts, and what its centre lacks of a parabola."""
     bends = np.diff(points[:, CENTRE], 2, axis=0)
     flying, wanted, usual = np.zeros(len(bends)), np.zeros_like(bends), -GRAVITY / fps**2
     for run in runs(stances.supported[1:-1] < SUPPORTED[0]):
@@ -46,7 +48,9 @@ def _flights(points: Array, stances: Stances, fps: float) -> tuple[Array, Array]
             own = 2 * np.polyfit(np.arange(len(heights)), heights, 2)[0]
             # A root that falls at all knows its jump better than the stances do.
             doubt = smoothstep(own / usual, FALLING[0], FALLING[0] / 2)
-            flying[run] = smoothstep(stances.supported[1:-1][run], SUPPORTED[0], 0.3) * (LEAST_DOUBT + doubt)
+            flying[run] = smoothstep(stances.supported[1:-1][run], SUPPORTED[0], 0.3) * np.interp(
+                doubt, (0, 1), BALLISTIC
+            )
             wanted[run, 2] = usual * np.clip(own / usual, *FALLING)
     return flying[:, None], wanted - bends
 
@@ -55,7 +59,7 @@ def _bends(points: Array, stances: Stances, fps: float, weight: float) -> tuple[
     """The [F − 2, 1] weights and [F − 2, 3] targets of a shift's second differences."""
     flying, lacking = _flights(points, stances, fps)
     free = smoothstep(stances.planted[1:-1].max(1, keepdims=True), 0.9, 0.5)
-    ballistic = BALLISTIC * flying * (weight + UNPLANTED_BENDS * free)
+    ballistic = flying * (weight + UNPLANTED_BENDS * free)
     total = weight + UNPLANTED_BENDS * free + ballistic
     return total * (fps / FPS) ** 4, lacking * ballistic / total
 
@@ -70,7 +74,7 @@ def _scale_error(points: Array, weights: Array, fps: float) -> float:
 def _trust(skate: Array) -> float:
     """The weight of the root's own steps, which carry the body wherever no foot does."""
     known = skate[np.isfinite(skate)]
-    return float(np.clip(RELIABLE**2 / (np.square(known).mean() + 1e-9), OWN_STEPS, 1)) if len(known) else 1.0
+    return float(np.clip(SLIDING**2 / (np.square(known).mean() + 1e-9), OWN_STEPS, 1)) if len(known) else 1.0
 
 
 def travel_shift(points: Array, stances: Stances, fps: float, *, anchored: bool) -> Array:
@@ -84,7 +88,7 @@ def travel_shift(points: Array, stances: Stances, fps: float, *, anchored: bool)
     staying = IN_PLACE if anchored else 1e-3 * (np.arange(len(points)) == 0)[:, None]
     own = _trust(skate_speeds(points, stances, fps))
     for _ in range(3):
-        total = weights.sum(1, keepdims=True) + own * np.exp(-FADE * sure.sum(1, keepdims=True))
+        total = weights.sum(1, keepdims=True) + own * np.exp(-0.7 * sure.sum(1, keepdims=True))
         wanted = -(weights[..., None] * steps).sum(1) / total
         shift = fitted((staying, 0), (total * rate**2, wanted), (bends[0], bends[1][:, :2]), shape=(len(points), 2))
         weights = sure / (1 + (fps * lengths(steps + np.diff(shift, axis=0)[:, None]) / SLIDING) ** 2)

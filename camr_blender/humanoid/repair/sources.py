@@ -7,8 +7,8 @@ import numpy as np
 from ...common.settings import Repair
 from ...errors import RetargetError
 from ..clip.directions import body_directions
-from ..clip.source_clip import KEEPS_HEIGHT, SourceClip
-from ..clip.source_scene import SourceScene
+from ..clip.source_clip import KEEPS_HEIGHT, SourceClip, motion_at_rate
+from ..clip.source_scene import SourceScene, sources_at_rate
 from ..pose import forward_kinematics
 from ..types import Array, Motion
 from .mends import RepairRecord
@@ -21,44 +21,55 @@ PLAINLY, MOST_LOSSES = 1.5, 2  # times the jitter of a clean clip, and lost limb
 LOOKED_AT = 600  # frames
 
 
-def repaired_sources(scene: SourceScene, repair: Repair | None) -> SourceScene:
+def repaired_sources(scene: SourceScene, repair: Repair | None, fps: float | None = None) -> SourceScene:
+    """At another rate, if `fps` is given."""
+    at_rate = sources_at_rate(scene, fps) if fps else scene
     if repair is None:
-        return scene
+        return at_rate
     names = [clip.binding.anatomy.rig.name for clip in scene.clips]
     if strangers := [mark.by for mark in repair.stances if mark.by not in ("", *names)]:
         raise RetargetError(
             f"A stance names '{strangers[0]}', which is no source here. Use one of: {', '.join(names)}."
         )
     marks = ([mark for mark in repair.stances if (mark.by or names[0]) == name] for name in names)
-    clips = zip(scene.clips, marks, strict=True)
-    return replace(scene, clips=[_repaired(clip, replace(repair, stances=tuple(own)), scene) for clip, own in clips])
+    clips = zip(scene.clips, at_rate.clips, (replace(repair, stances=tuple(own)) for own in marks), strict=True)
+    return replace(at_rate, clips=[_repaired(*each, scene) for each in clips])
 
 
-def _repaired(clip: SourceClip, repair: Repair, scene: SourceScene) -> SourceClip:
+def _repaired(clip: SourceClip, at_rate: SourceClip, repair: Repair, scene: SourceScene) -> SourceClip:
     start, character, level = clip.first_frame, clip.binding.character, np.median(clip.shift, 0)
     marks = [replace(mark, first=mark.first - start, last=mark.last - start) for mark in repair.stances]
     # Reading took out some of the floor's drift, by a guess that stances can better.
-    rough = replace(clip.motion, root=clip.motion.root + clip.shift - level)
-    anchored = len(scene.clips) > 1 or scene.has_scenery or any(prop.pair < 0 for prop in scene.props)
-    done = repair_motion(character, rough, repair.strength, marks, anchored=anchored, on_floor=not scene.has_scenery)
+    rough, fps = replace(clip.motion, root=clip.motion.root + clip.shift - level), at_rate.motion.fps
+    done = repair_motion(
+        character,
+        rough,
+        repair.strength,
+        marks,
+        fps=fps,
+        is_estimate=clip.is_estimate,
+        anchored=len(scene.clips) > 1 or scene.has_scenery or any(prop.pair < 0 for prop in scene.props),
+        on_floor=not scene.has_scenery,
+    )
     down = [] if done.stances is None else (done.stances.planted.reshape(-1, 2, 2).max(1) > 0.5).T
-    record = RepairRecord(done.mends, [[[run[0], run[-1]] for run in runs(each)] for each in down])
+    stances = [[[run[0], run[-1]] for run in runs(each)] for each in down]
+    record = RepairRecord(done.mends, stances, done.is_regrounded).at_rate(fps / done.motion.fps)
     if done.motion is rough:
-        return replace(clip, repair=record)
-    if not done.is_regrounded:
-        done = replace(done, motion=replace(done.motion, root=done.motion.root - clip.shift + level))
+        return replace(at_rate, repair=record)
+    motion = motion_at_rate(done.motion, fps)
+    shift = np.broadcast_to(level, motion.root.shape) if done.is_regrounded else at_rate.shift
 
     def directions(span: slice) -> Array:
-        return body_directions(forward_kinematics(character.joints, done.motion.take(span))[1])
+        return body_directions(forward_kinematics(character.joints, motion.take(span))[1])
 
     return replace(
-        clip,
-        motion=done.motion,
-        directions=in_windows(len(rough), 0, directions),
-        shift=np.broadcast_to(level, clip.shift.shape) if done.is_regrounded else clip.shift,
+        at_rate,
+        motion=replace(motion, root=motion.root + level - shift),
+        directions=in_windows(len(motion), 0, directions),
+        shift=shift,
         notes=tuple(note for note in clip.notes if not (done.is_regrounded and note.startswith(KEEPS_HEIGHT))),
-        repair=replace(record, is_rough=done.is_regrounded),
-        as_read=clip.motion,
+        repair=record,
+        as_read=at_rate.motion,
     )
 
 

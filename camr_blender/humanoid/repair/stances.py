@@ -1,9 +1,11 @@
 """When each foot is planted. Thresholds on height and speed fail under drift, so a network tells it from the pose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.settings import FEET, Stance
 from ..skeleton import JOINT, both
 from ..types import Array
 from .bands import heading_axes
@@ -32,6 +34,16 @@ class Stances:
     planted: Array  # [F, 4] the heels and then the balls keep their places
     grounded: Array  # [F, 2] the foot is on the floor, where it may also slide
     supported: Array  # [F] some part of the body is
+    told: Array  # [F, 4] bool: the user said whether it is planted
+
+    def as_marked(self, marks: Sequence[Stance]) -> "Stances":
+        planted, grounded, supported, told = (each.copy() for each in vars(self).values())
+        for mark in marks:
+            frames, side = slice(max(mark.first, 0), max(mark.last + 1, 0)), FEET.index(mark.foot)
+            planted[frames, side::2], told[frames, side::2] = mark.planted, True
+            grounded[frames, side] = mark.planted
+            supported[frames] = 1 if mark.planted else np.minimum(supported[frames], grounded[frames, 1 - side])
+        return Stances(planted, grounded, supported, told)
 
 
 def stance_features(points: Array, hips: Array) -> Array:
@@ -65,4 +77,5 @@ def detect_stances(points: Array, hips: Array, fps: float, weights: Weights) -> 
     logits = in_windows(len(times), REACH + int(3 * LEVEL_FRAMES), work)
     logits = at_times(logits, (np.arange(len(points)) / rate).clip(max=len(times) - 1))
     odds = 0.5 + 0.5 * np.tanh(logits.astype(float) / 2)
-    return Stances(np.concatenate([odds[..., 0], odds[..., 1]], 1), odds[..., 2], odds[..., 3].mean(1))
+    planted = np.concatenate([odds[..., 0], odds[..., 1]], 1)
+    return Stances(planted, odds[..., 2], odds[..., 3].mean(1), np.zeros(planted.shape, bool))

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..rotations import rotate
 from ..skeleton import BODY_JOINTS, JOINT, JOINTS, PARENTS, both
-from ..types import Array
+from ..types import Array, Motion
+from .tracks import in_windows
 
 # The points of a body, after its 22 joints: on the soles, and its centre of mass.
 HEELS, BALLS, CENTRE = [22, 23], [24, 25], 26
@@ -52,3 +53,14 @@ def body_height(points: Array) -> Array:
 
 def lowest_height(points: Array) -> Array:
     return np.minimum(sole_heights(points).min(-1), body_height(points))
+
+
+def pose_of(joints: Array, motion: Motion) -> tuple[Array, Array]:
+    """As `posed_points` gives it, without its copies of the whole clip."""
+
+    def work(span: slice) -> Array:
+        turns, points = posed_points(joints, motion.rotations[span], motion.root[span])
+        return np.concatenate([turns.reshape(len(turns), -1, 3), points], 1)
+
+    turns, points = np.split(in_windows(len(motion), 0, work), [3 * BODY_JOINTS], axis=1)
+    return turns.reshape(-1, BODY_JOINTS, 3, 3), points
