@@ -1,4 +1,4 @@
-"""The Blender executable that `.ci/blender --set-up` provides, and a window of it on a virtual screen."""
+"""The Blender executable that `.ci/debian --set-up` provides, and a window of it on a virtual screen."""
 
 import json
 import os
@@ -13,9 +13,11 @@ import pytest
 
 from tools.zips import ROOT, small_zip
 
-BLENDER = ROOT / ".ci/blender"
-_is_set_up = Path(os.environ.get("CAMR_BLENDER_ROOT", "/var/cache/camr-blender-4.3"), "ready").exists()
-needs_blender = pytest.mark.skipif(not _is_set_up, reason="needs `.ci/blender --set-up`")
+BLENDER, DEBIAN = ROOT / ".ci/blender", ROOT / ".ci/debian"
+DEBIAN_ROOT = Path(os.environ.get("CAMR_BLENDER_ROOT", "/var/cache/camr-blender-4.3"))
+needs_blender = needs_debian = pytest.mark.skipif(
+    not (DEBIAN_ROOT / "ready").exists(), reason="needs `.ci/debian --set-up`"
+)
 needs_screen = pytest.mark.skipif(
     not all(map(shutil.which, ("Xvfb", "openbox", "xdotool", "import"))),
     reason="needs Xvfb, openbox, xdotool and ImageMagick",

@@ -60,8 +60,8 @@ class Recipe:
 
     @property
     def options(self) -> Options:
-        marks = [(*each, True) for each in self.planted] + [(*each, False) for each in self.not_planted]
-        stances = [Stance(foot, _frame(first), _frame(last), planted) for foot, first, last, planted in marks]
+        marks = {True: self.planted, False: self.not_planted}
+        stances = [Stance(foot, _frame(a), _frame(b), planted) for planted, own in marks.items() for foot, a, b in own]
         return Options(
             self.method,
             self.device,

@@ -16,7 +16,7 @@ from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file, set_frame_rate
 from ..exchange.pictures import PicturedBody, render_picture, render_video
 from ..exchange.props import fetch_prop, store_props
-from ..humanoid.clip.source_scene import SourceScene, sources_at_rate
+from ..humanoid.clip.source_scene import SourceScene
 from ..humanoid.repair.sources import repaired_sources
 from ..humanoid.rig.binding import Binding
 from ..retargeting.run import CleanUp, Result, Retargeting
@@ -83,14 +83,13 @@ def sources_from(armature: bpy.types.Object, action: str | None, recipe: Recipe)
     bones = recipe.source_bones | (recipe.target_bones if recipe.clean else {})
     first = Pair(armature, None, known.get(action), BoneMap(bones), meshes)
     source_scene = read_sources(first, _surroundings(recipe), span, recipe.floor_height)
-    source_scene = repaired_sources(source_scene, recipe.options.repair)
     source_clip, *others = source_scene.clips
     if action is None and source_clip.name in known and len(known) > 1 and not others:
         listed = _some_of([name for name in known if name != source_clip.name])
         note = f"The file has {len(known)} clips, and '{source_clip.name}' was taken. "
         note += f"Name another with --action: {listed}."
         source_scene = replace(source_scene, clips=[replace(source_clip, notes=(note, *source_clip.notes))])
-    return sources_at_rate(source_scene, recipe.fps) if recipe.fps else source_scene
+    return repaired_sources(source_scene, recipe.options.repair, recipe.fps)
 
 
 def open_target(path: Path, recipe: Recipe, fps: float) -> bpy.types.Object:

@@ -2,14 +2,19 @@
 
 import hashlib
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from ..errors import RetargetError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 PARTIAL_PREFIX = ".camr-partial-"
+LOCKED_SECONDS, RETRY_SECONDS = 5.0, 0.02
+Outcome = TypeVar("Outcome")
 NETWORKS = ("camr", "denoiser", "stances")
 
 
@@ -17,6 +22,18 @@ def weights_path(network: str = "camr") -> Path:
     """Inside the package once installed, and beside it in a checkout."""
     installed = PACKAGE / "models" / f"{network}.npz"
     return installed if installed.exists() else PACKAGE.parent / "models" / installed.name
+
+
+def patiently(act: Callable[[], Outcome]) -> Outcome:
+    """On Windows, a virus scanner or an indexer holds a new file for a moment, and nobody else may touch it."""
+    deadline = time.monotonic() + LOCKED_SECONDS
+    while True:
+        try:
+            return act()
+        except PermissionError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
 
 
 @contextmanager
@@ -32,7 +49,7 @@ def staged(path: Path) -> Iterator[Path]:
             yield folder / path.name
             for written in sorted(filter(Path.is_file, folder.rglob("*")), key=lambda each: each == folder / path.name):
                 (place := path.parent / written.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
-                written.replace(place)
+                patiently(partial(written.replace, place))
         finally:
             shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
@@ -40,5 +57,5 @@ def staged(path: Path) -> Iterator[Path]:
 
 
 def write_atomically(path: Path, text: str) -> None:
-    with staged(path) as partial:
-        partial.write_text(text, encoding="utf-8", errors="replace")
+    with staged(path) as unfinished:
+        unfinished.write_text(text, encoding="utf-8", errors="replace")

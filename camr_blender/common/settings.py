@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from ..errors import RetargetError
 
 METHODS = ("copy", "network", "paper", "full")
-DEVICES = ("auto", "cuda", "mps", "cpu")
+DEVICES = ("auto", "cuda", "xpu", "mps", "cpu")
 ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
 STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
 MOST_STRENGTH, MOST_KEY_TOLERANCE, MOST_REPAIR_STRENGTH = 10.0, 5.0, 2.0

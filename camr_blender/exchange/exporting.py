@@ -7,6 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from ..common.console import quiet
 from ..common.files import staged
 from ..common.settings import Contents
 from ..errors import RetargetError
@@ -18,9 +19,8 @@ from ..scene.data.actions import assign, push_to_nla, set_keys, shift_keys
 from ..scene.data.keys import rotation_channel
 from ..scene.data.object_root import rest_placement
 from ..scene.data.rigs import poses_of, read_rig
-from .fbx_layout import forget_layout, recalled_layout, restore_paths
+from .fbx_layout import forget_layout, mend_export, recalled_layout
 from .gltf_origin import forget_origin, origin, write_into
-from .importing import quiet
 from .props import hang_from_own_bone
 from .stripping import keep_deforming_bones
 from .textures import link_textures_directly, name_images
@@ -159,11 +159,10 @@ def _write_fbx(path: Path, armature: bpy.types.Object) -> None:
             embed_textures=True,
             axis_up=layout.up,
             axis_forward=layout.forward,
-            apply_scale_options="FBX_SCALE_UNITS" if layout.parents else "FBX_SCALE_NONE",
+            apply_scale_options="FBX_SCALE_UNITS",
             global_scale=100 / layout.unit if layout.parents else 1,
         )
-    if layout.parents:
-        restore_paths(path, layout, armature.name)
+    mend_export(path, layout, armature.name)
 
 
 def _write_gltf(path: Path, kind: str) -> None:

@@ -57,7 +57,7 @@ def remember_layout(path: Path) -> None:
 
 
 def recalled_layout() -> Layout:
-    """Of the FBX file that is open, or else Blender's usual one."""
+    """Of the FBX file that is open, or else Blender's usual one, in metres."""
     from io_scene_fbx import fbx_utils, parse_fbx
 
     if _STORED not in bpy.context.scene:
@@ -78,11 +78,26 @@ def forget_layout() -> None:
     bpy.context.scene.pop(_STORED, None)
 
 
-def restore_paths(path: Path, layout: Layout, armature: str) -> None:
-    """Rewrites an exported file without the armature node, if Blender made that up, and with its meshes in place."""
+def mend_export(path: Path, layout: Layout, armature: str) -> None:
     from io_scene_fbx import encode_bin, parse_fbx
 
     root, version = parse_fbx.parse(str(path))
+    if layout.parents:
+        _restore_paths(root, layout, armature)
+    _remove(root, _still_blend_shapes(root))
+    encode_bin.write(str(path), _encoded(root), version)
+
+
+def _still_blend_shapes(root: Element) -> set[int]:
+    """Their curve nodes. Blender keys every shape, which would override an engine's own facial animation."""
+    objects, links = {each.props[0]: each for each in _section(root, b"Objects").elems}, _section(root, b"Connections")
+    curves = (link.props[1:3] for link in links.elems if link.props[-1] == b"d|DeformPercent")
+    moving = {node for curve, node in curves if len(set(_section(objects[curve], b"KeyValueFloat").props[0])) > 1}
+    return {link.props[1] for link in links.elems if link.props[-1] == b"DeformPercent"} - moving
+
+
+def _restore_paths(root: Element, layout: Layout, armature: str) -> None:
+    """Without the armature node, if Blender made that up, and with the meshes in place."""
     nodes, links = _nodes(root), _parent_links(root)
     by_name = {_name(node): number for number, node in nodes.items() if node.props[2] != b"Mesh"}
     if armature not in layout.parents:
@@ -90,13 +105,12 @@ def restore_paths(path: Path, layout: Layout, armature: str) -> None:
         for link in links.values():
             if link.props[2] == invented:
                 link.props[2] = links[invented].props[2]
-        _remove_node(root, invented)
+        _remove(root, {invented})
     for number, node in nodes.items():
         parent = by_name.get(layout.mesh_parents.get(_name(node), ""))
         if node.props[2] == b"Mesh" and parent and not links[number].props[2]:
             links[number].props[2] = parent
             _make_local(node, nodes, links, parent)
-    encode_bin.write(str(path), _encoded(root), version)
 
 
 def _properties(node: Element) -> dict[bytes, Element]:
@@ -127,17 +141,16 @@ def _make_local(node: Element, nodes: dict[int, Element], links: dict[int, Eleme
         table.elems.append(type(table)(b"P", [name, name, b"", b"A", *triple], bytearray(b"SSSSDDD"), []))
 
 
-def _remove_node(root: Element, node: int) -> None:
-    """With its attribute and its curves, and its entries in bind poses."""
+def _remove(root: Element, gone: set[int]) -> None:
+    """Objects, with their attributes and curves, and their entries in bind poses."""
     objects, links = _section(root, b"Objects").elems, _section(root, b"Connections").elems
     kinds = {element.props[0]: element.id for element in objects}
-    gone = {node}
     for owned in ((b"NodeAttribute", b"AnimationCurveNode"), (b"AnimationCurve",)):
         gone |= {link.props[1] for link in links if link.props[2] in gone and kinds.get(link.props[1]) in owned}
     objects[:] = [element for element in objects if element.props[0] not in gone]
     links[:] = [link for link in links if gone.isdisjoint(link.props[1:3])]
     for pose in (element for element in objects if element.id == b"Pose"):
-        pose.elems[:] = [e for e in pose.elems if e.id != b"PoseNode" or _section(e, b"Node").props[0] != node]
+        pose.elems[:] = [e for e in pose.elems if e.id != b"PoseNode" or _section(e, b"Node").props[0] not in gone]
         _section(pose, b"NbPoseNodes").props[0] = sum(element.id == b"PoseNode" for element in pose.elems)
 
 

@@ -19,6 +19,7 @@ from ..scene.data.sandbox import sandbox
 from ..scene.data.skins import PROP_COPY
 
 NODE = "camr_gltf_node"  # a custom property of bones and objects: the node that each was made of
+SCALE = "camr_gltf_scale"  # of bones: the matrix that `unscale_joints` took out of the node
 _ORIGIN = "camr_gltf_origin"
 TO_FILE = Y_UP_TO_Z_UP.T
 
@@ -36,8 +37,8 @@ def forget_origin() -> None:
     for thing in bpy.data.objects:
         bones = [*thing.pose.bones, *thing.data.bones] if thing.pose else []
         for owner in (thing, *bones):
-            if NODE in owner:
-                del owner[NODE]
+            for name in {NODE, SCALE} & {*owner.keys()}:
+                del owner[name]
 
 
 def frames_and_seconds(action: bpy.types.Action) -> tuple[range, Array]:
@@ -52,6 +53,7 @@ def node_clips(
     """The importer gives a bone its node's own axes, and an object those axes turned to Z up."""
     bones = {bone.bone[NODE]: number for number, bone in enumerate(armature.pose.bones) if NODE in bone.bone}
     things, clips = dict(props) | ({armature[NODE]: armature} if NODE in armature else {}), []
+    scales = np.array([np.reshape(armature.pose.bones[at].bone.get(SCALE, np.eye(4)), (4, 4)) for at in bones.values()])
     flat = np.empty(16 * len(armature.pose.bones), np.float32)
     for name, action in actions.items():
         assign(armature, action)
@@ -64,7 +66,7 @@ def node_clips(
                 evaluated = armature.evaluated_get(graph := box.evaluate(frame))
                 evaluated.pose.bones.foreach_get("matrix", flat)
                 poses = flat.reshape(-1, 4, 4)[list(bones.values())].transpose(0, 2, 1)
-                worlds[: len(bones), column] = np.array(evaluated.matrix_world) @ poses
+                worlds[: len(bones), column] = np.array(evaluated.matrix_world) @ poses @ scales.reshape(-1, 4, 4)
                 for row, thing in enumerate(things.values(), len(bones)):
                     worlds[row, column] = np.array(thing.evaluated_get(graph).matrix_world) @ Y_UP_TO_Z_UP
         clips.append(NodeClip(name, seconds, dict(zip([*bones, *things], TO_FILE @ worlds, strict=True))))

@@ -2,22 +2,21 @@
 
 import importlib.util
 import os
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import bpy
 import numpy as np
 
+from ..common.console import quiet
 from ..errors import RetargetError
 from ..formats.bvh import read_bvh
 from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
 from ..formats.estimates.conventions import Conventions
 from ..formats.estimates.reading import read_performances
 from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, write_gltf
+from ..formats.gltf_skins import binds_show_a_pose, unscale_joints
 from ..formats.kinds import ESTIMATES, GLTF, USD, format_of
 from ..formats.usd import in_frames
 from ..humanoid.rig.hierarchy import FEWEST_BONES
@@ -26,29 +25,10 @@ from ..scene.data.skins import meshes_of
 from ..scene.reading.humanoid_table import ROLE
 from ..scene.writing.estimates import add_performances
 from .fbx_layout import remember_layout
-from .gltf_origin import NODE, remember_origin
+from .gltf_origin import NODE, SCALE, remember_origin
 
 USUAL_FPS = 30
 AS_IN_FILE = Conventions()
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Silences importers, exporters and the renderer, which print from C."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = os.dup(1), os.dup(2)
-    with Path(os.devnull).open("w") as sink:
-        os.dup2(sink.fileno(), 1)
-        os.dup2(sink.fileno(), 2)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        for stream, original in enumerate(saved, 1):
-            os.dup2(original, stream)
-            os.close(original)
 
 
 def set_frame_rate(fps: float) -> None:
@@ -172,19 +152,22 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
     try:
         gltf = read_gltf(path)
         roles = {node: role for role, node in humanoid_nodes(gltf).items()}
+        add_skeleton(gltf, FEWEST_BONES)
+        scales = unscale_joints(gltf, path.parent)
+        how = {"bone_heuristic": "BLENDER", "guess_original_bind_pose": binds_show_a_pose(gltf, path.parent)}
         for index, node in enumerate(gltf.document.get("nodes", [])):
             extras = node["extras"] if isinstance(node.get("extras"), dict) else {}
             node["extras"] = extras | {NODE: index} | ({ROLE: roles[index]} if index in roles else {})
-        add_skeleton(gltf, FEWEST_BONES)
+            node["extras"] |= {SCALE: scales[index].ravel().tolist()} if index in scales else {}
         anchor_files(gltf, path.parent)
         write_gltf(copy := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)
-    except (ValueError, TypeError, KeyError, AttributeError, IndexError) as error:
+    except (ValueError, TypeError, FileNotFoundError, KeyError, AttributeError, IndexError) as error:
         raise RuntimeError(str(error)) from error
-    bpy.ops.import_scene.gltf(filepath=str(copy), bone_heuristic="BLENDER")
+    bpy.ops.import_scene.gltf(filepath=str(copy), **how)
     # glTF keys are in seconds, so only their spacing shows the rate that they were made at.
     if for_motion and (fps := _key_rate()) != USUAL_FPS:
         empty_scene(fps)
-        bpy.ops.import_scene.gltf(filepath=str(copy), bone_heuristic="BLENDER")
+        bpy.ops.import_scene.gltf(filepath=str(copy), **how)
     remember_origin(path)
 
 

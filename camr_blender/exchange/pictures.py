@@ -8,13 +8,13 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from ..common.console import quiet
 from ..common.files import staged
 from ..errors import RetargetError
 from ..humanoid.pose import blend_skin, skinning_transforms
 from ..humanoid.rotations import from_rotation_vector
 from ..humanoid.types import Array, Character, Motion
 from ..worker.requests import Thing
-from .importing import quiet
 
 CELL = (145.0, 205.0)  # cm across and up
 PIXELS_PER_CM = 1.6

@@ -9,7 +9,8 @@ from ..formats.gltf import humanoid_nodes, read_gltf
 from ..formats.vrma import Humanoid, HumanoidClip, humanoid_of
 from ..humanoid.pose import to_world
 from ..humanoid.rig.binding import standard_motion
-from ..humanoid.rig.vrm import REQUIRED_JOINTS, ROLES
+from ..humanoid.rig.vrm import REQUIRED_JOINTS, ROLES, with_vrm_thumbs
+from ..humanoid.rotations import transposed
 from ..humanoid.skeleton import JOINTS, lineage
 from ..scene.data.actions import assign
 from ..scene.data.rigs import read_body_poses
@@ -27,16 +28,17 @@ def read_humanoid(
     binding, axes, clips = read_target(armature, given=bones), TO_FILE[:3, :3], []
     character = binding.character
     joints = [joint for joint, name in enumerate(JOINTS) if character.present[joint] or name in REQUIRED_JOINTS]
+    places, levelling = with_vrm_thumbs(character.joints)
     for name, action in actions.items():
         assign(armature, action)
         frames, seconds = frames_and_seconds(action)
         with sandbox() as box:
             poses, worlds = read_body_poses(box, box.add(armature), binding.anatomy, binding.bones.tolist(), frames)
         motion = standard_motion(binding, worlds[:, None] @ poses, 1.0)
-        turns = axes @ to_world(motion.rotations)[:, joints] @ axes.T
+        turns = axes @ (to_world(motion.rotations) @ transposed(levelling))[:, joints] @ axes.T
         clips.append(HumanoidClip(name, seconds, turns, motion.root @ axes.T / 100))
     roles = [ROLES[JOINTS[joint]] for joint in joints]
     if "chest" not in roles:  # an upper chest needs a chest
         roles = ["chest" if role == "upperChest" else role for role in roles]
     parents = [next((joints.index(above) for above in lineage(joint)[1:] if above in joints), -1) for joint in joints]
-    return Humanoid(roles, parents, np.asarray(character.joints[joints] @ axes.T / 100), clips)
+    return Humanoid(roles, parents, np.asarray(places[joints] @ axes.T / 100), clips)

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 from .gltf import Gltf, external_files, write_gltf
 from .gltf_animation import add_view
 
-_DATA = "data:application/octet-stream;base64,"
+DATA_URI = "data:application/octet-stream;base64,"
 _MERGED = ("nodes", "meshes", "materials", "textures", "images", "samplers", "accessors", "bufferViews")
 # The list that each kind of key points into, in what Blender's exporter writes for a still mesh.
 _POINTS_INTO = {
@@ -18,6 +18,7 @@ _POINTS_INTO = {
     "indices": "accessors", "bufferView": "bufferViews", "children": "nodes", "attributes": "accessors",
     "targets": "accessors",
 }  # fmt: skip
+_TABLES = ("attributes", "targets")  # all of whose values point, whatever their keys
 
 
 def open_buffer(gltf: Gltf, folder: Path, *, packed: bool) -> tuple[int, bytearray]:
@@ -26,12 +27,12 @@ def open_buffer(gltf: Gltf, folder: Path, *, packed: bool) -> tuple[int, bytearr
     if buffers and gltf.binary and "uri" not in buffers[0]:
         return 0, bytearray(gltf.binary[: buffers[0]["byteLength"]])
     if buffers and packed and "uri" in buffers[0]:
-        return 0, bytearray(_content(buffers[0].pop("uri"), folder))
+        return 0, bytearray(content_of(buffers[0].pop("uri"), folder))
     buffers.append({})
     return len(buffers) - 1, bytearray()
 
 
-def _content(uri: str, folder: Path) -> bytes:
+def content_of(uri: str, folder: Path) -> bytes:
     return base64.b64decode(uri.partition(",")[2]) if uri.startswith("data:") else (folder / unquote(uri)).read_bytes()
 
 
@@ -43,15 +44,15 @@ def _side_files(gltf: Gltf, kind: str, folder: Path) -> list[dict[str, Any]]:
 def write_packed(path: Path, gltf: Gltf, folder: Path, buffer: int, data: bytearray) -> None:
     """As one .glb. The document's side files are in `folder`."""
     for image in _side_files(gltf, "images", folder):
-        content = _content(uri := image.pop("uri"), folder)
+        content = content_of(uri := image.pop("uri"), folder)
         image["bufferView"] = add_view(gltf, content, buffer, data)
         known = "image/jpeg" if content.startswith(b"\xff\xd8") else "image/png" * content.startswith(b"\x89PNG")
         image.setdefault("mimeType", known or mimetypes.guess_type(uri)[0] or f"image/{Path(uri).suffix[1:]}")
     for each in _side_files(gltf, "buffers", folder):
-        each["uri"] = _DATA + base64.b64encode(_content(each["uri"], folder)).decode()
+        each["uri"] = DATA_URI + base64.b64encode(content_of(each["uri"], folder)).decode()
     gltf.document["buffers"][buffer]["byteLength"] = len(data)
     if buffer:  # only the first can be the chunk
-        gltf.document["buffers"][buffer]["uri"] = _DATA + base64.b64encode(data).decode()
+        gltf.document["buffers"][buffer]["uri"] = DATA_URI + base64.b64encode(data).decode()
     write_gltf(path, Gltf(gltf.document, b"" if buffer else bytes(data)))
 
 
@@ -59,7 +60,7 @@ def write_separate(path: Path, gltf: Gltf, folder: Path, buffer: int, data: byte
     """As a .gltf with side files, which will be moved to `home`. None takes the place of a different file there."""
     taken = {path.name}
     for each in _side_files(gltf, "buffers", folder) + _side_files(gltf, "images", folder):
-        content, name = _content(each["uri"], folder), unquote(each["uri"])
+        content, name = content_of(each["uri"], folder), unquote(each["uri"])
         outside = PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts
         if outside or ((home / name).exists() and (home / name).read_bytes() != content):
             name = f"{hashlib.sha256(content).hexdigest()[:8]}_{PureWindowsPath(name).name}"
@@ -81,12 +82,12 @@ def merge(gltf: Gltf, other: Gltf, buffer: int, data: bytearray) -> int:
     document = gltf.document
     starts = {kind: len(document.get(kind, [])) for kind in _MERGED}
 
-    def shifted(value: Any, start: int | None) -> Any:
+    def shifted(value: Any, key: str) -> Any:
         if isinstance(value, list):
-            return [shifted(each, start) for each in value]
-        if isinstance(value, dict):
-            return {k: shifted(v, starts[_POINTS_INTO[k]] if k in _POINTS_INTO else start) for k, v in value.items()}
-        return value if start is None else value + start
+            return [shifted(each, key) for each in value]
+        if isinstance(value, dict) and key != "extras":
+            return {name: shifted(each, key if key in _TABLES else name) for name, each in value.items()}
+        return value + starts[_POINTS_INTO[key]] if key in _POINTS_INTO else value
 
     data += bytes(-len(data) % 4)
     for view in other.document.get("bufferViews", []):
@@ -94,7 +95,7 @@ def merge(gltf: Gltf, other: Gltf, buffer: int, data: bytearray) -> int:
     data += other.binary or b""
     for kind in _MERGED:
         if kind in other.document:
-            document.setdefault(kind, []).extend(shifted(other.document[kind], None))
+            document.setdefault(kind, []).extend(shifted(other.document[kind], ""))
     for key in ("extensionsUsed", "extensionsRequired"):
         if key in other.document:
             document[key] = list(dict.fromkeys(document.get(key, []) + other.document[key]))

@@ -84,7 +84,7 @@ def repair_lines(report: dict[str, Any]) -> list[str]:
     mended = report["repair"]["mended"]
     lines = [describe_mend(**mend) for mend in mended if mend["fault"] != "lost_limb"]
     if lost := [mend for mend in mended if mend["fault"] == "lost_limb"]:
-        parts = f"The {part_name(lost[0]['part'])} was" if len(lost) == 1 else f"{len(lost)} joints were"
+        parts = part_name(lost[0]["part"]) if len(lost) == 1 else f"motion of {len(lost)} joints"
         spans = sorted({(first, last) for mend in lost for first, last in mend["frames"]})
         lines.insert(0, describe_mend("lost_limb", [list(span) for span in spans], 0.0, parts))
     return lines or ["The source needed no repair."]

@@ -160,10 +160,8 @@ class Retargeting(SolverCall):
         digest = hashlib.sha256(repr([type(self).__name__, *(t.anatomy.rig.name for t in self.targets)]).encode())
         digest.update(b"mirrored" * self._options.mirror)
         for source_clip in self.source_scene.clips:
-            digest.update(
-                repr((source_clip.name, source_clip.first_frame)).encode()
-                + (source_clip.as_read or source_clip.motion).rotations.tobytes()
-            )
+            span = source_clip.first_frame, len(source_clip.motion)
+            digest.update(repr((source_clip.name, span, source_clip.keys_digest)).encode())
         return digest.hexdigest()[:16]
 
     def _name(self, index: int, armature: bpy.types.Object) -> str:

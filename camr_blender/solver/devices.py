@@ -23,6 +23,7 @@ from ..humanoid.mannequin.routine import perform
 from ..humanoid.pose import forward_kinematics
 from ..humanoid.types import Character, Motion
 from ..worker.requests import Solution, SolveRequest, alone
+from ..worker.serving import if_it_crashes
 from .maths.tensors import choose_device
 
 Outcome = TypeVar("Outcome")
@@ -54,8 +55,8 @@ class Verdict:
 
 def device_name(device: torch.device) -> str:
     try:
-        return torch.cuda.get_device_name(device) if device.type == "cuda" else device.type.upper()
-    except Exception:  # a broken driver, which the trial reports
+        return str(getattr(torch, device.type).get_device_name(device))
+    except Exception:  # MPS has no names, and the trial reports a broken driver
         return device.type.upper()
 
 
@@ -103,13 +104,15 @@ def _stored() -> dict[str, Verdict]:
 _remembered: dict[str, Verdict] = {}  # for when the file cannot be written
 
 
+def _stored_with(key: str, verdict: Verdict) -> str:
+    verdicts = {name: asdict(each) for name, each in (_stored() | {key: verdict}).items()}
+    return json.dumps({"format_version": FORMAT_VERSION, "verdicts": verdicts}, indent=1)
+
+
 def _remember(key: str, verdict: Verdict) -> None:
     _remembered[key] = verdict
-    verdicts = {name: asdict(each) for name, each in (_stored() | {key: verdict}).items()}
     with contextlib.suppress(RetargetError):
-        write_atomically(
-            _verdicts_path(), json.dumps({"format_version": FORMAT_VERSION, "verdicts": verdicts}, indent=1)
-        )
+        write_atomically(_verdicts_path(), _stored_with(key, verdict))
 
 
 def verdict_on(device: torch.device, weights: str, solver: Solver, *, again: bool = False) -> Verdict:
@@ -117,10 +120,11 @@ def verdict_on(device: torch.device, weights: str, solver: Solver, *, again: boo
     if not again and (known := _stored().get(key) or _remembered.get(key)):
         return known
     cpu_seconds, expected = timed_trial(CPU, weights, solver)
-    # A driver can take the whole process down, and the next one must not try again.
-    _remember(key, verdict := Verdict(cpu_seconds, error="its trial did not finish"))
+    verdict = Verdict(cpu_seconds, error="its trial did not finish")
     try:
-        gpu_seconds, joints = timed_trial(device, weights, solver)
+        # A driver can take the whole process down, and the next one must not try again.
+        with if_it_crashes(_verdicts_path(), _stored_with(key, verdict)):
+            gpu_seconds, joints = timed_trial(device, weights, solver)
         verdict = Verdict(cpu_seconds, gpu_seconds, float(np.linalg.norm(joints - expected, axis=-1).mean()))
     except Exception as error:
         verdict = replace(verdict, error=_first_line(error))

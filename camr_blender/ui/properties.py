@@ -286,6 +286,7 @@ class CamrSettings(PropertyGroup):
         items=[
             ("auto", "Automatic", "A GPU that has proved right and faster, or else the CPU", 0),
             ("cuda", "CUDA", "An NVIDIA GPU", 1),
+            ("xpu", "XPU", "An Intel GPU", 4),
             ("mps", "MPS", "An Apple GPU", 2),
             ("cpu", "CPU", "The processor", 3),
         ],

@@ -22,7 +22,7 @@ from ..scene.data.results import fingerprint
 from ..scene.data.skins import meshes_of
 from ..scene.reading.characters import read_target
 from ..scene.showing.marks import store_marks
-from ..scene.writing.handover import Draft, Handover
+from ..scene.writing.handover import Draft, Handover, take_as_try_at
 from ..worker.install.installation import Steps
 from . import choices
 from .base import in_slices, waiting_for
@@ -187,6 +187,12 @@ def _start(
 def _finish(runs: list[Retargeting], drafts: list[list[Draft]], last_name: str, *, updating: bool) -> None:
     settings = bpy.context.scene.camr
     for run, own in zip(runs, drafts, strict=True):
+        if (
+            settings.result_from == settings.source
+            and getattr(settings.result_source, "name", "") == run.source_clip.name
+        ):
+            for row, draft in zip(choices.pair_rows(settings), own, strict=False):
+                take_as_try_at(draft, row.result)
         reports = [
             result.report for result in run.hand_over(own, Handover(settings.push_to_nla, drop_earlier_try=True))
         ]

@@ -13,6 +13,8 @@ from pathlib import Path
 
 def main(kind: str, paths: str, folder: str) -> None:
     package = Path(__file__).resolve().parents[1]
+    for stream in (sys.stdout, sys.stderr):  # the log, which on Windows would be in a code page that lacks most letters
+        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     first, last = json.loads(paths)
     own = [path for path in sys.path if Path(path).resolve() != package / "worker"]
     sys.path[:] = dict.fromkeys([*first, *own, *last])

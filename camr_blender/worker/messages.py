@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.files import patiently
 from ..common.settings import Tuning
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
@@ -47,9 +48,9 @@ def write_message(path: Path, message: Any) -> None:
 
     text = json.dumps(message, default=plain).encode()
     partial = path.with_suffix(".partial")
-    with partial.open("wb") as file:
+    with patiently(lambda: partial.open("wb")) as file:
         np.savez(file, json=np.frombuffer(text, np.uint8), **arrays)
-    partial.replace(path)
+    patiently(lambda: partial.replace(path))
 
 
 def digest_of(message: Any) -> bytes:
@@ -67,7 +68,7 @@ def digest_of(message: Any) -> bytes:
 
 
 def read_message(path: Path) -> Any:
-    with np.load(path, allow_pickle=False) as arrays:
+    with patiently(lambda: np.load(path, allow_pickle=False)) as arrays:
 
         def rich(value: dict[str, Any]) -> Array | Any:
             if "$array" in value:
@@ -75,3 +76,11 @@ def read_message(path: Path) -> Any:
             return _CLASSES[value.pop("$class")](**value) if "$class" in value else value
 
         return json.loads(arrays["json"].tobytes(), object_hook=rich)
+
+
+def take_message(path: Path) -> Any:
+    """Reads and removes it."""
+    try:
+        return read_message(path)
+    finally:
+        patiently(path.unlink)

@@ -13,13 +13,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..common.files import patiently, write_atomically
 from ..errors import RetargetError
 from .install.machine import NO_WINDOW
 from .locks import try_lock
-from .messages import read_message, write_message
+from .messages import take_message, write_message
 
 POLL_SECONDS = 0.004
 REQUEST, REPLY, PROGRESS, LOG, WANTED = "request.npz", "reply.npz", "progress", "log", "wanted"
+WILL = "will.npz"  # a file to write if the child crashes
 _ENDED_BY = {-1: "SIGHUP", -2: "SIGINT", -15: "SIGTERM"}
 
 
@@ -52,7 +54,7 @@ class Worker:
         return self.process.poll() is None
 
     def send(self, task: str, argument: Any) -> None:
-        (self._folder / PROGRESS).write_text("0")
+        patiently(lambda: (self._folder / PROGRESS).write_text("0"))
         write_message(self._folder / REQUEST, {"task": task, "argument": argument})
         self.busy, self._progress = True, 0.0
 
@@ -81,20 +83,26 @@ class Worker:
                     )
                 time.sleep(POLL_SECONDS)
             if not (self._folder / REPLY).exists():
+                self._carry_out_will()
                 raise RetargetError(self._cause_of_death())
+            reply = take_message(self._folder / REPLY)
         except BaseException:
             self.stop()
             raise
-        reply = read_message(self._folder / REPLY)
-        (self._folder / REPLY).unlink()
         self.busy = False
         if "error" in reply:
             raise RetargetError(reply["error"])
         return reply["result"]
 
+    def _carry_out_will(self) -> None:
+        if (self._folder / WILL).exists() and self.process.returncode not in _ENDED_BY:
+            path, text = take_message(self._folder / WILL)
+            with contextlib.suppress(RetargetError):
+                write_atomically(Path(path), text)
+
     def _cause_of_death(self) -> str:
         log = self._folder / LOG
-        lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+        lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines() if log.exists() else []
         status = self.process.returncode
         if status == -9:
             return (

@@ -6,31 +6,52 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..common.files import patiently
 from ..errors import explain
 from .locks import try_lock
-from .messages import read_message, write_message
-from .process import PROGRESS, REPLY, REQUEST, WANTED
+from .messages import take_message, write_message
+from .process import PROGRESS, REPLY, REQUEST, WANTED, WILL
 
 IDLE_SECONDS, WATCH_SECONDS = 0.008, 0.25
 Handler = Callable[[str, Any, Callable[[float], None]], Any]
 
 
+_folders: list[Path] = []  # that this process serves
+
+
+@contextlib.contextmanager
+def if_it_crashes(path: Path, text: str) -> Iterator[None]:
+    """If this process dies meanwhile, its parent writes this file. Being cancelled or ended is no crash."""
+    for folder in _folders:
+        write_message(folder / WILL, [str(path), text])
+    try:
+        yield
+    finally:
+        for folder in _folders:
+            patiently((folder / WILL).unlink)
+
+
 def serve(folder: Path, handle: Handler) -> NoReturn:
+    _folders.append(folder)
+
     # Nothing here waits on standard input: on Windows, a thread that does can hang the first import of numpy.
     def watch() -> None:
         with contextlib.suppress(OSError):
             while not try_lock(folder / WANTED):
                 time.sleep(WATCH_SECONDS)
         # The parent is gone, however it went: stop at once, even in mid-solve.
+        for stream in (1, 2):  # Windows cannot remove the log while it is open
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
     def report(share: float) -> None:
-        (folder / PROGRESS).write_text(f"{share:.4f}")
+        with contextlib.suppress(PermissionError):  # the next one will do
+            (folder / PROGRESS).write_text(f"{share:.4f}")
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     threading.Thread(target=watch, daemon=True).start()
@@ -39,15 +60,8 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             time.sleep(IDLE_SECONDS)
         reply: dict[str, Any]
         try:
-            request = _take_request(folder)
+            request = take_message(folder / REQUEST)
             reply = {"result": handle(request["task"], request["argument"], report)}
         except Exception as error:
             reply = {"error": explain(error)}
         write_message(folder / REPLY, reply)
-
-
-def _take_request(folder: Path) -> Any:
-    try:
-        return read_message(folder / REQUEST)
-    finally:
-        (folder / REQUEST).unlink()

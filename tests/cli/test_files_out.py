@@ -78,7 +78,7 @@ def characters(tmp_path_factory):
     armature = build(Bones().add("spare", "head", (0, 0, 1.9)), space=np.diag([0.01, 0.01, 0.01, 1]), name="root")
     bpy.ops.export_scene.fbx(filepath=str(folder / "unreal.fbx"), add_leaf_bones=False, axis_up="Z", axis_forward="Y")
     bpy.ops.export_scene.fbx(filepath=str(folder / "mixamo.fbx"), add_leaf_bones=False, axis_up="Z", axis_forward="Y")
-    fbx_layout.restore_paths(folder / "mixamo.fbx", fbx_layout.Layout(), "root")
+    fbx_layout.mend_export(folder / "mixamo.fbx", fbx_layout.Layout(parents={"Hips": ""}), "root")
     textured(armature)
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "textured.blend"), copy=True)
     return folder
@@ -145,3 +145,18 @@ def test_a_blend_cannot_be_stripped(library, tmp_path, capsys):
         camr("retarget", library / "clips/walk.bvh", library / "big.glb", "-o", tmp_path / "o.blend", "--no-mesh") == 1
     )
     assert "keeps the whole character" in capsys.readouterr().err
+
+
+def test_an_fbx_file_has_no_scaled_nodes_and_leaves_blend_shapes_alone(library, tmp_path):
+    from io_scene_fbx import parse_fbx
+
+    skin = open_file(library / "big.blend", for_motion=False).children[0]
+    skin.shape_key_add(name="Basis")
+    skin.shape_key_add(name="Smile").data[3].co.z += 0.02
+    bpy.ops.wm.save_as_mainfile(filepath=str(target := tmp_path / "smiling.blend"))
+    output = copy(library / "clips/walk.bvh", target, tmp_path / "out.fbx")
+    sections = {section.id: section.elems for section in parse_fbx.parse(str(output))[0].elems}
+    rows = (row.props for each in sections[b"Objects"] for table in each.elems for row in table.elems)
+    assert np.allclose([row[4:] for row in rows if row[:1] == [b"Lcl Scaling"]] or 1, 1, atol=1e-3)
+    assert not any("DeformPercent" in str(link.props) for link in sections[b"Connections"])
+    assert "Smile" in played(output)[0].children[0].data.shape_keys.key_blocks

@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.formats.gltf import Gltf, read_gltf, write_gltf
+from camr_blender.formats.gltf_package import merge
 from camr_blender.humanoid.rig.vrm import ROLES
 from camr_blender.scene.data.skeletons import bone_name
 from tests.cli.running import camr, copy, played
@@ -197,3 +198,80 @@ def test_a_vrma_follows_its_specification_and_plays_as_in_blender(library, tmp_p
     joints = np.array([worlds[bones[ROLES[joint]]][:3, 3] for joint in LIMB_JOINTS])
     in_blender = played(copy(library / "clips/walk.bvh", library / "big.glb", tmp_path / "out.blend"))[1]
     assert np.abs(joints - in_blender[9] @ TO_Y_UP.T).max() < (0.01 if version is None else 1e-4)
+
+
+def with_scaled_joint(library, path, name, scale, *, undone):
+    """If `undone`, the joints below and the bind matrices make up for the scale, as in a rig built in centimetres."""
+    gltf, file = read_gltf(library / "big.glb"), File(library / "big.glb")
+    nodes, skin, below = gltf.document["nodes"], gltf.document["skins"][0], [file.by_name[name]]
+    nodes[below[0]]["scale"] = [scale] * 3
+    for node in below if undone else ():
+        below += nodes[node].get("children", [])
+    for node in below[1:]:
+        nodes[node]["translation"] = [each / scale for each in nodes[node]["translation"]]
+    binds = file.values(skin["inverseBindMatrices"]).reshape(-1, 4, 4)
+    scaled = binds.copy()
+    scaled[np.isin(skin["joints"], below), :, :3] /= scale if undone else 1
+    write_gltf(path, Gltf(gltf.document, gltf.binary.replace(binds.tobytes(), scaled.tobytes())))
+    return path
+
+
+def test_a_joint_keeps_its_own_scale(library, tmp_path):
+    target = with_scaled_joint(library, tmp_path / "target.glb", "Head", 1.4, undone=False)
+    ours = File(copy(library / "clips/walk.bvh", target, tmp_path / "out.glb"))
+    assert np.allclose(ours.posed(7)[ours.by_name["Head"]]["scale"], 1.4)
+
+
+def test_a_rig_in_centimetres_below_its_hips_is_the_same_character(library, tmp_path):
+    target = with_scaled_joint(library, tmp_path / "target.glb", "Hips", 0.01, undone=True)
+    plain, ours = (
+        File(copy(library / "clips/walk.bvh", each, tmp_path / f"{each.stem}.out.glb"))
+        for each in (library / "big.glb", target)
+    )
+    assert np.abs(ours.limbs(ours.posed(7)) - plain.limbs(plain.posed(7))).max() < 1e-4
+    as_source = [played(copy(each.path, library / "big.glb", tmp_path / "again.blend"))[1] for each in (plain, ours)]
+    assert np.abs(np.subtract(*as_source)).max() < 1e-3
+
+
+def test_bind_matrices_that_also_unpack_the_vertices(library, tmp_path):
+    gltf, file = read_gltf(library / "big.glb"), File(library / "big.glb")
+    points = file.values(gltf.document["meshes"][0]["primitives"][0]["attributes"]["POSITION"])
+    binds = file.values(gltf.document["skins"][0]["inverseBindMatrices"]).reshape(-1, 4, 4)
+    unpack = np.array([[2, 0, 0, 0], [0, 2, 0, 0], [0, 0, 2, 0], [0, 1, 0, 1]], "<f4")
+    binary = gltf.binary.replace(binds.tobytes(), (unpack @ binds).tobytes())
+    binary = binary.replace(points.tobytes(), ((points - unpack[3, :3]) / 2).tobytes())
+    gltf.document["skins"][0]["skeleton"] = file.by_name["Hips"]
+    write_gltf(target := tmp_path / "target.glb", Gltf(gltf.document, binary))
+    plain, ours = (File(copy(library / "clips/walk.bvh", e, tmp_path / f"o{e.name}")) for e in (file.path, target))
+    assert np.abs(ours.limbs(ours.posed(7)) - plain.limbs(plain.posed(7))).max() < 1e-4
+
+
+def test_a_merged_prop_keeps_its_sparse_accessors_and_extras():
+    sparse = {"count": 1, "indices": {"bufferView": 0, "componentType": 5121}, "values": {"bufferView": 0}}
+    primitive = {"indices": 0, "attributes": {"POSITION": 0}, "targets": [{"POSITION": 0}], "extras": {"mesh": 0}}
+    lists = {"nodes": [{"mesh": 0}], "meshes": [{"primitives": [primitive]}], "accessors": [{"sparse": sparse}]}
+    prop = Gltf(lists | {"bufferViews": [{}], "scenes": [{"nodes": [0]}]}, b"")
+    merge(ours := Gltf({"accessors": [{}] * 3, "bufferViews": [{}] * 2}, b""), prop, 0, bytearray())
+    assert ours.document["accessors"][3]["sparse"]["indices"] == {"bufferView": 2, "componentType": 5121}
+    assert list(ours.document["meshes"][0]["primitives"][0].values()) == [
+        3,
+        {"POSITION": 3},
+        [{"POSITION": 3}],
+        {"mesh": 0},
+    ]
+
+
+def test_thumbs_in_a_vrma_rest_as_vrm_has_them_and_move_as_the_targets(library, tmp_path):
+    def thumbs(file, nodes, names):
+        worlds = file.worlds(nodes)
+        steps = np.diff([worlds[file.by_name[name]][:3, 3] for name in names], axis=0)
+        return steps / np.linalg.norm(steps, axis=1, keepdims=True)
+
+    vrma, glb = (File(copy(library / "clips/hips.bvh", library / "big.glb", tmp_path / n)) for n in ("a.vrma", "a.glb"))
+    for side, way in (("l", 1), ("r", -1)):
+        joints = [f"thumb{number}.{side}" for number in (1, 2, 3)]
+        roles = [ROLES[joint] for joint in joints]
+        assert np.allclose(thumbs(vrma, vrma.nodes, roles), np.array([way, 0, 1]) / 2**0.5, atol=1e-3)
+        assert np.allclose(
+            thumbs(vrma, vrma.posed(3), roles), thumbs(glb, glb.posed(3), map(bone_name, joints)), atol=1e-3
+        )

@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.real_blender import blender, install_extension, needs_blender, needs_screen, open_window
+from tests.bodies import routine
+from tests.real_blender import HEIGHT, WIDTH, blender, install_extension, needs_blender, needs_screen, open_window
+from tests.rough_motion import joint_positions, rough
 
 pytestmark = [needs_blender, needs_screen]
 
 # Pixels below the sidebar's top edge.
-SWAP, PREVIEW, RETARGET, FIX_LAYER, CONTACTS, FIRST_CONTACT, STRENGTH = 43, 128, 158, 213, 238, 272, 452
+SWAP, REPAIR, PREVIEW, RETARGET, FIX_LAYER, CONTACTS, FIRST_CONTACT, STRENGTH = 43, 128, 153, 183, 238, 263, 297, 477
 ROW, HEADER = 20, 25
 STATE = "len(bpy.data.actions), bpy.context.mode, camr.contact_index, [round(c.strength, 2) for c in camr.contacts]"
 REPAINTED = "sorted(module('scene.showing.preview').repainted_groups(objects['Target']))"
@@ -245,3 +247,24 @@ def test_the_installed_extension_is_a_command(home, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads((tmp_path / "report.json").read_text())["after"]["buried_pct"] < 0.5
     assert blender(home, "--command", "camr", "retarget", "none.fbx", scene, "-o", tmp_path / "x.glb").returncode == 1
+
+
+def test_import_and_repair_a_rough_file(window, tmp_path):
+    np.save(path := tmp_path / "phone.npy", joint_positions(rough(routine(slice(0, 61)))))
+    window.move(60, 400)
+    window.ask(f"bpy.ops.camr.import_motion('INVOKE_DEFAULT', filepath={str(path)!r})")
+    window.wait("len(bpy.context.window_manager.windows) == 2")
+    window.photograph("import")
+    window.move(WIDTH // 2, HEIGHT // 2)
+    window.send("key", "Return")
+    window.wait("camr.source.name == 'phone' and camr.repair")
+    window.click(RETARGET + HEADER)  # below the repair's strength
+    window.wait("not running() and camr.report")
+    assert json.loads(window.ask("camr.report"))["repair"]["mended"]
+    window.photograph("repair")
+    window.click(CONTACTS + 2 * HEADER)  # closes the report
+    window.click(CONTACTS + 3 * HEADER)
+    window.ask("bpy.ops.camr.add_stance(); region('UI').tag_redraw()")
+    window.photograph("stances")
+    window.click(REPAIR)
+    assert not window.ask("camr.repair") and retarget(window)["repair"] is None

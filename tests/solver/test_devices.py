@@ -1,5 +1,8 @@
 """Choosing a device, with a pretended GPU."""
 
+import os
+import sys
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,8 +11,11 @@ import torch
 
 from camr_blender import RetargetError
 from camr_blender.solver import devices, process
+from camr_blender.solver.maths.forking import Forking, allow_forking
+from camr_blender.solver.maths.tensors import choose_device
+from camr_blender.worker.process import Worker
 from camr_blender.worker.requests import Solution
-from tests.bodies import solve_request
+from tests.bodies import ROOT, solve_request
 
 
 class Machine:
@@ -68,11 +74,52 @@ def test_a_bad_gpu_is_not_used(machine, fault, cause):
     assert device == "cpu" and cause in note
 
 
+TRIAL = """
+import os, sys, time, torch
+from pathlib import Path
+from camr_blender.solver import devices
+from camr_blender.worker.serving import serve
+
+def handle(task, argument, progress):
+    def timed_trial(device, *_):
+        if device.type != "cpu":
+            progress(0.5)
+            os._exit(5) if task == "crash" else time.sleep(60)
+        return 1.0, None
+
+    devices.timed_trial = timed_trial
+    devices.verdict_on(torch.device("cuda"), "", None)
+
+serve(Path(sys.argv[1]), handle)
+"""
+
+
+def in_trial(task):
+    worker = Worker([sys.executable, "-c", TRIAL], os.environ | {"PYTHONPATH": str(ROOT)}, "the solver")
+    worker.send(task, None)
+    while not (worker.progress() or worker.ready()):
+        time.sleep(0.01)
+    return worker
+
+
 def test_a_trial_that_ended_the_process_is_not_repeated(machine):
-    machine.error = SystemExit()
-    with pytest.raises(SystemExit):
-        machine.run()
+    with pytest.raises(RetargetError, match="status 5"):
+        in_trial("crash").receive()
     assert "did not finish" in machine.run()[1]
+
+
+def test_a_trial_that_was_cancelled_is_made_again(machine):
+    assert (worker := in_trial("wait")).alive
+    worker.stop()
+    assert machine.run() == ("cuda", "")
+
+
+def test_an_intel_gpu_is_chosen_and_its_process_is_never_copied(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.xpu, "is_available", lambda: True)
+    monkeypatch.setattr(Forking, "is_allowed", True)
+    allow_forking()
+    assert choose_device("auto").type == "xpu" and not Forking.is_allowed
 
 
 @pytest.mark.parametrize(

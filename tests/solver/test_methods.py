@@ -13,6 +13,7 @@ from camr_blender.humanoid.types import Motion
 from camr_blender.solver.body.proximity import clearance
 from camr_blender.solver.body.sampling import SLICES
 from camr_blender.solver.body.surface import pose_surface
+from camr_blender.solver.kept import forget_solves
 from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
 from camr_blender.solver.pipeline import solve
 from tests.bodies import (
@@ -212,5 +213,6 @@ def test_no_tensor_is_made_on_the_default_device(method):
     """With another default, a tensor that does not follow the chosen device clashes as it would on a GPU."""
     asked = solve_request(slice(130, 132 if method == "paper" else 137), method=method)
     expected = solve(asked)[0].motion.rotations
+    forget_solves()
     with torch.device("meta"):
         assert np.allclose(solve(asked)[0].motion.rotations, expected, atol=1e-4)

@@ -1,6 +1,7 @@
 """Nothing that the animator made is lost to a later click."""
 
 import json
+from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from mathutils import Quaternion
 
 import camr_blender as camr
+from camr_blender.humanoid.clip import source_clip
 from camr_blender.scene.data.actions import assign, curves_of, playing_actions, push_to_nla
 from camr_blender.scene.data.skins import vertex_positions
 from camr_blender.scene.showing.groups import painted_groups
@@ -213,3 +215,26 @@ def test_corrections_of_the_bone_map_stay_with_their_rig(settings):
     )
     bpy.ops.camr.swap()
     assert choices.bone_map(settings, corrections_only=True).target == {"neck": ""}
+
+
+def test_a_try_from_another_machine_is_still_the_same_clips(settings, monkeypatch):
+    settings.method = "copy"
+    bpy.ops.camr.retarget()
+    name, read = settings.result.name, source_clip.standard_motion
+
+    def with_other_last_digits(*given):
+        motion = read(*given)
+        return replace(motion, rotations=motion.rotations * (1 + 1e-15))
+
+    monkeypatch.setattr(source_clip, "standard_motion", with_other_last_digits)
+    bpy.ops.camr.retarget()
+    assert settings.result.name == name
+
+
+def test_a_try_with_a_record_of_version_1_is_replaced_too(settings):
+    settings.method = "copy"
+    bpy.ops.camr.retarget()
+    name, record = settings.result.name, json.loads(settings.result["camr_result"])
+    settings.result["camr_result"] = json.dumps(record | {"format_version": 1, "clip": "0123456789abcdef"})
+    bpy.ops.camr.retarget()
+    assert settings.result.name == name

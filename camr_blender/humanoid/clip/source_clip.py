@@ -48,6 +48,8 @@ class SourceClip:
     span: range  # the frames of the whole clip
     shift: Array  # [F, 3] added to the motion's root, this gives where the source really is
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
+    keys_digest: str = ""  # tells clips of one name apart
+    is_estimate: bool = False  # it was imported from the file of an estimator or a generator
     repair: RepairRecord | None = None  # if one was asked for
     as_read: Motion | None = None  # if that changed the motion
 
@@ -142,9 +144,13 @@ def _expected_floor(binding: Binding, survey: SampledPoses, trusted: bool) -> tu
     return (0.0 if shown or not binding.character.stand_in else zero), shown
 
 
+def frame_times(count: int, old_fps: float, fps: float) -> Array:
+    """Where the frames of another rate lie among `count` frames."""
+    return (np.arange(round((count - 1) * fps / old_fps) + 1) * old_fps / fps).clip(max=count - 1)
+
+
 def resampled(values: Array, old_fps: float, fps: float) -> Array:
-    count = round((len(values) - 1) * fps / old_fps) + 1
-    times = (np.arange(count) * old_fps / fps).clip(max=len(values) - 1)
+    times = frame_times(len(values), old_fps, fps)
     before, after = values[times.astype(int)], values[np.ceil(times).astype(int)]
     return before + (times % 1).reshape(-1, *[1] * (values.ndim - 1)) * (after - before)
 
@@ -182,5 +188,4 @@ def clip_at_rate(source_clip: SourceClip, fps: float) -> SourceClip:
         shift=resampled(source_clip.shift, old, fps),
         directions=unit(after + unexplained) * resampled(source_clip.directions.any(-1, keepdims=True) * 1.0, old, fps),
         side_bones=side_bones_at_rate(source_clip.side_bones, old, fps),
-        repair=source_clip.repair and source_clip.repair.at_rate(fps / old),
     )

@@ -2,7 +2,11 @@
 
 from collections.abc import Mapping
 
-from ..skeleton import FINGERS, SIDES, finger_joints
+import numpy as np
+
+from ..rotations import between
+from ..skeleton import FINGERS, JOINT, SIDE_SIGN, SIDES, THUMB_DIRECTION, finger_joints
+from ..types import Array
 
 _LIMBS = {
     "shoulder": "Shoulder", "upper_arm": "UpperArm", "forearm": "LowerArm", "hand": "Hand",
@@ -50,3 +54,13 @@ def joints_of_humanoid(table: Mapping[str, str]) -> dict[str, str]:
         if not table.get(f"{word}ThumbMetacarpal"):  # VRM 0
             roles |= _finger_roles("thumb", side, _SEGMENTS)
     return {joint: table.get(role, "") for joint, role in roles.items()}
+
+
+def with_vrm_thumbs(joints: Array) -> tuple[Array, Array]:
+    """The [52, 3] reference pose as VRM's T pose, whose thumbs are level and at 45 degrees; and the turns to that."""
+    joints, turns = joints.copy(), np.tile(np.eye(3), (len(joints), 1, 1))
+    for side in SIDES:
+        thumb, mirror = [JOINT[name] for name in finger_joints("thumb", side)], np.array([SIDE_SIGN[side], 1, 1])
+        turns[thumb] = turn = between(mirror * THUMB_DIRECTION, mirror * (1, -1, 0))
+        joints[thumb] = joints[thumb[0]] + (joints[thumb] - joints[thumb[0]]) @ turn.T
+    return joints, turns

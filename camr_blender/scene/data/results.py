@@ -12,7 +12,7 @@ from .actions import LINEAR, curves_of, keys_of
 RECORD = "camr_result"
 ORIGIN = "camr_cleaned_from"  # the action that a cleaned one was made from
 IMPORT_NOTES = "camr_import"  # of an action from an estimator's file: how that was read
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in version 1, `clip` depended on the machine that made it
 
 
 def fingerprint(action: bpy.types.Action) -> str:

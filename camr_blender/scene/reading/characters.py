@@ -1,5 +1,6 @@
 """Reads whole characters and performances from the scene, changing nothing."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -134,7 +135,13 @@ def reading_source_clip(
     )
     by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
     beside = read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
-    return replace(source_clip, side_bones=beside, notes=(*imported, *source_clip.notes))
+    return replace(
+        source_clip,
+        side_bones=beside,
+        notes=(*imported, *source_clip.notes),
+        is_estimate=bool(imported),
+        keys_digest=_keys_digest(armature, action),
+    )
 
 
 read_source_clip = blocking(reading_source_clip)
@@ -186,6 +193,22 @@ def frames_of(
     return range(round(span[0]), round(span[1]) + 1), range(first, last + 1)
 
 
+def _leaders(thing: bpy.types.Object) -> set[bpy.types.Object]:
+    bones = thing.pose.bones if thing.pose else ()
+    constraints = [*thing.constraints, *(each for bone in bones for each in bone.constraints)]
+    return {thing.parent, *(getattr(constraint, "target", None) for constraint in constraints)} - {None}
+
+
+def _keys_digest(armature: bpy.types.Object, action: bpy.types.Action | None) -> str:
+    """Of the stored keys that move it. Poses would not do, for their last digits differ from machine to machine."""
+    things, digests = [armature], set()
+    for thing in things:
+        things += _leaders(thing) - set(things)
+        for each in [action] if action and thing == armature else playing_actions(thing):
+            digests.add(hashlib.sha256(b"".join(keys_of(c).tobytes() for c in curves_for(each, thing))).hexdigest())
+    return " ".join(sorted(digests))
+
+
 def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tuple[float, float] | None:
     """The object's own keys; else those of whatever drives it; else, with drivers, the scene's range."""
     seen.add(thing)
@@ -197,12 +220,7 @@ def _animated_span(thing: bpy.types.Object, seen: set[bpy.types.Object]) -> tupl
     fixes = [strip for track in layers.fix_tracks if layers.base_track for strip in track.strips]
     spans = [(strip.frame_start, strip.frame_end) for strip in playing_strips(thing) if strip not in fixes]
     if not spans:
-        constraints = [
-            *thing.constraints,
-            *(c for bone in (thing.pose.bones if thing.pose else ()) for c in bone.constraints),
-        ]
-        leaders = {thing.parent, *(getattr(constraint, "target", None) for constraint in constraints)} - {None}
-        spans = [span for leader in leaders if leader not in seen and (span := _animated_span(leader, seen))]
+        spans = [span for leader in _leaders(thing) if leader not in seen and (span := _animated_span(leader, seen))]
     if spans:
         return min(span[0] for span in spans), max(span[1] for span in spans)
     # A control rig's drivers switch constraints; only drivers on transforms make motion.

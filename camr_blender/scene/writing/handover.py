@@ -1,6 +1,8 @@
 """Puts a finished result on its character, and what it replaces out of the way without losing any of it."""
 
 import hashlib
+import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ from mathutils import Matrix
 from ..data.actions import playing_actions, push_to_nla
 from ..data.layers import play
 from ..data.naming import character_name
-from ..data.results import fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
+from ..data.results import RECORD, fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
 from ..data.skins import PROP_COPY
 from .props import PROP_OWNER
 
@@ -75,6 +77,20 @@ def hand_over(draft: Draft, handover: Handover) -> list[str]:
     return notes
 
 
+def take_as_try_at(draft: Draft, earlier: bpy.types.Action | None) -> None:
+    """For a result that is known to be of the draft's source and action, but whose record is too old to show it."""
+    record = record_of(earlier)
+    if (
+        earlier
+        and record.get("format_version") == 1
+        and re.fullmatch(rf"{re.escape(draft.name)}(\.\d+)?", record["name"])
+    ):
+        earlier[RECORD] = json.dumps(record | {"clip": draft.clip})
+        for prop in bpy.data.objects:
+            if prop.get(PROP_CLIP) == record["clip"] and not prop.library:
+                prop[PROP_CLIP] = draft.clip
+
+
 def _is_spare(action: bpy.types.Action) -> bool:
     is_played = any(action in playing_actions(thing) for thing in bpy.data.objects)
     return not (action.use_fake_user or is_played) and is_untouched(action)
@@ -99,11 +115,15 @@ def _adopt_prop(prop: bpy.types.Object, draft: Draft, handover: Handover) -> Non
     prop[PROP_STATE] = _state_of(prop)
 
 
-def _state_of(prop: bpy.types.Object) -> str:
-    """Changes when the user edits a prop's copy."""
+def _is_untouched_prop(prop: bpy.types.Object) -> bool:
+    return prop.get(PROP_STATE) in (_state_of(prop), _state_of(prop, derived=()))  # as camr 0.4 stored it
+
+
+def _state_of(prop: bpy.types.Object, derived: tuple[str, ...] = ("matrix_basis",)) -> str:
+    """Changes when the user edits a prop's copy. What is `derived` may differ from machine to machine."""
     state: list[object] = []
     for each in (prop, *prop.children_recursive):
-        skipped = _NOT_THE_USERS + _ANIMATED * bool(each.animation_data)
+        skipped = _NOT_THE_USERS + derived + _ANIMATED * bool(each.animation_data)
         for field in each.bl_rna.properties:
             value = getattr(each, field.identifier)
             if field.type == "COLLECTION":
@@ -129,7 +149,7 @@ def _shelve_props(draft: Draft, owners: set[str], *, dropped: bool) -> list[str]
         if thing[PROP_OWNER] in owners or thing.parent == armature
         if thing.get(PROP_CLIP) not in on_tracks or thing[PROP_COPY] in {prop[PROP_COPY] for prop in new}
     ]
-    spare = [p for p in earlier if dropped and p.get(PROP_CLIP) == draft.clip and p.get(PROP_STATE) == _state_of(p)]
+    spare = [p for p in earlier if dropped and p.get(PROP_CLIP) == draft.clip and _is_untouched_prop(p)]
     shelf = _shelf(f"Earlier props of {character_name(armature)}") if len(spare) < len(earlier) else None
     for prop in earlier:
         _unparent(prop)

@@ -15,6 +15,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .tensors import choose_device
+
 Work = Callable[[Callable[[float], None]], Tensor]
 _SHARE, _DONE = struct.Struct("d"), -1.0
 _one_at_a_time = threading.Lock()
@@ -25,8 +27,11 @@ class Forking:
 
 
 def allow_forking() -> None:
-    """For the solver's own process. One that has loaded Blender is never copied."""
-    Forking.is_allowed = sys.platform == "linux"
+    """For the solver's own process. One that has loaded Blender is never copied.
+
+    Nor is one that sees a GPU, even if it solves on the CPU: drivers do not survive a copy.
+    """
+    Forking.is_allowed = sys.platform == "linux" and choose_device("auto").type == "cpu"
 
 
 def _work_and_end(work: Work, pipe: BinaryIO) -> NoReturn:

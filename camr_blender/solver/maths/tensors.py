@@ -17,7 +17,7 @@ Maker = TypeVar("Maker", bound=Callable[..., Any])
 
 def choose_device(name: str) -> torch.device:
     """For "auto", the first that exists."""
-    available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+    available = {kind: getattr(torch, kind).is_available() for kind in ("cuda", "xpu", "mps", "cpu")}
     if name == "auto":
         name = next(kind for kind, there in available.items() if there)
     if not available[name]:

@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
+from ...common.files import LOCKED_SECONDS
 from ...errors import RetargetError
 from ..locks import try_lock
 from .bundle import Bundle
@@ -19,7 +20,6 @@ from .unpacking import extended, unpack
 Steps = Generator[tuple[float, str], None, None]  # yields the share that is done, and what is going on
 OTHER_PACKAGES = ("scipy==1.17.1", "numpy==2.3.5")
 SLICE_SECONDS = 0.04  # of work between two steps
-LOCKED_SECONDS = 5.0  # a virus scanner holds new files for a moment
 _CHECK = "import sys; sys.path.insert(0, sys.argv[1]); import torch, scipy.spatial; torch.zeros(1).numpy()"
 
 
