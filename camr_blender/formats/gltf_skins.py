@@ -55,7 +55,8 @@ class _Accessors:
 
 def _bones(gltf: Gltf, parents: dict[int, int]) -> list[int]:
     """The joints and the nodes between them, parents first."""
-    joints, depths = {joint for skin in gltf.document.get("skins", []) for joint in skin["joints"]}, {}
+    joints = {joint for skin in gltf.document.get("skins", []) for joint in skin["joints"]}
+    depths: dict[int, int] = {}
     for joint in joints:
         line = [joint]
         while line[-1] in parents:

@@ -69,5 +69,6 @@ def judged(
         "blunt": 150 * torch.from_numpy(sharpness) ** 2 * (sharp * lost.relu()).mean((0, 2)),
     }
     figures = {name: float(term.detach().mean()) for name, term in terms.items()}
+    figures["jerk_cm"] = 2 * figures["jerk"]
     figures["snap"] = 1 - float((sharp * lost.detach() * force).sum() / (sharp * force**2).sum().clamp(min=1e-6))
     return (torch.stack(tuple(terms.values())).sum(0) / torch.from_numpy(degrees).sqrt()).mean(), figures

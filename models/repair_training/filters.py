@@ -44,5 +44,5 @@ def compare_with_filters(network: LimbNetwork, clips: list[Clip], batches: int) 
         with torch.no_grad():
             rows = [judged(way, clips, np.random.default_rng(at))[1] for at in range(batches)]
         yield f"{name}: " + ", ".join(
-            f"{key} {np.mean([r[key] for r in rows]):.2f}" for key in ("place", "jerk", "snap")
+            f"{key} {np.mean([r[key] for r in rows]):.2f}" for key in ("place", "jerk_cm", "snap")
         )

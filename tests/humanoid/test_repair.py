@@ -9,7 +9,7 @@ from camr_blender import Stance
 from camr_blender.humanoid.clip.source_clip import motion_at_rate
 from camr_blender.humanoid.mannequin.routine import HANGING, act_out
 from camr_blender.humanoid.pose import blend_skin, skinning_transforms
-from camr_blender.humanoid.repair import quaternions, tracks
+from camr_blender.humanoid.repair import jitter, quaternions, tracks
 from camr_blender.humanoid.repair.pipeline import repair_motion
 from camr_blender.humanoid.repair.reaching import reach
 from camr_blender.humanoid.repair.sources import roughness_notes
@@ -189,3 +189,10 @@ def test_a_limb_reaches_its_goal(end):
     reach(motion.rotations, turns, points, joint, goal, turns[:, joint], 30)
     new_turns, new_points = pose_of(body().joints, motion)
     assert np.abs(new_points[:, joint] - goal).max() < 0.4 and np.allclose(new_turns[:, joint], turns[:, joint])
+
+
+def test_a_long_clip_is_the_same_in_pieces(monkeypatch):
+    spoilt = jittered(routine(np.abs(np.arange(400) - 200)))
+    whole = repaired(spoilt).motion
+    monkeypatch.setattr(jitter, "PIECE_WINDOWS", 1)
+    assert np.abs(places(repaired(spoilt).motion) - places(whole)).max() < 0.01

@@ -46,7 +46,7 @@ def _plant_feet(joints: Array, motion: Motion, stances: Stances, on_floor: bool,
 def regrounded(
     joints: Array, motion: Motion, points: Array, stances: Stances, share: float, *, anchored: bool, on_floor: bool
 ) -> tuple[Motion, Stances, list[Mend]]:
-    """By a `share` of the whole change. `points` are the motion's."""
+    """By a `share` of the whole change. `points` are the motion's, whose rotations are changed in place."""
     fps = motion.fps
     shift = root_path.travel_shift(points, stances, fps, anchored=anchored)
     shift[:, 2] = (root_path.grounding_shift if on_floor else root_path.steadying_shift)(points, stances, fps)
@@ -56,6 +56,6 @@ def regrounded(
     mends = mends_on("skate", skating, speeds[skating].sum() / max(skating.sum(), 1), fps=fps)
     mends += mends_on("hover", heights > NOTICED_HOVER, heights.max(), fps=fps)
     stances = _with_bearing(stances, points + shift[:, None], fps)
-    motion = Motion(motion.rotations.copy(), motion.root + share * shift, fps)
+    motion = Motion(motion.rotations, motion.root + share * shift, fps)
     _plant_feet(joints, motion, stances, on_floor, share)
     return motion, stances, mends

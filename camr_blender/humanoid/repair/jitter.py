@@ -1,5 +1,7 @@
 """Takes jitter out, with a network that sets the gains of a filter bank."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..rotations import rotate, unit
@@ -11,6 +13,7 @@ from .quaternions import turned
 from .tracks import at_times, smoothed, smoothstep
 
 LEVEL_FRAMES = 96  # over which the noise is taken to stay the same
+PIECE_WINDOWS = 16
 FINGER_FRAMES = 1.5
 
 
@@ -22,6 +25,13 @@ def coarser(track: Array, fps: float) -> Array:
     """At about 30 frames a second, as the means of whole numbers of frames."""
     stride = min(_stride(fps), len(track))
     return np.asarray(track[: len(track) // stride * stride].reshape(-1, stride, *track.shape[1:]).mean(1))
+
+
+def pieces_of(count: int, fps: float) -> Iterator[tuple[slice, slice]]:
+    """The frames to denoise at once, and those of them to keep. They join exactly, for their windows coincide."""
+    margin = LEVEL_FRAMES * _stride(fps)
+    for start in range(0, count, length := PIECE_WINDOWS * margin):
+        yield slice(max(start - 2 * margin, 0), start + length + 2 * margin), slice(start, min(start + length, count))
 
 
 def denoised_at_rate(quaternions: Array, root: Array, sharpness: float, weights: Weights) -> tuple[Array, Array]:

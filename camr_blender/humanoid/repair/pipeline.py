@@ -11,12 +11,13 @@ import numpy as np
 
 from ...common.settings import Stance
 from ..clip.source_clip import frame_times
+from ..rotations import to_quaternions
 from ..skeleton import JOINTS, both
 from ..types import Array, Character, Motion
 from .bands import RADIAN
 from .footing import regrounded
 from .hand_gaps import closing_shift
-from .jitter import denoised
+from .jitter import denoised, pieces_of
 from .lost_limbs import bridged, lost_frames
 from .mends import Mend, RepairRecord, mends_on
 from .network import shipped_weights
@@ -44,18 +45,16 @@ class Repaired:
 
 
 def _without_losses(motion: Motion, *, jittery: bool) -> tuple[Motion, list[Mend]]:
-    quaternions, fps = tracks_of(motion.rotations), motion.fps
     mends: list[Mend] = []
-    losses = losses_of(quaternions, fps, jittery=jittery)
-    for joint in np.flatnonzero(losses.any(1)):
-        lost, track = losses[joint], quaternions[:, joint].copy()
-        track[~lost] = unflipped(track[~lost])
-        track = bridged(track, lost)
-        motion = motion if mends else replace(motion, rotations=motion.rotations.copy())
-        motion.rotations[lost, joint] = matrices_of(track[lost])
-        degrees = np.degrees(lengths(turns_between(quaternions[:, joint], track)).max())
-        mends += mends_on("lost_limb", lost, degrees, JOINTS[joint])
-    if (lost := lost_frames(np.diff(motion.root, axis=0) / RADIAN, fps, jittery=jittery)).any():
+    for joint, name in enumerate(JOINTS):
+        track = to_quaternions(motion.rotations[:, joint])
+        if (lost := losses_of(track[:, None], motion.fps, jittery=jittery)[0]).any():
+            track[~lost] = unflipped(track[~lost])
+            mended = bridged(track, lost)
+            motion = motion if mends else replace(motion, rotations=motion.rotations.copy())
+            motion.rotations[lost, joint] = matrices_of(mended[lost])
+            mends += mends_on("lost_limb", lost, np.degrees(lengths(turns_between(track, mended)).max()), name)
+    if (lost := lost_frames(np.diff(motion.root, axis=0) / RADIAN, motion.fps, jittery=jittery)).any():
         root = bridged(motion.root, lost)
         mends += mends_on("lost_root", lost, lengths(root - motion.root).max())
         motion = replace(motion, root=root)
@@ -63,29 +62,29 @@ def _without_losses(motion: Motion, *, jittery: bool) -> tuple[Motion, list[Mend
 
 
 def _without_jitter(motion: Motion, degrees: float, strength: float) -> Motion:
-    quaternions, mix = tracks_of(motion.rotations), min(strength, 1)
-    sharpness = SHARPNESS * min(2 - strength, 1) * float(smoothstep(degrees, *HOPELESS))
-    steady, path = denoised(quaternions, motion.root, motion.fps, sharpness, shipped_weights("denoiser"))
-    return _motion_of(mix * steady + (1 - mix) * quaternions, mix * path + (1 - mix) * motion.root, motion.fps)
-
-
-def _motion_of(quaternions: Array, root: Array, fps: float) -> Motion:
-    rotations = np.empty((*quaternions.shape[:2], 3, 3))
-    for joint in range(len(JOINTS)):
-        rotations[:, joint] = matrices_of(quaternions[:, joint])
-    return Motion(rotations, root, fps)
+    sharpness, mix = SHARPNESS * min(2 - strength, 1) * float(smoothstep(degrees, *HOPELESS)), min(strength, 1)
+    rotations, root = np.empty_like(motion.rotations), np.empty_like(motion.root)
+    for seen, kept in pieces_of(len(motion), motion.fps):
+        quaternions, own = tracks_of(motion.rotations[seen]), slice(kept.start - seen.start, kept.stop - seen.start)
+        steady, path = denoised(quaternions, motion.root[seen], motion.fps, sharpness, shipped_weights("denoiser"))
+        rotations[kept] = matrices_of((mix * steady + (1 - mix) * quaternions)[own])
+        root[kept] = mix * path[own] + (1 - mix) * motion.root[kept]
+    return Motion(rotations, root, motion.fps)
 
 
 def _at_rate(motion: Motion, fps: float) -> Motion:
     """On curves, for straight lines between the frames would bring back some jerk."""
     times = frame_times(len(motion), motion.fps, fps)
-    return _motion_of(at_times(tracks_of(motion.rotations), times), at_times(motion.root, times), fps)
+    rotations = np.empty((len(times), len(JOINTS), 3, 3))
+    for joint in range(len(JOINTS)):
+        rotations[:, joint] = matrices_of(at_times(to_quaternions(motion.rotations[:, joint]), times))
+    return Motion(rotations, at_times(motion.root, times), fps)
 
 
 def _footing(joints: Array, motion: Motion, marks: Sequence[Stance]) -> tuple[Array, Stances]:
     turns, points = pose_of(joints, motion)
     stances = detect_stances(points, turns[:, 0], motion.fps, shipped_weights("stances"))
-    return points.copy(), stances.as_marked(marks)
+    return points, stances.as_marked(marks)
 
 
 def _with_hands_met(character: Character, motion: Motion, share: float) -> list[Mend]:
@@ -115,7 +114,7 @@ def repair_motion(
     """
     if len(motion) < FEWEST_FRAMES or not strength:
         return Repaired(motion, [], None)
-    joints, tolerance = character.joints, 1 / (max(strength, 1) * (ESTIMATE if is_estimate else 1))
+    given, joints, tolerance = motion, character.joints, 1 / (max(strength, 1) * (ESTIMATE if is_estimate else 1))
     jitter = jitter_of(tracks_of(motion.rotations[:, WATCHED]), motion.fps)
     motion, mends = _without_losses(motion, jittery=jitter.exceeds(1))
     points, stances = _footing(joints, motion, marks)
@@ -132,7 +131,10 @@ def repair_motion(
         motion, mends = _at_rate(motion, fps), RepairRecord(mends, []).at_rate(rate).mends
         marks = [replace(mark, first=round(mark.first * rate), last=round(mark.last * rate)) for mark in marks]
     points, stances = _footing(joints, motion, marks)
-    share = min(strength, 1)
+    share, motion = (
+        min(strength, 1),
+        replace(motion, rotations=motion.rotations.copy()) if motion.rotations is given.rotations else motion,
+    )
     motion, stances, more = regrounded(joints, motion, points, stances, share, anchored=anchored, on_floor=on_floor)
     more += _with_hands_met(character, motion, share) if is_rough else []
     return Repaired(motion, mends + more, stances, is_regrounded=True)

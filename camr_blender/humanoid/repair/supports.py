@@ -60,7 +60,7 @@ def pose_of(joints: Array, motion: Motion) -> tuple[Array, Array]:
 
     def work(span: slice) -> Array:
         turns, points = posed_points(joints, motion.rotations[span], motion.root[span])
-        return np.concatenate([turns.reshape(len(turns), -1, 3), points], 1)
+        return np.concatenate([turns.reshape(len(turns), -1, 3), points], 1, dtype=np.float32)
 
     turns, points = np.split(in_windows(len(motion), 0, work), [3 * BODY_JOINTS], axis=1)
-    return turns.reshape(-1, BODY_JOINTS, 3, 3), points
+    return turns.reshape(-1, BODY_JOINTS, 3, 3), points.astype(float)

@@ -22,11 +22,13 @@ def runs(mask: Array) -> list[range]:
 
 def in_windows(count: int, margin: int, work: Callable[[slice], Array]) -> Array:
     """Joins what `work` gives for each window of frames, less the margins that it only needs to see."""
-    pieces = []
+    whole = np.empty(0)
     for start in range(0, count, WINDOW):
         first = max(start - margin, 0)
-        pieces.append(work(slice(first, min(start + WINDOW + margin, count)))[start - first :][:WINDOW])
-    return np.concatenate(pieces)
+        piece = work(slice(first, min(start + WINDOW + margin, count)))[start - first :][:WINDOW]
+        whole = whole if start else np.empty((count, *piece.shape[1:]), piece.dtype)
+        whole[start : start + WINDOW] = piece
+    return whole
 
 
 @lru_cache(32)
