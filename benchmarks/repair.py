@@ -12,7 +12,7 @@ from camr_blender.humanoid.mannequin.routine import perform
 from camr_blender.humanoid.repair.pipeline import repair_motion
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.types import Motion
-from camr_blender.solver.pipeline import solve
+from camr_blender.solver.session import solve
 from camr_blender.worker.requests import alone
 
 

@@ -15,8 +15,8 @@ from camr_blender.common.files import weights_path
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
 from camr_blender.humanoid.mannequin.routine import perform
-from camr_blender.solver.kept import forget_solves
-from camr_blender.solver.pipeline import solve
+from camr_blender.solver.session import solve
+from camr_blender.solver.solve_cache import forget_solves
 from camr_blender.worker.requests import alone
 
 WAITS = {"nonzero", "item", "tolist", "cpu", "unique", "__bool__", "__int__", "__float__", "__index__"}

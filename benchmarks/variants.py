@@ -17,15 +17,15 @@ def _variant(method: str = "full", **tuning: Any) -> Callable[[bpy.types.Object,
 
 copy, network, paper, full = map(_variant, ("copy", "network", "paper", "full"))
 
-# Without ESO its rounds are made in joint space. Without the network, two more rounds take its place.
-no_eso = _variant(encoder_rounds=0)
-no_network = _variant(use_network=False, loose_rounds=4, approach_rounds=3)
+# Without ESO its rounds are made in joint space.
+no_eso = _variant(use_eso=False)
+no_network = _variant(use_network=False)
 
 paper_no_contacts = _variant("paper", keep_contacts=0)
 paper_no_penetration = _variant("paper", avoid_penetration=0)
 paper_no_feet = _variant("paper", plant_feet=0)
 paper_no_geodesic = _variant("paper", geodesic_weights=False)
-paper_in_joint_space = _variant("paper", encoder_rounds=0)
+paper_in_joint_space = _variant("paper", use_eso=False)
 
 
 def thinned(source: bpy.types.Object, target: bpy.types.Object) -> None:

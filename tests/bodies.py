@@ -60,7 +60,7 @@ def solve_request(frames=HIPS, target=None, method="full", motion=None, edits=()
 
 
 def solved(*arguments, **keywords):
-    from camr_blender.solver.pipeline import solve  # not every Blender's tests have torch
+    from camr_blender.solver.session import solve  # not every Blender's tests have torch
 
     return solve(solve_request(*arguments, **keywords))[0]
 
@@ -155,6 +155,6 @@ class Bones:
 
 
 def prepared(character):
-    from camr_blender.solver.prepared import bodies_of  # not every Blender's tests have torch
+    from camr_blender.solver.plan.body_cache import bodies_of  # not every Blender's tests have torch
 
     return bodies_of([character], "cpu")[0][0]

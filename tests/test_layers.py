@@ -29,17 +29,18 @@ LAYERS = [
 ]
 SOLVER_LAYERS = [
     "maths",
-    "body",
+    "geometry",
     "contacts",
-    "energy",
+    "optimise",
+    "terms",
+    "plan",
     "learned",
-    "full",
     "paper",
-    "prepared",
-    "passes",
-    "kept",
+    "metrics",
+    "schedules",
+    "solve_cache",
     "devices",
-    "pipeline",
+    "session",
     "process",
 ]
 WITHOUT_BLENDER = LAYERS[: LAYERS.index("scene")]

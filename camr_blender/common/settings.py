@@ -16,19 +16,15 @@ FEET = ("foot.l", "foot.r")
 
 @dataclass(frozen=True)
 class Tuning:
-    """Strengths are multiples of the default. The fields after them exist for ablations and are not public."""
+    """Strengths are multiples of the default. The fields after them are not public."""
 
     keep_contacts: float = 1.0
     avoid_penetration: float = 1.0
     plant_feet: float = 1.0
     geodesic_weights: bool = True
     use_network: bool = True
-    leg_rounds: int = 1  # on every third frame, as are all but the polish's
-    encoder_rounds: int = 2  # of the loose ones; with none, `paper` optimises the pose itself
-    loose_rounds: int = 3
-    approach_rounds: int = 2
-    settling_rounds: int = 2
-    polish_rounds: int = 2
+    use_eso: bool = True  # without it, its rounds are made in joint space
+    verbose: bool = False  # the solution has a line for each step
 
 
 @dataclass(frozen=True)

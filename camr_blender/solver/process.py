@@ -12,10 +12,10 @@ import torch
 
 from ..worker.serving import serve
 from .devices import CPU, device_name, timed_trial, verdict_on
+from .learned.weights import network_on
 from .maths.forking import allow_forking
 from .maths.tensors import choose_device
-from .pipeline import preview, solve, solve_on
-from .prepared import network_on
+from .session import preview, solve, solve_on
 
 
 def describe(weights: str) -> dict[str, str]:

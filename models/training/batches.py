@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from camr_blender.solver.energy.terms import Body
 from camr_blender.solver.maths.tensors import moved, take
+from camr_blender.solver.terms.problem import Body
 
 from .bodies import stretched
 from .clips import sampling_odds

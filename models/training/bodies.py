@@ -9,15 +9,15 @@ import torch
 from camr_blender.humanoid.mannequin.body import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, SPINE, both
 from camr_blender.humanoid.types import Character
-from camr_blender.solver.energy.terms import Body, prepare_body
 from camr_blender.solver.maths.tensors import tensor, unit
+from camr_blender.solver.terms.problem import Body, prepare_body
 
 from .characters import caricature_scales, loosely_skinned, read_character, reshaped
 
 
 def random_build(random: np.random.Generator) -> Build:
-    def vary(spread: float) -> float:
-        return float(np.exp(random.uniform(-spread, spread)))
+    def vary(dilate: float) -> float:
+        return float(np.exp(random.uniform(-dilate, dilate)))
 
     fat = random.uniform(-0.12, 0.25) if random.random() < 0.45 else random.uniform(0.25, 1.25)
     cartoon = 0.0 if random.random() < 0.55 else random.uniform(0, 1)

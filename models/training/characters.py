@@ -43,8 +43,8 @@ def reshaped(character: Character, scales: Array) -> Character:
 def caricature_scales(character: Character, random: np.random.Generator) -> Array:
     """[52, 3] for `reshaped`: fatter, bigger-headed or otherwise, as far as the body is not so already."""
 
-    def vary(spread: float) -> float:
-        return float(np.exp(random.uniform(-spread, spread)))
+    def vary(dilate: float) -> float:
+        return float(np.exp(random.uniform(-dilate, dilate)))
 
     def towards(part: str, widest: float) -> float:
         own = character.vertices[character.weights @ TO_PARTS[:, PART[part]] > 0.5]

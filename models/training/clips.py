@@ -16,14 +16,14 @@ from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard_motion
 from camr_blender.humanoid.skeleton import FEET, PARENTS, both
 from camr_blender.humanoid.types import Character, Motion
-from camr_blender.solver.body.hands import HandShapes, hand_length, hand_shapes, matching_samples
-from camr_blender.solver.body.obstacles import Floor, OwnBody
-from camr_blender.solver.body.surface import Surface, make_surface
-from camr_blender.solver.contacts.hand_touches import Imprints, study_hands
+from camr_blender.solver.contacts.hand_touches import ContactMaps, detect_hand_touches
 from camr_blender.solver.contacts.limb_touches import limbs_by_frame
 from camr_blender.solver.contacts.touches import HANDS, OWN_BODY, Touches
-from camr_blender.solver.contacts.world_touches import study_world
-from camr_blender.solver.maths.kinematics import MotionTensors, full_pose
+from camr_blender.solver.contacts.world_touches import detect_world_touches
+from camr_blender.solver.geometry.hands import HandShapes, hand_length, hand_shapes, matching_samples
+from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
+from camr_blender.solver.geometry.obstacles import Floor, OwnBody
+from camr_blender.solver.geometry.surface import Surface, make_surface
 from camr_blender.solver.maths.tensors import combine, concatenate, pick
 from camr_blender.solver.maths.timeline import FPS, KNOT_FRAMES
 
@@ -45,7 +45,7 @@ class Excerpts:
     rests: Touches  # on the floor, and of limbs on each other
     floor: Tensor
     hands: HandShapes  # only the corners of their boxes, at the size of the `usual_performer`'s
-    imprints: Imprints  # on that performer's samples
+    contact_maps: ContactMaps  # on that performer's samples
 
 
 @cache
@@ -90,20 +90,22 @@ def _from_file(
     motion = motion.take(chosen)
     clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
-    touches, imprints = study_hands(surface, clip, 1e-3, stand_in=True)
+    touches, contact_maps = detect_hand_touches(surface, clip, 1e-3, stand_in=True)
     hands, twins = hand_shapes(surface, full_pose(surface.joints, clip)), matching_samples(surface, usual_performer())
     scale = hand_length(usual_performer()) / hand_length(surface)
     hands = HandShapes(scale * torch.stack(tuple(hands.points.aminmax(dim=2)), 2), hands.turns, scale * hands.wrists)
-    imprints = combine(lambda values: values.gather(2, twins.expand_as(values)), imprints)
+    contact_maps = combine(lambda values: values.gather(2, twins.expand_as(values)), contact_maps)
     floor = full_pose(surface.joints, clip).positions[..., 2].amin(1).clamp(max=0)
     joints = surface.joints.expand(len(chosen), -1, -1)
-    flat = Excerpts(clip, joints, touches, _rests(surface, clip, floor), floor, hands, imprints)
+    flat = Excerpts(clip, joints, touches, _rests(surface, clip, floor), floor, hands, contact_maps)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
 
 
 def _rests(surface: Surface, clip: MotionTensors, floor: Tensor) -> Touches:
     """The strongest of those that last through an excerpt."""
-    on_floor = study_world(surface, clip, (Floor(floor, False), OwnBody()), [False] * 2, 1e-3, stand_in=True)[0]
+    on_floor = detect_world_touches(surface, clip, (Floor(floor, False), OwnBody()), [False] * 2, 1e-3, stand_in=True)[
+        0
+    ]
     touches = concatenate([on_floor, limbs_by_frame(surface, clip, stand_in=True)], 1)
     lasting = touches.strength.unflatten(0, (-1, FRAMES)).amin(1).repeat_interleave(FRAMES, 0)
     strongest = lasting.topk(SLOTS).indices

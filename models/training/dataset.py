@@ -10,12 +10,12 @@ import numpy as np
 import torch
 
 from camr_blender.errors import RetargetError
-from camr_blender.solver.body.hands import HandShapes
-from camr_blender.solver.body.surface import Surface
-from camr_blender.solver.contacts.hand_touches import Imprints
+from camr_blender.solver.contacts.hand_touches import ContactMaps
 from camr_blender.solver.contacts.touches import Touches
-from camr_blender.solver.energy.terms import Body
-from camr_blender.solver.maths.kinematics import MotionTensors
+from camr_blender.solver.geometry.hands import HandShapes
+from camr_blender.solver.geometry.kinematics import MotionTensors
+from camr_blender.solver.geometry.surface import Surface
+from camr_blender.solver.terms.problem import Body
 
 from .bodies import random_bodies
 from .clips import Excerpts, load_excerpts
@@ -62,7 +62,7 @@ def _shuffled(paths: Iterable[Path]) -> list[Path]:
 def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
         save_atomically(prepare(), cache)
-    with torch.serialization.safe_globals([Excerpts, MotionTensors, Touches, HandShapes, Imprints, Body, Surface]):
+    with torch.serialization.safe_globals([Excerpts, MotionTensors, Touches, HandShapes, ContactMaps, Body, Surface]):
         return torch.load(cache, weights_only=True)
 
 

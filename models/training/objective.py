@@ -8,28 +8,29 @@ from torch import Tensor
 
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.skeleton import FEET, both
-from camr_blender.solver.body.hands import hand_shapes
-from camr_blender.solver.body.obstacles import Floor, OwnBody
-from camr_blender.solver.body.surface import Surface
-from camr_blender.solver.contacts.gestures import Gestures, carry_gestures
 from camr_blender.solver.contacts.goals import make_goals
-from camr_blender.solver.energy.foot_plan import Feet, FootPlan, pin_links, plan_feet
-from camr_blender.solver.energy.joint_limits import hinge_axes
-from camr_blender.solver.energy.links import follow, link_cost, pruned
-from camr_blender.solver.energy.posture import posture_cost, roughness_cost
-from camr_blender.solver.energy.source_study import track_feet
-from camr_blender.solver.energy.surroundings import World, carry_touches
-from camr_blender.solver.energy.terms import Body, Objective, find_links, plain_objective
+from camr_blender.solver.contacts.hands.gestures import Gestures, carry_gestures
+from camr_blender.solver.geometry.hands import hand_shapes
+from camr_blender.solver.geometry.kinematics import MotionTensors, Pose, corrected, forward_kinematics, full_pose
+from camr_blender.solver.geometry.obstacles import Floor, OwnBody
+from camr_blender.solver.geometry.surface import Surface
+from camr_blender.solver.learned.demands import measure_demands
 from camr_blender.solver.learned.network import Network, Trace, frame_features
-from camr_blender.solver.learned.sensing import sense
-from camr_blender.solver.maths.kinematics import MotionTensors, Pose, corrected, forward_kinematics, full_pose
 from camr_blender.solver.maths.tensors import combine, concatenate, moved, take, tensor
+from camr_blender.solver.optimise.residuals import follow, pruned, residual_cost
+from camr_blender.solver.plan.source_analysis import track_feet
+from camr_blender.solver.terms.energy import find_residuals
+from camr_blender.solver.terms.footholds import Feet, FootPlan, foothold_residuals, plan_feet
+from camr_blender.solver.terms.joint_limits import hinge_axes
+from camr_blender.solver.terms.posture import posture_cost, roughness_cost
+from camr_blender.solver.terms.problem import Body, Problem, plain_problem
+from camr_blender.solver.terms.world import World, carry_touches
 
 from .clips import FRAMES, RATE, Excerpts, leg_lengths, usual_performer
 
 SEARCHED_FRAMES = 2  # as in the paper, geometry is evaluated on a few frames of each excerpt
-SMOOTHNESS = 0.5
-PIN_STRENGTH = 0.25  # at the polish's stiffness, a millimetre at the feet would drown all that the arms have to learn
+ACCELERATION = 0.5
+PIN_STRENGTH = 0.25  # at the polish's weight, a millimetre at the feet would drown all that the arms have to learn
 PIN_STRAY = 1.5  # cm; over a whole clip, a foot's plan strays further from the copy than in a few frames
 CALM_ENERGY = 200.0
 
@@ -39,12 +40,12 @@ class Batch:
     """Frames are flattened: each body's excerpts in turn."""
 
     bodies: list[Body]
-    objective: Objective
+    problem: Problem
     joints: Tensor
     plan: FootPlan
     motion_features: Tensor
     pose_features: Tensor
-    senses: Tensor
+    demands: Tensor
 
 
 def by_time(values: Tensor) -> Tensor:
@@ -75,21 +76,21 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
     gestures = concatenate([_gestures(take(flat, rows), body.surface) for body, rows in excerpts_by_body])
-    objective = replace(
-        plain_objective(source, copy, copied, goals, hinges, floor),
+    problem = replace(
+        plain_problem(source, copy, copied, goals, hinges, floor),
         gestures=gestures,
         world=World((Floor(floor, False), OwnBody()), rests, None),
     )
     feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
-    senses = torch.cat([sense(body, take(objective, rows), take(plan, rows)) for body, rows in performed])
-    return Batch(bodies, objective, joints, plan, motion, pose, senses)
+    demands = torch.cat([measure_demands(body, take(problem, rows), take(plan, rows)) for body, rows in performed])
+    return Batch(bodies, problem, joints, plan, motion, pose, demands)
 
 
 def _gestures(excerpt: Excerpts, surface: Surface) -> Gestures:
     ours = hand_shapes(surface, full_pose(surface.joints, excerpt.clip))
     imposed, performer = excerpt.touches.gap < 0, moved(usual_performer(), surface.joints.device)
-    return carry_gestures(performer, excerpt.hands, excerpt.touches, imposed, excerpt.imprints, surface, ours, RATE)
+    return carry_gestures(performer, excerpt.hands, excerpt.touches, imposed, excerpt.contact_maps, surface, ours, RATE)
 
 
 def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random: np.random.Generator) -> FootPlan:
@@ -104,28 +105,28 @@ def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random
 
 def predict(network: Network, batch: Batch, state: Tensor) -> tuple[Trace, Tensor]:
     bodies = network.describe_bodies([body.surface for body in batch.bodies])
-    inputs = by_time(batch.motion_features), by_time(batch.pose_features), by_time(batch.senses)
-    hips = by_time(batch.objective.copy.rotations[:, 0])
+    inputs = by_time(batch.motion_features), by_time(batch.pose_features), by_time(batch.demands)
+    hips = by_time(batch.problem.copy.rotations[:, 0])
     return network(*inputs, bodies.repeat_interleave(state.shape[1] // len(bodies), 0), hips, state)
 
 
 def energy(batch: Batch, correction: Tensor, searched: Tensor) -> Tensor:
     """[E] the mean energy a frame of a [FRAMES, E, 23, 3] correction. Geometry is searched on the `searched` frames."""
     flat = correction.transpose(0, 1).flatten(0, 1)
-    pose = forward_kinematics(batch.joints, corrected(batch.objective.copy, flat))
+    pose = forward_kinematics(batch.joints, corrected(batch.problem.copy, flat))
     chosen = torch.arange(len(flat), device=flat.device).view(len(batch.bodies), -1, FRAMES)[..., searched].flatten(1)
     found = [
-        find_links(body, take(batch.objective, rows), flat[rows], Tuning())
+        find_residuals(body, take(batch.problem, rows), flat[rows], Tuning())
         for body, rows in zip(batch.bodies, chosen, strict=True)
     ]
-    links, anchor = pruned(concatenate([pair[0] for pair in found])), concatenate([pair[1] for pair in found])
-    pins = pin_links(batch.plan, pose, PIN_STRENGTH)
-    geometry = link_cost(links, follow(links, anchor, take(pose, chosen.flatten())))
+    residuals, linearised = pruned(concatenate([pair[0] for pair in found])), concatenate([pair[1] for pair in found])
+    pins = foothold_residuals(batch.plan, pose, PIN_STRENGTH)
+    geometry = residual_cost(residuals, follow(residuals, linearised, take(pose, chosen.flatten())))
     terms = [
         geometry.view(-1, len(searched)).T,
-        by_time(posture_cost(flat, pose, batch.objective.copied)),
-        by_time(link_cost(pins, pins.gap)),
-        roughness_cost(correction, SMOOTHNESS),
+        by_time(posture_cost(flat, pose, batch.problem.copied)),
+        by_time(residual_cost(pins, pins.value)),
+        roughness_cost(correction, ACCELERATION),
     ]
     return torch.stack([term.mean(0) for term in terms]).sum(0)
 

@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from camr_blender.solver.body.surface import pose_surface
-from camr_blender.solver.energy.collision import ARMS, HAND_AND_FOREARM_PROBES, deepest
+from camr_blender.solver.geometry.kinematics import corrected, full_pose
+from camr_blender.solver.geometry.surface import pose_surface
 from camr_blender.solver.learned.network import HIDDEN, Network, Trace
-from camr_blender.solver.maths.kinematics import corrected, full_pose
 from camr_blender.solver.maths.tensors import take
-from camr_blender.solver.passes.measuring import BURIED_DEPTH
+from camr_blender.solver.metrics.measuring import BURIED_DEPTH
+from camr_blender.solver.terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
 
 from .clips import FRAMES
 from .objective import Batch, energy, loss_of, predict
@@ -41,7 +41,7 @@ def _buried_pct(batch: Batch, correction: Tensor) -> float:
     rows = torch.arange(len(flat), device=flat.device).chunk(len(batch.bodies))
     depths = []
     for body, own in zip(batch.bodies, rows, strict=True):
-        pose = full_pose(body.surface.joints, corrected(take(batch.objective.copy, own), flat[own]))
+        pose = full_pose(body.surface.joints, corrected(take(batch.problem.copy, own), flat[own]))
         found = deepest(body.surface, pose_surface(body.surface, pose), ARMS)
         depths += [-distance[:, :HAND_AND_FOREARM_PROBES] for distance, _ in found]
     return 100 * (torch.cat(depths) > BURIED_DEPTH).float().mean().item()

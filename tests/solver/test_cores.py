@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from camr_blender.solver.kept import forget_solves
 from camr_blender.solver.maths.cores import by_frames, sharing_cores, side_by_side
 from camr_blender.solver.maths.tensors import constant
+from camr_blender.solver.solve_cache import forget_solves
 from tests.bodies import bulky, positions, solved
 
 

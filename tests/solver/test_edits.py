@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from camr_blender.contact import Contact
-from camr_blender.solver import kept, pipeline
-from camr_blender.solver.passes.patching import stretches_of
+from camr_blender.solver import session, solve_cache
+from camr_blender.solver.schedules.edit import stretches_of
 from tests.bodies import body, bulky, positions, routine, solved
 
 FRAMES = slice(60, 211)
@@ -64,7 +64,7 @@ def test_edits_in_any_order_with_the_solve_kept_or_not_give_the_same_motion(seed
     edits.append(Contact("hand.l", "thigh.l", (first := int(random.integers(100))), first + 5))
     for count in (1, 2, 3):
         one_by_one = solved(frames, edits=edits[:count])
-    kept.forget_solves()
+    solve_cache.forget_solves()
     at_once = solved(frames, edits=[edits[at] for at in (2, *random.permutation(2))])
     assert moved(one_by_one, at_once).max() < 1e-3 and one_by_one.figures["contacts"] == at_once.figures["contacts"]
 
@@ -80,19 +80,19 @@ def test_an_edited_loop_still_closes(first):
 
 
 def test_an_edit_does_not_solve_the_clip_again_but_any_other_change_does(monkeypatch):
-    solves, real, frames = [], pipeline.study_scene, slice(126, 130)
-    monkeypatch.setattr(pipeline, "study_scene", lambda *given: solves.append(1) or real(*given))
-    kept.forget_solves()
+    solves, real, frames = [], session.analyse_scene, slice(126, 130)
+    monkeypatch.setattr(session, "analyse_scene", lambda *given: solves.append(1) or real(*given))
+    solve_cache.forget_solves()
     solved(frames)
     solved(frames, edits=[Contact("hand.r", "head", 0, 3)])
     assert len(solves) == 1
     softer = replace(bulky(), softness=np.full(len(bulky().vertices), 0.1, np.float32))
     for change in ({"plant_feet": 2}, {"target": softer}, {"motion": routine(slice(87, 91))}, {"target": body()}):
         solved(frames, **change)
-    assert len(solves) == 5 and len(kept._kept) == kept.MOST_SOLVES
-    monkeypatch.setattr(kept, "MOST_FRAMES", 5)
+    assert len(solves) == 5 and len(solve_cache._kept) == solve_cache.MOST_SOLVES
+    monkeypatch.setattr(solve_cache, "MOST_FRAMES", 5)
     solved(frames)
-    assert len(kept._kept) == 1
+    assert len(solve_cache._kept) == 1
 
 
 def test_edits_outside_the_clip_change_nothing():

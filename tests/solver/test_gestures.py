@@ -9,12 +9,12 @@ import torch
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, both
-from camr_blender.solver.body.proximity import clearance
-from camr_blender.solver.body.sampling import SLICES
-from camr_blender.solver.body.surface import pose_surface
-from camr_blender.solver.energy.fingers import finger_jacobian
-from camr_blender.solver.energy.links import make_links
-from camr_blender.solver.maths.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
+from camr_blender.solver.geometry.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
+from camr_blender.solver.geometry.proximity import clearance
+from camr_blender.solver.geometry.sampling import SLICES
+from camr_blender.solver.geometry.surface import pose_surface
+from camr_blender.solver.optimise.residuals import make_residuals
+from camr_blender.solver.terms.fingers import finger_jacobian
 from tests.bodies import (
     CLAP,
     WALK,
@@ -140,7 +140,7 @@ def test_the_fingers_jacobian_matches_finite_differences(seed):
     direction, change = torch.tensor([0.6, 0.0, 0.8]), torch.zeros(1, FINGER_ROWS[-1] + 1, 3)
     change[:, FINGER_ROWS] = 0.01 * torch.randn(4, 3, generator=torch.Generator().manual_seed(seed))
     before, after = (pose_surface(surface, full_pose(surface.joints, corrected(clip, c))) for c in (0 * change, change))
-    links = make_links(
+    residuals = make_residuals(
         before.points[:, own],
         direction,
         surface.weights[own],
@@ -149,7 +149,7 @@ def test_the_fingers_jacobian_matches_finite_differences(seed):
         1,
         samples=(own[None], 0 * own[None]),
     )
-    predicted = finger_jacobian(surface, links, before.pose) @ change[0, FINGER_ROWS].flatten()
+    predicted = finger_jacobian(surface, residuals, before.pose) @ change[0, FINGER_ROWS].flatten()
     assert (
         torch.allclose(predicted, (after.points - before.points)[:, own] @ direction, atol=0.005)
         and predicted.abs().max() > 0.04

@@ -9,15 +9,8 @@ import torch
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid import pose as numpy_pose
 from camr_blender.humanoid.skeleton import JOINT
-from camr_blender.solver.body.proximity import nearest_of
 from camr_blender.solver.contacts.foot_contacts import detect_foot_contacts
-from camr_blender.solver.energy.links import follow, link_cost
-from camr_blender.solver.energy.posture import roughness_cost
-from camr_blender.solver.energy.source_study import make_objective, study
-from camr_blender.solver.energy.terms import find_links
-from camr_blender.solver.full.newton import link_jacobian, turn_axes
-from camr_blender.solver.maths.banded import SmoothSystem, solve_smooth
-from camr_blender.solver.maths.kinematics import (
+from camr_blender.solver.geometry.kinematics import (
     MotionTensors,
     corrected,
     forward_kinematics,
@@ -25,12 +18,19 @@ from camr_blender.solver.maths.kinematics import (
     to_matrix,
     to_vector,
 )
-from camr_blender.solver.maths.skinning import point_basis, skin
+from camr_blender.solver.geometry.proximity import nearest_of
+from camr_blender.solver.geometry.skinning import point_basis, skin
 from camr_blender.solver.maths.tensors import tensor
 from camr_blender.solver.maths.timeline import in_windows
+from camr_blender.solver.optimise.banded import SmoothSystem, solve_smooth
+from camr_blender.solver.optimise.residuals import follow, residual_cost
 from camr_blender.solver.paper import terms as paper_terms
 from camr_blender.solver.paper.cone_field import cone_field, cones_of, interpenetration_term
 from camr_blender.solver.paper.triangles import edges_cross
+from camr_blender.solver.plan.source_analysis import analyse_source, make_problem
+from camr_blender.solver.terms.energy import find_residuals
+from camr_blender.solver.terms.jacobians import residual_jacobian, turn_axes
+from camr_blender.solver.terms.posture import roughness_cost
 from tests.bodies import body, bulky, prepared, random_motion, routine
 
 CPU = torch.device("cpu")
@@ -87,36 +87,37 @@ def problem():
     source, target = prepared(body()), prepared(bulky())
     motion = routine(np.array([84, 130, 172]))
     copy = MotionTensors.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
-    return target, make_objective(study(source.surface, MotionTensors.of(motion, CPU), 1.0, False), target, copy)
+    return target, make_problem(analyse_source(source.surface, MotionTensors.of(motion, CPU), 1.0, False), target, copy)
 
 
 @seeds
 def test_the_jacobian_agrees_with_automatic_differentiation(problem, seed):
-    target, objective = problem
+    target, problem = problem
     correction, direction = noise(seed, 3, 23, 3, scale=0.1), noise(seed + 9, 3, 23, 3)
-    links, anchor = find_links(target, objective, correction, Tuning())
+    residuals, linearised = find_residuals(target, problem, correction, Tuning())
 
     def gaps(value):
-        return follow(links, anchor, forward_kinematics(target.surface.joints, corrected(objective.copy, value)))
+        return follow(residuals, linearised, forward_kinematics(target.surface.joints, corrected(problem.copy, value)))
 
     joints = torch.arange(22)
-    jacobian = link_jacobian(links, anchor, turn_axes(objective.copy, anchor, correction, joints), joints)
+    jacobian = residual_jacobian(residuals, linearised, turn_axes(problem.copy, linearised, correction, joints), joints)
     expected = torch.autograd.functional.jvp(gaps, correction, direction)[1]
     assert torch.allclose((jacobian @ direction.flatten(1)[..., None])[..., 0], expected, atol=0.5, rtol=0.02)
 
 
 def test_a_step_down_the_gradient_lowers_the_measured_energy(problem):
-    target, objective = problem
+    target, problem = problem
     correction = torch.zeros(3, 23, 3, requires_grad=True)
-    links, anchor = find_links(target, objective, correction, Tuning())
-    cost = link_cost(
-        links, follow(links, anchor, forward_kinematics(target.surface.joints, corrected(objective.copy, correction)))
+    residuals, linearised = find_residuals(target, problem, correction, Tuning())
+    cost = residual_cost(
+        residuals,
+        follow(residuals, linearised, forward_kinematics(target.surface.joints, corrected(problem.copy, correction))),
     )
     gradient = torch.autograd.grad(cost.sum(), correction)[0]
-    links, _ = find_links(
-        target, objective, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning()
+    residuals, _ = find_residuals(
+        target, problem, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning()
     )
-    assert (link_cost(links, links.gap) < cost).all()
+    assert (residual_cost(residuals, residuals.value) < cost).all()
 
 
 def test_a_steadily_changing_correction_is_not_rough():

@@ -7,21 +7,21 @@ import torch
 from camr_blender import RetargetError
 from camr_blender.common.files import weights_path
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, both
-from camr_blender.solver.body.surface import reference_pose
-from camr_blender.solver.energy.links import make_links
-from camr_blender.solver.full.polish import UPPER
+from camr_blender.solver.geometry.kinematics import Pose, to_matrix
+from camr_blender.solver.geometry.surface import reference_pose
 from camr_blender.solver.learned import network as layers
+from camr_blender.solver.learned.demands import DEMANDS, joint_pulls
 from camr_blender.solver.learned.eso import EncoderSpace
 from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network
-from camr_blender.solver.learned.sensing import SENSES, joint_pulls
 from camr_blender.solver.learned.weights import FORMAT_VERSION, load_network
-from camr_blender.solver.maths.kinematics import Pose, to_matrix
+from camr_blender.solver.optimise.residuals import make_residuals
+from camr_blender.solver.terms.temporal import UPPER
 from tests.bodies import body
 
 
 def inputs(frames=4):
     torch.manual_seed(0)
-    widths = (layers.MOTION_FEATURES + layers.TOUCH_FEATURES, layers.POSE_FEATURES, SENSES)
+    widths = (layers.MOTION_FEATURES + layers.TOUCH_FEATURES, layers.POSE_FEATURES, DEMANDS)
     by_frame = [0.3 * torch.randn(frames, 1, width) for width in widths]
     return (
         *by_frame,
@@ -60,7 +60,7 @@ def pushed_hand(gap):
     pose = reference_pose(torch.tensor(body().joints, dtype=torch.float32))
     influence = torch.eye(BODY_JOINTS)[JOINT["hand.l"]] - torch.eye(BODY_JOINTS)[JOINT["spine2"]]
     point, up = pose.positions[:, [JOINT["hand.l"]]], torch.tensor([0.0, 0, 1])
-    return make_links(point, up, influence, torch.tensor([[gap]]), 16.0, 1.5), pose
+    return make_residuals(point, up, influence, torch.tensor([[gap]]), 16.0, 1.5), pose
 
 
 def test_a_sunken_hand_pulls_only_on_the_joints_that_can_free_it():
@@ -75,10 +75,10 @@ def test_a_sunken_hand_pulls_only_on_the_joints_that_can_free_it():
 def test_pulls_do_not_depend_on_where_the_character_stands_or_faces(seed):
     torch.manual_seed(seed)
     turn, shift = to_matrix(torch.randn(3)), 100 * torch.randn(3)
-    links, pose = pushed_hand(-3.0)
-    elsewhere = replace(links, point=links.point @ turn.T + shift, direction=links.direction @ turn.T)
+    residuals, pose = pushed_hand(-3.0)
+    elsewhere = replace(residuals, point=residuals.point @ turn.T + shift, direction=residuals.direction @ turn.T)
     moved = joint_pulls(elsewhere, Pose(turn @ pose.rotations, pose.positions @ turn.T + shift))
-    assert torch.allclose(moved, joint_pulls(links, pose), atol=1e-3)
+    assert torch.allclose(moved, joint_pulls(residuals, pose), atol=1e-3)
 
 
 def test_weights_of_format_1_compute_what_they_did(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from camr_blender.humanoid.rotations import from_rotation_vector
-from camr_blender.solver.body.shapes import NEAR_PATH, Shape, facing_out, sample_mesh
+from camr_blender.solver.geometry.shapes import NEAR_PATH, Shape, facing_out, sample_mesh
 
 CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
 QUADS = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3))

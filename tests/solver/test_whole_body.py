@@ -11,7 +11,7 @@ from camr_blender.humanoid.mannequin.routine import HANGING, act_out
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
 from camr_blender.humanoid.skeleton import JOINTS, PART, TO_PARTS
 from camr_blender.humanoid.types import Motion
-from camr_blender.solver.pipeline import solve
+from camr_blender.solver.session import solve
 from tests.bodies import body, bulky, positions, solve_request, solved, with_joint
 
 STUBBY = Build(chest=1.3, belly=1.5, hips=1.4, head=1.9, leg_length=0.6, leg_girth=1.7, stance=1.35, feet=1.4)

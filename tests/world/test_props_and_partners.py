@@ -12,9 +12,9 @@ from camr_blender.humanoid.skeleton import PART, TO_PARTS
 from camr_blender.retargeting import run
 from camr_blender.scene.reading.world import Pair, Surroundings
 from camr_blender.scene.showing.mannequins import add_performer
+from camr_blender.solver.learned.weights import network_on
 from camr_blender.solver.maths import timeline
-from camr_blender.solver.pipeline import solve
-from camr_blender.solver.prepared import network_on
+from camr_blender.solver.session import solve
 from tests.bodies import body, bulky, prepared, routine, shuffle_loop
 from tests.encounters import (
     between,

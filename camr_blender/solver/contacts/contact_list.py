@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...contact import FLOOR_NAME, Contact
 from ...humanoid.skeleton import PART, PARTS
-from ..body.obstacles import Floor, Obstacle, OwnBody, Partner
+from ..geometry.obstacles import Floor, Obstacle, OwnBody, Partner
 from ..maths.timeline import runs_of
 from .touches import FEET_PARTS, FLOOR, HANDS, OWN_BODY, Touches, slots_on, touching
 

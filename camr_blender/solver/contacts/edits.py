@@ -11,12 +11,12 @@ from ...contact import Contact
 from ...errors import RetargetError
 from ...humanoid.skeleton import PART, PARTS, limb_of
 from ...humanoid.types import Array
-from ..body.correspondence import describe_places
-from ..body.obstacles import UP, Floor, Obstacle, OwnBody, Partner, Places, Rigid, placed
-from ..body.proximity import FAR
-from ..body.sampling import PART_OF_SAMPLE, SLICES
-from ..body.surface import Surface, pose_surface
-from ..maths.kinematics import MotionTensors, full_pose
+from ..geometry.correspondence import describe_places
+from ..geometry.kinematics import MotionTensors, full_pose
+from ..geometry.obstacles import UP, Floor, Obstacle, OwnBody, Partner, Places, Rigid, placed
+from ..geometry.proximity import FAR
+from ..geometry.sampling import PART_OF_SAMPLE, SLICES
+from ..geometry.surface import Surface, pose_surface
 from ..maths.tensors import combine, concatenate, constant, length, take, tensor
 from .contact_list import PAUSE_SECONDS, labels_of, slots_of
 from .hand_touches import HAND_SLOTS
@@ -127,7 +127,7 @@ def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
     place = describe_places(target)[sample]
     if edit.is_on_own_body:
         return replace(state, place=place, label=0 * state.label + int(PART_OF_SAMPLE[sample]))
-    return replace(state, spot=place)
+    return replace(state, effector_point=place)
 
 
 def _as_detected(edit: Contact, touches: Touches, obstacles: Sequence[Obstacle], frames: Array) -> Touches | None:
@@ -171,13 +171,13 @@ def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
             points[SLICES[part]].mean(0, keepdim=True) if with_palm else points[SLICES[part]], surface
         )
         ours, theirs = divmod(int(distances.argmin()), len(surface))
-        spot = constant(PALM, points) if with_palm else describe_places(on.source)[SLICES[part]][ours]
-        choices.append((float(distances.min()), places[theirs], spot, (part, number, label)))
+        effector_point = constant(PALM, points) if with_palm else describe_places(on.source)[SLICES[part]][ours]
+        choices.append((float(distances.min()), places[theirs], effector_point, (part, number, label)))
     if not choices:
         raise RetargetError(
             f"'{edit.label}': '{edit.other}' is not among the scenery, props and partners, or lies far from the path. "
             "Add it to them, or remove this contact."
         )
-    _, place, spot, numbers = min(choices, key=lambda choice: choice[0])
+    _, place, effector_point, numbers = min(choices, key=lambda choice: choice[0])
     one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers, points.device)
-    return Touches(one, one, 0 * one, one / 2, place, spot, own, obstacle, label_of, 0 * one)
+    return Touches(one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one)

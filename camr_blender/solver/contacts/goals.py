@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from ..body.correspondence import find_places
-from ..body.surface import Surface
+from ..geometry.correspondence import find_places
+from ..geometry.surface import Surface
 from ..maths.tensors import combine, indices, pick
 from .hand_touches import NEARBY
 from .touches import HANDS, Touches
@@ -28,8 +28,8 @@ class Goals:
     described: Tensor  # [F, 6, 6] the place, independent of the body
     patch: Tensor  # [F, 6, PATCH_SAMPLES] samples round the place, nearest first
     place_mix: Tensor  # [F, 6, BLEND_SAMPLES] weights of the patch's first samples, which blend to the place
-    spot: Tensor  # [F, 6, BLEND_SAMPLES] samples of the hand
-    spot_mix: Tensor  # [F, 6, BLEND_SAMPLES]
+    effector_point: Tensor  # [F, 6, BLEND_SAMPLES] samples of the hand
+    effector_point_mix: Tensor  # [F, 6, BLEND_SAMPLES]
 
     @property
     def on_hand(self) -> Tensor:
@@ -48,8 +48,10 @@ def make_goals(touches: Touches, target: Surface) -> Goals:
     parts = strongest.flatten(1)
     live = (slots.nearness > 0).flatten().nonzero()[:, 0]
     patch = locate(target, parts, slots.place, live, PATCH_SAMPLES)
-    spot = locate(target, indices(SLOT_HANDS, parts).expand_as(parts), slots.spot, live, BLEND_SAMPLES)
-    return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *patch, *spot)
+    effector_point = locate(
+        target, indices(SLOT_HANDS, parts).expand_as(parts), slots.effector_point, live, BLEND_SAMPLES
+    )
+    return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *patch, *effector_point)
 
 
 def locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:

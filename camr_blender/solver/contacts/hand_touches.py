@@ -6,13 +6,25 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import PART, PARTS, SIDES
-from ..body.correspondence import describe_places
-from ..body.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near, clearances, take_bearings
-from ..body.sampling import CLUSTER, COUNTS, SLICES
-from ..body.surface import PosedSurface, Surface, pose_surface
+from ..geometry.correspondence import describe_places
+from ..geometry.kinematics import PAIR, MotionTensors, full_pose
+from ..geometry.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near, clearances, take_bearings
+from ..geometry.sampling import CLUSTER, COUNTS, SLICES
+from ..geometry.surface import PosedSurface, Surface, pose_surface
 from ..maths.cores import by_frames
-from ..maths.kinematics import PAIR, MotionTensors, full_pose
-from ..maths.tensors import blur, combine, concatenate, constant, dot, indices, length, pick, ramp, take, unit
+from ..maths.tensors import (
+    combine,
+    concatenate,
+    constant,
+    dot,
+    gaussian_filter,
+    indices,
+    length,
+    pick,
+    smoothstep,
+    take,
+    unit,
+)
 from .touches import HANDS, OWN_BODY, STAND_IN_ERROR, TOUCHING, Touches
 
 RELEASED = 5.0  # cm; a contact has faded out by this distance
@@ -30,7 +42,7 @@ TOUCHABLE = tuple(
 
 
 @dataclass(frozen=True)
-class Imprints:
+class ContactMaps:
     """How each sample of each hand lies against whatever is nearest to it."""
 
     distance: Tensor  # [F, 2, samples] cm, negative inside
@@ -47,14 +59,18 @@ def split(touches: Touches) -> tuple[Touches, Touches]:
     return hands, combine(lambda values: values[:, HAND_SLOTS:], touches)
 
 
-def study_hands(surface: Surface, clip: MotionTensors, fps: float, stand_in: bool) -> tuple[Touches, Imprints]:
+def detect_hand_touches(
+    surface: Surface, clip: MotionTensors, fps: float, stand_in: bool
+) -> tuple[Touches, ContactMaps]:
     error = STAND_IN_ERROR if stand_in else 0.0
-    raw, imprints = by_frames(lambda span: _measure(surface, take(clip, span), error), len(clip.root))
+    raw, contact_maps = by_frames(lambda span: _measure(surface, take(clip, span), error), len(clip.root))
     sigma = STEADY_SECONDS * fps
     weight = (raw.strength + 0.05 * raw.nearness)[..., None]
-    total = blur(weight, sigma).clamp(min=1e-6)
-    place, spot = (blur(weight * values, sigma) / total for values in (raw.place, raw.spot))
-    return replace(raw, place=place, spot=spot), imprints
+    total = gaussian_filter(weight, sigma).clamp(min=1e-6)
+    place, effector_point = (
+        gaussian_filter(weight * values, sigma) / total for values in (raw.place, raw.effector_point)
+    )
+    return replace(raw, place=place, effector_point=effector_point), contact_maps
 
 
 def _near_hands(surface: Surface, posed: PosedSurface) -> tuple[tuple[Tensor, ...], Clearance]:
@@ -78,7 +94,7 @@ def _near_hands(surface: Surface, posed: PosedSurface) -> tuple[tuple[Tensor, ..
     return at, combine(gathered, found)
 
 
-def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touches, Imprints]:
+def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touches, ContactMaps]:
     posed = pose_surface(surface, full_pose(surface.joints, clip))
     at, found = _near_hands(surface, posed)
     frames, sides, _ = at
@@ -86,7 +102,7 @@ def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touch
     distance = (found.distance - error).clamp(min=0)
     # Points a little inside count more than those just touching. A sunken hand touches where it went in.
     from_wrist = length(surface.points[own] - surface.joints[PAIR["hand"]][sides, None])
-    sunk = ramp(found.distance.amin(1, keepdim=True), *SUNKEN) * from_wrist
+    sunk = smoothstep(found.distance.amin(1, keepdim=True), *SUNKEN) * from_wrist
     share = (-found.distance.clamp(min=-1.0) / PATCH_DEPTH - sunk / ENTRY).softmax(1)
     offsets = pick(posed.points, own, frames) - pick(posed.points, found.nearest, frames)
     normals = pick(posed.normals, found.nearest, frames)
@@ -95,16 +111,16 @@ def _measure(surface: Surface, clip: MotionTensors, error: float) -> tuple[Touch
         return values.new_full((len(clip.root), 2, len(PARTS), *values.shape[1:]), elsewhere).index_put_(at, values)
 
     gap, area = by_part(distance.amin(1), FAR), by_part((-distance / PATCH_DEPTH).exp().sum(1))
-    place, spot = (by_part((share[:, None] @ places[samples])[:, 0]) for samples in (found.nearest, own))
+    place, effector_point = (by_part((share[:, None] @ places[samples])[:, 0]) for samples in (found.nearest, own))
     lift = by_part(((share * dot(offsets, normals)).sum(1) - error).clamp(min=0))
     nearest, part = by_part(found.distance, FAR).min(2, keepdim=True)
     facing = by_part(-dot(unit(normals), unit(pick(posed.normals, own, frames)))).gather(2, part)
     # A hand that spans two parts belongs mostly to the one that more of it touches.
-    dominance = ramp(area / area.amax(2, keepdim=True).clamp(min=1e-9), 0.2, 1.0)
-    strength, nearness = ramp(gap, RELEASED, TOUCHING) * dominance, ramp(gap + error, NEARBY, RELEASED)
+    dominance = smoothstep(area / area.amax(2, keepdim=True).clamp(min=1e-9), 0.2, 1.0)
+    strength, nearness = smoothstep(gap, RELEASED, TOUCHING) * dominance, smoothstep(gap + error, NEARBY, RELEASED)
     hand, label = (
         indices(HANDS, gap)[:, None].expand_as(gap),
         torch.arange(len(PARTS), device=gap.device).expand_as(gap),
     )
-    touches = Touches(strength, nearness, gap, lift, place, spot, hand, 0 * hand + OWN_BODY, label, 0 * gap)
-    return touches, Imprints(nearest[:, :, 0] - error / 2, facing[:, :, 0])
+    touches = Touches(strength, nearness, gap, lift, place, effector_point, hand, 0 * hand + OWN_BODY, label, 0 * gap)
+    return touches, ContactMaps(nearest[:, :, 0] - error / 2, facing[:, :, 0])

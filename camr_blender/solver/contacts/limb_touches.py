@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import JOINT, PART, SIDES
-from ..body.correspondence import describe_places
-from ..body.proximity import FAR, PATCH_DEPTH, boxes_near, clearance
-from ..body.sampling import PROBES, SLICES
-from ..body.surface import PosedSurface, Surface, pose_surface, reference_pose
+from ..geometry.correspondence import describe_places
+from ..geometry.kinematics import MotionTensors, full_pose
+from ..geometry.proximity import FAR, PATCH_DEPTH, boxes_near, clearance
+from ..geometry.sampling import PROBES, SLICES
+from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.cores import by_frames
-from ..maths.kinematics import MotionTensors, full_pose
-from ..maths.tensors import blur, combine, indices, ramp, spread, take
+from ..maths.tensors import combine, dilate, gaussian_filter, indices, smoothstep, take
 from ..maths.timeline import KNOT_FRAMES, knot_frames, nearest_knots, through_knots
 from .touches import OWN_BODY, STAND_IN_ERROR, TOUCHING, Touches
 
@@ -57,7 +57,7 @@ def _measure(surface: Surface, posed: PosedSurface, ignored: Tensor) -> tuple[Te
     """The [F, S] gaps, and the [F, S, 6] places and spots."""
     near, places = boxes_near(posed.boxes, RELEASED), describe_places(surface)
     gap = posed.points.new_full((len(near), len(PAIRS)), FAR)
-    place, spot = gap.new_zeros(2, *gap.shape, 6)
+    place, effector_point = gap.new_zeros(2, *gap.shape, 6)
     for slot, (part, other) in enumerate(PAIRS):
         if len(frames := near[:, part, other].nonzero()[:, 0]):
             some, own = take(posed, frames), _probes(part)
@@ -65,34 +65,40 @@ def _measure(surface: Surface, posed: PosedSurface, ignored: Tensor) -> tuple[Te
             distance = found.distance.masked_fill(ignored[own] | ignored[found.nearest], FAR)
             share = (-distance.clamp(min=-1.0) / PATCH_DEPTH).softmax(1)[:, None]
             gap[frames, slot] = distance.amin(1)
-            place[frames, slot], spot[frames, slot] = (share @ places[found.nearest])[:, 0], (share @ places[own])[:, 0]
-    return gap, place, spot
+            place[frames, slot], effector_point[frames, slot] = (
+                (share @ places[found.nearest])[:, 0],
+                (share @ places[own])[:, 0],
+            )
+    return gap, place, effector_point
 
 
 def limbs_by_frame(surface: Surface, clip: MotionTensors, stand_in: bool) -> Touches:
     """However brief."""
     ignored = _at_hips(surface)
-    gap, place, spot = by_frames(
+    gap, place, effector_point = by_frames(
         lambda span: _measure(surface, pose_surface(surface, full_pose(surface.joints, take(clip, span))), ignored),
         len(clip.root),
     )
     apart = _measure(surface, pose_surface(surface, reference_pose(surface.joints)), ignored)[0] > APART_AT_REST
     gap = (gap - stand_in * STAND_IN_ERROR / 2).clamp(0, RELEASED)
-    near = ramp(gap, RELEASED, TOUCHING) * apart
+    near = smoothstep(gap, RELEASED, TOUCHING) * apart
     part, label = (indices(each, gap).expand_as(gap) for each in zip(*PAIRS, strict=True))
-    return Touches(near, near, gap, gap, place, spot, part, 0 * part + OWN_BODY, label, 0 * gap)
+    return Touches(near, near, gap, gap, place, effector_point, part, 0 * part + OWN_BODY, label, 0 * gap)
 
 
-def study_limbs(surface: Surface, clip: MotionTensors, fps: float, stand_in: bool) -> Touches:
+def detect_limb_touches(surface: Surface, clip: MotionTensors, fps: float, stand_in: bool) -> Touches:
     """Only touches that last count, so every third frame is enough."""
     frames, reach = len(clip.root), LASTING_SECONDS * fps / KNOT_FRAMES / 2
     knots, nearest = (each(frames, clip.root.device) for each in (knot_frames, nearest_knots))
     raw = limbs_by_frame(surface, take(clip, knots), stand_in)
-    strength = spread(-spread(-raw.strength, reach), reach)
-    strength = strength * ramp(spread(strength, 3 * reach), *MEANT)
+    strength = dilate(-dilate(-raw.strength, reach), reach)
+    strength = strength * smoothstep(dilate(strength, 3 * reach), *MEANT)
     weight = (strength + 1e-3 * raw.strength)[..., None]
-    place, spot = (blur(weight * each, 1.0) / blur(weight, 1.0).clamp(min=1e-9) for each in (raw.place, raw.spot))
-    sparse = replace(raw, strength=strength, place=place, spot=spot)
+    place, effector_point = (
+        gaussian_filter(weight * each, 1.0) / gaussian_filter(weight, 1.0).clamp(min=1e-9)
+        for each in (raw.place, raw.effector_point)
+    )
+    sparse = replace(raw, strength=strength, place=place, effector_point=effector_point)
     touches = combine(lambda each: through_knots(each, frames) if each.is_floating_point() else each[nearest], sparse)
-    strength = blur(touches.strength, FADE_SECONDS * fps / 2) * (touches.strength > 1e-3)
+    strength = gaussian_filter(touches.strength, FADE_SECONDS * fps / 2) * (touches.strength > 1e-3)
     return replace(touches, strength=strength, nearness=strength)

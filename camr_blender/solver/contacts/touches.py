@@ -30,7 +30,7 @@ class Touches:
     gap: Tensor  # cm between the nearest points
     lift: Tensor  # cm from the place up to the spot
     place: Tensor  # [F, S, 6] on the obstacle
-    spot: Tensor  # [F, S, 6] on the part
+    effector_point: Tensor  # [F, S, 6] on the part
     part: Tensor
     obstacle: Tensor
     label: Tensor  # which of the obstacle's meshes or parts

@@ -7,14 +7,26 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, FEET, JOINT, PART, PARTS
-from ..body.correspondence import describe_places
-from ..body.obstacles import PART_OF_CLUSTER, Floor, Nearest, Obstacle, Partner, Rigid, find_nearest
-from ..body.proximity import FAR, PATCH_DEPTH
-from ..body.sampling import CLUSTER, SLICES
-from ..body.surface import Surface, pose_surface
+from ..geometry.correspondence import describe_places
+from ..geometry.kinematics import MotionTensors, forward_kinematics, full_pose
+from ..geometry.obstacles import PART_OF_CLUSTER, Floor, Nearest, Obstacle, Partner, Rigid, find_nearest
+from ..geometry.proximity import FAR, PATCH_DEPTH
+from ..geometry.sampling import CLUSTER, SLICES
+from ..geometry.surface import Surface, pose_surface
 from ..maths.cores import by_frames
-from ..maths.kinematics import MotionTensors, forward_kinematics, full_pose
-from ..maths.tensors import blur, combine, concatenate, dot, indices, length, mixed, pick, ramp, take, unit
+from ..maths.tensors import (
+    combine,
+    concatenate,
+    dot,
+    gaussian_filter,
+    indices,
+    length,
+    mixed,
+    pick,
+    smoothstep,
+    take,
+    unit,
+)
 from .touches import FEET_PARTS, FIRST_THING, FLOOR, HANDS, STAND_IN_ERROR, TOUCHING, Touches, slots_on
 
 NEARBY, RELEASED = 12.0, 4.0  # cm
@@ -46,9 +58,9 @@ def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
     return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
 
 
-def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: int) -> list[Touches]:
+def _slots(near: Nearest, effector_points: Tensor, wraps: Tensor, on_body: Tensor, part: int) -> list[Touches]:
     """The part's nearest surface, and then its nearest other one."""
-    near, spots = combine(lambda each: each[:, CLUSTERS[part]], (near, spots))
+    near, effector_points = combine(lambda each: each[:, CLUSTERS[part]], (near, effector_points))
     left, slots = near.distance.masked_fill(on_body[near.obstacle] & (part not in HANDS), FAR), []
     for _ in range(SLOTS_PER_PART):
         gap, best = left.min(1, keepdim=True)
@@ -56,9 +68,13 @@ def _slots(near: Nearest, spots: Tensor, wraps: Tensor, on_body: Tensor, part: i
         alike = (near.obstacle == obstacle) & (near.label == label)
         alike &= (dot(near.direction, direction) > 0.5) | (wraps[obstacle] & (part in HANDS))
         shares = (-left.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(~alike, -FAR * FAR).softmax(1)
-        place, spot, normal = (mixed(each, shares)[:, None] for each in (near.place, spots, near.direction))
+        place, effector_point, normal = (
+            mixed(each, shares)[:, None] for each in (near.place, effector_points, near.direction)
+        )
         lift = (shares * left).sum(1, keepdim=True)
-        slots.append(Touches(gap, gap, gap, lift, place, spot, 0 * label + part, obstacle, label, unit(normal)[..., 2]))
+        slots.append(
+            Touches(gap, gap, gap, lift, place, effector_point, 0 * label + part, obstacle, label, unit(normal)[..., 2])
+        )
         left = left.masked_fill(alike, FAR)
     return slots
 
@@ -79,14 +95,14 @@ def _measure(
     # On a bare floor, the feet's plan holds the soles.
     unmeant = (near.obstacle == FLOOR) & (cuffs if floor.among_things else cuffs | soles)
     near = replace(near, distance=near.distance.masked_fill(unmeant, FAR))
-    spots = torch.einsum("fck,ckd->fcd", near.shares, describe_places(surface)[surface.clusters])
+    effector_points = torch.einsum("fck,ckd->fcd", near.shares, describe_places(surface)[surface.clusters])
     on_body = are_partners(obstacles, clip.root)
     wraps = on_body | (indices([*held, False], clip.root) > 0)
-    slots = [slot for part in TOUCHING_PARTS for slot in _slots(near, spots, wraps, on_body, part)]
+    slots = [slot for part in TOUCHING_PARTS for slot in _slots(near, effector_points, wraps, on_body, part)]
     return concatenate(slots, 1), proximity
 
 
-def study_world(
+def detect_world_touches(
     surface: Surface,
     clip: MotionTensors,
     obstacles: tuple[Obstacle, ...],
@@ -120,12 +136,12 @@ def _study(
     )
     error = STAND_IN_ERROR if stand_in else 0.0
     gap = (raw.gap - error).clamp(min=0)
-    strength = ramp(gap, RELEASED, TOUCHING) * ramp(_speeds(surface, clip, obstacles, raw, fps), *PASSING)
+    strength = smoothstep(gap, RELEASED, TOUCHING) * smoothstep(_speeds(surface, clip, obstacles, raw, fps), *PASSING)
     # A second surface counts for less while the part rests firmly on its first.
     excess = gap - gap.unflatten(1, (-1, SLOTS_PER_PART))[..., 0].repeat_interleave(SLOTS_PER_PART, 1)
     on_body = are_partners(obstacles, gap)
-    strength = strength * ramp(excess, RELEASED - TOUCHING, 0.8)
-    nearness = ramp(raw.gap, NEARBY, MEANT).where(on_body[raw.obstacle], ramp(raw.gap, NEARBY, RELEASED))
+    strength = strength * smoothstep(excess, RELEASED - TOUCHING, 0.8)
+    nearness = smoothstep(raw.gap, NEARBY, MEANT).where(on_body[raw.obstacle], smoothstep(raw.gap, NEARBY, RELEASED))
     touches = replace(
         raw,
         strength=strength,
@@ -149,7 +165,7 @@ def _speeds(
             if isinstance(obstacle, Rigid):
                 local = (paths - obstacle.path[:, None, :, 3]) @ obstacle.path[..., :3] / obstacle.size
             steps = fps * length(local.diff(dim=0))
-            speeds = blur(torch.cat([steps[:1], steps]), 1.0).where(touches.obstacle == number, speeds)
+            speeds = gaussian_filter(torch.cat([steps[:1], steps]), 1.0).where(touches.obstacle == number, speeds)
     return speeds
 
 

@@ -6,13 +6,13 @@ import torch
 from torch import Tensor, nn
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..body.sampling import SLICES
-from ..body.surface import Surface
 from ..contacts.goals import PER_HAND, Goals
-from ..maths.kinematics import MotionTensors, Pose, rotate, to_vector
+from ..geometry.kinematics import MotionTensors, Pose, rotate, to_vector
+from ..geometry.sampling import SLICES
+from ..geometry.surface import Surface
 from ..maths.tensors import indices, unit
 from ..maths.timeline import FPS
-from .sensing import SENSES
+from .demands import DEMANDS
 
 HIDDEN = 512
 SHAPE_WIDTH = 256
@@ -100,13 +100,13 @@ class Network(nn.Module):
         self.rotation_head = nn.Linear(HIDDEN, BODY_JOINTS * 6)
         self.root_head = nn.Linear(HIDDEN, 3)
         self.sense_net = nn.Sequential(
-            nn.Linear(SENSES + POSE_FEATURES + MOTION_FEATURES, SENSE_WIDTH),
+            nn.Linear(DEMANDS + POSE_FEATURES + MOTION_FEATURES, SENSE_WIDTH),
             nn.SiLU(),
             nn.Linear(SENSE_WIDTH, SENSE_WIDTH),
             nn.SiLU(),
         )
         self.sense_gates = nn.Linear(SENSE_WIDTH, 3 * HIDDEN, bias=False)
-        self.sense_shortcut = nn.Linear(SENSE_WIDTH + SENSES, HIDDEN, bias=False)
+        self.sense_shortcut = nn.Linear(SENSE_WIDTH + DEMANDS, HIDDEN, bias=False)
 
     def describe_bodies(self, surfaces: list[Surface]) -> Tensor:
         """[bodies, 322] each skeleton and its PointNet embedding."""
@@ -119,7 +119,7 @@ class Network(nn.Module):
         return torch.stack(features)
 
     def forward(
-        self, motion: Tensor, pose: Tensor, senses: Tensor, body: Tensor, hips: Tensor, state: Tensor
+        self, motion: Tensor, pose: Tensor, demands: Tensor, body: Tensor, hips: Tensor, state: Tensor
     ) -> tuple[Trace, Tensor]:
         """Inputs are [F, B, ...], `body` is [B, 322] and `state` [4, B, 512].
 
@@ -127,9 +127,9 @@ class Network(nn.Module):
         """
         low = self.encoder_low(self.encoder_low.inputs(motion), state[0])
         encoding = self.encoder_high(self.encoder_high.inputs(low), state[1])
-        felt = self.sense_net(torch.cat([senses, pose, motion[..., :MOTION_FEATURES]], -1))
+        felt = self.sense_net(torch.cat([demands, pose, motion[..., :MOTION_FEATURES]], -1))
         gates = self.pose_gates(pose) + BODY_GAIN * self.body_gates(body)
-        context = torch.cat([gates, SHORTCUT_GAIN * senses @ self.sense_shortcut.weight[:, SENSE_WIDTH:].T], -1)
+        context = torch.cat([gates, SHORTCUT_GAIN * demands @ self.sense_shortcut.weight[:, SENSE_WIDTH:].T], -1)
         both = torch.cat([encoding, felt], -1)
         gates, shortcut = self.decoder_inputs(both, context)
         first = self.decoder_low(gates, state[2])

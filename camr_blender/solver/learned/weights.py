@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ...errors import RetargetError
+from ..maths.tensors import made_once
 from .network import BODY_GAIN, Network
 
 FORMAT_VERSION = 2
@@ -46,3 +47,8 @@ def _from_version_1(old: dict[str, Tensor], network: Network) -> dict[str, Tenso
     state["body_gates.weight"] = gates / BODY_GAIN
     state["decoder_low.inputs.bias"] = old["decoder_low.inputs.bias"] - gates @ old["body_norm.running_mean"]
     return state
+
+
+@made_once
+def network_on(device: torch.device, weights: Path) -> Network:
+    return load_network(weights).to(device)

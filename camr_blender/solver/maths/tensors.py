@@ -112,12 +112,12 @@ def unit(vectors: Tensor) -> Tensor:
     return vectors / length(vectors)[..., None]
 
 
-def ramp(values: Tensor, zero_at: float, one_at: float) -> Tensor:
+def smoothstep(values: Tensor, zero_at: float, one_at: float) -> Tensor:
     share = ((values - zero_at) / (one_at - zero_at)).clamp(0, 1)
     return share * share * (3 - 2 * share)
 
 
-def blur(values: Tensor, sigma: float) -> Tensor:
+def gaussian_filter(values: Tensor, sigma: float) -> Tensor:
     """Gaussian smoothing along frames; `sigma` is in frames."""
     reach = int(3 * sigma) + 1
     steps = torch.arange(-reach, reach + 1, device=values.device)
@@ -134,7 +134,7 @@ def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
     return sums[:, :-1] / sums[:, -1:].clamp(min=1e-9)
 
 
-def spread(values: Tensor, frames: float) -> Tensor:
+def dilate(values: Tensor, frames: float) -> Tensor:
     """The largest value within this many frames, along the first axis."""
     reach = round(frames)
     padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]

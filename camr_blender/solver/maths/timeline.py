@@ -13,7 +13,7 @@ from ...humanoid.rotations import nearest_rotation
 from ...humanoid.types import Array, Motion
 from .cores import own_cores, side_by_side
 from .forking import Forking, in_own_process
-from .tensors import Bundle, blur, combine, ramp
+from .tensors import Bundle, combine, gaussian_filter, smoothstep
 
 Progress = Callable[[float], None]
 
@@ -69,7 +69,7 @@ def nearest_knots(frames: int, device: torch.device) -> Tensor:
 def through_knots(values: Tensor, frames: int) -> Tensor:
     """A smooth curve over all frames from its values at the knots."""
     lines = torch.nn.functional.interpolate(values.flatten(1).T[None], frames, mode="linear", align_corners=True)
-    return blur(lines[0].T, KNOT_FRAMES / 3).unflatten(1, values.shape[1:])
+    return gaussian_filter(lines[0].T, KNOT_FRAMES / 3).unflatten(1, values.shape[1:])
 
 
 def runs_of(frames: Array, pause: float = 1) -> list[Array]:
@@ -126,7 +126,7 @@ def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress
         return piece
 
     first, *others = side_by_side(solve_one, range(count))
-    pieces, fade = [first], ramp(torch.arange(OVERLAP, device=first.device), 3, OVERLAP - 4)[:, None, None]
+    pieces, fade = [first], smoothstep(torch.arange(OVERLAP, device=first.device), 3, OVERLAP - 4)[:, None, None]
     for later in others:
         earlier = pieces.pop()
         pieces += [earlier[:-OVERLAP], torch.lerp(earlier[-OVERLAP:], later[:OVERLAP], fade), later[OVERLAP:]]

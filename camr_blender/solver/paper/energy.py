@@ -8,12 +8,12 @@ from torch import Tensor
 from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, FEET, TO_BODY_JOINTS
 from ...humanoid.types import Character
-from ..body.surface import Surface, reference_pose
-from ..energy.links import make_links
-from ..full.newton import link_jacobian, turn_axes
-from ..maths.kinematics import MotionTensors, corrected, full_pose
-from ..maths.skinning import point_basis, skin
+from ..geometry.kinematics import MotionTensors, corrected, full_pose
+from ..geometry.skinning import point_basis, skin
+from ..geometry.surface import Surface, reference_pose
 from ..maths.tensors import indices, length, take, tensor
+from ..optimise.residuals import make_residuals
+from ..terms.jacobians import residual_jacobian, turn_axes
 from .cone_field import Cones, cone_field, cones_of, interpenetration_term
 from .terms import METRE, end_effector_term, foot_term, root_velocity_term, rotation_term, self_contact_term
 from .triangles import group_triangles, intersecting
@@ -92,8 +92,10 @@ class FrameEnergy:
             """[1 + 69, P, 3] the points now, and after a unit step along each axis."""
             values = points.flatten()[None]
             at, carried = (each.repeat_interleave(3, 0)[None] for each in (points, influence))
-            links = make_links(at, axes.repeat(len(points), 1), carried, values, 1.0, 1.0)
-            return torch.cat([values, values + link_jacobian(links, pose, turning, every)[0].T]).unflatten(1, (-1, 3))
+            residuals = make_residuals(at, axes.repeat(len(points), 1), carried, values, 1.0, 1.0)
+            return torch.cat([values, values + residual_jacobian(residuals, pose, turning, every)[0].T]).unflatten(
+                1, (-1, 3)
+            )
 
         skeleton = moving(positions, torch.eye(BODY_JOINTS, device=joints.device))
         corrections = torch.cat(

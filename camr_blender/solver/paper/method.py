@@ -7,18 +7,18 @@ from ...common.settings import Tuning
 from ...humanoid.skeleton import FEET
 from ...humanoid.types import Character
 from ...worker.requests import PairRequest
-from ..body.correspondence import match_vertices
-from ..body.surface import Surface
 from ..contacts.foot_contacts import detect_foot_contacts
-from ..energy.foot_plan import FootPlan
-from ..energy.source_study import SourceStudy
-from ..energy.terms import Body, Objective
-from ..full.method import run_network
+from ..geometry.correspondence import match_vertices
+from ..geometry.kinematics import ROOT, corrected, forward_kinematics
+from ..geometry.surface import Surface
 from ..learned.network import ENCODING, HeldDecoder, Network
+from ..learned.running import run_network
 from ..maths.cores import flushing_denormals
-from ..maths.kinematics import ROOT, corrected, forward_kinematics
 from ..maths.tensors import take, tensor
 from ..maths.timeline import Progress, knot_frames, through_knots
+from ..plan.source_analysis import SourceAnalysis
+from ..terms.footholds import FootPlan
+from ..terms.problem import Body, Problem
 from .adam import Adam
 from .energy import Frame, FrameEnergy, Mesh
 from .triangles import thinned
@@ -32,18 +32,18 @@ SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 
 
 def _frames(
-    study: SourceStudy, source: Surface, objective: Objective, fps: float, pair: PairRequest
+    analysis: SourceAnalysis, source: Surface, problem: Problem, fps: float, pair: PairRequest
 ) -> tuple[list[Frame], Character]:
     source_mesh, target_mesh = thinned(pair.source, SOURCE_VERTICES), thinned(pair.target, TARGET_VERTICES)
-    joints, knots = study.pose.positions, knot_frames(len(objective.floor), objective.floor.device)
-    found = detect_vertex_contacts(source_mesh, source.joints, study.clip, knots.tolist())
+    joints, knots = analysis.pose.positions, knot_frames(len(problem.floor), problem.floor.device)
+    found = detect_vertex_contacts(source_mesh, source.joints, analysis.clip, knots.tolist())
     matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), joints.device)
     # A foot is planted in a step if it is on all the frames since the last.
     lifted = ~tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
     planted = lifted.cumsum(0)[knots].diff(dim=0, prepend=torch.zeros_like(knots[:1, None]).expand(1, len(FEET))) == 0
-    moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, objective.copy.root))
+    moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, problem.copy.root))
     return [
-        Frame(take(objective.copy, knots[at : at + 1]), pairs, planted[at], moves[at], root_moves[at])
+        Frame(take(problem.copy, knots[at : at + 1]), pairs, planted[at], moves[at], root_moves[at])
         for at, pairs in enumerate(matched.split([len(each) for each in found]))
     ], target_mesh
 
@@ -52,9 +52,9 @@ def _frames(
 def solve_paper(
     network: Network,
     source: Surface,
-    study: SourceStudy,
+    analysis: SourceAnalysis,
     body: Body,
-    objective: Objective,
+    problem: Problem,
     plan: FootPlan,
     fps: float,
     pair: PairRequest,
@@ -62,9 +62,9 @@ def solve_paper(
     progress: Progress,
 ) -> Tensor:
     surface = body.surface
-    frames, target = _frames(study, source, objective, fps, pair)
+    frames, target = _frames(analysis, source, problem, fps, pair)
     mesh = Mesh(target, surface, tuning.geodesic_weights)
-    trace = run_network(network, study, body, objective, plan, fps)
+    trace = run_network(network, analysis, body, problem, plan, fps)
     predicted = trace.correction * surface.movable
 
     def joints_at(at: int, correction: Tensor) -> Tensor:
@@ -81,7 +81,7 @@ def solve_paper(
         decode = HeldDecoder(network, held[0], held[1] + state_change, held[2])
 
         start = torch.cat([MEMORY * change[:ENCODING], change[ENCODING:]])
-        if tuning.encoder_rounds:
+        if tuning.use_eso:
             encoding = trace.encoding[at] + ENCODING_STEP * start[:ENCODING]
             turns = (decode(encoding)[0] - plain)[:, :ROOT]
             slope = ENCODING_STEP * decode.jacobian(encoding, list(range(ROOT)))
@@ -94,9 +94,7 @@ def solve_paper(
         energy = FrameEnergy(mesh, surface.joints, frames[at], first, before, tuning)
         step = optimiser.minimise(lambda tried: energy(slope @ tried), 0 * start)
         correction, best = first + (slope @ step).view_as(first), start + step
-        state = (
-            decode(trace.encoding[at] + ENCODING_STEP * best[:ENCODING])[1] if tuning.encoder_rounds else plain_state
-        )
+        state = decode(trace.encoding[at] + ENCODING_STEP * best[:ENCODING])[1] if tuning.use_eso else plain_state
         return correction, best, state - plain_state, joints_at(at, correction)
 
     with flushing_denormals():
@@ -104,4 +102,4 @@ def solve_paper(
             progress(at / len(frames))
             correction, change, state_change, before = solve_frame(at)
             corrections.append(correction)
-    return through_knots(torch.cat(corrections), len(objective.floor))
+    return through_knots(torch.cat(corrections), len(problem.floor))

@@ -6,8 +6,8 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PARENTS, both
 from ...humanoid.types import Character
-from ..maths.kinematics import MotionTensors, full_pose
-from ..maths.skinning import point_basis, skin
+from ..geometry.kinematics import MotionTensors, full_pose
+from ..geometry.skinning import point_basis, skin
 from ..maths.tensors import dot, length, take, unit
 from .triangles import Groups, group_triangles, intersecting
 

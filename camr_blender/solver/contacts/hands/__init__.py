@@ -1,0 +1,1 @@
+"""What two hands do together, and how they grip."""

@@ -1,1 +1,0 @@
-"""The terms that the solver minimises, one to a module."""

@@ -1,0 +1,1 @@
+"""Kinematics, skinning, surface samples, distance queries and obstacles."""

@@ -1,0 +1,161 @@
+"""A character's outer surface, prepared once: a few thousand oriented discs, whatever the size of its mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+from torch import Tensor
+
+from ...humanoid.pose import blend_skin
+from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PART, PARTS, SIDES, TO_BODY_JOINTS, TO_PARTS
+from ...humanoid.types import Array, Character
+from ..maths.tensors import tensor, unit
+from .kinematics import Pose
+from .sampling import PART_OF_SAMPLE, SLICES, clusters_of, farthest_points, sample_outside, spread_directions
+from .skinning import direction_basis, point_basis, skin, skin_runs
+
+LANDMARKS = 160
+SOLE_POINTS = 144
+BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
+AROUND = 48  # samples
+
+_LEFT_HAND, _RIGHT_HAND = (SLICES[PART[f"hand.{side}"]] for side in SIDES)
+_SKINNED_RUNS = (
+    (slice(0, _LEFT_HAND.start), BODY_JOINTS),
+    (_LEFT_HAND, BODY_JOINTS + 15),
+    (slice(_LEFT_HAND.stop, _RIGHT_HAND.start), BODY_JOINTS),
+    (_RIGHT_HAND, BODY_JOINTS + 30),
+    (slice(_RIGHT_HAND.stop, None), BODY_JOINTS),
+)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """N samples, grouped by part as in `sampling.SLICES`. Lengths are centimetres."""
+
+    joints: Tensor  # [52, 3] in the reference pose
+    movable: Tensor  # [23, 1] one for each row of a correction that the rig can follow
+    bound: Tensor  # [N, 3] in the pose that the mesh was bound in
+    points: Tensor  # [N, 3] in the reference pose
+    normals: Tensor  # [N, 3] in the reference pose
+    weights: Tensor  # [N, 22], with the fingers' weight on the hand
+    point_basis: Tensor  # [N, 52, 4]
+    normal_basis: Tensor  # [N, 52, 3]
+    sole_basis: Tensor  # [2 * SOLE_POINTS, 52, 4] the outermost vertices of the left foot, then of the right
+    radius: Tensor  # [N] of the disc that a sample stands for
+    thickness: Tensor  # [N] how far the body extends behind it
+    softness: Tensor  # [N] from 0 to 1
+    landmark: Tensor  # [N] its nearest landmark along the skin
+    geodesic: Tensor  # [LANDMARKS, N] distances along the skin
+    bulk: Tensor  # [parts, 2, 3] the centre and half size of each part
+    clusters: Tensor  # [N / 8, 8] as `sampling.clusters_of` gives them
+    around: Tensor  # [N, AROUND] the nearest samples of the same part
+
+
+@dataclass(frozen=True)
+class PosedSurface:
+    pose: Pose
+    points: Tensor  # [F, N, 3]
+    normals: Tensor  # [F, N, 3]
+    boxes: Tensor  # [F, parts, 2, 3] lowest and highest corners
+
+
+def pose_surface(surface: Surface, pose: Pose) -> PosedSurface:
+    points, normals = (skin_runs(basis, pose, _SKINNED_RUNS) for basis in (surface.point_basis, surface.normal_basis))
+    rows = points.transpose(0, 1)
+    corners = [torch.stack([rows[part].amin(0), rows[part].amax(0)], 1) for part in SLICES]
+    return PosedSurface(pose, points, normals, torch.stack(corners, 1))
+
+
+def sole_heights(surface: Surface, pose: Pose) -> Tensor:
+    """[F, 2] height of each foot's lowest vertex."""
+    return skin(surface.sole_basis, pose)[..., 2].unflatten(1, (2, -1)).amin(2)
+
+
+def reference_pose(joints: Tensor) -> Pose:
+    return Pose(torch.eye(3, device=joints.device).expand(1, len(joints), 3, 3), joints[None])
+
+
+def make_surface(character: Character) -> Surface:
+    samples = sample_outside(character)
+    joints = tensor(character.joints)
+    bases = (
+        point_basis(character, samples.points, samples.weights),
+        direction_basis(character, samples.normals, samples.weights),
+    )
+    points, normals = (skin(basis, reference_pose(joints))[0] for basis in bases)
+    normals = unit(normals)
+    nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in SLICES]
+    spacing = [np.median(distances[:, 1]) for distances, _ in nearest]
+    radius = tensor(np.maximum(spacing, 0.1)[PART_OF_SAMPLE])
+    geodesic, thickness = _geodesics(points.numpy()), _thickness(points, normals, radius)
+    return Surface(
+        joints=joints,
+        movable=tensor(np.append(character.present[:BODY_JOINTS], True)[:, None]).float(),
+        bound=tensor(samples.points),
+        points=points,
+        normals=normals,
+        weights=tensor(samples.weights @ TO_BODY_JOINTS),
+        point_basis=bases[0],
+        normal_basis=bases[1],
+        sole_basis=torch.cat([_sole(character, PART[f"foot.{side}"], bases[0]) for side in SIDES]),
+        radius=radius,
+        thickness=thickness,
+        softness=tensor(samples.softness),
+        landmark=tensor(geodesic.argmin(0)),
+        geodesic=tensor(geodesic),
+        bulk=tensor([_bulk(points[part].numpy(), thickness[part].numpy()) for part in SLICES]),
+        clusters=tensor(clusters_of(points.numpy())),
+        around=tensor(np.concatenate([index + part.start for (_, index), part in zip(nearest, SLICES, strict=True)])),
+    )
+
+
+def _sole(character: Character, foot: int, sample_basis: Tensor) -> Tensor:
+    own = np.flatnonzero(character.weights @ TO_PARTS[:, foot] > 0.5)
+    if not len(own):
+        return sample_basis[SLICES[foot]].repeat(3, 1, 1)[:SOLE_POINTS]
+    points = blend_skin(character.vertices[own], character.weights[own], character.bind)
+    # A foot can lie on any side. A third of the directions are nearly straight down, where a flat sole changes its
+    # lowest vertex fastest.
+    directions = -spread_directions(SOLE_POINTS // 3)
+    outermost = own[(points @ np.concatenate([directions, -directions, directions * (0.15, 0.15, 1)]).T).argmax(0)]
+    return point_basis(character, character.vertices[outermost], character.weights[outermost])
+
+
+def _thickness(points: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
+    """How far behind each sample the far side of the body lies. Stops an ear or a fingertip casting a shadow."""
+    depth = (points * normals).sum(1, keepdim=True) - normals @ points.T
+    aside_squared = torch.cdist(points, points).square() - depth.square()
+    far_side = (depth > 0) & (aside_squared < (1.2 * radius).square()) & (normals @ normals.T < 0)
+    nearest = depth.masked_fill(~far_side, torch.inf).amin(1)
+    return torch.where(nearest.isfinite(), nearest, radius).maximum(radius)
+
+
+def _bulk(points: Array, thickness: Array) -> tuple[Array, Array]:
+    """Thin things such as ears, hair and pouches count for less."""
+    bulk = np.sqrt(np.minimum(thickness / np.percentile(thickness, 60), 1))
+    order = points.argsort(0)
+    shares = np.cumsum(bulk[order], axis=0) / bulk.sum()
+    low, high = np.array([np.interp(BULK_SHARES, shares[:, axis], points[order[:, axis], axis]) for axis in range(3)]).T
+    return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
+
+
+def _geodesics(points: Array) -> Array:
+    """Shortest paths over near neighbours, which also step from one shell to the next."""
+    joined = np.eye(len(PARTS), dtype=bool)
+    for part, name in enumerate(PARTS[1:], 1):
+        parent = TO_PARTS[PARENTS[JOINT["neck" if name == "head" else name]]].argmax()
+        joined[part, parent] = joined[parent, part] = True
+    lengths, ends = KDTree(points).query(points, 14)
+    starts = np.broadcast_to(np.arange(len(points))[:, None], ends.shape)
+    keep = joined[PART_OF_SAMPLE[starts], PART_OF_SAMPLE[ends]]
+    graph = csr_array(
+        (lengths[keep] + 1e-6, (starts[keep].astype(np.int32), ends[keep].astype(np.int32))), (len(points),) * 2
+    )
+    landmarks = farthest_points(points, LANDMARKS)
+    distances = dijkstra(graph, directed=False, indices=landmarks)
+    straight = np.linalg.norm(points[landmarks, None] - points, axis=-1)
+    return np.where(np.isfinite(distances), distances, 1.5 * straight)

@@ -1,0 +1,63 @@
+"""Runs the network: as the method `network`, and as the start of `full`."""
+
+import torch
+from torch import Tensor
+
+from ...common.settings import Tuning
+from ..maths.cores import by_frames
+from ..maths.tensors import take
+from ..maths.timeline import Progress, in_windows, knot_frames, through_knots
+from ..plan.source_analysis import SourceAnalysis
+from ..terms.footholds import FootPlan
+from ..terms.problem import Body, Problem, movable_rows
+from ..terms.temporal import UPPER
+from .demands import measure_demands
+from .eso import EncoderSpace
+from .network import HIDDEN, Network, Trace, frame_features
+
+WARM_UP_FRAMES = 2
+
+
+@torch.no_grad()
+def run_network(
+    network: Network, source: SourceAnalysis, body: Body, problem: Problem, plan: FootPlan, fps: float
+) -> Trace:
+    """One pass over the knots. The first is repeated beforehand, so that the state has settled when the clip starts."""
+    knots = knot_frames(len(problem.floor), problem.floor.device)
+    features = take(frame_features(source.clip, source.pose, problem.copied, problem.goals, fps), knots)
+    problem, plan = take((problem, plan), knots)
+    demands = by_frames(lambda span: measure_demands(body, take(problem, span), take(plan, span)), len(knots))
+    frames = torch.arange(-WARM_UP_FRAMES, len(knots), device=knots.device).clamp(min=0)
+    motion, pose, demands, hips = (
+        values[frames, None] for values in (*features, demands, problem.copy.rotations[:, 0])
+    )
+    shape = network.describe_bodies([body.surface])
+    trace, _ = network(motion, pose, demands, shape, hips, motion.new_zeros(4, 1, HIDDEN))
+    return take(trace, slice(WARM_UP_FRAMES, None))
+
+
+def solve_network(
+    network: Network,
+    source: SourceAnalysis,
+    body: Body,
+    problem: Problem,
+    plan: FootPlan,
+    fps: float,
+    progress: Progress,
+) -> Tensor:
+    def solve(window: slice, tick: Progress) -> Tensor:
+        trace = run_network(network, take(source, window), body, take(problem, window), take(plan, window), fps)
+        return through_knots(trace.correction[:, 0], window.stop - window.start) * body.surface.movable
+
+    return in_windows(len(problem.floor), solve, progress)
+
+
+def start_from_network(
+    network: Network, source: SourceAnalysis, body: Body, problem: Problem, plan: FootPlan, fps: float, tuning: Tuning
+) -> tuple[Tensor, EncoderSpace | None]:
+    frames = len(problem.floor)
+    if not tuning.use_network:
+        return problem.floor.new_zeros(frames, len(body.surface.movable), 3), None
+    trace = run_network(network, source, body, problem, plan, fps)
+    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.use_eso else None
+    return through_knots(trace.correction[:, 0], frames) * body.surface.movable, space

@@ -1,0 +1,1 @@
+"""Contacts, penetration, slide and jerk, for the report."""

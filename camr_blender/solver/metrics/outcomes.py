@@ -1,0 +1,112 @@
+"""How each contact fared, for the report, and where it lies, for the preview."""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ...contact import Contact
+from ...humanoid.skeleton import PART
+from ...humanoid.types import Array
+from ...worker.requests import ContactPreview
+from ..contacts.contact_list import list_contacts, slots_of
+from ..contacts.foot_contacts import detect_foot_contacts
+from ..contacts.hand_touches import HAND_SLOTS
+from ..contacts.touches import OWN_BODY, Touches, touching
+from ..geometry.correspondence import find_places
+from ..maths.tensors import moved
+from ..maths.timeline import knot_frames, runs_of
+from ..plan.scene_analysis import PairAnalysis, Timing
+from ..terms.problem import Body
+from .measuring import BURIED_DEPTH, Measured
+
+MOSTLY = 0.8  # of its frames that a contact must hold on
+
+
+def figures_of(
+    pair: PairAnalysis, touches: Touches, timing: Timing, grounded: Tensor, states: dict[str, Measured]
+) -> dict[str, Any]:
+    """All is on the clip's own frames. Feet are judged only on the [F] frames that are `grounded`."""
+    touches, states = moved(touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
+    contacts = list_contacts(touches, pair.obstacles, timing.fps)
+    wanted, masks = (touching(touches) & states["after"].judged).numpy(), []
+    for contact in contacts:
+        masks.append(wanted & slots_of(contact, touches, pair.obstacles).numpy())
+        masks[-1][: contact.first] = masks[-1][contact.last + 1 :] = False
+    listed, by_hand = np.any(masks, axis=0) & wanted, np.arange(wanted.shape[1]) < HAND_SLOTS
+    on_things = (touches.obstacle > OWN_BODY).numpy()
+    kinds = {"contacts_kept_pct": listed & by_hand, "rests_kept_pct": listed & ~by_hand & ~on_things}
+    kinds |= {"world_kept_pct": listed & on_things} if pair.proximity else {}
+    figures: dict[str, Any] = {
+        name: {
+            key: round(100 * float(each.kept.numpy()[rows].mean()), 1) if rows.any() else None
+            for key, rows in kinds.items()
+        }
+        | _faults(pair, each, grounded, timing.fps)
+        for name, each in states.items()
+    }
+    judged = [(contact, rows) for contact, rows in zip(contacts, masks, strict=True) if rows.any()]
+    outcomes = [_outcome(*each, states, timing.frames) for each in judged]
+    figures["marks"] = [_marks(rows, states["after"], timing.frames) for _, rows in judged]
+    return figures | {"device": grounded.device.type, "target_reused": pair.reused, "contacts": outcomes, "notes": []}
+
+
+def _faults(pair: PairAnalysis, measured: Measured, grounded: Tensor, fps: float) -> dict[str, float | None]:
+    positions, joints = (each.cpu().numpy() for each in (pair.source.pose.positions, pair.source_body.surface.joints))
+    planted = (detect_foot_contacts(positions, joints, fps) & grounded[:, None].cpu().numpy())[1:]
+    ours, theirs = (
+        fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy() for feet in (measured.feet, pair.source.feet.joints)
+    )
+    legs, floor, world = measured.body_depths.amax(0).tolist()
+    return {
+        "buried_pct": round(100 * (measured.arm_depth > BURIED_DEPTH).float().mean().item(), 2),
+        "deepest_cm": round(measured.arm_depth.max().item(), 1),
+        "foot_slide_cm_s": round(float(np.maximum(ours - theirs, 0)[planted].mean()), 2) if planted.any() else None,
+        "legs_deepest_cm": round(legs, 1),
+        "under_floor_cm": round(floor, 1),
+    } | ({"world_deepest_cm": round(world, 1)} if pair.proximity else {})
+
+
+def _outcome(contact: Contact, rows: Array, states: dict[str, Measured], frames: list[int]) -> dict[str, Any]:
+    """`rows` marks the contact among the [F, S] slots."""
+    outcome: dict[str, Any] = {"hand": contact.hand, "part": contact.part}
+    outcome |= {"first": frames[contact.first], "last": frames[contact.last]}
+    outcome |= {"other": contact.other} if contact.other else {}
+    for name, state in states.items():
+        kept = state.kept.numpy()
+        outcome[name] = {
+            "kept": bool(kept[rows].mean() >= MOSTLY),
+            "gap_cm": round(float(state.gap.numpy()[rows].mean()), 1),
+            "missed_frames": [
+                [frames[run[0]], frames[run[-1]]] for run in runs_of(np.flatnonzero((rows & ~kept).any(1)))
+            ],
+        }
+    return outcome
+
+
+def _marks(rows: Array, measured: Measured, frames: list[int]) -> dict[str, Array]:
+    """Where to show a contact: on every third of its frames, which is when all are measured."""
+    at = np.flatnonzero(rows.any(1))
+    at = at[np.isin(at, knot_frames(len(rows), measured.ends.device)) | (at == at[0])]
+    slots = rows[at].argmax(1)
+    return {"frames": np.array(frames)[at], "ends": measured.ends.numpy()[at, slots]}
+
+
+def _points_of(body: Body, part: int, places: Tensor) -> Array:
+    """Where [M, 6] described places lie on a body, as bound."""
+    samples = find_places(body.surface, places.new_full([len(places)], part).long(), places, 1)[0]
+    return body.surface.bound[samples.unique()].cpu().numpy()
+
+
+def previews_of(pair: PairAnalysis, timing: Timing) -> list[ContactPreview]:
+    """One on the own body is shown where it lands, and any other on the part that touches."""
+    touches, previews = pair.all_touches, []
+    for contact in list_contacts(touches, pair.obstacles, timing.fps):
+        span = slice(contact.first, contact.last + 1)
+        part, places = (
+            (contact.part, touches.place) if contact.is_on_own_body else (contact.hand, touches.effector_point)
+        )
+        places = places[span][(slots_of(contact, touches, pair.obstacles) & touching(touches))[span]]
+        points = (_points_of(body, PART[part], places) for body in (pair.source_body, pair.target_body))
+        previews.append(ContactPreview(timing.on_clip_frames(contact), *points))
+    return previews

@@ -1,0 +1,1 @@
+"""Gauss-Newton steps over all frames at once."""

@@ -1,0 +1,1 @@
+"""What is decided about a clip before and between the stages."""

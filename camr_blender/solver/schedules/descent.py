@@ -1,0 +1,142 @@
+"""A round: the body is searched once, and a few Gauss-Newton steps lower the energy of what was found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
+from ..learned.eso import EncoderSpace
+from ..maths.tensors import indices
+from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
+from ..optimise.residuals import Residuals, follow, pruned, residual_cost
+from ..terms.fingers import finger_bounds, finger_jacobian
+from ..terms.jacobians import residual_jacobian, turn_axes
+from ..terms.posture import add_orientation, orientation_cost, squared_levers
+from ..terms.problem import Body, Problem, movable_rows
+
+DAMPING, FINGER_DAMPING = 0.005, 20.0  # the first times the squared lever
+LARGEST_TURN = 0.35  # radians in one step
+FINGER_STOP, FINGER_TOLERANCE = (
+    2000.0,
+    0.05,
+)  # the weight of a finger's bounds, and the radians that it may pass them by
+
+
+@dataclass(frozen=True)
+class Point:
+    """A correction, with its pose and the residuals' values there."""
+
+    correction: Tensor
+    pose: Pose
+    values: Tensor
+
+
+class Descent:
+    """Moves some `rows` of a correction: joints, and then either the root or the fingers."""
+
+    def __init__(
+        self,
+        body: Body,
+        problem: Problem,
+        correction: Tensor,
+        found: tuple[Residuals, Pose],
+        rows: list[int],
+        temporal: TemporalWeights,
+        root_weight: float = 1.0,
+    ) -> None:
+        """`found` are the residuals in the correction's pose, and that pose. `temporal` has a column for each row."""
+        self._body, self._problem, self._residuals = body, problem, pruned(found[0])
+        self.start = Point(correction, found[1], self._residuals.value)
+        self._moves_fingers, rows = FINGER_ROWS[0] in rows, movable_rows(body, rows)
+        self._rows, self._joints = indices(rows, correction), indices([row for row in rows if row < ROOT], correction)
+        self._fingers = finger_jacobian(body.surface, self._residuals, found[1]) if self._moves_fingers else None
+        self._bounds = finger_bounds(problem.copy) if self._moves_fingers else None
+        local, _, levers = squared_levers(correction.device)
+        if root_weight != 1:
+            local = local.clone()
+            local[ROOT, :2] *= root_weight
+        self._levers = levers[self._rows].flatten()
+        self._springs = {"posture": Spring(local[self._rows].flatten())}
+        if problem.prior:
+            self._springs["prior"] = Spring(
+                problem.prior.weight[:, None] * self._levers, self._own(problem.prior.correction)
+            )
+        by_axis = (each[:, self._rows].repeat_interleave(3, 1) * self._levers for each in vars(temporal).values())
+        self._temporal = TemporalWeights(*by_axis)
+
+    def _own(self, correction: Tensor) -> Tensor:
+        return correction[:, self._rows].flatten(1)
+
+    def _springs_at(self, values: Tensor) -> dict[str, Spring]:
+        if not self._bounds:
+            return self._springs
+        within = values.clone()
+        within[:, 3 * len(self._joints) :].clamp_(*self._bounds)
+        return self._springs | {"finger_limits": Spring(FINGER_STOP * (values != within), within)}
+
+    def point_at(self, correction: Tensor) -> Point:
+        pose = forward_kinematics(self._body.surface.joints, corrected(self._problem.copy, correction[:, : ROOT + 1]))
+        return Point(correction, pose, self.values_of(self._residuals, self._fingers, correction, pose))
+
+    def values_of(self, residuals: Residuals, fingers: Tensor | None, correction: Tensor, pose: Pose) -> Tensor:
+        values, curls = follow(residuals, self.start.pose, pose), (correction - self.start.correction)[:, ROOT + 1 :]
+        return values if fingers is None else values + (fingers @ curls.flatten(1)[..., None])[..., 0]
+
+    def costs(self, point: Point, by_term: dict[str, Residuals] | None = None) -> dict[str, Tensor]:
+        """[F] for each part of the energy. The geometric terms are one part, unless they are given `by_term`."""
+        costs = {} if by_term else {"geometry": residual_cost(self._residuals, point.values)}
+        for name, residuals in (by_term or {}).items():
+            fingers = finger_jacobian(self._body.surface, residuals, self.start.pose) if self._moves_fingers else None
+            costs[name] = residual_cost(residuals, self.values_of(residuals, fingers, point.correction, point.pose))
+        values = self._own(point.correction)
+        costs |= {name: spring.cost(values) for name, spring in self._springs_at(values).items()}
+        orientation = orientation_cost(point.pose, self._problem.copied)
+        return costs | {"orientation": orientation, "temporal": self._temporal.cost(values)}
+
+    def equations(self, point: Point) -> NormalEquations:
+        joints, values = self._joints, self._own(point.correction)
+        axes = turn_axes(self._problem.copy, point.pose, point.correction, joints)
+        jacobian = residual_jacobian(self._residuals, point.pose, axes, joints)
+        if self._fingers is not None:
+            jacobian = torch.cat([jacobian[..., : 3 * len(joints)], self._fingers], -1)
+        equations = NormalEquations(self._residuals, point.values, jacobian[..., : values.shape[1]])
+        add_orientation(equations, point.pose, self._problem.copied, axes, joints)
+        for spring in self._springs_at(values).values():
+            equations.add_spring(spring, values)
+        return equations
+
+    def step(self, point: Point, damping: Tensor | None = None) -> Tensor:
+        """[F, rows, 3]. `damping` is a matrix of costs on the step, in place of the usual ones."""
+        equations, turning = self.equations(point), 3 * len(self._joints)
+        equations.hessian += torch.diag(DAMPING * self._levers) if damping is None else damping
+        if self._moves_fingers:
+            equations.hessian.diagonal(dim1=1, dim2=2)[:, turning:] += FINGER_DAMPING
+        step = equations.step(self._temporal, self._own(point.correction))
+        largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
+        return (step * (LARGEST_TURN / largest)).unflatten(1, (-1, 3))
+
+    def moved(self, correction: Tensor, step: Tensor) -> Tensor:
+        correction = correction.index_add(1, self._rows, step)
+        if self._bounds:
+            least, most = self._bounds
+            curls = correction[:, ROOT + 1 :].flatten(1).clamp(least - FINGER_TOLERANCE, most + FINGER_TOLERANCE)
+            correction[:, ROOT + 1 :] = curls.unflatten(1, (-1, 3))
+        return correction
+
+    def run(self, steps: int, encoder: EncoderSpace | None, watch: Callable[[Point, str], None]) -> Tensor:
+        """With an `encoder`, the steps are taken in its space (ESO). `watch` is told of each point, and how it came."""
+        point, correction = self.start, self.start.correction
+        for done in range(steps):
+            point = self.point_at(correction) if done else point
+            step = self.step(point, encoder.damping if encoder else None)
+            if not step.isfinite().all():
+                watch(point, FAILED)
+                break
+            wanted = self.moved(correction, step)
+            correction = encoder.step_towards(correction, wanted) if encoder else wanted
+        return correction
+
+
+FAILED = "not factorised"

@@ -1,0 +1,150 @@
+"""The method `full`: first where everyone has to be, then their footholds on the whole clip, and then the refinement."""
+
+from dataclasses import replace
+
+from ...humanoid.skeleton import PART
+from ..geometry.kinematics import FINGER_ROWS, ROOT
+from ..learned.running import start_from_network
+from ..maths.timeline import Progress
+from ..plan import placement
+from ..plan.relaxed_contacts import draw_back_tangled_hands, relax_unreachable_contacts
+from ..plan.resting import plan_resting_palms, slow_fades
+from ..plan.state import TargetState
+from ..terms import energy as e
+from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
+from ..terms.energy import Scope
+from ..terms.penetration import ARMS, LEGS, LOOSE_ARMS
+from ..terms.temporal import LOWER, UPPER
+from .stages import Decide, InTurn, OnFrames, OnKnots, Retry, Run, Schedule, Stage, When
+from .windows import InWindows
+
+_TORSO, _HEAD = PART["torso"], PART["head"]
+_BELOW = Scope((_TORSO, *(part for leg in LEGS for part in leg.parts)), crossings=LEG_ON_LEG)
+# The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
+_ABOVE = Scope((_TORSO, _HEAD, *(part for arm in ARMS for part in arm.parts)), crossings=ARM_ON_LEG)
+_EVERY_ROW, _HANDS_TOO = list(range(ROOT + 1)), UPPER + FINGER_ROWS
+
+# When half of the body is solved alone, the floor has to lift it against the footholds.
+_SHARED: dict[e.Term, float] = {
+    e.floor: 6.0,
+    e.joint_limits: 1.0,
+    e.world_penetration: 1.0,
+    e.grips: 1.0,
+    e.touches: 1.0,
+}
+_LEG_TERMS = _SHARED | {e.leg_penetration: 1.0, e.limb_crossing: 1.0}
+_ARM_TERMS = _SHARED | {e.arm_penetration: 1.0, e.prop_penetration: 1.0, e.prop_turns: 1.0, e.world_contact_map: 1.0}
+_ARM_TERMS |= {e.hand_contacts: 1.0, e.relative_hand_pose: 1.0, e.contact_map: 1.0}
+_ORDERED_ARM_TERMS = _ARM_TERMS | {e.limb_crossing: 1.0, e.arm_order: 1.0}
+_BODY_TERMS: dict[e.Term, float] = {**e.GEOMETRY, e.floor: 4.0}
+
+# The stages. Hands close in on their contacts from outside, and while far, arms may pass through each other.
+ROAM = Stage("roam", _EVERY_ROW, _BODY_TERMS, Scope(passing=True), (3.0,), root_weight=0.02)
+ARRIVE = replace(ROAM, name="arrive", scope=Scope(), margins=(1.0,))
+STEP_ASIDE = Stage("step aside", LOWER, _LEG_TERMS | {e.loose_footholds: 1.0}, _BELOW, steps=3)
+SHIFT_ASIDE = Stage("shift aside", _EVERY_ROW, _BODY_TERMS | {e.loose_footholds: 1.0}, Scope(), (3.0,), steps=3)
+PLACE = Stage("place", _EVERY_ROW, _BODY_TERMS | {e.footholds: 1.0}, Scope(), (1.0,), steps=3)
+PLANT = Stage("plant", LOWER, _LEG_TERMS | {e.footholds: 1.0}, _BELOW)
+_LOOSE = replace(_ABOVE, arms=LOOSE_ARMS, passing=True)
+UNTANGLE = Stage("untangle", UPPER, _ORDERED_ARM_TERMS, _LOOSE, (4.0, 3.5, 3.0), settled=2.5, encoded_rounds=2)
+APPROACH = Stage("approach", _HANDS_TOO, _ORDERED_ARM_TERMS, _ABOVE, (2.0, 1.0), steps=3, settled=2.5)
+_CLOSE = replace(_ABOVE, contact_sharpness=2.5, hand_weight=4.0)
+SETTLE = Stage("settle", _HANDS_TOO, _ARM_TERMS | {e.world_penetration: 4**0.7}, _CLOSE, (None, None), steps=3)
+FINAL = Stage("final", _HANDS_TOO, {**SETTLE.terms, e.palms: 1.0}, _CLOSE, (None, None))
+
+
+def rounds(stage: Stage, count: int) -> Stage:
+    """With only its first rounds."""
+    return replace(stage, margins=stage.margins[:count])
+
+
+def start(run: Run, _: Progress) -> None:
+    target = run.target
+    given = target.analysis.source, target.body, target.problem, target.plan, target.fps
+    target.correction, run.encoder = start_from_network(run.network, *given, run.tuning)
+
+
+def reach(*attempt: Stage) -> Schedule:
+    """The arms find their way, and what proves impossible is relaxed."""
+    retries = Retry(draw_back_tangled_hands, attempt, afresh=True), Retry(relax_unreachable_contacts, attempt[-1:])
+    return [Decide(TargetState.free_fingers), OnKnots([*attempt, *retries], replaces=_HANDS_TOO)]
+
+
+def finish(stage: Stage = FINAL) -> Schedule:
+    return [Decide(plan_resting_palms), OnFrames([stage], slow_fades)]
+
+
+def has_rests(run: Run) -> bool:
+    """Or things, or partners: anything that the whole body has to be placed for."""
+    return any(target.problem.world for target in run.state.targets)
+
+
+def has_partners(run: Run) -> bool:
+    return len(run.state.targets) > 1
+
+
+def is_on_location(run: Run) -> bool:
+    return run.state.scene.request.on_location
+
+
+def is_cramped_as_copied(run: Run) -> bool:
+    return placement.is_cramped(run.target, as_copied=True)
+
+
+def _roam(stage: Stage, share: float = 1.0) -> Schedule:
+    return [OnKnots([stage], _EVERY_ROW, placement.roaming_weights, share)]
+
+
+def _step_aside(count: int) -> Schedule:
+    moves: Schedule = [When(has_rests, [OnKnots([SHIFT_ASIDE])], [OnKnots([STEP_ASIDE])])] * count
+    return [
+        InTurn([Decide(placement.lower_feet)]),
+        InWindows([InTurn(moves)]),
+        InTurn([Decide(placement.separate_footholds)]),
+    ]
+
+
+_PLACED: Schedule = [OnKnots([PLACE]), When(lambda run: placement.relax_far_rests(run.target), [OnKnots([PLACE])])]
+_FIRST, _OTHERS, _NOT_LAST, _LAST = slice(1), slice(1, None), slice(-1), slice(-1, None)
+_ALONE: Schedule = [OnFrames([PLANT]), *reach(rounds(UNTANGLE, 1), APPROACH, SETTLE), *finish()]
+# Settling is in vain while a partner has still to move, and the last round waits until all have had their turn.
+_AMONG_PARTNERS: Schedule = [OnFrames([PLANT]), *reach(rounds(UNTANGLE, 1), APPROACH, rounds(SETTLE, 1))]
+_IN_COMPANY: Schedule = [
+    InTurn([*_AMONG_PARTNERS, *finish(rounds(FINAL, 1))], _NOT_LAST),
+    InTurn([*_AMONG_PARTNERS, *finish()], _LAST),
+    InTurn(finish(rounds(FINAL, 1)), _NOT_LAST),
+]
+ON_FEET: Schedule = [OnKnots([PLANT]), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE), *finish()]
+REFINE: Schedule = [When(has_rests, [InTurn(_PLACED), When(has_partners, _IN_COMPANY, [InTurn(_ALONE)])], ON_FEET)]
+
+# Among scenery or partners the root roams with its feet free, and then the feet are planned where they ended up.
+FIND_PLACE: Schedule = [
+    InTurn([Decide(placement.initialise_seat)]),
+    InTurn([When(has_partners, _roam(ROAM, share=0.6), _roam(ROAM))], _FIRST),  # a partner comes the rest of the way
+    InTurn(_roam(ROAM), _OTHERS),
+    InTurn(_roam(ROAM)),
+    InTurn(_roam(ARRIVE)),
+]
+# On a bare floor, the feet step aside until the legs are clear of each other.
+FIND_ROOM: Schedule = [
+    *_step_aside(2),
+    When(
+        lambda run: placement.relax_far_rests(run.target) | placement.is_cramped(run.target),
+        [*_step_aside(2), When(lambda run: placement.uncross(run.target), _step_aside(3)), *_step_aside(1)],
+    ),
+]
+OFFLINE: Schedule = [
+    When(
+        lambda run: has_rests(run) or is_cramped_as_copied(run),
+        [
+            InWindows([InTurn([start]), When(is_on_location, FIND_PLACE)]),
+            When(
+                is_on_location,
+                [InTurn([Decide(placement.adopt_root_path), Decide(placement.plan_footholds)])],
+                [When(lambda run: not run.state.props or is_cramped_as_copied(run), FIND_ROOM)],
+            ),
+            InWindows(REFINE),
+        ],
+        [InWindows([start, *ON_FEET])],
+    )
+]

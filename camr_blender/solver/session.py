@@ -1,0 +1,141 @@
+"""The solver's entry points: the sources' motions in, the targets' motions and their figures out."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import torch
+
+from ..common.progress import timed
+from ..errors import RetargetError
+from ..humanoid.types import Array, Motion
+from ..worker.requests import ContactPreview, Solution, SolveRequest
+from .contacts.hands.grips import Held
+from .devices import on_best_device
+from .geometry.kinematics import ROOT, MotionTensors, corrected, full_pose
+from .learned.weights import network_on
+from .maths.cores import sharing_cores
+from .maths.tensors import combine, tensor
+from .maths.timeline import Progress, close_loop, part_of, resample, spliced
+from .metrics.measuring import measure
+from .metrics.outcomes import figures_of, previews_of
+from .plan.scene_analysis import analyse_scene
+from .plan.state import SolveState, copied_state
+from .schedules.edit import Patch, change_of, solve_patch, stretches_of
+from .schedules.methods import solve_state
+from .schedules.stages import Run
+from .solve_cache import UneditedSolve, keep, key_of, recall
+
+UNEDITED_SHARE = 0.85  # of the progress, if there are edits too
+
+
+def solve(request: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
+    solutions, notes = on_best_device(
+        request, lambda device: solve_on(request, device, progress, key_of(request, device)), solve_on
+    )
+    for solution in solutions:
+        solution.figures["notes"] += notes
+    return solutions
+
+
+@torch.inference_mode()
+def solve_on(
+    request: SolveRequest, device: torch.device, progress: Progress = lambda share: None, key: bytes = b""
+) -> list[Solution]:
+    """Under a `key`, the unedited solve is looked for and kept."""
+    with sharing_cores(device):
+        seconds, known = dict.fromkeys(("prepare", "solve", "measure"), 0.0), recall(key)
+        share = 0.0 if known else UNEDITED_SHARE if any(pair.edits for pair in request.pairs) else 1.0
+        unedited = known or _solve_unedited(request, device, part_of(progress, 0, share), seconds)
+        if key:
+            keep(key, unedited)
+        with timed(seconds, "solve"):
+            patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
+        with timed(seconds, "measure"):
+            solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
+    more = {"seconds": seconds} | ({"target_reused": True} if known else {})
+    return [replace(each, figures=each.figures | more) for each in solutions]
+
+
+def _solve_unedited(
+    request: SolveRequest, device: torch.device, progress: Progress, seconds: dict[str, float]
+) -> UneditedSolve:
+    with timed(seconds, "prepare"):
+        copied = copied_state(analyse_scene(request, device))
+    with timed(seconds, "solve"):
+        solve_state(
+            run := Run(copied.on(slice(None)), request.tuning, network_on(device, Path(request.weights))), progress
+        )
+    with timed(seconds, "measure"):
+        states = {"before": copied.on(copied.scene.timing.inner), "after": _finished(copied, run.state)}
+        measured = [
+            {name: measure(state.turn_of(index)) for name, state in states.items()}
+            for index in range(len(request.pairs))
+        ]
+    return UneditedSolve(copied, run.state, states["after"], measured, run.log)
+
+
+def _patches(unedited: UneditedSolve, request: SolveRequest, device: torch.device, progress: Progress) -> list[Patch]:
+    timing, network = unedited.copied.scene.timing, network_on(device, Path(request.weights))
+    # The paper's method does its own detection.
+    edits = [timing.on_own_frames(pair.edits) * (request.method != "paper") for pair in request.pairs]
+    stretches = stretches_of(edits, len(unedited.solved.targets[0].correction), timing.inner, timing.fps)
+    patches = {each.key: unedited.patches[each.key] for each in stretches if each.key in unedited.patches}
+    missing = [each for each in stretches if each.key not in patches]
+    for done, each in enumerate(missing):
+        tick = part_of(progress, done / len(missing), 1 / len(missing))
+        patches[each.key] = solve_patch(unedited.copied, unedited.solved, each, network, tick)
+    unedited.patches = patches
+    return list(patches.values())
+
+
+def _finished(copied: SolveState, solved: SolveState) -> SolveState:
+    """On the clip's own frames, as a correction of the copy."""
+    timing = copied.scene.timing
+    state = copied.on(timing.inner)
+    for target, theirs in zip(state.targets, solved.on(timing.inner).targets, strict=True):
+        correction = theirs.correction.clone()
+        correction[:, ROOT] += theirs.problem.copy.root - target.problem.copy.root
+        closed = tensor(close_loop(correction.cpu().numpy()), correction.device) if timing.period else correction
+        target.correction = closed
+    return state
+
+
+def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solution:
+    target, scene = unedited.finished.targets[index], unedited.finished.scene
+    timing, touches, measured = scene.timing, target.analysis.all_touches, unedited.measured[index]
+    props, correction = unedited.finished.props, target.correction
+    if patches:
+        correction = correction + change_of(patches, index, correction, timing.margin, timing.period, timing.fps)
+        starts = [patch.frames.start - timing.margin for patch in patches]
+        touches = spliced(touches, [patch.touches[index] for patch in patches], starts)
+        props = spliced(props, [patch.props for patch in patches], starts)
+        measured = {
+            name: spliced(whole, [patch.measured[index][name] for patch in patches], starts)
+            for name, whole in measured.items()
+        }
+    if not correction.isfinite().all():
+        raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
+    figures, copy = (
+        figures_of(target.analysis, touches, timing, target.hanging < 0.01, measured),
+        target.analysis.request.copy,
+    )
+    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction.cpu().numpy(), len(copy))))
+    motion = Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
+    own = (held for held, prop in zip(props, scene.request.props, strict=True) if prop.pair == index)
+    return Solution(motion, figures, [_prop_path(held, target.body.surface.joints, result) for held in own])
+
+
+def _prop_path(held: Held, joints: torch.Tensor, clip: MotionTensors) -> Array:
+    at_rate = combine(lambda values: tensor(resample(values.cpu().numpy(), len(clip.root))), held)
+    return at_rate.at(full_pose(joints.cpu(), clip)).path.double().numpy()
+
+
+def preview(request: SolveRequest) -> list[list[ContactPreview]]:
+    """Each source's contacts, and where they lie on both bodies."""
+
+    def on(device: torch.device) -> list[list[ContactPreview]]:
+        with sharing_cores(device):
+            scene = analyse_scene(request, device)
+            return [previews_of(pair.on(scene.timing.inner), scene.timing) for pair in scene.pairs]
+
+    return on_best_device(request, on, solve_on)[0]

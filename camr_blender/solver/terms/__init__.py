@@ -1,0 +1,1 @@
+"""The energy: one kind of residual to a module. `energy` lists them."""

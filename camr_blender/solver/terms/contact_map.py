@@ -1,0 +1,58 @@
+"""Residuals that lay a hand on the body as the source's lay: flat, on its edge or by its fingertips."""
+
+from torch import Tensor
+
+from ..contacts.hands.gestures import Gestures
+from ..geometry.hands import HAND_SLICES
+from ..geometry.sampling import SLICES
+from ..geometry.surface import PosedSurface, Surface
+from ..maths.tensors import concatenate, pick, smoothstep, unit
+from ..optimise.residuals import Residuals, make_residuals
+from .penetration import HAND_PROBES
+
+WEIGHT, ROBUST_SCALE = 40.0, 2.0  # of all the places of one hand together
+PLAY = 0.5  # cm
+BEYOND = (14.0, 8.0)  # cm; a place this far off is not lying on what is nearest to it
+RESIDUALS = 20
+
+
+def feeling_samples(gestures: Gestures) -> Tensor:
+    """[F, N] bool: those that should lie on the body or on the other hand."""
+    feeling = gestures.contact_map.new_zeros(len(gestures.contact_map), SLICES[-1].stop).bool()
+    for side, hand in enumerate(HAND_SLICES):
+        feeling[:, hand] = (gestures.contact_map[:, side] > 1e-3) | (gestures.hand_pose.hold[:, None] > 0)
+    return feeling
+
+
+def contact_map_residuals(
+    surface: Surface,
+    posed: PosedSurface,
+    gestures: Gestures,
+    found: list[tuple[Tensor, Tensor]],
+    arrived: Tensor,
+    margin: float,
+) -> Residuals:
+    """Each place that touched in the source comes as near. `found` is what `collision.deepest` gives for the arms."""
+    residuals = []
+    for side, (distance, nearest) in enumerate(found):
+        distance, contact_map = distance[:, :HAND_PROBES], gestures.contact_map[:, side, :HAND_PROBES]
+        gap = gestures.distance[:, side, :HAND_PROBES].clamp(min=0) + PLAY + margin - distance
+        weight = contact_map * smoothstep(distance, *BEYOND) / contact_map.sum(1, keepdim=True).clamp(3, RESIDUALS)
+        chosen = (weight * (gap - 1)).topk(RESIDUALS, largest=False, sorted=False).indices
+        own, other = chosen + HAND_SLICES[side].start, nearest.gather(1, chosen)
+        point = pick(posed.points, own)
+        towards = -unit(unit(pick(posed.normals, other)) + (point - pick(posed.points, other)) / 3)
+        weight = WEIGHT * weight.gather(1, chosen) * arrived[:, side, None]
+        influence = surface.weights[own] - surface.weights[other]
+        residuals.append(
+            make_residuals(
+                point,
+                towards,
+                influence,
+                gap.gather(1, chosen).clamp(min=-BEYOND[0]),
+                weight,
+                ROBUST_SCALE,
+                samples=(own, other),
+            )
+        )
+    return concatenate(residuals, 1)

@@ -1,0 +1,253 @@
+"""The energy's geometric terms. Each is a function from a posed body to residuals, or to none if it has nothing to ask.
+
+E = Σ_terms w_term Σ_residuals k · ρ(r), with ρ as in `optimise.residuals`; `regularisers` has the rest.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from ...common.settings import Tuning
+from ...humanoid.skeleton import JOINT, PART
+from ..contacts.goals import PER_HAND
+from ..contacts.hands.grips import Held
+from ..geometry.kinematics import PAIR, Pose, corrected, full_pose, rotate
+from ..geometry.obstacles import Rigid
+from ..geometry.surface import pose_surface
+from ..maths.cores import by_frames
+from ..maths.tensors import concatenate, smoothstep, take
+from ..optimise.residuals import Residuals, scaled
+from .arm_order import arm_order_residuals
+from .contact_map import contact_map_residuals, feeling_samples
+from .crossing import ARM_ON_LEG, LEG_ON_LEG, crossing_residuals
+from .footholds import foothold_residuals
+from .hand_contacts import contact_residuals
+from .joint_limits import limit_residuals
+from .palms import palm_residuals
+from .penetration import ARMS, LEGS_AT_TRUNK, Limb, collision_residuals, deepest, floor_residuals
+from .posture import feet_on_side
+from .problem import Body, Problem
+from .props import grip_residuals, piercing_residuals, seeking_grip, turn_residuals, wrist_residuals
+from .relative_hand_pose import closing_residuals, hand_pose_residuals, height_residuals
+from .touches import touch_residuals
+from .world import Survey, grasp_residuals, passing_through, solid_residuals, survey
+
+EVERY_PART = tuple(PART.values())
+ARRIVING = (-6.0, -1.0)  # cm short of a touch
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Where the terms look, and how near they ask parts to come."""
+
+    parts: tuple[int, ...] = EVERY_PART  # that are searched against the floor and the world
+    arms: tuple[Limb, ...] = ARMS
+    crossings: tuple[int, ...] = LEG_ON_LEG + ARM_ON_LEG  # the pairs of pieces that keep out of each other
+    margin: float | None = 0.0  # cm short of their contacts at which parts stop; with None they close the last gap
+    passing: bool = False  # hands and forearms may pass through a partner's, and through a prop to their grip
+    contact_sharpness: float = 1.0  # contacts weigh this much more when close, and pull no harder when far
+    hand_weight: float = 1.0  # of the penetration of hands and forearms
+
+
+class Search:
+    """A body in one pose, with the searches that several terms share. Each is made when a term first asks for it."""
+
+    def __init__(
+        self, body: Body, problem: Problem, pose: Pose, scope: Scope, tuning: Tuning, *, feeling: bool
+    ) -> None:
+        self.body, self.problem, self.pose, self.scope, self.tuning = body, problem, pose, scope, tuning
+        self.surface, self.posed, self._feeling = body.surface, pose_surface(body.surface, pose), feeling
+        self.gestures, self.world, self.margin = problem.gestures, problem.world, scope.margin or 0.0
+        self.clasped = self.gestures.hand_pose.hold[:, None] if self.gestures else 0.0
+        self.has_things = bool(self.world and self.world.source)
+
+    @cached_property
+    def depths(self) -> list[tuple[Tensor, Tensor]]:
+        feeling = feeling_samples(self.gestures) if self.gestures and self._feeling else False
+        return deepest(self.surface, self.posed, self.scope.arms, feeling)
+
+    @cached_property
+    def contacts(self) -> Residuals:
+        goals, tolerance = self.problem.goals, self.problem.contact_tolerance
+        return contact_residuals(self.surface, self.posed, goals, tolerance, self.scope.margin, self.clasped)
+
+    @cached_property
+    def surroundings(self) -> tuple[Survey | None, list[tuple[Held, Rigid, Tensor]]]:
+        """What is near each sample; and the held props, each with the hands that are still on their way to it."""
+        if not (self.world and self.has_things):
+            return None, []
+        found, props = survey(self.surface, self.posed, self.world, self.scope.parts), []
+        for number, (held, prop) in enumerate(zip(self.world.obstacles, found.obstacles, strict=True)):
+            if isinstance(held, Held) and isinstance(prop, Rigid):
+                # A hand that starts inside a wide prop goes straight to its grip. Depth would push it out of any face.
+                props.append((held, prop, seeking_grip(held, prop, self.pose) & self.scope.passing))
+                found = passing_through(found, number, props[-1][2])
+        return found, props
+
+    def heavier_on_hands(self, residuals: Residuals) -> Residuals:
+        if self.scope.hand_weight == 1:
+            return residuals
+        hands = (self.surface.weights[:, PAIR["hand"]] + self.surface.weights[:, PAIR["forearm"]]).sum(1)
+        return scaled(residuals, 1 + (self.scope.hand_weight - 1) * hands[residuals.samples[..., 0]])
+
+
+Term = Callable[[Search], Iterator[Residuals]]
+Terms = Mapping[Term, float]  # with their weights
+
+
+def arm_penetration(at: Search) -> Iterator[Residuals]:
+    """r = signed distance of an arm's sample from the body + the depth that it is allowed ≥ 0 (E_int)."""
+    given = at.problem.depth_tolerance, at.posed, at.scope.arms, at.depths, at.tuning.geodesic_weights
+    yield at.heavier_on_hands(collision_residuals(at.surface, at.body.allowed, *given))
+
+
+def leg_penetration(at: Search) -> Iterator[Residuals]:
+    """r = the same for a leg's sample and the trunk ≥ 0."""
+    found = deepest(at.surface, at.posed, LEGS_AT_TRUNK)
+    given = at.problem.depth_tolerance, at.posed, LEGS_AT_TRUNK, found, at.tuning.geodesic_weights
+    yield collision_residuals(at.surface, at.body.allowed_in_trunk, *given)
+
+
+def limb_crossing(at: Search) -> Iterator[Residuals]:
+    """r = separation of two convex pieces of limbs, along about the source's direction + their allowed overlap ≥ 0."""
+    overlap = at.body.overlap + at.problem.overlap_tolerance
+    yield crossing_residuals(at.surface, at.body.pieces, overlap, at.posed, at.problem.limb_order, at.scope.crossings)
+
+
+def floor(at: Search) -> Iterator[Residuals]:
+    """r = height of a part's lowest sample over the floor ≥ 0."""
+    yield at.heavier_on_hands(floor_residuals(at.surface, at.posed, at.problem.floor, at.scope.parts))
+
+
+def arm_order(at: Search) -> Iterator[Residuals]:
+    """r = height of one forearm and hand over the other, along the source's direction between them ≥ 0."""
+    order = at.problem.arm_order
+    if at.gestures:  # clasped arms lie in the order of their hands
+        order = order.lerp(-rotate(at.pose.rotations[:, JOINT["hand.l"]], at.gestures.hand_pose.parting), at.clasped)
+    yield arm_order_residuals(at.surface, at.posed, order)
+
+
+def joint_limits(at: Search) -> Iterator[Residuals]:
+    """r = an elbow's or knee's distance from its hinge's plane = 0, and what is left of a joint's range ≥ 0."""
+    yield limit_residuals(at.problem.copy, at.problem.hinges, at.pose)
+
+
+def hand_contacts(at: Search) -> Iterator[Residuals]:
+    """r = the source's gap + margin − distance of a hand from its place on the own body ≥ 0 (E_j2j)."""
+    sharpness = at.scope.contact_sharpness
+    yield scaled(replace(at.contacts, robust_scale=at.contacts.robust_scale / sharpness), sharpness)
+
+
+def relative_hand_pose(at: Search) -> Iterator[Residuals]:
+    """r = offset between marks on two hands that meet = 0; how far they have not risen, and have closed, ≥ 0."""
+    if at.gestures:
+        yield hand_pose_residuals(at.gestures.hand_pose, at.pose, at.margin)
+        yield height_residuals(at.gestures.hand_pose, at.problem.copied, at.pose)
+        if at.scope.margin is None:
+            yield closing_residuals(at.surface, at.posed, at.gestures.hand_pose, at.depths[0])
+
+
+def contact_map(at: Search) -> Iterator[Residuals]:
+    """r = the source's distance of a hand's sample from the body + margin − ours ≥ 0."""
+    if at.gestures:
+        # A hand reaches its place first. On the way, it would only cling to whatever it passes.
+        arrived = smoothstep(at.contacts.value[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
+        yield contact_map_residuals(at.surface, at.posed, at.gestures, at.depths[:2], arrived, at.margin)
+
+
+def prop_penetration(at: Search) -> Iterator[Residuals]:
+    """r = signed distance of a prop's point from the body that holds it ≥ 0."""
+    for held, prop, seeking in at.surroundings[1]:
+        yield piercing_residuals(at.surface, at.posed, held, prop, seeking)
+
+
+def world_penetration(at: Search) -> Iterator[Residuals]:
+    """r = signed distance of a sample from scenery, props and partners, on the source's side of them ≥ 0."""
+    if (found := at.surroundings[0]) and at.world and at.world.source:
+        yield solid_residuals(at.surface, at.world.source, found, at.scope.passing)
+
+
+def grips(at: Search) -> Iterator[Residuals]:
+    """r = offset of a hand from its grip on a prop = 0."""
+    for held, prop, _ in at.surroundings[1]:
+        yield grip_residuals(held, prop, at.pose)
+
+
+def prop_turns(at: Search) -> Iterator[Residuals]:
+    """r = offset of marks on a prop from where the source's turn of it puts them = 0."""
+    for held, prop, _ in at.surroundings[1]:
+        yield turn_residuals(held, prop, at.pose)
+
+
+def touches(at: Search) -> Iterator[Residuals]:
+    """r = the source's gap + margin − distance of any part from its place on an obstacle ≥ 0."""
+    if at.world:
+        yield touch_residuals(at.surface, at.posed, at.world, at.surroundings[0], at.scope.margin)
+
+
+def world_contact_map(at: Search) -> Iterator[Residuals]:
+    """r = as `contact_map`, for a hand on a thing or a partner; and a touching wrist's turn from the copy's = 0."""
+    if at.world:
+        if (found := at.surroundings[0]) and at.world.source:
+            yield grasp_residuals(at.surface, at.world.goals.touches, at.world.source, found, at.margin)
+        yield wrist_residuals(at.world, at.pose, at.problem.copied)
+
+
+def footholds(at: Search) -> Iterator[Residuals]:
+    """r = an ankle's offset from its planned place = 0 (E_foot and E_ee)."""
+    if at.problem.footholds:
+        yield foothold_residuals(at.problem.footholds, at.pose, at.tuning.plant_feet)
+
+
+def loose_footholds(at: Search) -> Iterator[Residuals]:
+    """r = the same, with so little weight along the floor that a foot may step aside."""
+    if at.problem.footholds:
+        yield foothold_residuals(at.problem.footholds, at.pose, at.tuning.plant_feet, feet_on_side(at.problem.copied))
+
+
+def palms(at: Search) -> Iterator[Residuals]:
+    """r = the offset of a hand that rests on the floor from its planned place = 0."""
+    if at.problem.palms:
+        yield palm_residuals(at.problem.palms, at.pose, at.tuning.plant_feet)
+
+
+# The user's strength that scales each term. Feet and palms take theirs themselves.
+_APART = arm_penetration, leg_penetration, limb_crossing, floor, arm_order, prop_penetration, world_penetration
+_TOGETHER = hand_contacts, relative_hand_pose, contact_map, grips, prop_turns, touches, world_contact_map
+TERMS: tuple[Term, ...] = (
+    arm_penetration, leg_penetration, limb_crossing, floor, arm_order, joint_limits, hand_contacts, relative_hand_pose,
+    contact_map, prop_penetration, world_penetration, grips, prop_turns, touches, world_contact_map, footholds,
+    loose_footholds, palms,
+)  # fmt: skip
+GEOMETRY: Terms = dict.fromkeys((*_APART, joint_limits, *_TOGETHER), 1.0)  # which the network is trained on
+WHOLE_BODY = Scope()
+
+
+@torch.no_grad()
+def residuals_by_term(
+    body: Body, problem: Problem, correction: Tensor, tuning: Tuning, terms: Terms, scope: Scope
+) -> tuple[dict[str, Residuals], Pose]:
+    """Searches the corrected pose. Also returns that pose, in which the residuals are linearised."""
+    pose, found = full_pose(body.surface.joints, corrected(problem.copy, correction)), {}
+    search = Search(body, problem, pose, scope, tuning, feeling=contact_map in terms)
+    for term in (term for term in TERMS if term in terms):
+        strength = tuning.avoid_penetration if term in _APART else tuning.keep_contacts if term in _TOGETHER else 1
+        if parts := list(term(search)):
+            whole, weight = concatenate(parts, 1) if parts[1:] else parts[0], terms[term] * strength
+            found[term.__name__] = whole if weight == 1 else scaled(whole, weight)
+    return found, pose
+
+
+def find_residuals(
+    body: Body, problem: Problem, correction: Tensor, tuning: Tuning, terms: Terms = GEOMETRY, scope: Scope = WHOLE_BODY
+) -> tuple[Residuals, Pose]:
+    """Those of all terms in one row."""
+
+    def search(span: slice) -> tuple[Residuals, Pose]:
+        found, pose = residuals_by_term(body, take(problem, span), correction[span], tuning, terms, scope)
+        return concatenate(list(found.values()), 1), pose
+
+    return by_frames(search, len(correction))

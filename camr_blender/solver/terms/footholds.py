@@ -1,0 +1,139 @@
+"""Where each foot should be in every frame: still when the source's is still, with its sole on the floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from torch import Tensor
+
+from ...humanoid.skeleton import both
+from ...humanoid.types import Array
+from ..contacts.foot_contacts import STILL_SPEED
+from ..geometry.kinematics import Pose
+from ..maths.tensors import smoothstep, tensor
+from ..optimise.residuals import Residuals, joint_pins
+
+GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
+STAND_IN_SOLE_ERROR = 2.0
+PIN_WEIGHT, SWING_WEIGHT, PIN_ROBUST_SCALE = 200.0, 1.0, 3.0
+LIFT_ROBUST_SCALE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
+# Costs of shifting a foot, per square centimetre at 30 frames a second.
+STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
+PLANTED, SWINGING = (1.0, 0.6), (2.5, 1.0)  # of the still speed
+LOOSE_WEIGHT, WEIGHING = 1.5, 40.0  # of a pin along the floor and upwards, while feet may step aside
+URGENCY, PUSHED = 30.0, (0.5, 5.0)  # a foot that is pushed aside by these cm has that much more say
+ROOM_FIRMNESS = 8.0
+CREEP = 0.08  # of the still speed; slower feet are held no more firmly
+
+
+@dataclass(frozen=True)
+class Feet:
+    """One character's feet through a clip."""
+
+    joints: Tensor  # [F, 4, 3] in the order of FEET
+    soles: Tensor  # [F, 2] height of the lowest vertex
+
+
+@dataclass(frozen=True)
+class FootPlan:
+    ankles: Tensor  # [F, 2, 3]
+    hold: Tensor  # [F, 2] from 0 in mid-swing to 1 on the ground
+    rise: Tensor | None = None  # [F, 2, 3] by which feet were raised to clear each other
+
+
+def plan_feet(
+    source: Feet,
+    copied: Feet,
+    floor: Tensor,
+    fps: float,
+    stand_in: bool,
+    stride: float = 1.0,
+    period: int = 0,
+    *,
+    placed: bool = False,
+) -> FootPlan:
+    """Shift each copied foot by the least that makes its slow moves those of the source (E_foot and E_ee).
+
+    `stride` is the target's leg length over the source's. Feet that were `placed` on their footholds keep their swings.
+    In a loop, the shifts repeat after `period` frames.
+    """
+    device, rate = floor.device, fps / 30
+    soles = source.soles - floor[:, None]
+    if stand_in:
+        soles = soles - STAND_IN_SOLE_ERROR * smoothstep(soles, 3 * STAND_IN_SOLE_ERROR, STAND_IN_SOLE_ERROR)
+    grounded = smoothstep(soles, AIRBORNE, GROUNDED) * smoothstep(floor[:, None], -3.0, 0.0)
+    wanted = torch.lerp(copied.soles.maximum(floor[:, None]), soles.clamp(min=0) + floor[:, None], grounded)
+    rise = (wanted - copied.soles).cpu().numpy()
+    on_floor = (OFF_FLOOR * grounded.square() + 10 * STRAY).cpu().numpy()
+
+    steps = source.joints.diff(dim=0)
+    speed = steps.norm(dim=-1) * fps / STILL_SPEED
+    firmness = _firmness(source, fps)
+    # Short legs step that much less. Else a foot would have to leap after lift-off, and a long shoe could not pivot.
+    steps = steps * (1 - (1 - min(stride, 1)) * (smoothstep(speed, *PLANTED)[..., None] if placed else 1))
+    slip = (
+        ((steps - copied.joints.diff(dim=0)) * (smoothstep(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
+    )
+
+    shifts = np.zeros((len(floor), 2, 3))
+    for side in range(2):
+        weights, errors = firmness[:, side::2], slip[:, side::2]
+        pull = (weights[..., None] * errors).sum(1)
+        stray = np.full(len(floor), STRAY)
+        shifts[:, side, :2] = _smooth_fit(stray, np.zeros((len(floor), 2)), weights.sum(1), pull[:, :2], rate, period)
+        upward = weights.clip(max=4).sum(1), (weights.clip(max=4) * errors[..., 2]).sum(1, keepdims=True)
+        shifts[:, side, 2:] = _smooth_fit(on_floor[:, side], rise[:, side, None], *upward, rate, period)
+    hold = grounded
+    if placed and len(speed):  # partners are often captured on floors that differ by a hand's breadth
+        still = smoothstep(speed.unflatten(1, (2, 2)).amin(1), *SWINGING)
+        hold = hold.maximum(torch.cat([still[:1], still]) * smoothstep(soles, 2 * AIRBORNE, AIRBORNE))
+    return FootPlan(copied.joints[:, :2] + tensor(shifts, device), hold)
+
+
+def _firmness(source: Feet, fps: float) -> Array:
+    """[F − 1, 4]. Of heel and toe, the slower has far more say: it is the pivot. A fast foot absorbs differences."""
+    speed = source.joints.diff(dim=0).norm(dim=-1) * fps / STILL_SPEED
+    return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * smoothstep(speed, 4.0, 1.5)).cpu().numpy()
+
+
+def with_separated_footholds(plan: FootPlan, offsets: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
+    """Shifts each stance as a whole, by the [F, 2, 3] offset that its ankle was pushed to when most cramped."""
+    firmness = ROOM_FIRMNESS * _firmness(source, fps)
+    urgency = (STRAY * (1 + URGENCY * smoothstep(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
+    shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 3))
+    for side in range(2):
+        wanted, weights = offsets[:, side].cpu().numpy(), firmness[:, side::2].sum(1)
+        shifts[:, side] = _smooth_fit(urgency[:, side], wanted, weights, still, fps / 30, period)
+    moves = tensor(shifts, offsets.device)
+    return FootPlan(plan.ankles + moves, plan.hold, moves * moves.new_tensor((0, 0, 1)))
+
+
+def _smooth_fit(
+    value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float, period: int
+) -> Array:
+    """Least squares over a track's values, its steps and its second differences."""
+    identity = sparse.identity(len(values), format="csr")
+    step = identity[1:] - identity[:-1]
+    bend = step[1:] - step[:-1]
+    system = (
+        sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
+    )
+    repeat = sparse.identity(period or len(values), format="csr")[np.arange(len(values)) % (period or len(values))]
+    wanted = repeat.T @ (value_weight[:, None] * values + step.T @ weighted_steps)
+    return repeat @ spsolve((repeat.T @ system @ repeat).tocsc(), wanted).reshape(wanted.shape)
+
+
+def foothold_residuals(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor | None = None) -> Residuals:
+    """If [F, 2] `free_to_rise` is given, the feet may step aside."""
+    weight = strength * SWING_WEIGHT * (PIN_WEIGHT / SWING_WEIGHT) ** plan.hold
+    residuals = joint_pins(pose, both("foot"), plan.ankles, weight, PIN_ROBUST_SCALE)
+    upright = residuals.direction[..., 2] > 0
+    if free_to_rise is not None:
+        freedom = free_to_rise.repeat_interleave(3, 1).where(upright, 1)
+        loose = torch.where(upright, WEIGHING, LOOSE_WEIGHT)
+        residuals = replace(residuals, weight=residuals.weight.lerp(residuals.weight.minimum(loose), freedom))
+    return replace(
+        residuals, robust_scale=residuals.robust_scale.masked_fill(upright & (residuals.value > 0), LIFT_ROBUST_SCALE)
+    )

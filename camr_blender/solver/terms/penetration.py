@@ -1,0 +1,176 @@
+"""Residuals that keep limbs out of the body, out of each other and above the floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
+from ..contacts.hand_touches import NEARBY, TOUCHABLE
+from ..contacts.touches import HANDS
+from ..geometry.obstacles import UP
+from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
+from ..geometry.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
+from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
+from ..maths.tensors import concatenate, constant, indices, made_once, pick, smoothstep, tensor, unit
+from ..optimise.residuals import Residuals, make_residuals
+
+LOOK_AHEAD = 2.0  # cm; nearer surfaces get a residual before they meet
+ROBUST_SCALE = 1.5
+FLOOR_WEIGHT = 10.0
+FLOOR_SLACK = 0.3
+SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
+SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
+
+# The depth in cm that flesh and cloth give way by.
+_SLACK = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 0.8, "foot": 0.8}
+ELBOW_SLACK = 0.4  # of an upper arm's lower half, which is out of the armpit
+HAND_PROBES = PROBES[PART["hand.l"]]
+HAND_AND_FOREARM_PROBES = HAND_PROBES + PROBES[PART["forearm.l"]]
+
+
+@dataclass(frozen=True)
+class Limb:
+    parts: tuple[int, ...]
+    obstacles: tuple[int, ...]
+    probes: tuple[int, ...]  # sample indices
+    slack: tuple[float, ...]  # for each probe
+    folds: tuple[bool, ...]  # for each probe: whether it may be in an armpit or a groin
+    weight: float
+    residuals: int  # only this many of the deepest probes push back
+
+
+def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], weight: float, residuals: int) -> Limb:
+    parts = tuple(PART[f"{name}.{side}"] for name in names)
+    probes = tuple(SLICES[part].start + index for part in parts for index in range(PROBES[part]))
+    kinds = [name for name, part in zip(names, parts, strict=True) for _ in range(PROBES[part])]
+    slack, folds = tuple(_SLACK[name] for name in kinds), tuple(name in ("upper_arm", "thigh") for name in kinds)
+    return Limb(parts, obstacles, probes, slack, folds, weight, residuals)
+
+
+_LEG = ("thigh", "shin", "foot")
+ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 16.0, 32) for i, side in enumerate(SIDES))
+# The same arms, free to pass through each other while they untangle.
+LOOSE_ARMS = tuple(
+    replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1])
+)
+LEGS = tuple(
+    _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
+)
+# A thigh presses into the belly whenever one sits, and must not use up the residuals of the shin and the foot.
+LEGS_AT_TRUNK = tuple(
+    _limb(names, side, (PART["torso"],), weight, 6)
+    for side in SIDES
+    for names, weight in ((_LEG[:1], 8.0), (_LEG[1:], 24.0))
+)
+
+
+@made_once
+def _layout(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
+    """For each cluster of probes: its row, the shift from its samples to columns, part, obstacles, reach."""
+    firsts = np.array([probe for limb in limbs for probe in limb.probes[::CLUSTER]])
+    obstacles = [np.isin(range(len(PARTS)), limb.obstacles) for limb in limbs for _ in limb.probes[::CLUSTER]]
+    parts = PART_OF_SAMPLE[firsts]
+    reach = np.where(np.isin(parts, HANDS), NEARBY, LOOK_AHEAD)[:, None]
+    shifts = CLUSTER * np.arange(len(firsts)) - firsts
+    return tuple(tensor(each, device) for each in (firsts // CLUSTER, shifts[:, None], parts, obstacles, reach))
+
+
+def deepest(
+    surface: Surface, posed: PosedSurface, limbs: tuple[Limb, ...], feeling: Tensor | bool = True
+) -> list[tuple[Tensor, Tensor]]:
+    """For each limb, its probes' [F, P] signed distance to the obstacle they are deepest in, and the sample there.
+
+    Beyond the look-ahead, distances are found only for the hands' samples that are `feeling`: all, none, or [F, N].
+    """
+    clusters, shifts, parts, obstacles, reach = _layout(limbs, posed.points.device)
+    samples = surface.clusters[clusters]
+    near = boxes_near(posed.boxes, LOOK_AHEAD)[:, parts] & obstacles
+    bearings = take_bearings(surface, posed, at_samples(posed.points, samples), near)
+    reach = reach * (feeling[:, samples].any(2, keepdim=True) if isinstance(feeling, Tensor) else feeling)
+    nearest = bearings.least.amin(2, keepdim=True)
+    wanted = bearings.least < (nearest + RIVALS).minimum(reach).clamp(min=LOOK_AHEAD)
+    found, sizes = deepest_of(surface, posed, bearings, wanted, samples + shifts), [len(limb.probes) for limb in limbs]
+    return list(zip(found.distance.split(sizes, 1), found.nearest.split(sizes, 1), strict=True))
+
+
+def allowed_depth(surface: Surface) -> Tensor:
+    """[N] how deep each probe may sink: its slack, plus any overlap that the character has at rest."""
+    allowed = torch.zeros_like(surface.radius)
+    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
+    for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
+        allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
+    return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * _out_of_armpit(surface)
+
+
+def _out_of_armpit(surface: Surface) -> Tensor:
+    """[N] one on the upper arms' lower halves."""
+    shares = torch.zeros_like(surface.radius)
+    for side in SIDES:
+        own = SLICES[PART[f"upper_arm.{side}"]]
+        shoulder, elbow = (surface.joints[JOINT[f"{name}.{side}"], 0] for name in ("upper_arm", "forearm"))
+        shares[own] = smoothstep((surface.points[own, 0] - shoulder) / (elbow - shoulder), 0.3, 0.55)
+    return shares
+
+
+def allowed_in_trunk(surface: Surface) -> Tensor:
+    """[N] the same for legs in the trunk. What is inside it at rest is under a skirt or a coat, and moves freely."""
+    allowed = torch.zeros_like(surface.radius)
+    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), LEGS_AT_TRUNK)
+    for leg, (distance, _) in zip(LEGS_AT_TRUNK, at_rest, strict=True):
+        allowed[list(leg.probes)] = allowed.new_tensor(leg.slack).masked_fill(distance[0] < 0, FAR)
+    return allowed
+
+
+def collision_residuals(
+    surface: Surface,
+    allowed: Tensor,
+    tolerance: Tensor,
+    posed: PosedSurface,
+    limbs: tuple[Limb, ...],
+    found: list[tuple[Tensor, Tensor]],
+    geodesic: bool,
+) -> Residuals:
+    """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin.
+
+    `tolerance` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
+    """
+    residuals, clear = [], _out_of_armpit(surface)
+    for limb, (distance, nearest) in zip(limbs, found, strict=True):
+        probes = indices(limb.probes, nearest)
+        softness = surface.softness[nearest].maximum(surface.softness[probes])
+        parts = indices([part for part in limb.parts for _ in range(PROBES[part])], nearest)
+        gap = distance + allowed[probes].maximum(tolerance.index_select(1, parts)) + SOFT_DEPTH * softness
+        weight = torch.ones_like(gap)
+        if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
+            along_skin = surface.geodesic[surface.landmark[nearest], probes]
+            weight = smoothstep(along_skin, *SKIN_FOLD).maximum(1 - indices(limb.folds, probes) + clear[probes])
+        chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.residuals, largest=False, sorted=False).indices
+        own, other = probes[chosen], nearest.gather(1, chosen)
+        influence = surface.weights[own] - surface.weights[other]
+        weight = limb.weight * weight.gather(1, chosen)
+        normal = unit(pick(posed.normals, other))
+        residuals.append(
+            make_residuals(
+                pick(posed.points, own),
+                normal,
+                influence,
+                gap.gather(1, chosen),
+                weight,
+                ROBUST_SCALE,
+                samples=(own, other),
+            )
+        )
+    return concatenate(residuals, 1)
+
+
+def floor_residuals(surface: Surface, posed: PosedSurface, floor: Tensor, parts: tuple[int, ...]) -> Residuals:
+    """The three lowest samples of each part stay above the [F] floor."""
+    heights = [posed.points[:, SLICES[part], 2] for part in parts]
+    lowest = torch.cat(
+        [each.topk(3, largest=False).indices + SLICES[part].start for each, part in zip(heights, parts, strict=True)], 1
+    )
+    points = pick(posed.points, lowest)
+    gap = points[..., 2] - floor[:, None] + FLOOR_SLACK
+    return make_residuals(points, constant(UP, points), surface.weights[lowest], gap, FLOOR_WEIGHT, ROBUST_SCALE)

@@ -1,0 +1,84 @@
+"""How strongly a correction resists change: most where the source is still."""
+
+from torch import Tensor
+
+from ...humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
+from ..contacts.goals import PER_HAND
+from ..contacts.touches import by_part
+from ..geometry.kinematics import FINGER_ROWS, ROOT
+from ..maths.tensors import dilate, gaussian_filter, length, smoothstep
+from ..maths.timeline import KNOT_FRAMES
+from ..optimise.gauss_newton import TemporalWeights
+from .problem import Problem
+from .world import LOWER_ARMS
+
+# Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
+# cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
+ARM_ACCELERATION, LEG_ACCELERATION, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
+# The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
+VELOCITY, STILL = 1500.0, (40.0, 8.0)
+SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
+IN_WORLD = (
+    2.0,
+    5.0,
+)  # factors on all smoothness and again on the legs', since the world's residuals are many and stiff
+RUSHING, RUSH_ACCELERATION, FADE_SECONDS = (
+    (20.0, 90.0),
+    600.0,
+    0.1,
+)  # the first in cm/s that a correction adds to an arm
+KNUCKLES = 9.0  # cm from the wrist
+
+LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
+UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
+_ARMS = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
+_TRUNK = list(range(JOINT["spine"], JOINT["head"] + 1))
+
+
+def temporal_weights(problem: Problem, fps: float) -> TemporalWeights:
+    positions, rate = problem.copied.positions, fps / 30
+    acceleration = positions.new_full((max(len(positions) - 2, 0), FINGER_ROWS[-1] + 1), ARM_ACCELERATION[0])
+    velocity = positions.new_zeros(len(positions) - 1, acceleration.shape[1])
+    if not len(acceleration):
+        return TemporalWeights(acceleration, velocity)
+    agitation = gaussian_filter(positions.diff(n=2, dim=0).square().sum(-1), 3 * rate) * rate**4 / CALM**2
+    for rows, (calm, violent) in [*((arm, ARM_ACCELERATION) for arm in _ARMS), (LOWER, LEG_ACCELERATION)]:
+        busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
+        acceleration[:, rows] = violent + calm / (1 + busiest)
+    if problem.world and problem.world.source:
+        acceleration *= IN_WORLD[0]
+        acceleration[:, LOWER] *= IN_WORLD[1]
+    for side, rows in enumerate(_ARMS):
+        _, shoulder, elbow, wrist = rows[:4]
+        knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * problem.copied.rotations[:, wrist, :, 0]
+        moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
+        speed = gaussian_filter(dilate(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
+        # A contact that the user added has to move an arm that the source holds still.
+        change = problem.goals.strength[:, side * PER_HAND].diff().abs()
+        if problem.world:
+            touches = problem.world.goals.touches
+            change = change.maximum(by_part(touches.strength, touches, LOWER_ARMS[side::2]).amax(1).diff().abs())
+        onset = dilate(fps * change, 3 * rate)
+        velocity[:, rows] = VELOCITY * (smoothstep(speed, *STILL).square() * smoothstep(onset, *SETTLED))[:, None]
+    velocity[:, _TRUNK] = velocity[:, both("hand")].amin(1, keepdim=True)
+    return TemporalWeights(acceleration * rate**4, velocity * rate**2)
+
+
+def with_slow_fades(temporal: TemporalWeights, problem: Problem, positions: Tensor, fps: float) -> TemporalWeights:
+    """A large correction needs longer to come and go than a small one. `positions` are those of the solve so far."""
+    if not len(temporal.acceleration):
+        return temporal
+    acceleration, moved = temporal.acceleration.clone(), positions - problem.copied.positions
+    for rows in _ARMS:
+        _, shoulder, elbow, wrist = rows[:4]
+        speed = fps * length((moved[:, [elbow, wrist]] - moved[:, shoulder, None]).diff(dim=0)).amax(1)[1:]
+        rush = gaussian_filter(dilate(smoothstep(speed, *RUSHING), FADE_SECONDS * fps), FADE_SECONDS * fps)
+        acceleration[:, rows] += RUSH_ACCELERATION * (fps / 30) ** 4 * rush[:, None]
+    return TemporalWeights(acceleration, temporal.velocity)
+
+
+def at_knots(temporal: TemporalWeights, knots: Tensor) -> TemporalWeights:
+    between = (knots[1:] + knots[:-1] - 1) // 2
+    return TemporalWeights(
+        temporal.acceleration[knots[1:-1] - 1] / KNOT_FRAMES**4, temporal.velocity[between] / KNOT_FRAMES**2
+    )
