@@ -11,6 +11,7 @@ import camr_blender
 from camr_blender.scene.data.rigs import poses_of
 from camr_blender.ui import base, choices
 from camr_blender.ui.retargeting import retarget_steps, updating_steps
+from camr_blender.ui.session import Job, session
 from camr_blender.worker.install.installation import Steps
 
 from .scaling import stage
@@ -20,13 +21,13 @@ EDITS = 5
 
 def timed(steps: Steps) -> tuple[float, float]:
     """Seconds in all and of the longest step, at the pace of a modal operator."""
-    base.Status.steps, started, longest = steps, time.perf_counter(), 0.0
+    session.job, started, longest = Job(steps, None), time.perf_counter(), 0.0
     while True:
         begun = time.perf_counter()
         step = next(steps, None)
         longest = max(longest, time.perf_counter() - begun)
         if step is None:
-            base.Status.steps = None
+            session.job = None
             return time.perf_counter() - started, longest
         time.sleep(max(base.TICK_SECONDS - (time.perf_counter() - begun), 0))
 

@@ -23,7 +23,7 @@ class SolverCall:
 
     def cancel(self) -> None:
         if self._worker:
-            self._worker.stop()
+            self._worker.cancel()
             self._worker = None
 
     def wait(self) -> Any:

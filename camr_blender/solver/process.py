@@ -10,11 +10,12 @@ import numpy as np
 import scipy
 import torch
 
+from ..worker.pool import helpers
 from ..worker.serving import serve
 from .devices import CPU, device_name, timed_trial, verdict_on
 from .learned.weights import network_on
-from .maths.forking import allow_forking
 from .maths.tensors import choose_device
+from .schedules.windows import solve_window
 from .session import preview, solve, solve_on
 
 
@@ -47,9 +48,11 @@ def try_devices(weights: str) -> dict[str, str]:
 def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
     if task in ("describe", "trial"):
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
+    if task == "window":
+        return solve_window(argument[0], argument[1], progress)
     return preview(argument) if task == "preview" else solve(argument, progress)
 
 
 def main(folder: Path) -> None:
-    allow_forking()
+    helpers.allow()
     serve(folder, handle)

@@ -2,11 +2,13 @@
 
 from collections import OrderedDict
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import torch
 
 from ..worker.messages import digest_of
 from ..worker.requests import SolveRequest
+from .learned.weights import version_of
 from .metrics.measuring import Measured
 from .plan.state import SolveState
 from .schedules.edit import Patch
@@ -32,8 +34,9 @@ _kept: OrderedDict[bytes, UneditedSolve] = OrderedDict()
 
 
 def key_of(request: SolveRequest, device: torch.device) -> bytes:
-    """Changes with the clip, a mesh, a rig or a setting."""
-    return digest_of(replace(request, device=str(device), pairs=[replace(pair, edits=[]) for pair in request.pairs]))
+    """Changes with the clip, a mesh, a rig, a setting or the weights."""
+    unedited = replace(request, device=str(device), pairs=[replace(pair, edits=[]) for pair in request.pairs])
+    return digest_of([unedited, version_of(Path(request.weights))])
 
 
 def recall(key: bytes) -> UneditedSolve | None:

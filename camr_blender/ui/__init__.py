@@ -18,7 +18,6 @@ from . import (
     preferences,
     properties,
     retarget_operators,
-    retargeting,
     stance_operators,
     timeline,
     undo,
@@ -28,6 +27,7 @@ from . import (
     widgets,
     world_operators,
 )
+from .session import session
 
 _CLASSES = [
     kind
@@ -88,7 +88,7 @@ def unregister() -> None:
     base.stop_work()
     installing.cancel()
     client.stop_solvers()
-    retargeting.forget_run()
+    session.reading = None
     for timer in filter(bpy.app.timers.is_registered, _TIMERS):
         bpy.app.timers.unregister(timer)
     _undo.close()

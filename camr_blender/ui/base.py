@@ -16,21 +16,14 @@ from ..retargeting.solver_call import SolverCall
 from ..worker.install.installation import Steps
 from . import choices
 from .installing import redraw
+from .session import Job, session
 from .undo import one_step
-from .watching import Watch, changes_so_far, unwatched
+from .updating import give_up_update
+from .watching import changes_so_far, unwatched
 
 TICK_SECONDS = 0.015
 CANCELLED = "Cancelled. Nothing was changed"
 _helper = ThreadPoolExecutor(1)
-
-
-class Status:
-    """The background work, for the panel and the status bar to show. Empty text when there is none."""
-
-    text: ClassVar[str] = ""
-    share: ClassVar[float] = 0.0
-    steps: ClassVar[Steps | None] = None
-    timer: ClassVar[bpy.types.Timer | None] = None
 
 
 class Action:
@@ -45,7 +38,7 @@ class Action:
 
     @classmethod
     def why_not(cls, context: Context) -> str:
-        return "Wait for camr to finish, or press Cancel" if Status.text else cls.obstacle(context)
+        return "Wait for camr to finish, or press Cancel" if session.job else cls.obstacle(context)
 
     @classmethod
     def poll(cls: type[bpy.types.Operator], context: Context) -> bool:
@@ -95,12 +88,12 @@ class LongAction(Action):
         return {"RUNNING_MODAL"}
 
     def begin(self: bpy.types.Operator, context: Context) -> None:
-        self._steps = Status.steps = self.steps()
-        self._clock, Status.timer = Clock(), context.window_manager.event_timer_add(TICK_SECONDS, window=context.window)
+        self._clock, timer = Clock(), context.window_manager.event_timer_add(TICK_SECONDS, window=context.window)
+        self._job = session.job = Job(self.steps(), timer)
         _show(0.0, "Starting")
 
     def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
-        if Status.steps is None or Status.steps is not self._steps:
+        if session.job is None or session.job is not self._job:
             return {"CANCELLED", "PASS_THROUGH"}
         playing = any(window.screen.is_animation_playing for window in context.window_manager.windows)
         if event.type == "ESC" and event.value == "PRESS" and not (playing or event.is_repeat):
@@ -111,9 +104,9 @@ class LongAction(Action):
             return {"PASS_THROUGH"}
         try:
             with one_step():
-                share, text = next(self._steps)
+                share, text = next(self._job.steps)
         except StopIteration:
-            stop_work()
+            stop_work(is_done=True)
             return {"FINISHED"}
         except Exception as error:
             stop_work()
@@ -124,23 +117,28 @@ class LongAction(Action):
 
     def cancel(self: bpy.types.Operator, _: Context) -> None:
         """Blender calls this when another file is opened or the window closes, but not when camr is disabled."""
-        if Status.steps is self._steps:
+        if session.job is self._job:
             stop_work()
 
 
-def stop_work() -> None:
-    steps, timer, Status.steps, Status.timer = Status.steps, Status.timer, None, None
-    if timer:
-        bpy.context.window_manager.event_timer_remove(timer)
-    _show(0.0, "")
-    if steps:
-        steps.close()
+def stop_work(*, is_done: bool = False) -> None:
+    job, session.job = session.job, None
+    if job:
+        if job.timer:
+            bpy.context.window_manager.event_timer_remove(job.timer)
+        _redraw_status()
+        job.steps.close()
+        if not is_done:  # or Auto Update would start again at once
+            give_up_update()
 
 
 def _show(share: float, text: str) -> None:
-    if (round(share, 2), text) == (round(Status.share, 2), Status.text):
-        return
-    Status.share, Status.text = share, text
+    if (job := session.job) and (round(share, 2), text) != (round(job.share, 2), job.text):
+        job.share, job.text = share, text
+        _redraw_status()
+
+
+def _redraw_status() -> None:
     redraw()
     if bpy.context.workspace:
         bpy.context.workspace.status_text_set(None)  # the only way to have the status bar redrawn
@@ -149,7 +147,7 @@ def _show(share: float, text: str) -> None:
 def until_posing() -> Steps:
     """A finished solve waits for a user who has gone into Edit Mode meanwhile, and is not thrown away."""
     while bpy.context.mode.startswith("EDIT") or bpy.context.scene.is_nla_tweakmode:
-        if Status.steps is None:  # a script, which nobody can interrupt
+        if session.job is None:  # a script, which nobody can interrupt
             return
         yield 0.0, "Leave Edit or Tweak Mode"
 
@@ -158,17 +156,17 @@ def in_slices(
     begin: Callable[[], Sliced[Outcome]], share: float, text: str
 ) -> Generator[tuple[float, str], None, Outcome]:
     """Work on Blender's data, which is begun anew if the user changes anything meanwhile."""
-    if Status.steps is None:  # a script
+    if session.job is None:  # a script
         with unwatched():
             return at_once(begin())
     while True:
         yield from until_posing()
         seen, reply, shown = changes_so_far(), None, time.perf_counter()
-        with closing(begin()) as Watch.work:
+        with closing(begin()) as session.work:
             while changes_so_far() == seen and not bpy.context.mode.startswith("EDIT"):
                 try:
                     with unwatched(), one_slice():
-                        asked = Watch.work.send(reply)
+                        asked = session.work.send(reply)
                 except StopIteration as stop:
                     outcome: Outcome = stop.value
                     return outcome

@@ -9,10 +9,10 @@ from bpy.types import Context, Header, Panel, PropertyGroup, UILayout
 from ..common.settings import STRENGTHS
 from ..retargeting.findings import Finding, mended, still_wrong
 from . import choices, showing
-from .base import Status
 from .installing import Installing
 from .preferences import CAMR_OT_install_solver, draw_installation
 from .retarget_operators import CAMR_OT_retarget
+from .session import session
 from .widgets import button, paragraph
 
 
@@ -45,8 +45,8 @@ def _named_field(layout: UILayout, owner: PropertyGroup, name: str, **options: A
 
 
 def draw_status(self: Header, _: Context) -> None:
-    if Status.text:
-        self.layout.label(text=f"camr: {Status.text}", icon="TIME")
+    if session.job:
+        self.layout.label(text=f"camr: {session.job.text}", icon="TIME")
         self.layout.operator("camr.cancel", text="", icon="X", emboss=False)
 
 
@@ -94,9 +94,9 @@ class CAMR_PT_main(_Sidebar, Panel):
         row.scale_y = 1.5
         button(row, "retarget", "PLAY")
         button(layout, "clean_up", "BRUSH_DATA")
-        if Status.text:
+        if session.job:
             row = layout.split(factor=0.72, align=True)
-            row.progress(factor=Status.share, text=Status.text)
+            row.progress(factor=session.job.share, text=session.job.text)
             row.operator("camr.cancel")
         else:
             button(layout, "add_fix_layer", "NLA_PUSHDOWN")

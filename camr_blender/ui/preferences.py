@@ -15,8 +15,9 @@ from ..worker.install.bundle import Bundle, bundled
 from ..worker.install.installation import Steps, folder_name, install
 from ..worker.install.machine import unsupported
 from . import choices, installing
-from .base import Action, LongAction, Status, block_on, waiting_for
+from .base import Action, LongAction, block_on, waiting_for
 from .installing import Installing
+from .session import session
 from .widgets import button, paragraph
 
 ADDON = __name__.rpartition(".ui")[0]
@@ -152,7 +153,8 @@ class CamrPreferences(AddonPreferences):
         button(row, "check_solver", "CHECKMARK")
         draw_installation(layout, context)
         column = layout.column(align=True)
-        column.label(text=Status.text or f"camr {__version__}, Blender {bpy.app.version_string}")
+        doing = session.job.text if session.job else ""
+        column.label(text=doing or f"camr {__version__}, Blender {bpy.app.version_string}")
         for name, value in _described.items():
             column.label(text=f"{name}: {value}")
 

@@ -383,6 +383,7 @@ class CamrSettings(PropertyGroup):
     )
     auto_update: BoolProperty(name="Auto Update", description="Update the result after each edit in the list")
     awaits_update: BoolProperty(description="An edit was made that Auto Update has still to take up")
+    edit_number: IntProperty(description="The number of that edit")
     marks: StringProperty(description="Where the last result's contacts are, as JSON")
     markers: StringProperty(description="The markers that the preview added, as JSON")
     painted_from: StringProperty(description="The object that was active before a contact was shown")

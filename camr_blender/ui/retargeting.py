@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import bpy
 from bpy.types import PropertyGroup
@@ -19,7 +19,7 @@ from ..humanoid.rig.binding import Binding
 from ..retargeting.run import Retargeting, drafting
 from ..scene.data.layers import plays
 from ..scene.data.results import fingerprint
-from ..scene.data.skins import meshes_of
+from ..scene.data.skins import PROP_COPY, meshes_of
 from ..scene.reading.characters import read_target
 from ..scene.showing.marks import store_marks
 from ..scene.writing.handover import Draft, Handover, take_as_try_at
@@ -28,7 +28,8 @@ from . import choices
 from .base import in_slices, waiting_for
 from .comparing import remember_results, stop_comparing
 from .installing import solver_ready
-from .watching import Watch, changes_so_far, unwatched
+from .session import Reading, session
+from .watching import changes_so_far, unwatched
 
 
 def _chosen_actions(settings: PropertyGroup) -> list[str]:
@@ -41,40 +42,31 @@ def _chosen_actions(settings: PropertyGroup) -> list[str]:
     return names
 
 
-class _Last:
-    """The last run, whose reading of the scene an update may use again while `state` is the same."""
-
-    run: ClassVar[Retargeting | None] = None
-    state: ClassVar[tuple[int, str]] = (-1, "")
-
-
 def _settings_state(settings: PropertyGroup, name: str) -> str:
     """All that a reading depends on and that Blender may not report: it evaluates only what is in sight."""
-    render, world = bpy.context.scene.render, choices.surroundings(settings)
-    armatures = [each for row in choices.pair_rows(settings) for each in (row.source, row.target) if each]
-    things = {*armatures, *choices.others(settings), *(mesh for each in armatures for mesh in meshes_of(each))}
-    action = bpy.data.actions.get(name)
-    if any(thing.hide_viewport or thing.name not in bpy.context.view_layer.objects for thing in things):
-        return str(time.perf_counter())
-    keys = action and not plays(settings.source, action) and fingerprint(action)
-    chosen = (
-        armatures,
-        name,
-        keys,
-        world,
-        choices.reading_arguments(settings),
-        settings.root_motion,
-        choices.repair(settings, action),
+    render, world, graph = (
+        bpy.context.scene.render,
+        choices.surroundings(settings),
+        bpy.context.evaluated_depsgraph_get(),
     )
+    armatures = [each for row in choices.pair_rows(settings) for each in (row.source, row.target) if each]
+    meshes = (mesh for each in armatures for mesh in meshes_of(each) if PROP_COPY not in mesh)
+    things, action = (
+        {*armatures, *choices.others(settings), *meshes},
+        choices.played(settings, bpy.data.actions.get(name)),
+    )
+    if any(thing.hide_viewport or not thing.evaluated_get(graph).is_evaluated for thing in things):
+        return str(time.perf_counter())
+    is_watched = settings.source != settings.target and plays(settings.source, action)
+    keys, reading = action and (action.name, is_watched or fingerprint(action)), choices.reading_arguments(settings)
+    chosen = armatures, keys, world, reading, settings.root_motion, choices.repair(settings, action)
     return repr((chosen, sorted(thing.name for thing in things), render.fps, render.fps_base))
 
 
 def _unchanged_run(name: str) -> Retargeting | None:
-    return _Last.run if _Last.state == (changes_so_far(), _settings_state(bpy.context.scene.camr, name)) else None
-
-
-def forget_run() -> None:
-    _Last.run = None
+    last, changes = session.reading, changes_so_far()
+    is_same = last and (last.changes, last.settings) == (changes, _settings_state(bpy.context.scene.camr, name))
+    return last.run if last and is_same else None
 
 
 def binding_of(settings: PropertyGroup, target: bpy.types.Object) -> Binding:
@@ -105,17 +97,20 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
     targets = [target, *(choices.identity(pair.target) for pair in partners)]
     start, doing = (_start_clean_up, "Cleaning up") if cleaning else (_start, "Retargeting")
     earlier = None if update is None else _unchanged_run(update)
+    read_with = session.reading.settings if session.reading else ""
 
     def begin(name: str) -> Sliced[Retargeting]:
-        pair = choices.find(source, "source"), choices.find(target, "target")
-        return start(*pair, name, earlier if read_at == changes_so_far() else None)
+        nonlocal read_with
+        pair, before = (choices.find(source, "source"), choices.find(target, "target")), read_with
+        read_with = _settings_state(bpy.context.scene.camr, name)
+        return start(*pair, name, earlier if (read_at, before) == (changes_so_far(), read_with) else None)
 
     def key() -> Sliced[None]:
         if solved != [_edits(name) for name in names]:
             return
         stop_comparing(bpy.context.scene.camr)
         armatures = [choices.find(each, "target") for each in targets]
-        drafts = yield from drafting(runs, armatures, earlier=earlier if read_at == Watch.changes else None)
+        drafts = yield from drafting(runs, armatures, earlier=earlier if read_at == session.changes else None)
         _finish(runs, drafts, names[-1], updating=update is not None)
 
     read_at, solved = changes_so_far(), None
@@ -128,8 +123,7 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
             yield from waiting_for(runs[-1], doing, done, len(names))
         yield from in_slices(key, 1.0, "Keying")
     if not cleaning or source == target:
-        name = getattr(bpy.context.scene.camr.result_source, "name", "")
-        _Last.run, _Last.state = runs[-1], (read_at, _settings_state(bpy.context.scene.camr, name))
+        session.reading = Reading(runs[-1], read_at, read_with)
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
 
 

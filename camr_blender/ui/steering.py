@@ -8,12 +8,15 @@ from bpy.types import Context, Event, PropertyGroup
 
 from ..contact import Contact
 from ..errors import explain
+from ..scene.data.actions import curves_of, playing_actions
+from ..scene.data.results import fingerprint, record_of
 from ..scene.showing.marks import Mark, load_marks
 from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import LongAction, Status
+from .base import LongAction
 from .installing import redraw
 from .retargeting import updating_steps
+from .session import session
 from .undo import one_step
 
 KEPT, MISSED, UNSOLVED, HELD = (0.1, 0.8, 0.75, 1), (1, 0.4, 0.1, 1), (0.55, 0.55, 0.55, 1), (1, 1, 1, 1)
@@ -26,6 +29,19 @@ class Shown:
     contact: Contact
     row: int | None
     mark: Mark | None
+
+
+def is_result_edited(settings: PropertyGroup) -> bool:
+    """Then it is not known how its contacts fare. This is asked on every redraw, so the answer is kept."""
+    if session.is_result_edited[0] != (state := (session.changes, settings.marks)):
+        rows = [row for row in choices.pair_rows(settings) if row.result]
+        fixes = (fix for row in rows for fix in playing_actions(row.target) if fix != row.result)
+        has_keys = any(next(curves_of(fix), None) for fix in fixes if not record_of(fix))
+        session.is_result_edited = (
+            state,
+            has_keys or any(record_of(r.result).get("keys") != fingerprint(r.result) for r in rows),
+        )
+    return session.is_result_edited[1]
 
 
 def source_of(settings: PropertyGroup, mark: Mark) -> bpy.types.Object | None:
@@ -119,7 +135,7 @@ class Drag(LongAction):
         redraw()
         if not changed:
             return {"CANCELLED"}
-        if Status.steps or not choices.has_result(settings):  # a solve that is under way takes the edit up itself
+        if session.job or not choices.has_result(settings):  # a solve that is under way takes the edit up itself
             return {"FINISHED"}
         self.begin(context)
         return {"RUNNING_MODAL"}

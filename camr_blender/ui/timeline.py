@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Context, Event, Operator, PropertyGroup
 
 from . import drawing
-from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, row_for, shown_contacts
+from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, is_result_edited, row_for, shown_contacts
 
 RULER, SCROLLER, LANE, BAR, GRAB = 27.0, 13.0, 9.0, 5.0, 6.0  # pixels
 ENDS = ("first", "last")
@@ -51,11 +51,11 @@ def draw() -> None:
         drawing.line((pixel_of(context, first), height), (pixel_of(context, last), height), width, colour)
 
     for bar in bars(context):
-        colour = KEPT if bar.shown.mark else UNSOLVED
+        colour = KEPT if bar.shown.mark and not is_result_edited(bpy.context.scene.camr) else UNSOLVED
         if _Dragged.bar and bar.shown == _Dragged.bar.shown:
             bar, colour = _Dragged.bar, HELD
         span(*bar.frames, bar.height, BAR if bar.shown.contact.enabled else 1, colour)
-        for first, last in bar.shown.mark.missed if bar.shown.mark and colour != HELD else ():
+        for first, last in bar.shown.mark.missed if bar.shown.mark and colour == KEPT else ():
             span(first - 0.5, last + 0.5, bar.height, BAR, MISSED)
         for frame in bar.frames:
             drawing.dot((pixel_of(context, frame), bar.height), BAR / 2 + 0.5, colour)

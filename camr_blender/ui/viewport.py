@@ -14,7 +14,7 @@ from ..scene.showing.preview import move_group
 from ..scene.showing.skin_picking import PosedSkin, SkinPoint
 from . import choices, drawing
 from .retargeting import binding_of
-from .steering import HELD, KEPT, MISSED, Drag, Shown, row_for, shown_contacts, source_of
+from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, is_result_edited, row_for, shown_contacts, source_of
 
 HANDLE, END, GRAB = 6.0, 3.0, 11.0  # radii in pixels
 
@@ -61,10 +61,11 @@ def draw() -> None:
     for shown, handle, end in handles(context) if context.space_data.overlay.show_overlays else ():
         assert shown.mark
         colour = MISSED if shown.mark.misses_on(context.scene.frame_current) else KEPT
+        colour = UNSOLVED if is_result_edited(context.scene.camr) else colour
         if _Dragged.point and shown == _Dragged.contact:
             dragged = location_3d_to_region_2d(context.region, context.region_data, _Dragged.point.in_scene)
             colour, handle = HELD, dragged or handle
-        if colour != KEPT:
+        if colour == MISSED:
             drawing.line(handle, end, 2, colour)
             drawing.dot(end, END, colour)
         drawing.dot(handle, HANDLE, colour)

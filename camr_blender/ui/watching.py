@@ -2,37 +2,30 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
 
 import bpy
 from bpy.app.handlers import persistent
 
-from ..common.slices import Sliced
-
-
-class Watch:
-    changes: ClassVar[int] = 0
-    is_paused: ClassVar[bool] = False
-    work: ClassVar[Sliced[Any] | None] = None  # that holds Blender's data between its slices
+from .session import session
 
 
 def changes_so_far() -> int:
     bpy.context.view_layer.update()
-    return Watch.changes
+    return session.changes
 
 
 @contextmanager
 def unwatched() -> Iterator[None]:
     """What camr itself does meanwhile is no change."""
     changes_so_far()
-    Watch.is_paused = True
+    session.is_working = True
     try:
         yield
     finally:
         try:
             bpy.context.view_layer.update()
         finally:
-            Watch.is_paused = False
+            session.is_working = False
 
 
 def _matters(update: bpy.types.DepsgraphUpdate) -> bool:
@@ -44,16 +37,16 @@ def _matters(update: bpy.types.DepsgraphUpdate) -> bool:
 
 @persistent
 def _updated(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
-    if not Watch.is_paused and any(map(_matters, graph.updates)):
-        Watch.changes += 1
+    if not session.is_working and any(map(_matters, graph.updates)):
+        session.changes += 1
 
 
 @persistent
 def _interrupt(*_: object) -> None:
     """Undo and loading free Blender's data, and a saved file must not hold a result that is half keyed."""
-    Watch.changes += 1
-    if Watch.work and not Watch.is_paused:
-        Watch.work.close()
+    session.changes += 1
+    if session.work and not session.is_working:
+        session.work.close()
 
 
 HANDLERS = [("depsgraph_update_post", _updated)]

@@ -1,7 +1,8 @@
 """A child process that serves one request at a time.
 
 Requests and replies are files in a private folder, so the parent can poll without threads on every platform. The
-parent holds a lock there, by which the child knows that it is still wanted.
+parent holds a lock there, by which the child knows that it is still wanted. A request is cancelled by removing its
+progress file, which the child notices when it next reports.
 """
 
 import contextlib
@@ -9,7 +10,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,75 +21,118 @@ from .locks import try_lock
 from .messages import take_message, write_message
 
 POLL_SECONDS = 0.004
-REQUEST, REPLY, PROGRESS, LOG, WANTED = "request.npz", "reply.npz", "progress", "log", "wanted"
+PATIENCE_SECONDS = 10.0  # for a child to drop a cancelled request, before another takes its place
+# The first three have the request's number after them.
+REQUEST, REPLY, PROGRESS, LOG, WANTED, SERVING = "request", "reply", "progress", "log", "wanted", "serving"
 WILL = "will.npz"  # a file to write if the child crashes
 _ENDED_BY = {-1: "SIGHUP", -2: "SIGINT", -15: "SIGTERM"}
+
+
+class Cancelled(BaseException):
+    """Raised in a child whose request is no longer wanted. No handler of errors is to catch it."""
 
 
 class Worker:
     def __init__(self, command: Sequence[str], environment: Mapping[str, str], name: str) -> None:
         """The folder's path is appended to `command`. `name` is what messages call the process."""
-        self.command, self._name = list(command), name
+        self.command, self._environment, self._name = list(command), dict(environment), name
         self._folder = Path(tempfile.mkdtemp(prefix="camr-"))
-        self.busy, self._progress = False, 0.0
+        self.busy, self._progress, self._number = False, 0.0, 0
+        self._cancelled: list[tuple[int, float]] = []  # requests, with the times
         self._wanted = try_lock(self._folder / WANTED)
+        self._start()
+
+    def _start(self) -> None:
         try:
             with (self._folder / LOG).open("wb") as log:
                 self.process = subprocess.Popen(
-                    [*command, str(self._folder)],
+                    [*self.command, str(self._folder)],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    env=environment,
+                    env=self._environment,
                     creationflags=NO_WINDOW,
                 )
         except OSError as error:
             self._tidy()
             raise RetargetError(
-                f"Cannot start {name} with '{command[0]}': {error.strerror}. "
+                f"Cannot start {self._name} with '{self.command[0]}': {error.strerror}. "
                 "Correct the Python in camr's preferences or in CAMR_PYTHON."
             ) from error
+
+    def _file(self, kind: str, number: int | None = None) -> Path:
+        return self._folder / f"{kind}-{self._number if number is None else number}"
 
     @property
     def alive(self) -> bool:
         return self.process.poll() is None
 
+    @property
+    def is_serving(self) -> bool:
+        """It has loaded."""
+        return self.alive and (self._folder / SERVING).exists()
+
     def send(self, task: str, argument: Any) -> None:
-        patiently(lambda: (self._folder / PROGRESS).write_text("0"))
-        write_message(self._folder / REQUEST, {"task": task, "argument": argument})
+        self._number += 1
+        self._file(PROGRESS).write_text("0")
+        write_message(self._file(REQUEST), {"task": task, "argument": argument})
         self.busy, self._progress = True, 0.0
+
+    def cancel(self) -> None:
+        """The child keeps its caches, and can be sent another request at once."""
+        if self.busy:
+            patiently(self._file(PROGRESS).unlink)
+            self._cancelled.append((self._number, time.monotonic()))
+            self.busy = False
+
+    def _replace_if_stuck(self) -> None:
+        while self._cancelled and self._file(REPLY, self._cancelled[0][0]).exists():
+            patiently(self._file(REPLY, self._cancelled.pop(0)[0]).unlink)
+        if self._cancelled and self.is_serving and time.monotonic() - self._cancelled[0][1] > PATIENCE_SECONDS:
+            self.process.kill()
+            self.process.wait()
+            for name in (SERVING, WILL):
+                (self._folder / name).unlink(missing_ok=True)
+            self._cancelled.clear()
+            self._start()
 
     def progress(self) -> float:
         with contextlib.suppress(OSError, ValueError):  # caught in mid-write
-            self._progress = max(self._progress, float((self._folder / PROGRESS).read_text()))
+            self._progress = max(self._progress, float(self._file(PROGRESS).read_text()))
         return self._progress
 
     def ready(self) -> bool:
-        return (self._folder / REPLY).exists() or not self.alive
+        self._replace_if_stuck()
+        return self._file(REPLY).exists() or not self.alive
 
-    def receive(self, timeout: float | None = None) -> Any:
-        """Wait for the reply.
+    def receive(self, timeout: float | None = None, progress: Callable[[float], None] = lambda share: None) -> Any:
+        """Wait for the reply, telling `progress` meanwhile.
 
-        The child is stopped if the wait is interrupted, or if `timeout` seconds bring no progress.
+        The child is stopped if the user interrupts the wait, or if `timeout` seconds bring no progress.
         """
-        started, progress = time.monotonic(), 0.0
+        started, told = time.monotonic(), 0.0
         try:
             while not self.ready():
-                if timeout is not None and self.progress() > progress:
-                    started, progress = time.monotonic(), self.progress()
+                if self.progress() > told:
+                    started = time.monotonic()
+                    progress(told := self.progress())
                 if timeout is not None and time.monotonic() - started > timeout:
                     raise RetargetError(
                         f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. "
                         "Check the file, or raise the timeout."
                     )
                 time.sleep(POLL_SECONDS)
-            if not (self._folder / REPLY).exists():
+            if not self._file(REPLY).exists():
                 self._carry_out_will()
                 raise RetargetError(self._cause_of_death())
-            reply = take_message(self._folder / REPLY)
+            reply = take_message(self._file(REPLY))
+        except Cancelled:
+            self.cancel()
+            raise
         except BaseException:
             self.stop()
             raise
+        patiently(self._file(PROGRESS).unlink)
         self.busy = False
         if "error" in reply:
             raise RetargetError(reply["error"])

@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,7 +15,7 @@ from ..common.files import patiently
 from ..errors import explain
 from .locks import try_lock
 from .messages import take_message, write_message
-from .process import PROGRESS, REPLY, REQUEST, WANTED, WILL
+from .process import PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled
 
 IDLE_SECONDS, WATCH_SECONDS = 0.008, 0.25
 Handler = Callable[[str, Any, Callable[[float], None]], Any]
@@ -49,19 +50,28 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
-    def report(share: float) -> None:
-        with contextlib.suppress(PermissionError):  # the next one will do
-            (folder / PROGRESS).write_text(f"{share:.4f}")
+    def report(number: int, share: float) -> None:
+        try:
+            with (folder / f"{PROGRESS}-{number}").open("r+") as file:
+                file.write(f"{share:.4f}")
+        except FileNotFoundError:
+            raise Cancelled from None
+        except PermissionError:
+            pass  # the next one will do
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     threading.Thread(target=watch, daemon=True).start()
+    (folder / SERVING).touch()
     while True:
-        while not (folder / REQUEST).exists():
+        while not (numbers := [path.name.partition("-")[2] for path in folder.glob(f"{REQUEST}-*") if not path.suffix]):
             time.sleep(IDLE_SECONDS)
-        reply: dict[str, Any]
+        number, reply = min(map(int, numbers)), {}
         try:
-            request = take_message(folder / REQUEST)
-            reply = {"result": handle(request["task"], request["argument"], report)}
+            request = take_message(folder / f"{REQUEST}-{number}")
+            report(number, 0.0)
+            reply = {"result": handle(request["task"], request["argument"], partial(report, number))}
+        except Cancelled:
+            pass
         except Exception as error:
             reply = {"error": explain(error)}
-        write_message(folder / REPLY, reply)
+        write_message(folder / f"{REPLY}-{number}", reply)

@@ -28,7 +28,7 @@ def module(name):
 
 
 def running():
-    return bool(module("ui.base").Status.text)
+    return bool(module("ui.session").session.job)
 
 
 def workers():

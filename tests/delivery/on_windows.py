@@ -82,12 +82,11 @@ def a_lock_keeps_others_out_until_its_holder_is_killed():
 
 def files_that_a_scanner_holds_are_waited_for():
     worker = solver()
-    hold(worker._folder / "progress", 0.5)
     worker.send("solve", request(slice(130, 140)))
-    hold(worker._folder / "progress", 1.0)
+    hold(worker._file("progress"), 1.0)
     while not worker.ready():
         time.sleep(0.05)
-    hold(worker._folder / "reply.npz", 0.5)
+    hold(worker._file("reply"), 0.5)
     assert len(worker.receive()[0].motion) == 10
     (report := HOME / "report.json").write_text("old")
     hold(report, 0.5)
@@ -95,14 +94,14 @@ def files_that_a_scanner_holds_are_waited_for():
     assert report.read_text() == "new"
 
 
-def cancelling_leaves_no_files_and_the_next_solve_works():
-    solver()
+def cancelling_keeps_the_worker_and_the_next_solve_works():
+    first = solver()
     call = load("retargeting.solver_call").SolverCall("solve", request(slice(None)))
     while not call.progress():
         time.sleep(0.05)
     call.cancel()
     solves(worker := solver())
-    assert list(worker._folder.parent.glob("camr-*")) == [worker._folder]
+    assert worker is first and not list(worker._folder.glob("*-*"))
 
 
 def a_worker_ends_with_its_parent_and_leaves_no_files():
@@ -173,7 +172,7 @@ CHECKS = (
     the_first_solve_installs_the_zips_wheels,
     a_lock_keeps_others_out_until_its_holder_is_killed,
     files_that_a_scanner_holds_are_waited_for,
-    cancelling_leaves_no_files_and_the_next_solve_works,
+    cancelling_keeps_the_worker_and_the_next_solve_works,
     a_worker_ends_with_its_parent_and_leaves_no_files,
     an_error_in_the_worker_keeps_its_letters,
     printing_works_in_and_after_quiet_in_a_console,

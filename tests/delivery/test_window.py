@@ -44,7 +44,7 @@ def window(home, tmp_path):
 def start_solving(window):
     """The solver is paused, so that the test need not race it."""
     window.click(RETARGET)
-    window.wait("running() and module('ui.base').Status.share > 0")
+    window.wait("running() and module('ui.session').session.job.share > 0")
     signal_solver(window, signal.SIGSTOP)
 
 

@@ -72,7 +72,7 @@ def test_a_killed_or_cancelled_worker_changes_nothing(busy):
         running.finish(busy[1])
     worker = client.idle_solver()
     start(*busy, Options()).cancel()
-    assert not worker.alive and snapshot() == before
+    assert worker.alive and not worker.busy and snapshot() == before
 
 
 def test_constraints_that_override_the_keys_are_reported(busy):

@@ -11,7 +11,6 @@ import torch
 
 from camr_blender import RetargetError
 from camr_blender.solver import devices, process
-from camr_blender.solver.maths.forking import Forking, allow_forking
 from camr_blender.solver.maths.tensors import choose_device
 from camr_blender.worker.process import Worker
 from camr_blender.worker.requests import Solution
@@ -114,12 +113,10 @@ def test_a_trial_that_was_cancelled_is_made_again(machine):
     assert machine.run() == ("cuda", "")
 
 
-def test_an_intel_gpu_is_chosen_and_its_process_is_never_copied(monkeypatch):
+def test_an_intel_gpu_is_chosen(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     monkeypatch.setattr(torch.xpu, "is_available", lambda: True)
-    monkeypatch.setattr(Forking, "is_allowed", True)
-    allow_forking()
-    assert choose_device("auto").type == "xpu" and not Forking.is_allowed
+    assert choose_device("auto").type == "xpu"
 
 
 @pytest.mark.parametrize(

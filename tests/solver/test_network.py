@@ -13,7 +13,7 @@ from camr_blender.solver.learned import network as layers
 from camr_blender.solver.learned.demands import DEMANDS, joint_pulls
 from camr_blender.solver.learned.eso import EncoderSpace
 from camr_blender.solver.learned.network import HIDDEN, HeldDecoder, Network
-from camr_blender.solver.learned.weights import FORMAT_VERSION, load_network
+from camr_blender.solver.learned.weights import FORMAT_VERSION, load_network, network_on
 from camr_blender.solver.optimise.residuals import make_residuals
 from camr_blender.solver.terms.temporal import UPPER
 from tests.bodies import body
@@ -109,3 +109,12 @@ def test_damaged_and_newer_weights_are_explained(tmp_path):
     np.savez(path, format_version=FORMAT_VERSION + 1)
     with pytest.raises(RetargetError, match="newer camr"):
         load_network(path)
+
+
+def test_weights_that_are_replaced_are_loaded_again(tmp_path):
+    path, cpu = tmp_path / "weights.npz", torch.device("cpu")
+    path.write_bytes(weights_path().read_bytes())
+    assert network_on(cpu, path) is network_on(cpu, path)
+    path.write_bytes(b"not weights")
+    with pytest.raises(RetargetError, match="damaged"):
+        network_on(cpu, path)

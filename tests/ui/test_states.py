@@ -11,8 +11,8 @@ import camr_blender as camr
 from camr_blender.retargeting.findings import mended, still_wrong
 from camr_blender.scene.data.actions import assign, curves_of, playing_actions
 from camr_blender.scene.showing.groups import painted_groups
-from camr_blender.ui import base
 from camr_blender.ui.retargeting import retarget_steps
+from camr_blender.ui.session import Job, session
 from camr_blender.ui.widgets import without_prefix
 from tests.bodies import routine
 from tests.staging import animate, keys_of, reopened, twin_of
@@ -45,8 +45,8 @@ def test_comparing_covers_partners_and_ends_when_a_picker_changes(settings):
 
 
 def test_disabling_the_add_on_ends_a_solve(settings):
-    base.Status.steps, base.Status.text = retarget_steps(print), "Retargeting"
-    next(base.Status.steps)
+    session.job = Job(retarget_steps(print), None, "Retargeting")
+    next(session.job.steps)
     assert not bpy.ops.camr.retarget.poll()
     camr.unregister()
     camr.register()

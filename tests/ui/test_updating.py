@@ -15,7 +15,8 @@ from camr_blender.scene.reading import characters
 from camr_blender.scene.showing.marks import ends_in_scene
 from camr_blender.ui import base, choices
 from camr_blender.ui.retargeting import retarget_steps
-from camr_blender.ui.steering import row_for, shown_contacts
+from camr_blender.ui.session import Job, session
+from camr_blender.ui.steering import is_result_edited, row_for, shown_contacts
 from tests.bodies import routine
 from tests.staging import animate, snapshot, tracks
 
@@ -84,6 +85,25 @@ def test_an_update_keeps_edited_keys_and_fix_layers(settings):
     assert base_action(settings.target) == settings.result != edited and len(settings.contacts) == 1
 
 
+def test_handles_do_not_vouch_for_keys_that_the_user_has_edited(settings):
+    settings.use_frame_range, settings.frame_start, settings.frame_end = True, 30, 33
+    bpy.ops.camr.retarget()
+    assert not is_result_edited(settings)
+    next(curves_of(settings.result)).keyframe_points[1].co.y += 0.1
+    settings.result.update_tag()
+    bpy.context.view_layer.update()
+    assert is_result_edited(settings)
+
+
+def test_a_setting_changed_during_a_solve_is_seen_by_the_next_update(settings, clicked, readings):
+    run_until(clicked, "Retargeting")
+    settings.use_frame_range, settings.frame_start, settings.frame_end = True, 30, 33
+    run_until(clicked)
+    base.stop_work()
+    bpy.ops.camr.update()
+    assert tuple(settings.result.frame_range) == (30, 33)
+
+
 def test_a_clean_up_is_updated_from_the_original(settings):
     settings.target = settings.source
     bpy.ops.camr.clean_up()
@@ -112,8 +132,8 @@ def clicked(settings, monkeypatch):
     """The steps of a click, with the shortest slices."""
     monkeypatch.setattr(slices, "SLICE_SECONDS", 1e-6)
     monkeypatch.setattr(base, "SLICE_SECONDS", 1e-6)
-    base.Status.steps = retarget_steps(lambda text: None)
-    yield base.Status.steps
+    session.job = Job(retarget_steps(lambda text: None), None)
+    yield session.job.steps
     base.stop_work()
 
 

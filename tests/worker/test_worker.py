@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -89,26 +91,64 @@ def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
         assert len(worker.receive()[0].motion) == 1
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only there are processes copied")
-def test_a_copied_process_returns_its_result_its_progress_and_its_error():
-    code = """
-import os, torch
-from camr_blender.solver.maths.forking import in_own_process
-told = []
-assert in_own_process(lambda tick: tick(0.5) or torch.tensor([os.getpid()]), told.append).item() != os.getpid()
-assert told == [0.5]
-in_own_process(lambda tick: 1 / 0, print)
-"""
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=False)
-    assert done.stderr.count("Traceback") == 1 and "ZeroDivisionError" in done.stderr
+def helpers_of(worker):
+    tasks = Path(f"/proc/{worker.process.pid}/task").iterdir()
+    return [int(child) for task in tasks for child in (task / "children").read_text().split()]
 
 
-def test_a_long_clip_is_the_same_in_one_process_or_several(monkeypatch):
-    motions = []
-    for threads in "12":
+@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="reads /proc, and needs two cores")
+def test_a_long_clip_is_the_same_with_a_helper_and_fails_if_that_dies(monkeypatch):
+    def solver_with(threads):
         client.stop_solvers()
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        (worker := client.idle_solver()).send("solve", solve_request(np.arange(500) % 40, method="network"))
-        motions.append(worker.receive()[0].motion)
+        return client.idle_solver()
+
+    def send(worker, frames=500, **tuning):
+        worker.send("solve", solve_request(np.arange(frames) % 40, **tuning))
+
+    def wait_for(folder, pattern):
+        deadline = time.monotonic() + 120
+        while not any(folder.glob(pattern)):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    send(worker := solver_with("1"))
+    alone = worker.receive()[0].motion
+    assert not helpers_of(worker)
+    send(worker := solver_with("2"), 490)
+    while not helpers_of(worker):
+        time.sleep(0.05)
+    worker.cancel()
+    (helper,) = helpers_of(worker)
+    wait_for(folder := Path(Path(f"/proc/{helper}/cmdline").read_text().split("\0")[-2]), "serving")
+    send(worker)
+    wait_for(folder, "progress-*")
+    assert np.allclose(worker.receive()[0].motion.rotations, alone.rotations, atol=1e-3)
+    send(worker, keep_contacts=2)
+    wait_for(folder, "progress-*")
+    os.kill(helper, signal.SIGTERM)
+    with pytest.raises(RetargetError, match="helper was stopped"):
+        worker.receive()
     client.stop_solvers()
-    assert np.allclose(motions[0].rotations, motions[1].rotations, atol=1e-3)
+
+
+def test_cancelling_keeps_the_worker_and_its_caches():
+    (worker := client.idle_solver()).send("solve", solve_request(slice(None), method="paper"))
+    while not worker.progress():
+        time.sleep(0.01)
+    process = worker.process
+    worker.cancel()
+    assert client.idle_solver() is worker
+    worker.send("solve", solve_request(slice(3, 5)))
+    (solution,) = worker.receive()
+    assert len(solution.motion) == 2 and solution.figures["target_reused"] and worker.process is process
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="pauses a process")
+def test_a_worker_that_does_not_let_go_is_replaced(monkeypatch):
+    monkeypatch.setattr("camr_blender.worker.process.PATIENCE_SECONDS", 0.2)
+    client.describe_solver()
+    (stuck := (worker := client.idle_solver()).process).send_signal(signal.SIGSTOP)
+    worker.send("solve", solve_request())
+    worker.cancel()
+    assert "torch" in client.describe_solver() and stuck.poll() is not None

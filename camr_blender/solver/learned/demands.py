@@ -49,7 +49,7 @@ def measure_demands(body: Body, problem: Problem, plan: FootPlan) -> Tensor:
 
 
 def joint_pulls(residuals: Residuals, pose: Pose) -> Tensor:
-    """[F, 22, 7] the mean shift and turn that violated residuals ask of all that a joint carries, and their total weight.
+    """[F, 22, 7] the mean shift and turn that violated residuals ask of all that a joint carries, and their weight.
 
     Vectors are in the frame that the joint's correction is in.
     """

@@ -4,7 +4,6 @@ torch's own threads share every small operation, so that one busy core holds up 
 """
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -34,8 +33,7 @@ _own = _ThisThread()
 
 
 @cache
-def _helpers(process: int) -> ThreadPoolExecutor:
-    """A copied process has none of its parent's threads."""
+def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(256, initializer=torch.set_num_threads, initargs=(1,))
 
 
@@ -94,7 +92,7 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
                 outcomes[index] = work(items[index])
         working.pop()
 
-    helpers = [_helpers(os.getpid()).submit(take_turns) for _ in range(threads - 1)]
+    helpers = [_threads().submit(take_turns) for _ in range(threads - 1)]
     try:
         take_turns()
     finally:

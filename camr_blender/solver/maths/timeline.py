@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import torch
@@ -11,8 +10,7 @@ from torch import Tensor
 
 from ...humanoid.rotations import nearest_rotation
 from ...humanoid.types import Array, Motion
-from .cores import own_cores, side_by_side
-from .forking import Forking, in_own_process
+from .cores import side_by_side
 from .tensors import Bundle, combine, gaussian_filter, smoothstep
 
 Progress = Callable[[float], None]
@@ -103,16 +101,17 @@ def close_loop(correction: Array) -> Array:
     return correction - np.linspace(-0.5, 0.5, len(correction))[:, None, None] * (correction[-1] - correction[0])
 
 
-def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress: Progress) -> Tensor:
-    """Solve overlapping windows side by side, and cross-fade their corrections. Each reports its own progress.
-
-    The windows depend on the frames alone, so that the result does not depend on the machine.
-    """
+def window_starts(frames: int) -> list[int]:
+    """With one more for the end. They depend on the frames alone, so that the result does not depend on the machine."""
     count = max(1, -(-(frames - OVERLAP) // (WINDOW - OVERLAP)))
     count += count % 2 if count > 1 else 0  # keeps two cores equally busy
-    starts = np.linspace(0, frames - OVERLAP, count + 1).round().astype(int).tolist()
-    shares, lock = [0.0] * count, threading.Lock()
-    forking = Forking.is_allowed and min(count, own_cores()) > 1
+    return [round(each) for each in np.linspace(0, frames - OVERLAP, count + 1).tolist()]
+
+
+def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress: Progress) -> Tensor:
+    """Solve overlapping windows side by side, and cross-fade their corrections. Each reports its own progress."""
+    starts, lock = window_starts(frames), threading.Lock()
+    shares = [0.0] * (count := len(starts) - 1)
 
     def solve_one(index: int) -> Tensor:
         def tick(share: float) -> None:
@@ -120,8 +119,7 @@ def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress
                 shares[index] = share
                 progress(sum(shares) / count)
 
-        work = partial(solve, slice(starts[index], starts[index + 1] + OVERLAP))
-        piece = in_own_process(work, tick) if forking else work(tick)
+        piece = solve(slice(starts[index], starts[index + 1] + OVERLAP), tick)
         tick(1.0)
         return piece
 

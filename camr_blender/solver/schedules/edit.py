@@ -34,9 +34,9 @@ FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its
 
 # An edit of a hand on its own body moves only the trunk and the arms.
 HAND_EDIT = InWindows(
-    [InTurn([*reach(replace(UNTANGLE, margins=(4.0, 3.0)), rounds(APPROACH, 1), rounds(SETTLE, 1)), *finish()])]
+    "hand edit",
+    [InTurn([*reach(replace(UNTANGLE, margins=(4.0, 3.0)), rounds(APPROACH, 1), rounds(SETTLE, 1)), *finish()])],
 )
-BODY_EDIT = InWindows(REFINE)
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
     elif all(edit.is_hand_on_body for edit in listed):
         HAND_EDIT(replace(run, idle=tuple(index for index, own in enumerate(edits) if not own)), tick)
     else:
-        BODY_EDIT(replace(run, tuning=replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet)), tick)
+        REFINE(replace(run, tuning=replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet)), tick)
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
     states = {"before": _posed_as(asked, copied, [0 * target.correction for target in copied.targets])}
     states["after"] = _posed_as(asked, solved, [share[:, None, None] * change for change in changes])

@@ -1,4 +1,4 @@
-"""The method `full`: first where everyone has to be, then their footholds on the whole clip, and then the refinement."""
+"""The method `full`: first where everyone has to be, then their footholds on the whole clip, and then the rest."""
 
 from dataclasses import replace
 
@@ -95,11 +95,13 @@ def _roam(stage: Stage, share: float = 1.0) -> Schedule:
     return [OnKnots([stage], _EVERY_ROW, placement.roaming_weights, share)]
 
 
+_STEP = When(has_rests, [OnKnots([SHIFT_ASIDE])], [OnKnots([STEP_ASIDE])])
+
+
 def _step_aside(count: int) -> Schedule:
-    moves: Schedule = [When(has_rests, [OnKnots([SHIFT_ASIDE])], [OnKnots([STEP_ASIDE])])] * count
     return [
         InTurn([Decide(placement.lower_feet)]),
-        InWindows([InTurn(moves)]),
+        InWindows(f"step aside {count} times", [InTurn([_STEP] * count)]),
         InTurn([Decide(placement.separate_footholds)]),
     ]
 
@@ -115,7 +117,9 @@ _IN_COMPANY: Schedule = [
     InTurn(finish(rounds(FINAL, 1)), _NOT_LAST),
 ]
 ON_FEET: Schedule = [OnKnots([PLANT]), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE), *finish()]
-REFINE: Schedule = [When(has_rests, [InTurn(_PLACED), When(has_partners, _IN_COMPANY, [InTurn(_ALONE)])], ON_FEET)]
+REFINE = InWindows(
+    "refine", [When(has_rests, [InTurn(_PLACED), When(has_partners, _IN_COMPANY, [InTurn(_ALONE)])], ON_FEET)]
+)
 
 # Among scenery or partners the root roams with its feet free, and then the feet are planned where they ended up.
 FIND_PLACE: Schedule = [
@@ -137,14 +141,14 @@ OFFLINE: Schedule = [
     When(
         lambda run: has_rests(run) or is_cramped_as_copied(run),
         [
-            InWindows([InTurn([start]), When(is_on_location, FIND_PLACE)]),
+            InWindows("start", [InTurn([start]), When(is_on_location, FIND_PLACE)]),
             When(
                 is_on_location,
                 [InTurn([Decide(placement.adopt_root_path), Decide(placement.plan_footholds)])],
                 [When(lambda run: not run.state.props or is_cramped_as_copied(run), FIND_ROOM)],
             ),
-            InWindows(REFINE),
+            REFINE,
         ],
-        [InWindows([start, *ON_FEET])],
+        [InWindows("on feet", [start, *ON_FEET])],
     )
 ]

@@ -165,7 +165,7 @@ class OnKnots:
 
 @dataclass(frozen=True)
 class Retry:
-    """Within `OnKnots`: runs a schedule if `relax` has asked less of the character, having seen the knots' correction."""
+    """Within `OnKnots`: runs a schedule if `relax`, which sees the knots, has asked less of the character."""
 
     relax: Callable[[TargetState, Problem, Tensor], bool]
     schedule: Schedule

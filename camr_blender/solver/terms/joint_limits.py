@@ -1,4 +1,4 @@
-"""Residuals that keep elbows and knees hinged, and wrists within human range. What the source does is always allowed."""
+"""Residuals that keep elbows and knees hinged, and wrists in human range. What the source does is always allowed."""
 
 import math
 
