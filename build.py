@@ -130,6 +130,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="retarget a generated performance, and write out/demo.blend and out/demo.png")
+    commands.add_parser("benchmark", help="score generated characters, or `CLIPS --target CHARACTER` of your own")
     commands.add_parser("lint", help="run ruff and mypy")
     tests = commands.add_parser("test", help="run the tests; other arguments go to pytest")
     tests.add_argument("--bpy", metavar="X.Y", help="run the scene and interface tests on this version of Blender")
@@ -147,6 +148,9 @@ def main() -> None:
         use_supported_python()
     if arguments.command == "demo":
         run(project_python(), "-m", "camr_blender", "demo", *rest)
+    elif arguments.command == "benchmark":  # paths are the user's, so the folder stays theirs
+        os.environ["PYTHONPATH"] = str(ROOT)
+        sys.exit(subprocess.run([project_python(), "-m", "benchmarks.scores", *rest], check=False).returncode)
     elif arguments.command == "test":
         test(arguments.bpy, rest)
     elif rest:

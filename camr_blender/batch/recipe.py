@@ -24,6 +24,7 @@ class Recipe:
     plant_feet: float = 1.0
     key_tolerance: float = 0.0
     mirror: bool = False
+    verbose: bool = False
     repair: bool = False
     repair_strength: float = 1.0
     planted: list[list[str]] = field(default_factory=list)  # a foot, and the first and the last frame
@@ -66,7 +67,7 @@ class Recipe:
             self.method,
             self.device,
             self.root_motion,
-            Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet),
+            Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet, verbose=self.verbose),
             self.key_tolerance,
             self.mirror,
             repair_of(self.repair, self.repair_strength, stances),

@@ -113,6 +113,7 @@ def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_result_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", type=Path, metavar="JSON", help="also save the report")
+    parser.add_argument("--verbose", action="store_true", help="print the solver's steps, with each term's cost")
     parser.add_argument(
         "--preview",
         nargs="?",

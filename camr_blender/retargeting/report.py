@@ -43,6 +43,7 @@ def make_report(
         }
         return contact | states | {"first": start + contact["first"], "last": start + contact["last"]}
 
+    jerk = figures.get("worst_jerk")
     return {
         "format_version": FORMAT_VERSION,
         "source": source_clip.binding.anatomy.rig.name,
@@ -55,6 +56,7 @@ def make_report(
         "before": figures.get("before"),
         "after": figures.get("after"),
         "contacts": [on_scene_frames(contact) for contact in figures.get("contacts", [])],
+        "worst_jerk": jerk and jerk | {"frame": start + jerk["frame"]},
         "repair": source_clip.repair and _repair_part(source_clip.repair, start),
         "target_reused": figures.get("target_reused", False),
         "seconds": {stage: round(value, 3) for stage, value in (figures.get("seconds", {}) | seconds).items()},
@@ -66,7 +68,7 @@ def make_report(
             *figures.get("notes", []),
             *notes,
         ],
-    }
+    } | ({"steps": figures["steps"]} if "steps" in figures else {})
 
 
 def _repair_part(record: RepairRecord, start: int) -> dict[str, Any]:
@@ -127,6 +129,13 @@ def figure_lines(report: dict[str, Any]) -> list[str]:
     ]
 
 
+def _jerk_lines(report: dict[str, Any]) -> list[str]:
+    if not (jerk := report.get("worst_jerk")):
+        return []
+    peaks = f"from {jerk['copy_peak_cm']:g} to {jerk['peak_cm']:g} cm"
+    return [f"Peak jerk, {part_name(jerk['joint'])} on frame {jerk['frame']}: {peaks}"]
+
+
 def summary(report: dict[str, Any]) -> str:
     first, last = report["frames"]
     head = (
@@ -136,7 +145,8 @@ def summary(report: dict[str, Any]) -> str:
     details = [
         *repair_lines(report),
         *figure_lines(report),
+        *_jerk_lines(report),
         *(f"Missed: {text}" for text, _ in missed_contacts(report)),
         *report["notes"],
     ]
-    return "\n  ".join([head, *details])
+    return "\n".join([*report.get("steps", []), "\n  ".join([head, *details])])

@@ -20,6 +20,7 @@ from .metrics.measuring import measure
 from .metrics.outcomes import figures_of, previews_of
 from .plan.scene_analysis import analyse_scene
 from .plan.state import SolveState, copied_state
+from .schedules.descent import FAILED
 from .schedules.edit import Patch, change_of, solve_patch, stretches_of
 from .schedules.methods import solve_state
 from .schedules.stages import Run
@@ -33,7 +34,7 @@ def solve(request: SolveRequest, progress: Progress = lambda share: None) -> lis
         request, lambda device: solve_on(request, device, progress, key_of(request, device)), solve_on
     )
     for solution in solutions:
-        solution.figures["notes"] += notes
+        solution.figures["notes"] = solution.figures["notes"] + notes
     return solutions
 
 
@@ -52,7 +53,11 @@ def solve_on(
             patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
         with timed(seconds, "measure"):
             solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
-    more = {"seconds": seconds} | ({"target_reused": True} if known else {})
+    more: dict[str, object] = {"seconds": seconds} | ({"target_reused": True} if known else {})
+    log = unedited.log + [line for patch in patches for line in patch.log]
+    if failed := [line.partition(":")[0] for line in log if FAILED in line]:
+        more["notes"] = [f"The solver skipped {len(failed)} of its rounds, first '{failed[0]}'. Check the bone maps."]
+    more |= {"steps": log} if request.tuning.verbose else {}
     return [replace(each, figures=each.figures | more) for each in solutions]
 
 

@@ -186,3 +186,12 @@ def test_a_dask_cluster_that_loses_a_worker(library, tmp_path):
     expected = [f"clip{number}" for number in range(10)]
     assert [entry["name"] for entry in json.loads((out / "report.json").read_text())["clips"]] == expected
     assert sorted(path.stem for path in out.glob("big/*.glb")) == expected
+
+
+def test_the_benchmark_scores_a_folder_of_the_users(library):
+    from benchmarks.scores import batch_reports, table
+
+    lines = table(batch_reports([str(library / "clips/hips.bvh"), "--target", str(library / "big.fbx")])).splitlines()
+    name, clips, _, _, world, buried, *_ = (cell.strip() for cell in lines[2].strip("|").split("|"))
+    before, after = map(float, buried.split(" to "))
+    assert (name, clips, world) == ("big", "1", "none") and before > 1 > after

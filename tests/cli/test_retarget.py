@@ -101,6 +101,13 @@ def test_doctor(capsys):
     assert "torch: 2." in said and "Trial on the CPU" in said
 
 
+def test_verbose_prints_each_step_with_its_terms(library, tmp_path, capsys):
+    files = library / "clips/hips.bvh", library / "big.fbx"
+    assert camr("retarget", *files, "-o", tmp_path / "out.glb", "--verbose") == 0
+    said = capsys.readouterr().out
+    assert "untangle 1," in said and "arm_penetration" in said and "Peak jerk" in said
+
+
 def test_clean_up_one_file_and_a_batch(library, tmp_path):
     buried = copy(library / "clips/hips.bvh", library / "big.fbx", tmp_path / "in/buried.fbx")
     before = played(buried, 6)[1]

@@ -101,6 +101,15 @@ def test_a_mirrored_copy_is_the_mirror_image(scene):
     assert np.allclose(tracks(target, range(1, 7), JOINTS), plain[:, MIRRORED] * (-1, 1, 1), atol=1e-3)
 
 
+@pytest.mark.parametrize(("method", "bound"), [("copy", 1e-4), ("full", 0.015)])  # a body's samples are not symmetric
+def test_mirroring_twice_gives_the_unmirrored_result(scene, method, bound):
+    source, (once, twice, plain) = performer(slice(150, 170)), (add_mannequin(body(), name) for name in "ABC")
+    camr.retarget(source, once, method=method, mirror=True)
+    camr.retarget(once, twice, method=method, mirror=True)
+    camr.retarget(source, plain, method=method)
+    assert np.abs(tracks(twice, range(1, 21)) - tracks(plain, range(1, 21))).max() < bound
+
+
 def test_mirrored_contacts_are_solved_on_the_real_lopsided_body(scene):
     vertices = bulky().vertices.copy()
     vertices[(vertices[:, 2] > 150) & (vertices[:, 0] > 0), 0] *= 1.6

@@ -41,7 +41,7 @@ def test_names_rolls_scale_and_orientation_do_not_change_the_result(scene, seed)
     camr.retarget(source, target, method=method)
     for frame in (1, 8):
         assert np.abs(world_vertices(target, frame) - world_vertices(plain, frame)).max() < (
-            0.015 if seed == 0 else 2e-4
+            0.01 if seed == 0 else 2e-4
         )
 
 

@@ -45,7 +45,7 @@ def test_full_keeps_contacts_on_a_bulky_body(frames):
     assert before["buried_pct"] > 3 and after["buried_pct"] < 0.3
     copied = copy_rotations(body(), routine(frames), bulky())
     jerks = [np.sqrt(np.square(np.diff(positions(bulky(), m), 3, axis=0)).mean()) for m in (solution.motion, copied)]
-    assert jerks[0] < 1.5 * jerks[1] + 0.02
+    assert jerks[0] < 1.3 * jerks[1] + 0.02
 
 
 def test_elbows_stay_hinged_and_wrists_within_range():

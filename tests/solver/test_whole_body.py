@@ -73,6 +73,14 @@ def test_a_sleeper_lies_on_the_floor_whatever_its_thickness(stand_in):
         assert skin(target, solution.motion)[:, 2].min() > -1.2 and contacts(solution)["torso", "floor"]
 
 
+@pytest.mark.parametrize("turn", [-1.57, 1.57], ids=["on its back", "face down"])
+def test_a_very_fat_body_lies_on_the_floor_and_so_do_the_feet_that_did(turn):
+    target, motion = body(Build(chest=2.6, belly=3.0, hips=3.0, depth=2.0)), posed(hips=(turn, 0, 0))
+    result = solved(motion=motion, target=target).motion
+    assert abs(skin(target, result, "torso")[:, 2].min()) < 2
+    assert turn < 0 or abs(skin(target, result, "foot.l")[:, 2].min()) < 2
+
+
 def test_a_rest_is_steered_like_any_contact():
     motion, target = posed(hips=(-1.57, 0, 0), thigh_l=(-0.25, 0, 0)), body(STUBBY)
     heights = []

@@ -80,5 +80,5 @@ def test_an_edit_among_scenery_is_local_and_the_feet_stay(scene):
         camr.retarget(source, target, scenery=[wall], contacts=contacts)
         results.append(tracks(target, frames))
     moved = 100 * np.linalg.norm(results[1] - results[0], axis=-1)
-    assert moved[:18].max() < 0.01 and moved[:, -2:].max() < 0.3
+    assert moved[:18].max() < 0.01 and moved[:, -2:].max() < 0.2
     assert abs(from_box(skin_of(target, body(), 52, "hand.l"), wall).min()) < 2

@@ -1,7 +1,7 @@
 """The forward kinematics layer, and corrections to a copied pose.
 
 A correction is [F, 23, 3]: a rotation vector for each body joint, then the root's offset in centimetres. The hips turn
-about their own copied axes, and every other joint about its parent's. The polish adds four rows for the fingers: for
+about their own copied axes, and every other joint about its parent's. Later stages add four rows for the fingers: for
 each hand, the curl of its five fingers and the spread of its thumb.
 """
 

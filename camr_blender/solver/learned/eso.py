@@ -2,7 +2,7 @@
 
 With the decoder linearised as J, a step δ of the pose takes a change J⁺δ of the encoding. Damping that change is the
 same as damping δ by (J Jᵀ)⁻¹, so the step is solved for a few dozen joint angles instead of 896 hidden units.
-Those include the senses' encoding, because the motion's alone saturates the decoder before it has moved a limb far.
+Those include the demands' encoding, because the motion's alone saturates the decoder before it has moved a limb far.
 """
 
 import torch

@@ -33,7 +33,7 @@ class Trace:
     """A pass over B clips of F frames: the output, and all that re-deciding a single frame needs."""
 
     correction: Tensor  # [F, B, 23, 3]
-    encoding: Tensor  # [F, B, 896] of the motion, then of the senses
+    encoding: Tensor  # [F, B, 896] of the motion, then of the demands
     context: Tensor  # [F, B, 2048] what all else adds to the decoder's gates, and then to its output
     before: Tensor  # [F, B, 2, 512] the decoder's two states on entering the frame
     hips: Tensor  # [F, B, 3, 3] the copied orientation, in which the root's offset is predicted

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from ...common.settings import Tuning
 from ..maths.cores import by_frames
 from ..maths.tensors import take
 from ..maths.timeline import Progress, in_windows, knot_frames, through_knots
@@ -53,11 +52,8 @@ def solve_network(
 
 
 def start_from_network(
-    network: Network, source: SourceAnalysis, body: Body, problem: Problem, plan: FootPlan, fps: float, tuning: Tuning
+    network: Network, source: SourceAnalysis, body: Body, problem: Problem, plan: FootPlan, fps: float, *, use_eso: bool
 ) -> tuple[Tensor, EncoderSpace | None]:
-    frames = len(problem.floor)
-    if not tuning.use_network:
-        return problem.floor.new_zeros(frames, len(body.surface.movable), 3), None
     trace = run_network(network, source, body, problem, plan, fps)
-    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if tuning.use_eso else None
-    return through_knots(trace.correction[:, 0], frames) * body.surface.movable, space
+    space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if use_eso else None
+    return through_knots(trace.correction[:, 0], len(problem.floor)) * body.surface.movable, space

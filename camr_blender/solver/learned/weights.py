@@ -39,7 +39,7 @@ def load_network(path: Path) -> Network:
 
 
 def _from_version_1(old: dict[str, Tensor], network: Network) -> dict[str, Tensor]:
-    """The same function in today's layers. Version 1 had no senses, and standardised the body's features."""
+    """The same function in today's layers. Version 1 had no demands, and standardised the body's features."""
     state = {
         name: torch.zeros(value.shape) if name.startswith(_ADDED_IN_2) else old[name]
         for name, value in network.state_dict().items()

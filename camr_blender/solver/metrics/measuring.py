@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import FEET, PART, PARTS
+from ...humanoid.skeleton import BODY_JOINTS, PART, PARTS
 from ..contacts.goals import BLEND_SAMPLES, PER_HAND
 from ..contacts.hand_touches import HAND_SLOTS
 from ..contacts.hands.gestures import Gestures
@@ -40,7 +40,7 @@ SLID_PAST = 5.7  # along either hand's fingers; any further, and the two cross a
 
 @dataclass(frozen=True)
 class Measured:
-    """Slots are those of a study's `all_touches`."""
+    """Slots are those of a pair's `all_touches`."""
 
     gap: Tensor  # [F, S] cm from each slot's part to its place
     kept: Tensor  # [F, S] bool
@@ -48,7 +48,7 @@ class Measured:
     ends: Tensor  # [F, S, 2, 3] the part's spot, and its place
     arm_depth: Tensor  # [F, 2, probes] cm, of hands and forearms
     body_depths: Tensor  # [F, 3] cm: of the legs in the body, under the floor, and in things and partners
-    feet: Tensor  # [F, 4, 3]
+    joints: Tensor  # [F, 22, 3]
 
 
 @torch.no_grad()
@@ -65,12 +65,12 @@ def measure(target: TargetState) -> Measured:
         )
 
     knots, nearest = (each(len(correction), correction.device) for each in (knot_frames, nearest_knots))
-    *hands, arm_depth, feet = by_frames(lambda span: _hands(*on(span)), len(correction))
+    *hands, arm_depth, joints = by_frames(lambda span: _hands(*on(span)), len(correction))
     *others, depths = take(
         by_frames(lambda span: _others(*on(knots[span]), arm_depth[knots[span]]), len(knots)), nearest
     )
     gap, kept, judged, ends = (torch.cat(each, 1) for each in zip(hands, others, strict=True))
-    return Measured(gap, kept, judged, ends, arm_depth, depths, feet)
+    return Measured(gap, kept, judged, ends, arm_depth, depths, joints)
 
 
 def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
@@ -137,7 +137,7 @@ def _hands(body: Body, problem: Problem, posed: PosedSurface) -> tuple[Tensor, .
         each.new_zeros(len(gap), HAND_SLOTS, *each.shape[2:]).index_put((frames, slots), each)
         for each in (gap, kept, goals.strength > 0.5, ends)
     )
-    return *in_slots, depth, posed.pose.positions[:, indices(FEET, gap)]
+    return *in_slots, depth, posed.pose.positions[:, :BODY_JOINTS]
 
 
 def _lies_alike(body: Body, gestures: Gestures, distance: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from ...contact import Contact
-from ...humanoid.skeleton import PART
+from ...humanoid.skeleton import FEET, PART
 from ...humanoid.types import Array
 from ...worker.requests import ContactPreview
 from ..contacts.contact_list import list_contacts, slots_of
@@ -14,6 +14,7 @@ from ..contacts.foot_contacts import detect_foot_contacts
 from ..contacts.hand_touches import HAND_SLOTS
 from ..contacts.touches import OWN_BODY, Touches, touching
 from ..geometry.correspondence import find_places
+from ..geometry.jerk import worst_jerk
 from ..maths.tensors import moved
 from ..maths.timeline import knot_frames, runs_of
 from ..plan.scene_analysis import PairAnalysis, Timing
@@ -48,6 +49,7 @@ def figures_of(
     judged = [(contact, rows) for contact, rows in zip(contacts, masks, strict=True) if rows.any()]
     outcomes = [_outcome(*each, states, timing.frames) for each in judged]
     figures["marks"] = [_marks(rows, states["after"], timing.frames) for _, rows in judged]
+    figures["worst_jerk"] = worst_jerk(states["after"].joints, states["before"].joints, timing.fps, timing.frames)
     return figures | {"device": grounded.device.type, "target_reused": pair.reused, "contacts": outcomes, "notes": []}
 
 
@@ -55,7 +57,8 @@ def _faults(pair: PairAnalysis, measured: Measured, grounded: Tensor, fps: float
     positions, joints = (each.cpu().numpy() for each in (pair.source.pose.positions, pair.source_body.surface.joints))
     planted = (detect_foot_contacts(positions, joints, fps) & grounded[:, None].cpu().numpy())[1:]
     ours, theirs = (
-        fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy() for feet in (measured.feet, pair.source.feet.joints)
+        fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy()
+        for feet in (measured.joints[:, list(FEET)], pair.source.feet.joints)
     )
     legs, floor, world = measured.body_depths.amax(0).tolist()
     return {

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from torch import Tensor
 
+from ...humanoid.skeleton import PART
 from ..contacts.touches import FEET_PARTS, OWN_BODY, slots_on
 from ..contacts.world_touches import over_ground, seated
 from ..geometry.kinematics import PAIR, ROOT, MotionTensors, corrected, forward_kinematics, full_pose
@@ -91,6 +92,14 @@ def initialise_seat(target: TargetState) -> None:
     target.correction[:, ROOT, 2] += gaussian_filter(
         dilate(rise, SEATING_SECONDS * target.fps), SEATING_SECONDS * target.fps
     )
+
+
+def lift_trunk(target: TargetState) -> None:
+    """A thick trunk starts on the floor. From far under it, the steps would be spent on bending its limbs."""
+    _, problem, sparse = _on_knots(target)
+    lowest = _posed(target, problem, sparse).boxes[:, PART["torso"], 0, 2]
+    depth = through_knots((problem.floor - lowest)[:, None], len(target.correction))[:, 0].clamp(min=0)
+    target.correction[:, ROOT, 2] += gaussian_filter(depth, SEATING_SECONDS * target.fps)
 
 
 def roaming_weights(target: TargetState, knots: Tensor) -> TemporalWeights:

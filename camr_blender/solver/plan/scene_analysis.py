@@ -115,7 +115,7 @@ class SceneAnalysis:
         return replace(self, scenery=scenery, props=props, pairs=[pair.on(window) for pair in self.pairs])
 
     def edited(self, edits: list[list[Contact]]) -> "SceneAnalysis":
-        """With each pair's edits, on this study's frames."""
+        """With each pair's edits, on this analysis's frames."""
         return replace(
             self, pairs=[each.edited(own, self.timing.fps) for each, own in zip(self.pairs, edits, strict=True)]
         )

@@ -24,7 +24,7 @@ class TargetState:
     analysis: PairAnalysis
     problem: Problem
     plan: FootPlan
-    correction: Tensor  # from `objective.copy`
+    correction: Tensor  # from `problem.copy`
     hanging: Tensor  # [F] as `dangling` gives it
     fps: float
     period: int  # the frames of one cycle, or zero if the clip does not loop

@@ -1,4 +1,4 @@
-"""Carries what a source does over to its target: the objective of a solve."""
+"""Carries what a source does over to its target: the problem of a solve."""
 
 from dataclasses import replace
 

@@ -1,6 +1,6 @@
 """A round: the body is searched once, and a few Gauss-Newton steps lower the energy of what was found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..learned.eso import EncoderSpace
-from ..maths.tensors import indices
+from ..maths.tensors import dilate, gaussian_filter, indices
 from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
 from ..optimise.residuals import Residuals, follow, pruned, residual_cost
 from ..terms.fingers import finger_bounds, finger_jacobian
@@ -18,10 +18,10 @@ from ..terms.problem import Body, Problem, movable_rows
 
 DAMPING, FINGER_DAMPING = 0.005, 20.0  # the first times the squared lever
 LARGEST_TURN = 0.35  # radians in one step
-FINGER_STOP, FINGER_TOLERANCE = (
-    2000.0,
-    0.05,
-)  # the weight of a finger's bounds, and the radians that it may pass them by
+FINGER_STOP, FINGER_TOLERANCE = 2000.0, 0.05  # the weight of a finger's bounds, and the radians it may pass them by
+SHORT_STEP = 0.3  # the share that is tried of a step that raised the energy
+CONVERGED, NEGLIGIBLE = 0.05, 1.0  # for another step to follow, one must gain this share of a frame's energy, and this
+FAILED = "not factorised"
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,10 @@ class Descent:
         orientation = orientation_cost(point.pose, self._problem.copied)
         return costs | {"orientation": orientation, "temporal": self._temporal.cost(values)}
 
+    def energy(self, point: Point) -> Tensor:
+        """[F]"""
+        return torch.stack(list(self.costs(point).values())).sum(0)
+
     def equations(self, point: Point) -> NormalEquations:
         joints, values = self._joints, self._own(point.correction)
         axes = turn_axes(self._problem.copy, point.pose, point.correction, joints)
@@ -115,6 +119,7 @@ class Descent:
             equations.hessian.diagonal(dim1=1, dim2=2)[:, turning:] += FINGER_DAMPING
         step = equations.step(self._temporal, self._own(point.correction))
         largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
+        largest = largest.maximum(gaussian_filter(dilate(largest, 1), 1))  # a frame held back alone would pop
         return (step * (LARGEST_TURN / largest)).unflatten(1, (-1, 3))
 
     def moved(self, correction: Tensor, step: Tensor) -> Tensor:
@@ -125,18 +130,35 @@ class Descent:
             correction[:, ROOT + 1 :] = curls.unflatten(1, (-1, 3))
         return correction
 
+    def _trials(self, point: Point, encoder: EncoderSpace | None) -> Iterator[tuple[Point, str]]:
+        """Where one step might end, in the order to try. There are none if the equations cannot be factorised."""
+        damping = encoder.damping if encoder else None
+
+        def after(start: Point, step: Tensor) -> Point:
+            wanted = self.moved(start.correction, step)
+            return self.point_at(encoder.step_towards(start.correction, wanted) if encoder else wanted)
+
+        if not (step := self.step(point, damping)).isfinite().all():
+            return
+        yield (whole := after(point, step)), "step"
+        # A limb swings in an arc, so a good step may break a stiff pin, which the next one mends.
+        yield after(whole, self.step(whole, damping).nan_to_num()), "double step"
+        yield after(point, SHORT_STEP * step), "short step"
+
     def run(self, steps: int, encoder: EncoderSpace | None, watch: Callable[[Point, str], None]) -> Tensor:
         """With an `encoder`, the steps are taken in its space (ESO). `watch` is told of each point, and how it came."""
-        point, correction = self.start, self.start.correction
-        for done in range(steps):
-            point = self.point_at(correction) if done else point
-            step = self.step(point, encoder.damping if encoder else None)
-            if not step.isfinite().all():
+        point, energy = self.start, self.energy(self.start)
+        watch(point, "start")
+        for _ in range(steps):
+            gain = None
+            for trial, name in self._trials(point, encoder):
+                gain = energy - self.energy(trial)
+                watch(trial, name if gain.sum() >= 0 else f"{name} rejected")
+                if gain.sum() >= 0:
+                    point, energy = trial, energy - gain
+                    break
+            if gain is None:
                 watch(point, FAILED)
+            if gain is None or point is not trial or (gain < CONVERGED * energy + NEGLIGIBLE).all():
                 break
-            wanted = self.moved(correction, step)
-            correction = encoder.step_towards(correction, wanted) if encoder else wanted
-        return correction
-
-
-FAILED = "not factorised"
+        return point.correction

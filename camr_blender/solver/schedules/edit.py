@@ -149,7 +149,9 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
     elif all(edit.is_hand_on_body for edit in listed):
         HAND_EDIT(replace(run, idle=tuple(index for index, own in enumerate(edits) if not own)), tick)
     else:
-        REFINE(replace(run, tuning=replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet)), tick)
+        # The start is a finished solve, which the network's encodings know nothing of.
+        tuning = replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet, use_eso=False)
+        REFINE(replace(run, tuning=tuning), tick)
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
     states = {"before": _posed_as(asked, copied, [0 * target.correction for target in copied.targets])}
     states["after"] = _posed_as(asked, solved, [share[:, None, None] * change for change in changes])

@@ -1,6 +1,6 @@
 """The method `full`: first where everyone has to be, then their footholds on the whole clip, and then the rest."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ...humanoid.skeleton import PART
 from ..geometry.kinematics import FINGER_ROWS, ROOT
@@ -15,7 +15,7 @@ from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
 from ..terms.energy import Scope
 from ..terms.penetration import ARMS, LEGS, LOOSE_ARMS
 from ..terms.temporal import LOWER, UPPER
-from .stages import Decide, InTurn, OnFrames, OnKnots, Retry, Run, Schedule, Stage, When
+from .stages import Decide, InTurn, OnFrames, OnKnots, OnPops, Retry, Run, Schedule, Stage, When
 from .windows import InWindows
 
 _TORSO, _HEAD = PART["torso"], PART["head"]
@@ -51,6 +51,12 @@ APPROACH = Stage("approach", _HANDS_TOO, _ORDERED_ARM_TERMS, _ABOVE, (2.0, 1.0),
 _CLOSE = replace(_ABOVE, contact_sharpness=2.5, hand_weight=4.0)
 SETTLE = Stage("settle", _HANDS_TOO, _ARM_TERMS | {e.world_penetration: 4**0.7}, _CLOSE, (None, None), steps=3)
 FINAL = Stage("final", _HANDS_TOO, {**SETTLE.terms, e.palms: 1.0}, _CLOSE, (None, None))
+SMOOTH = Stage(
+    "smooth",
+    _EVERY_ROW,
+    {**_LEG_TERMS, **FINAL.terms, e.footholds: 1.0},
+    replace(_CLOSE, parts=e.EVERY_PART, crossings=LEG_ON_LEG),
+)
 
 
 def rounds(stage: Stage, count: int) -> Stage:
@@ -58,10 +64,19 @@ def rounds(stage: Stage, count: int) -> Stage:
     return replace(stage, margins=stage.margins[:count])
 
 
-def start(run: Run, _: Progress) -> None:
-    target = run.target
-    given = target.analysis.source, target.body, target.problem, target.plan, target.fps
-    target.correction, run.encoder = start_from_network(run.network, *given, run.tuning)
+@dataclass(frozen=True)
+class RunNetwork:
+    """The network gives the correction to start from, the encodings that ESO steps in, or both."""
+
+    starts: bool = True
+    encodes: bool = True
+
+    def __call__(self, run: Run, _: Progress) -> None:
+        target, use_eso = run.target, self.encodes and run.tuning.use_eso
+        if run.tuning.use_network and (self.starts or use_eso):
+            given = target.analysis.source, target.body, target.problem, target.plan, target.fps
+            correction, run.encoder = start_from_network(run.network, *given, use_eso=use_eso)
+            target.correction = correction if self.starts else target.correction
 
 
 def reach(*attempt: Stage) -> Schedule:
@@ -108,15 +123,22 @@ def _step_aside(count: int) -> Schedule:
 
 _PLACED: Schedule = [OnKnots([PLACE]), When(lambda run: placement.relax_far_rests(run.target), [OnKnots([PLACE])])]
 _FIRST, _OTHERS, _NOT_LAST, _LAST = slice(1), slice(1, None), slice(-1), slice(-1, None)
-_ALONE: Schedule = [OnFrames([PLANT]), *reach(rounds(UNTANGLE, 1), APPROACH, SETTLE), *finish()]
+_PLANTED: Schedule = [OnFrames([PLANT]), RunNetwork(starts=False)]
+_ALONE: Schedule = [*_PLANTED, *reach(rounds(UNTANGLE, 1), APPROACH, SETTLE), *finish(), OnPops([SMOOTH])]
 # Settling is in vain while a partner has still to move, and the last round waits until all have had their turn.
-_AMONG_PARTNERS: Schedule = [OnFrames([PLANT]), *reach(rounds(UNTANGLE, 1), APPROACH, rounds(SETTLE, 1))]
+_AMONG_PARTNERS: Schedule = [*_PLANTED, *reach(rounds(UNTANGLE, 1), APPROACH, rounds(SETTLE, 1))]
 _IN_COMPANY: Schedule = [
     InTurn([*_AMONG_PARTNERS, *finish(rounds(FINAL, 1))], _NOT_LAST),
     InTurn([*_AMONG_PARTNERS, *finish()], _LAST),
     InTurn(finish(rounds(FINAL, 1)), _NOT_LAST),
 ]
-ON_FEET: Schedule = [OnKnots([PLANT]), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE), *finish()]
+ON_FEET: Schedule = [
+    OnKnots([PLANT]),
+    OnFrames([PLANT]),
+    *reach(UNTANGLE, APPROACH, SETTLE),
+    *finish(),
+    OnPops([SMOOTH]),
+]
 REFINE = InWindows(
     "refine", [When(has_rests, [InTurn(_PLACED), When(has_partners, _IN_COMPANY, [InTurn(_ALONE)])], ON_FEET)]
 )
@@ -141,7 +163,10 @@ OFFLINE: Schedule = [
     When(
         lambda run: has_rests(run) or is_cramped_as_copied(run),
         [
-            InWindows("start", [InTurn([start]), When(is_on_location, FIND_PLACE)]),
+            InWindows(
+                "start",
+                [InTurn([RunNetwork(encodes=False), Decide(placement.lift_trunk)]), When(is_on_location, FIND_PLACE)],
+            ),
             When(
                 is_on_location,
                 [InTurn([Decide(placement.adopt_root_path), Decide(placement.plan_footholds)])],
@@ -149,6 +174,6 @@ OFFLINE: Schedule = [
             ),
             REFINE,
         ],
-        [InWindows("on feet", [start, *ON_FEET])],
+        [InWindows("on feet", [RunNetwork(), *ON_FEET])],
     )
 ]

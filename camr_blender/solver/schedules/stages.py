@@ -12,6 +12,7 @@ from ..learned.network import Network
 from ..maths.tensors import dilate, indices, take
 from ..maths.timeline import Progress, knot_frames, part_of, through_knots
 from ..optimise.gauss_newton import TemporalWeights
+from ..plan.resting import against_pops
 from ..plan.state import SolveState, TargetState
 from ..terms.energy import Scope, Terms, find_residuals, residuals_by_term
 from ..terms.posture import moved_by
@@ -31,6 +32,7 @@ class Unknowns:
     problem: Problem
     correction: Tensor
     temporal: TemporalWeights
+    wanted: Tensor | None = None  # [F] the frames that need any work, if not all do
 
 
 @dataclass
@@ -82,16 +84,17 @@ class Stage:
 
     def __call__(self, run: Run, _: Progress) -> None:
         assert (unknowns := run.unknowns)
-        moving = torch.ones_like(unknowns.problem.floor, dtype=torch.bool)
+        wanted = torch.ones_like(unknowns.problem.floor).bool() if unknowns.wanted is None else unknowns.wanted
         # Among things every frame goes on: a prop's far end moves much further than the joint that carries it.
         has_things = bool(unknowns.problem.world and unknowns.problem.world.source)
+        moving = wanted
         for done, margin in enumerate(self.margins):
             encoder, before = run.encoder if done < self.encoded_rounds else None, unknowns.correction
             # An encoding is of all frames.
             frames, some = _still_moving(unknowns, moving | moving.any() if encoder else moving)
             if len(frames):
                 unknowns.correction = before.index_copy(0, frames, self._round(run, some, done, margin, encoder))
-            moving = (moved_by(before, unknowns.correction) > self.settled) | has_things
+            moving = (moved_by(before, unknowns.correction) > self.settled) | (wanted & has_things)
         run.encoder = None if self.encoded_rounds else run.encoder
 
     def _round(self, run: Run, on: Unknowns, done: int, margin: float | None, encoder: EncoderSpace | None) -> Tensor:
@@ -138,6 +141,19 @@ class OnFrames:
         run.unknowns = unknowns = Unknowns(run.target.posed_problem, run.target.correction, self.temporal(run.target))
         run_schedule(self.schedule, run, progress)
         run.target.correction = unknowns.correction
+
+
+@dataclass(frozen=True)
+class OnPops:
+    """Runs stages with more smoothing where a limb jerks more than the copy's, and only there."""
+
+    schedule: Schedule
+
+    def __call__(self, run: Run, progress: Progress) -> None:
+        if found := against_pops(run.target):
+            run.unknowns = unknowns = Unknowns(run.target.posed_problem, run.target.correction, *found)
+            run_schedule(self.schedule, run, progress)
+            run.target.correction = unknowns.correction
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """How strongly a correction resists change: most where the source is still."""
 
+import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
@@ -18,15 +19,11 @@ ARM_ACCELERATION, LEG_ACCELERATION, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 # The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
 VELOCITY, STILL = 1500.0, (40.0, 8.0)
 SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
-IN_WORLD = (
-    2.0,
-    5.0,
-)  # factors on all smoothness and again on the legs', since the world's residuals are many and stiff
-RUSHING, RUSH_ACCELERATION, FADE_SECONDS = (
-    (20.0, 90.0),
-    600.0,
-    0.1,
-)  # the first in cm/s that a correction adds to an arm
+IN_WORLD = (2.0, 5.0)  # factors on all smoothness and again on the legs': the world's residuals are many and stiff
+RUSHING = (20.0, 90.0)  # cm/s that a correction adds to an arm
+RUSH_ACCELERATION, FADE_SECONDS = 600.0, 0.1
+POPPING = (2.0, 5.0)  # the squared jerk, over the copy's
+POP_ACCELERATION, POP_FACTOR = 100.0, 4.0
 KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
@@ -75,6 +72,23 @@ def with_slow_fades(temporal: TemporalWeights, problem: Problem, positions: Tens
         rush = gaussian_filter(dilate(smoothstep(speed, *RUSHING), FADE_SECONDS * fps), FADE_SECONDS * fps)
         acceleration[:, rows] += RUSH_ACCELERATION * (fps / 30) ** 4 * rush[:, None]
     return TemporalWeights(acceleration, temporal.velocity)
+
+
+def damping_pops(temporal: TemporalWeights, excess: Tensor, fps: float) -> tuple[TemporalWeights, Tensor] | None:
+    """`excess` is as `geometry.jerk.excess_jerk` gives it. Also returns the [F] frames that pop; None if none does."""
+    pop = smoothstep(excess, *POPPING).unflatten(1, (2, 2, 2)).amax(2)  # [F − 3, arm or leg, side]
+    if not (pop > 0.1).any():
+        return None
+    pop = gaussian_filter(dilate(torch.cat([pop[:1], pop]), FADE_SECONDS * fps), FADE_SECONDS * fps / 2)
+    added = torch.zeros_like(temporal.acceleration)
+    added[:, LOWER + _TRUNK] = pop.flatten(1).amax(1, keepdim=True)  # these carry the arms too
+    for side, rows in enumerate(_ARMS):
+        added[:, rows] = pop[:, 0, side, None]
+    acceleration = temporal.acceleration + added * (
+        POP_ACCELERATION * (fps / 30) ** 4 + POP_FACTOR * temporal.acceleration
+    )
+    frames = added.amax(1) > 0.01
+    return TemporalWeights(acceleration, temporal.velocity), torch.cat([frames[:1], frames, frames[-1:]])
 
 
 def at_knots(temporal: TemporalWeights, knots: Tensor) -> TemporalWeights:

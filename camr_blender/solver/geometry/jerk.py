@@ -1,0 +1,33 @@
+"""Pops: where a joint jerks more than it does in the copy. Jerk is a position's third difference, in cm at 30 fps."""
+
+from typing import Any
+
+from torch import Tensor
+
+from ...humanoid.skeleton import JOINT
+from ..maths.tensors import gaussian_filter, length
+
+INVISIBLE_JERK = 0.05
+LIMB_JOINTS = [f"{name}.{side}" for name in ("forearm", "hand", "shin", "foot") for side in "lr"]
+
+
+def jerk_of(positions: Tensor, fps: float) -> Tensor:
+    """[F − 3, 8] of `LIMB_JOINTS`."""
+    return length(positions[:, [JOINT[name] for name in LIMB_JOINTS]].diff(n=3, dim=0)) * (fps / 30) ** 3
+
+
+def excess_jerk(positions: Tensor, copied: Tensor, fps: float) -> Tensor:
+    """[F − 3, 8] the squared jerk round each frame, over what the copy has there or on average."""
+    ours, theirs = (gaussian_filter(jerk_of(each, fps).square(), fps / 15) for each in (positions, copied))
+    return ours / theirs.clamp(min=max(float(theirs.mean()), INVISIBLE_JERK**2))
+
+
+def worst_jerk(positions: Tensor, copied: Tensor, fps: float, frames: list[int]) -> dict[str, Any] | None:
+    """The joint whose peak exceeds its peak in the copy by most. `frames` are the clip's own numbers."""
+    if len(positions) < 4:
+        return None
+    peaks, at = jerk_of(positions, fps).max(0)
+    before = jerk_of(copied, fps).amax(0)
+    joint = int((peaks - before).argmax())
+    figures = {"peak_cm": round(float(peaks[joint]), 2), "copy_peak_cm": round(float(before[joint]), 2)}
+    return {"joint": LIMB_JOINTS[joint], "frame": frames[int(at[joint]) + 2]} | figures

@@ -1,0 +1,90 @@
+"""The loop that runs stages: what it logs, rejects and skips, and what it does about pops."""
+
+import re
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT
+from camr_blender.solver.geometry.jerk import worst_jerk
+from camr_blender.solver.optimise.gauss_newton import NormalEquations
+from camr_blender.solver.plan.scene_analysis import analyse_scene
+from camr_blender.solver.plan.state import copied_state
+from camr_blender.solver.schedules import descent, offline
+from camr_blender.solver.schedules.descent import Descent
+from camr_blender.solver.schedules.stages import OnPops, Run
+from camr_blender.solver.session import solve_on
+from tests.bodies import HIPS, WALK, body, bulky, positions, routine, solve_request
+from tests.solver.test_whole_body import posed
+
+CPU = torch.device("cpu")
+
+
+def uncached(*arguments, **keywords):
+    return solve_on(solve_request(*arguments, **keywords), CPU)[0]
+
+
+def steps_of(solution):
+    """The outcome and the energy of each line."""
+    found = (re.search(r"frames, (.*): (\S+) = ", line) for line in solution.figures["steps"])
+    return [(each[1], float(each[2])) for each in found]
+
+
+def test_the_log_changes_nothing_and_shows_the_energy_falling():
+    quiet, verbose = uncached(HIPS), uncached(HIPS, verbose=True)
+    assert "steps" not in quiet.figures and np.array_equal(quiet.motion.rotations, verbose.motion.rotations)
+    first, second = (energy for _, energy in steps_of(verbose)[:2])
+    assert second < first and any("hand_contacts" in line for line in verbose.figures["steps"])
+
+
+def test_a_step_that_raises_the_energy_is_not_taken(monkeypatch):
+    real = Descent.step
+    monkeypatch.setattr(Descent, "step", lambda *given: torch.full_like(real(*given), 3.0))
+    solution = uncached(WALK, target=body(), use_network=False, verbose=True)
+    assert all(outcome == "start" or "rejected" in outcome for outcome, _ in steps_of(solution))
+    assert np.abs(positions(body(), solution.motion) - positions(body(), routine(WALK))).max() < 0.01
+
+
+def test_stopping_at_convergence_saves_steps_and_changes_little(monkeypatch):
+    stopped = uncached(HIPS, verbose=True)
+    monkeypatch.setattr(descent, "NEGLIGIBLE", -np.inf)
+    thorough = uncached(HIPS, verbose=True)
+    assert len(stopped.figures["steps"]) < len(thorough.figures["steps"])
+    assert np.abs(positions(bulky(), stopped.motion) - positions(bulky(), thorough.motion)).max() < 1
+
+
+def test_a_failed_factorisation_is_reported(monkeypatch):
+    monkeypatch.setattr(NormalEquations, "step", lambda self, temporal, values: values * torch.nan)
+    solution = uncached(HIPS)
+    assert "not factorised" in solution.figures["notes"][0] and np.isfinite(solution.motion.rotations).all()
+
+
+def test_eso_also_runs_where_the_body_rests():
+    lying = posed(hips=(-1.57, 0, 0), shoulder_l=(0, 1.4, 0))
+    with_eso, without = (uncached(motion=lying, use_eso=each).motion.rotations for each in (True, False))
+    assert not np.array_equal(with_eso, without)
+
+
+def test_the_last_stage_takes_out_a_pop_and_leaves_distant_frames():
+    request = solve_request(slice(0, 70), target=body())
+    state = copied_state(analyse_scene(request, CPU))
+    target = state.turn_of(0)
+    target.free_fingers()
+    target.correction[15, JOINT["upper_arm.l"], 1] = -0.2
+    before = target.correction.clone()
+    OnPops([offline.SMOOTH])(Run(state, request.tuning, None), lambda share: None)
+    assert target.correction[10:20, JOINT["upper_arm.l"]].diff(n=2, dim=0).abs().max() < 0.02
+    assert torch.equal(target.correction[45:], before[45:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_report_names_the_joint_and_the_frame_of_a_pop(seed):
+    random = np.random.default_rng(seed)
+    frame, joint = int(random.integers(5, 30)), str(random.choice(["hand.l", "shin.r", "foot.l"]))
+    copied = torch.tensor(positions(bulky(), copy_rotations(body(), routine(WALK), bulky())))[:, :BODY_JOINTS]
+    popped = copied.clone()
+    popped[frame:, JOINT[joint], 0] += 20
+    found = worst_jerk(popped, copied, 30.0, list(range(100, 140)))
+    assert (found["joint"], found["frame"]) == (joint, 100 + frame) and found["peak_cm"] > 30 > found["copy_peak_cm"]
