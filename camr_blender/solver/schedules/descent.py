@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..learned.eso import EncoderSpace
-from ..maths.tensors import dilate, gaussian_filter, indices
+from ..maths.tensors import gaussian_filter, indices
 from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
 from ..optimise.residuals import Residuals, follow, pruned, residual_cost
 from ..terms.fingers import finger_bounds, finger_jacobian
@@ -119,7 +119,7 @@ class Descent:
             equations.hessian.diagonal(dim1=1, dim2=2)[:, turning:] += FINGER_DAMPING
         step = equations.step(self._temporal, self._own(point.correction))
         largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
-        largest = largest.maximum(gaussian_filter(dilate(largest, 1), 1))  # a frame held back alone would pop
+        largest = largest.maximum(gaussian_filter(largest, 1))  # a frame held back alone would pop
         return (step * (LARGEST_TURN / largest)).unflatten(1, (-1, 3))
 
     def moved(self, correction: Tensor, step: Tensor) -> Tensor:
