@@ -6,12 +6,12 @@ import sys
 import time
 
 import camr_blender
-from camr_blender.worker.client import stop_solvers
+from camr_blender.worker.client import describe_solver, stop_solvers
 
 from .scaling import stage
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
-REPEATS = 3  # the quickest counts
+REPEATS = 3  # the quickest counts; the first also prepares both characters, and starts any helper
 
 
 def measure(label: str, frames: int, cores: list[int]) -> None:
@@ -20,24 +20,25 @@ def measure(label: str, frames: int, cores: list[int]) -> None:
     for thread in os.listdir("/proc/self/task"):
         os.sched_setaffinity(int(thread), cores)
     os.environ["OMP_NUM_THREADS"] = str(len(cores))
-    camr_blender.retarget(source, target, frame_range=(1, 4))  # starts the solver, and prepares both
+    describe_solver()
     timings = []
     for repeat in range(REPEATS):  # each with a setting of its own, or the kept solve would answer
         started = time.perf_counter()
         seconds = camr_blender.retarget(source, target, plant_feet=1 + repeat / 1000).report["seconds"]
         timings.append((time.perf_counter() - started, seconds["prepare"] + seconds["solve"] + seconds["measure"]))
     whole, solver = min(timings)
-    print(f"| {frames} | {len(cores)} | {label} | {whole:.1f} | {solver:.1f} |", flush=True)
+    print(f"| {frames} | {len(cores)} | {label} | {whole:.1f} | {solver:.1f} | {timings[0][0]:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
-    print("| Frames | Cores | Machine | Seconds | Of those, in the solver |\n|---|---|---|---|---|")
+    print("| Frames | Cores | Machine | Seconds | Of those, in the solver | First call |\n" + "|---" * 6 + "|")
     measure("idle", 1000, CORES[:1])
     measure("idle", 1000, CORES)
-    measure("idle", 200, CORES[:1])
+    measure("idle", 250, CORES[:1])
+    measure("idle", 250, CORES)
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as hog:
         try:
             os.sched_setaffinity(hog.pid, CORES[1:])
-            measure("one core busy", 200, CORES)
+            measure("one core busy", 250, CORES)
         finally:
             hog.kill()

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..learned.eso import EncoderSpace
-from ..maths.tensors import gaussian_filter, indices
+from ..maths.tensors import dilate, gaussian_filter, indices
 from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
 from ..optimise.residuals import Residuals, follow, pruned, residual_cost
 from ..terms.fingers import finger_bounds, finger_jacobian
@@ -49,7 +49,7 @@ class Descent:
         """`found` are the residuals in the correction's pose, and that pose. `temporal` has a column for each row."""
         self._body, self._problem, self._residuals = body, problem, pruned(found[0])
         self.start = Point(correction, found[1], self._residuals.value)
-        self._moves_fingers, rows = FINGER_ROWS[0] in rows, movable_rows(body, rows)
+        self._moves_root, self._moves_fingers, rows = ROOT in rows, FINGER_ROWS[0] in rows, movable_rows(body, rows)
         self._rows, self._joints = indices(rows, correction), indices([row for row in rows if row < ROOT], correction)
         self._fingers = finger_jacobian(body.surface, self._residuals, found[1]) if self._moves_fingers else None
         self._bounds = finger_bounds(problem.copy) if self._moves_fingers else None
@@ -119,7 +119,8 @@ class Descent:
             equations.hessian.diagonal(dim1=1, dim2=2)[:, turning:] += FINGER_DAMPING
         step = equations.step(self._temporal, self._own(point.correction))
         largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
-        largest = largest.maximum(gaussian_filter(largest, 1))  # a frame held back alone would pop
+        # A frame that was held back alone would pop, and a still arm would wander. Legs need the longer steps.
+        largest = largest.maximum(gaussian_filter(largest if self._moves_root else dilate(largest, 1), 1))
         return (step * (LARGEST_TURN / largest)).unflatten(1, (-1, 3))
 
     def moved(self, correction: Tensor, step: Tensor) -> Tensor:
