@@ -65,6 +65,10 @@ def test_a_rough_clip_comes_near_the_clean_one(fps):
     assert "jitters" in roughness_notes(spoilt)[0]
 
 
+def test_a_brief_quick_clip_is_not_called_rough():
+    assert roughness_notes(routine(slice(30, 100, 3))) == []
+
+
 def test_a_lost_limb_is_bridged_and_nothing_else_changes():
     clean = routine(STEPS)
     done = repaired(losing(losing(clean, "thigh.r", [30]), "upper_arm.l", [70, 71]))

@@ -75,6 +75,8 @@ def _repaired(clip: SourceClip, at_rate: SourceClip, repair: Repair, scene: Sour
 
 def roughness_notes(motion: Motion) -> list[str]:
     """Skating is not looked for: a cycle that runs in place skates on purpose."""
+    if len(motion) < motion.fps:  # in less than a second, one quick move cannot be told from noise
+        return []
     quaternions = tracks_of(motion.rotations[max(len(motion) - LOOKED_AT, 0) // 2 :][:LOOKED_AT, WATCHED])
     jitter = jitter_of(quaternions, motion.fps)
     losses = sum(len(runs(lost)) for lost in losses_of(quaternions, motion.fps, jittery=jitter.exceeds(1)))
