@@ -102,8 +102,8 @@ def test_a_clip_that_crashes_or_hangs_the_importer_fails_alone(library, tmp_path
     launcher = tmp_path / "faulty.py"
     launcher.write_text(
         f"import os, sys, time, pathlib\nsys.path.insert(0, {str(ROOT)!r})\n"
-        "from camr_blender.batch import child\nreal = child.open_file\n"
-        f"child.open_file = lambda path, *a, **k: {fault} if path.stem == 'clip0' else real(path, *a, **k)\n"
+        "from camr_blender.batch import child\nreal = child.open_source\n"
+        f"child.open_source = lambda path, *a, **k: {fault} if path.stem == 'clip0' else real(path, *a, **k)\n"
         "child.main(pathlib.Path(sys.argv[-1]))\n"
     )
     monkeypatch.setattr(runner, "LAUNCHER", launcher)
