@@ -136,30 +136,35 @@ def test_preview_paint_and_undo_one_step_at_a_time(window):
 
 
 def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
-    idle = "not running() and not workers() and len(bpy.data.actions) == 1"
+    idle = "not running() and len(bpy.data.actions) == 1"
     start_solving(window)
+    first = window.ask("workers()")
     window.ask("bpy.ops.screen.animation_play()")
     window.send("key", "Escape")
     window.wait("not window().screen.is_animation_playing")
     assert window.ask("running()")
     window.click(FIX_LAYER, across=0.8)  # Cancel
     window.wait(idle, seconds=10)
+    signal_solver(window, signal.SIGCONT)
 
     start_solving(window)
     window.photograph("running")
     window.send("key", "Escape")
     window.wait(idle, seconds=10)
+    signal_solver(window, signal.SIGCONT)
+    assert window.ask("workers()") == first
 
     start_solving(window)
     window.ask("bpy.ops.preferences.addon_disable(module=ADDON)")
     time.sleep(0.5)
     window.ask("bpy.ops.preferences.addon_enable(module=ADDON)")
-    window.wait(idle, seconds=10)
+    window.wait(f"{idle} and not workers()", seconds=10)
     window.open_tab()
 
     start_solving(window)
     window.ask(f"bpy.ops.wm.open_mainfile(filepath={str(home / 'scene.blend')!r}, load_ui=False)")
     window.wait(f"{idle} and camr.source is not None", seconds=30)
+    signal_solver(window, signal.SIGCONT)
 
     window.ask("bpy.ops.ed.undo_push()")
     window.ask("objects['Mat'].location.z = 1; bpy.ops.ed.undo_push()")
