@@ -7,7 +7,16 @@ from .common.version import __version__ as __version__
 from .errors import RetargetError
 
 if TYPE_CHECKING:
-    from .api import clean_up, clear_preview, detect_contacts, map_bones, retarget, retarget_together
+    from .api import (
+        clean_up,
+        clear_preview,
+        detect_contacts,
+        find_costume,
+        follow,
+        map_bones,
+        retarget,
+        retarget_together,
+    )
     from .bone_map import BoneMap
     from .common.settings import Stance
     from .contact import Contact
@@ -22,6 +31,8 @@ __all__ = [
     "clean_up",
     "clear_preview",
     "detect_contacts",
+    "find_costume",
+    "follow",
     "map_bones",
     "register",
     "retarget",

@@ -2,24 +2,27 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import bpy
 
 from .bone_map import BoneMap, as_bone_map
-from .common.settings import Options, Repair, Stance, Tuning, repair_of
+from .common.settings import Options, Repair, Stance, Tuning, costume_of, repair_of
 from .common.slices import Sliced, aside, blocking, inside, pause
 from .contact import Contact, check_contact
 from .errors import RetargetError, explained
 from .humanoid.clip.source_scene import SourceScene
+from .humanoid.costume.garments import Garment, find_garments
 from .humanoid.repair.sources import repaired_sources
 from .humanoid.rig.binding import Binding
 from .retargeting.contact_search import ContactSearch
+from .retargeting.following import Follower, Following
 from .retargeting.run import CleanUp, Result, Retargeting, by_source
 from .scene.data.layers import base_action, without_fixes
 from .scene.data.results import is_untouched, origin_of
 from .scene.data.rigs import check_armature
 from .scene.reading.characters import Meshes, read_anatomy, read_target, reading_source_clip
+from .scene.reading.present import read_present_scene
 from .scene.reading.world import Pair, Scenery, Surroundings, reading_sources
 from .scene.showing import preview
 from .scene.writing.keying import check_writable
@@ -27,6 +30,7 @@ from .worker.client import idle_solver
 
 BoneMapLike = BoneMap | str | os.PathLike[str] | None
 Pairs = Sequence[tuple[bpy.types.Object, bpy.types.Object]]
+CostumeLike = bool | Mapping[str, str]
 ALONE = Surroundings()
 
 
@@ -126,20 +130,14 @@ def retarget(
     repair: bool = False,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
+    costume: CostumeLike = False,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
-    options = Options(
-        method,
-        device,
-        root_motion,
-        Tuning(keep_contacts, avoid_penetration, plant_feet),
-        key_tolerance,
-        mirror,
-        repair_of(repair, repair_strength, stances),
-    )
+    tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
+    options = Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume))
     run = start(
         source,
         target,
@@ -189,23 +187,17 @@ def retarget_together(
     repair: bool = False,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
+    costume: CostumeLike = False,
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
     given = _as_pairs(pairs, bone_maps)
     if len(given) < 2:
         raise RetargetError(f"retarget_together needs two or more pairs, not {len(given)}. For one, use retarget.")
+    tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
     run = start(
         given[0].source,
         given[0].target,
-        Options(
-            method,
-            device,
-            root_motion,
-            Tuning(keep_contacts, avoid_penetration, plant_feet),
-            key_tolerance,
-            mirror,
-            repair_of(repair, repair_strength, stances),
-        ),
+        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume)),
         frame_range=frame_range,
         bone_map=given[0].bones,
         contacts=contacts,
@@ -267,6 +259,7 @@ def clean_up(
     repair: bool = False,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
+    costume: CostumeLike = False,
 ) -> Result:
     """Give `armature` a copy of its action in which its limbs stay out of its body. See docs/reference.md."""
     options = Options(
@@ -275,6 +268,7 @@ def clean_up(
         tuning=Tuning(keep_contacts, avoid_penetration, plant_feet),
         key_tolerance=key_tolerance,
         repair=repair_of(repair, repair_strength, stances),
+        costume=costume_of(costume),
     )
     run = blocking(starting_clean_up)(
         armature,
@@ -289,12 +283,71 @@ def clean_up(
     return run.finish(armature)
 
 
+def start_following(
+    source: bpy.types.Object,
+    target: bpy.types.Object,
+    options: Options,
+    *,
+    bone_map: BoneMapLike = None,
+    source_meshes: Meshes = None,
+    target_meshes: Meshes = None,
+    floor_height: float | None = None,
+    scenery: Scenery = (),
+) -> Following:
+    """Reads both characters, and returns while the solver prepares them."""
+    _check_pair(source, target)
+    check_writable(target)
+    pair = Pair(source, target, None, as_bone_map(bone_map), source_meshes, target_meshes)
+    idle_solver()
+    source_scene = read_present_scene(pair, Surroundings(scenery), floor_height)
+    return Following(source_scene, read_target(target, target_meshes, pair.bones.target), options, [source, target])
+
+
+@explained()
+def follow(
+    source: bpy.types.Object,
+    target: bpy.types.Object,
+    *,
+    bone_map: BoneMapLike = None,
+    source_meshes: Meshes = None,
+    target_meshes: Meshes = None,
+    keep_contacts: float = 1.0,
+    avoid_penetration: float = 1.0,
+    plant_feet: float = 1.0,
+    floor_height: float | None = None,
+    scenery: Scenery = (),
+    mirror: bool = False,
+    repair: bool = False,
+    repair_strength: float = 1.0,
+) -> Follower:
+    """On each `step()` of what this returns, `target` takes the present pose of `source`. See docs/reference.md."""
+    tuning, steadying = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, ())
+    following = start_following(
+        source,
+        target,
+        Options(tuning=tuning, mirror=mirror, repair=steadying),
+        bone_map=bone_map,
+        source_meshes=source_meshes,
+        target_meshes=target_meshes,
+        floor_height=floor_height,
+        scenery=scenery,
+    )
+    return Follower(following)
+
+
 @explained()
 def map_bones(source: bpy.types.Object, target: bpy.types.Object) -> BoneMap:
     """The map that `retarget` would use, to inspect, correct or save."""
     _check_pair(source, target)
     theirs, ours = read_anatomy(source), read_anatomy(target)
     return BoneMap(theirs.bone_names, ours.bone_names, theirs.doubts, ours.doubts)
+
+
+@explained()
+def find_costume(armature: bpy.types.Object, *, bone_map: BoneMapLike = None) -> list[Garment]:
+    """What `costume=True` would let swing on this target, each with its material."""
+    check_armature(armature, "target")
+    return find_garments(read_target(armature, None, as_bone_map(bone_map).target))
 
 
 @explained()

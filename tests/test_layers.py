@@ -38,6 +38,7 @@ SOLVER_LAYERS = [
     "paper",
     "metrics",
     "schedules",
+    "live",
     "solve_cache",
     "devices",
     "session",

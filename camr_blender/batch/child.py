@@ -46,7 +46,7 @@ def _retarget(
     seconds: dict[str, float],
     progress: Progress,
 ) -> dict[str, Any]:
-    output = Path(order.folder, STATE, f"{name}.npz") if order.combine else _output(order, name)
+    output = Path(order.folder, STATE, f"{name}.motion") if order.combine else _output(order, name)
     with tempfile.TemporaryDirectory() as folder:
         with timed(seconds, "import"):
             target, run = start_run(source, source_scene, Path(order.target), order.recipe, Path(folder))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..common.settings import Contents, Options, Stance, Tuning, repair_of
+from ..common.settings import Contents, Options, Stance, Tuning, costume_of, repair_of
 from ..formats.estimates.conventions import Conventions
 
 
@@ -29,6 +29,8 @@ class Recipe:
     repair_strength: float = 1.0
     planted: list[list[str]] = field(default_factory=list)  # a foot, and the first and the last frame
     not_planted: list[list[str]] = field(default_factory=list)
+    costume: bool = False
+    garment: list[list[str]] = field(default_factory=list)  # a bone, and its material
     source_up: str | None = None
     source_units: str | None = None
     source_handedness: str | None = None
@@ -71,4 +73,5 @@ class Recipe:
             self.key_tolerance,
             self.mirror,
             repair_of(self.repair, self.repair_strength, stances),
+            costume_of({row[0]: row[1] for row in self.garment} or self.costume),
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
-from ..common.settings import DEVICES, METHODS, ROOT_MOTIONS, STRENGTHS, check_mirror
+from ..common.settings import DEVICES, MATERIALS, METHODS, OFF, ROOT_MOTIONS, STRENGTHS, check_mirror
 from ..common.version import __version__
 from ..errors import RetargetError
 from ..formats.estimates.conventions import HANDEDNESSES, UNITS, UPS
@@ -149,6 +149,9 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
+    parser.add_argument("--costume", action="store_true", help="let skirts, capes, hair and tails swing")
+    meaning = f"as --costume, with this bone's garment of {', '.join(MATERIALS)} or {OFF}; repeatable"
+    parser.add_argument("--garment", action="append", nargs=2, metavar=("BONE", "MATERIAL"), help=meaning)
     _add_repair_flags(parser)
     _add_convention_flags(parser)
 

@@ -1,6 +1,6 @@
 """The choices that steer a solve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
@@ -11,6 +11,7 @@ DEVICES = ("auto", "cuda", "xpu", "mps", "cpu")
 ROOT_MOTIONS = ("hips", "root", "root_turn", "in_place")
 STRENGTHS = ("keep_contacts", "avoid_penetration", "plant_feet")
 MOST_STRENGTH, MOST_KEY_TOLERANCE, MOST_REPAIR_STRENGTH = 10.0, 5.0, 2.0
+MATERIALS, OFF = ("cloth", "hair", "tail", "stiff"), "off"
 FEET = ("foot.l", "foot.r")
 
 
@@ -67,6 +68,26 @@ def repair_of(wanted: bool, strength: float, stances: Sequence[Stance]) -> Repai
 
 
 @dataclass(frozen=True)
+class Costume:
+    """The costume moves."""
+
+    materials: tuple[tuple[str, str], ...] = ()  # a bone of a garment, and the material that the user chose or OFF
+
+
+def costume_of(wanted: bool | Mapping[str, str]) -> Costume | None:
+    if not isinstance(wanted, Mapping):
+        if wanted not in (True, False):
+            raise RetargetError(f"costume must be True, False, or materials by bone name, not {wanted!r}.")
+        return Costume() if wanted else None
+    for bone, material in wanted.items():
+        if material not in (*MATERIALS, OFF):
+            raise RetargetError(
+                f"Unknown material {material!r} for {bone!r}. Choose one of: {', '.join(MATERIALS)}, {OFF}."
+            )
+    return Costume(tuple(wanted.items()))
+
+
+@dataclass(frozen=True)
 class Options:
     method: str = "full"
     device: str = "auto"
@@ -75,6 +96,7 @@ class Options:
     key_tolerance: float = 0.0  # cm
     mirror: bool = False
     repair: Repair | None = None
+    costume: Costume | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):

@@ -15,14 +15,14 @@ from ..formats.bvh import read_bvh
 from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
 from ..formats.estimates.conventions import Conventions
 from ..formats.estimates.reading import read_performances
-from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, write_gltf
+from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, spring_nodes, write_gltf
 from ..formats.gltf_skins import binds_show_a_pose, unscale_joints
 from ..formats.kinds import ESTIMATES, GLTF, USD, format_of
 from ..formats.usd import in_frames
 from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.data.actions import animates, curves_of, playing_actions
 from ..scene.data.skins import meshes_of
-from ..scene.reading.humanoid_table import ROLE
+from ..scene.reading.humanoid_table import ROLE, SPRING
 from ..scene.writing.estimates import add_performances
 from .fbx_layout import remember_layout
 from .gltf_origin import NODE, SCALE, remember_origin
@@ -152,12 +152,14 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
     try:
         gltf = read_gltf(path)
         roles = {node: role for role, node in humanoid_nodes(gltf).items()}
+        springs = spring_nodes(gltf)
         add_skeleton(gltf, FEWEST_BONES)
         scales = unscale_joints(gltf, path.parent)
         how = {"bone_heuristic": "BLENDER", "guess_original_bind_pose": binds_show_a_pose(gltf, path.parent)}
         for index, node in enumerate(gltf.document.get("nodes", [])):
             extras = node["extras"] if isinstance(node.get("extras"), dict) else {}
             node["extras"] = extras | {NODE: index} | ({ROLE: roles[index]} if index in roles else {})
+            node["extras"] |= {SPRING: springs[index]} if index in springs else {}
             node["extras"] |= {SCALE: scales[index].ravel().tolist()} if index in scales else {}
         anchor_files(gltf, path.parent)
         write_gltf(copy := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)

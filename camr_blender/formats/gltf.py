@@ -73,6 +73,26 @@ def humanoid_nodes(gltf: Gltf) -> dict[str, int]:
     return {role: bone["node"] for role, bone in pairs if role and bone and bone.get("node") in range(count)}
 
 
+def spring_nodes(gltf: Gltf) -> dict[int, float]:
+    """The stiffness of nodes that swing. VRM 1 lists each joint, and VRM 0 the roots. Bad entries are skipped."""
+
+    def listed(owner: Any, *path: str) -> list[Any]:
+        for key in path:
+            owner = owner.get(key) if isinstance(owner, dict) else None
+        return owner if isinstance(owner, list) else []
+
+    extensions, count = gltf.document.get("extensions"), len(gltf.document.get("nodes", []))
+    joints = (
+        joint for spring in listed(extensions, "VRMC_springBone", "springs") for joint in listed(spring, "joints")
+    )
+    pairs: list[tuple[Any, Any]] = [
+        (joint.get("node"), joint.get("stiffness", 1)) for joint in joints if isinstance(joint, dict)
+    ]
+    for group in listed(extensions, "VRM", "secondaryAnimation", "boneGroups"):
+        pairs += [(node, group.get("stiffiness", 1)) for node in listed(group, "bones")]  # so spelt in the format
+    return {int(node): float(value) for node, value in pairs if node in range(count) and isinstance(value, int | float)}
+
+
 def add_skeleton(gltf: Gltf, fewest: int) -> None:
     """Blender makes bones only of a skin's joints. Adds a skin for moving nodes that have none, if there are enough."""
     document = gltf.document

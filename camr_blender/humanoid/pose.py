@@ -3,15 +3,22 @@
 import numpy as np
 
 from .rotations import partway, rotate, transposed
-from .skeleton import BODY_JOINTS, FINGERS, JOINT, PARENTS, SIDES, both, finger_joints
+from .skeleton import BODY_JOINTS, CARRIED_BY, FINGERS, GENERATIONS, JOINT, PARENTS, SIDES, both, finger_joints
 from .types import Array, Character, Motion
+
+LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
+
+
+def loops(motion: Motion) -> bool:
+    same_pose = np.abs(motion.rotations[0] - motion.rotations[-1]).max() < LOOP_TOLERANCE
+    return bool(len(motion) > 4 and same_pose and abs(motion.root[0, 2] - motion.root[-1, 2]) < 0.5)
 
 
 def to_world(local: Array) -> Array:
     """[..., 52, 3, 3] rotations relative to parents, to rotations in standard space."""
     world = local.copy()
-    for joint, parent in enumerate(PARENTS[1:], 1):
-        world[..., joint, :, :] = world[..., parent, :, :] @ local[..., joint, :, :]
+    for joints, parents in GENERATIONS:
+        world[..., joints, :, :] = world.take(parents, -3) @ local.take(joints, -3)
     return world
 
 
@@ -27,10 +34,8 @@ def to_local(world: Array, present: Array) -> Array:
 def forward_kinematics(joints: Array, motion: Motion) -> tuple[Array, Array]:
     """Rotations [F, 52, 3, 3] and positions [F, 52, 3] in standard space."""
     world = to_world(motion.rotations)
-    positions = np.repeat(motion.root[:, None], len(joints), axis=1)
-    for joint, parent in enumerate(PARENTS[1:], 1):
-        positions[:, joint] = positions[:, parent] + world[:, parent] @ (joints[joint] - joints[parent])
-    return world, positions
+    parents = np.maximum(PARENTS, 0)
+    return world, motion.root[:, None] + CARRIED_BY @ rotate(world.take(parents, 1), joints - joints[parents])
 
 
 def skinning_transforms(character: Character, motion: Motion) -> Array:

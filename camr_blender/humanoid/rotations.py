@@ -3,8 +3,9 @@
 import numpy as np
 
 from .types import Array
+from .vectors import cross_matrix, length
 
-_CROSSING = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # from a vector to its cross product's matrix
+_IDENTITY = np.eye(3)
 
 
 def unit(vectors: Array) -> Array:
@@ -20,9 +21,9 @@ def rotate(matrices: Array, vectors: Array) -> Array:
 
 
 def from_rotation_vector(vectors: Array) -> Array:
-    angle = np.linalg.norm(vectors, axis=-1)[..., None, None]
-    cross = (unit(vectors) @ _CROSSING).reshape(*vectors.shape, 3)
-    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    vectors = np.asarray(vectors, float)
+    angle, cross = length(vectors)[..., None, None], cross_matrix(vectors)
+    return _IDENTITY + np.sin(angle) / angle * cross + 2 * (np.sin(angle / 2) / angle) ** 2 * (cross @ cross)
 
 
 def between(start: Array, end: Array) -> Array:

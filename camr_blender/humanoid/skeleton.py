@@ -79,6 +79,16 @@ def lineage(joint: int) -> list[int]:
     return [] if joint < 0 else [joint, *lineage(PARENTS[joint])]
 
 
+def _generations() -> list[tuple[npt.NDArray[Any], npt.NDArray[Any]]]:
+    depths = np.array([len(lineage(joint)) for joint in range(len(JOINTS))])
+    levels = (np.flatnonzero(depths == depth) for depth in range(2, depths.max() + 1))
+    return [(level, np.take(PARENTS, level)) for level in levels]
+
+
+GENERATIONS = _generations()  # the joints at each depth below the hips, with their parents
+CARRIED_BY = np.array([np.isin(range(len(JOINTS)), lineage(joint)) for joint in range(len(JOINTS))], np.float32)
+
+
 def _part_of(joint: int) -> int:
     names = ("head" if JOINTS[j] == "neck" else JOINTS[j] for j in lineage(joint))
     return next((PART[name] for name in names if name in PART), PART["torso"])

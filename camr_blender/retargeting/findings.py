@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..contact import describe
-from .report import repair_lines
+from .report import VISIBLE_DEPTH, repair_lines
 
-VISIBLE_DEPTH, VISIBLE_SLIDE = 2.5, 1.0  # cm, cm/s
+VISIBLE_SLIDE = 1.0  # cm/s
 NEAR, OUT_OF_REACH = 2.0, 9.0  # cm
 
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from ..common.settings import FEET, Options
+from ..common.settings import FEET, OFF, Options
 from ..contact import describe, part_name
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.repair.mends import RepairRecord, describe_mend
@@ -11,6 +11,7 @@ from ..humanoid.repair.sources import roughness_notes
 from ..humanoid.rig.binding import Binding
 
 FORMAT_VERSION = 1
+VISIBLE_DEPTH = 2.5  # cm
 FIGURES = {
     "contacts_kept_pct": ("Contacts kept", "%"),
     "buried_pct": ("Arms buried", "%"),
@@ -57,6 +58,7 @@ def make_report(
         "after": figures.get("after"),
         "contacts": [on_scene_frames(contact) for contact in figures.get("contacts", [])],
         "worst_jerk": jerk and jerk | {"frame": start + jerk["frame"]},
+        "costume": [each | {"frame": start + each["frame"]} for each in figures.get("costume", [])],
         "repair": source_clip.repair and _repair_part(source_clip.repair, start),
         "target_reused": figures.get("target_reused", False),
         "seconds": {stage: round(value, 3) for stage, value in (figures.get("seconds", {}) | seconds).items()},
@@ -66,6 +68,7 @@ def make_report(
             *_rig_notes(source_clip.binding),
             *_rig_notes(target),
             *figures.get("notes", []),
+            *_costume_notes(figures.get("costume", []), start, is_on=bool(options.costume)),
             *notes,
         ],
     } | ({"steps": figures["steps"]} if "steps" in figures else {})
@@ -90,6 +93,28 @@ def repair_lines(report: dict[str, Any]) -> list[str]:
         spans = sorted({(first, last) for mend in lost for first, last in mend["frames"]})
         lines.insert(0, describe_mend("lost_limb", [list(span) for span in spans], 0.0, parts))
     return lines or ["The source needed no repair."]
+
+
+def _costume_notes(worn: list[dict[str, Any]], start: int, *, is_on: bool) -> list[str]:
+    """Parts that need the same advice share a line, for there may be dozens."""
+    notes: dict[str, list[str]] = {}
+    for each in sorted(worn, key=lambda each: -max(each["under_floor_cm"], each["in_body_cm"])):
+        depths = {"under the floor": each["under_floor_cm"], "into the body": each["in_body_cm"]}
+        if how := " and ".join(f"{depth:.0f} cm {where}" for where, depth in depths.items() if depth >= VISIBLE_DEPTH):
+            if not each["bones"]:
+                advice = "Move Costume cannot help what is rigid, or has no bones of its own."
+            elif each["moved"]:
+                advice = "It is squeezed there, or has too few bones to bend. Try a softer material."
+            else:
+                advice = (
+                    "Give it a material, to let it move."
+                    if is_on or each["material"] == OFF
+                    else "Move Costume would help."
+                )
+            notes.setdefault(advice, []).append(f"'{each['name']}' goes {how}, most on frame {start + each['frame']}.")
+    more = {advice: [f"So do {len(own) - 3} more."] * (len(own) > 3) for advice, own in notes.items()}
+    lines = [" ".join([*own[:3], *more[advice], advice]) for advice, own in notes.items()]
+    return lines + ["No chain of bones was found that could swing."] * (is_on and not any(e["bones"] for e in worn))
 
 
 def _rig_notes(binding: Binding) -> list[str]:

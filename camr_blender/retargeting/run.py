@@ -9,13 +9,14 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..common.settings import Options, check_for_world
+from ..common.settings import Costume, Options, check_for_world
 from ..common.slices import Sliced, aside, at_once, pause
 from ..contact import Contact
 from ..errors import RetargetError
 from ..humanoid.clip.directions import check_directions
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SourceScene
+from ..humanoid.costume.garments import find_garments
 from ..humanoid.mirroring import mirrored_directions, mirrored_side_bones
 from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.root_path import travel_of
@@ -34,6 +35,7 @@ from ..scene.writing.props import copy_of, give_prop
 from ..scene.writing.splicing import spliced
 from ..scene.writing.thinning import Thinning, thinning_of
 from ..worker.requests import Solution
+from .dressing import Dressed, dressing, preparing
 from .report import make_report
 from .shared_space import SharedSpace
 from .solver_call import SolverCall
@@ -77,8 +79,11 @@ class Retargeting(SolverCall):
         self.shared = SharedSpace(source_scene, targets, options, by_source(contacts, source_scene))
         if not source_scene.is_plain:
             check_for_world(options, on_location=self.shared.request.on_location)
+        if options.costume and options.costume.materials:  # a wrong name should not cost a solve
+            find_garments(self.target, dict(options.costume.materials))
         self._keying_notes: dict[int, list[str]] = {}
         self._fingerprints: dict[int, str] = {}  # of the results
+        self._dressed: dict[int, Dressed] = {}
         self._read = time.perf_counter()
         self._started, self._solved = started or self._read, 0.0
         super().__init__("solve", None if options.method == "copy" else self.shared.request)
@@ -108,7 +113,12 @@ class Retargeting(SolverCall):
         self, index: int, armature: bpy.types.Object, name: str | None, earlier: "Retargeting | None" = None
     ) -> Sliced[Draft]:
         """Without its props. An `earlier` run, since which the scene has not changed, spares most of the keying."""
-        solution, source_clip, binding = self.solution(index), self.source_scene.clips[index], self.targets[index]
+        source_clip, binding, costume = self.source_scene.clips[index], self.targets[index], self._options.costume
+        # The materials name bones of the first target.
+        outfit = yield from preparing(
+            binding, costume and (Costume() if index else costume), self._moved_by_source(index)
+        )
+        solution = self.solution(index)
         self._solved = self._solved or time.perf_counter()
         check_armature(armature, "target")
         check_writable(armature)
@@ -119,6 +129,9 @@ class Retargeting(SolverCall):
         remarks = yield from aside(
             check_directions, directions, binding.character, copy, compared, source_clip.first_frame
         )
+        if index not in self._dressed:
+            around = self.shared.request.scenery, self.shared.request.pairs[index].target_size
+            self._dressed[index] = yield from dressing(*outfit, solution, *around)
         name = name or self._name(index, armature)
         keyed = (yield from self._rekeying(index, armature, name, earlier)) if earlier else None
         action, notes = keyed or (yield from self._keying(index, armature, name))
@@ -135,6 +148,10 @@ class Retargeting(SolverCall):
         return make_marks(report["contacts"], solved, self.targets[index], solution.motion, start, index)
 
     def side_bones(self, index: int = 0) -> dict[str, SideMotion]:
+        """With the costume's, once the result has been drafted."""
+        return self._moved_by_source(index) | self._dressed.get(index, Dressed()).bones
+
+    def _moved_by_source(self, index: int) -> dict[str, SideMotion]:
         bones = self.source_scene.clips[index].side_bones
         return mirrored_side_bones(bones) if self._options.mirror else bones
 
@@ -146,6 +163,7 @@ class Retargeting(SolverCall):
         self._fingerprints[index] = record_of(draft.action)["keys"]
         seconds = {"read": self._read - self._started, "write": ended - self._solved, "total": ended - self._started}
         source_clip, figures = self.source_scene.clips[index], self.solution(index).figures
+        figures = figures | {"costume": self._dressed[index].figures}
         report = make_report(
             source_clip, self.targets[index], self._options, figures, draft.action.name, seconds, notes
         )
@@ -200,7 +218,16 @@ class Retargeting(SolverCall):
         if not is_plain or record_of(playing).get("keys", "") != earlier._fingerprints.get(index):
             return None
         old, new = earlier.motion(index), self.motion(index)
-        changed = np.flatnonzero((old.rotations != new.rotations).any((1, 2, 3)) | (old.root != new.root).any(1))
+        differs, was, now = (
+            (old.rotations != new.rotations).any((1, 2, 3)),
+            earlier.side_bones(index),
+            self.side_bones(index),
+        )
+        if was.keys() != now.keys():
+            return None
+        for bone, each in now.items():
+            differs |= (each.turns != was[bone].turns).any((1, 2))
+        changed = np.flatnonzero(differs | (old.root != new.root).any(1))
         span = slice(max(changed[0] - 1, 0), changed[-1] + 2) if len(changed) else slice(2)
         piece, notes = yield from self._keying(index, armature, name, span)
         action = spliced(playing, piece, name)
@@ -240,8 +267,10 @@ class CleanUp(Retargeting):
         started: float | None = None,
     ) -> None:
         """`action` names the one that the clip was read from. It is empty if strips or constraints move the rig."""
-        if options.method == "copy" and not options.repair:
-            raise RetargetError("The method 'copy' cleans nothing up. Choose 'full', or switch on repair.")
+        if options.method == "copy" and not (options.repair or options.costume):
+            raise RetargetError(
+                "The method 'copy' cleans nothing up. Choose 'full', or switch on repair or the costume."
+            )
         super().__init__(SourceScene([source_clip]), [source_clip.binding], options, contacts, started)
         self._action = action
 
@@ -252,7 +281,8 @@ class CleanUp(Retargeting):
         original = bpy.data.actions.get(self._action)
         if self._action and original is None:
             raise RetargetError(f"Action '{self._action}' was deleted or renamed while camr ran. Nothing was changed.")
-        return amending_action(armature, original, self.source_clip, self.motion(), name, self._thinning(0))
+        given = self.source_clip, self.motion(), name, self._thinning(0), self.side_bones()
+        return amending_action(armature, original, *given)
 
     def _name(self, index: int, armature: bpy.types.Object) -> str:
         return f"{clip_name(self.source_clip.name, armature)} cleaned"

@@ -91,7 +91,25 @@ class SharedSpace:
             props.append(Prop(thing, pair, joint, scale / real_sizes[pair] if scale else 1 / pairs[pair].source_size))
             self._inner.append(inner)
         scenery, how = [_thing(item, to_shared)[0] for item in source_scene.scenery], (options.method, options.device)
+        self._to_shared, self._shift, self._mirror = to_shared[0], clips[0].shift[0], options.mirror
         self.request = SolveRequest(pairs, *how, options.tuning, str(weights_path()), scenery, props, on_location)
+
+    def later(self, pose: Motion) -> tuple[Motion, Motion]:
+        """A further pose of the first source, as it was performed: in the request's space, and copied to its target."""
+        pair = self.request.pairs[0]
+        if self.request.on_location:
+            pose = moved_motion(self._sources[0].from_standard, pose)
+            return pose, copy_on_location(pair.source, pose, pair.target, pair.source_size / pair.target_size)
+        pose = replace(pose, root=pose.root - self._shift)
+        pose = mirrored_motion(pose) if self._mirror else pose
+        return pose, copy_rotations(pair.source, pose, pair.target)
+
+    def moved_paths(self, moves: Sequence[Array]) -> list[Array]:
+        """[3, 4] for each piece of scenery that can move, after its [4, 4] move in the world."""
+        starts = (np.vstack([thing.path[0], (0, 0, 0, 1)]) for thing in self.request.scenery if len(thing.path) > 1)
+        back = np.linalg.inv(self._to_shared)
+        paths = [(self._to_shared @ move @ back @ start)[:3] for move, start in zip(moves, starts, strict=True)]
+        return [np.column_stack([nearest_rotation(path[None, :, :3])[0], path[:, 3]]) for path in paths]
 
     def copied(self, index: int) -> Solution:
         """What the method 'copy' gives."""
@@ -131,7 +149,12 @@ def _pair_request(
 ) -> PairRequest:
     bodies = *source, target.character
     copy = copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
-    edits = [
+    edits = edits_for_solver(contacts, clip, target)
+    return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size)
+
+
+def edits_for_solver(contacts: Sequence[Contact], clip: SourceClip, target: Binding) -> list[Contact]:
+    return [
         replace(
             each.shifted(-clip.first_frame),
             place=each.place and tuple(moved(target.from_armature, np.array(each.place))),
@@ -139,7 +162,6 @@ def _pair_request(
         for each in contacts
         if each.edited
     ]
-    return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size)
 
 
 def _keeping_together(pairs: list[PairRequest]) -> list[PairRequest]:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ..worker.client import idle_solver
-from ..worker.requests import SolveRequest
+from ..worker.requests import DraggedPose, SolveRequest
 
 
 class SolverCall:
     """A request to the solver. It holds no Blender data, so it survives undo, deletion and loading another file."""
 
-    def __init__(self, task: str, argument: SolveRequest | str | None) -> None:
+    def __init__(self, task: str, argument: SolveRequest | DraggedPose | str | None) -> None:
         """With no argument, nothing is asked."""
         self._worker, self._reply = None if argument is None else idle_solver(), None
         if self._worker:

@@ -14,9 +14,12 @@ from ..worker.pool import helpers
 from ..worker.serving import serve
 from .devices import CPU, device_name, timed_trial, verdict_on
 from .learned.weights import network_on
+from .live.session import LiveSolve
 from .maths.tensors import choose_device
 from .schedules.windows import solve_window
-from .session import preview, solve, solve_on
+from .session import drag, preview, solve, solve_on
+
+_streams: list[LiveSolve] = []  # the one that is open, until any other job comes
 
 
 def describe(weights: str) -> dict[str, str]:
@@ -50,6 +53,13 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
     if task == "window":
         return solve_window(argument[0], argument[1], progress)
+    if task == "push":
+        return _streams[0].push(argument)
+    _streams[:] = [LiveSolve(argument)] if task == "open" else []
+    if task == "open":
+        return None
+    if task == "drag":
+        return drag(argument)
     return preview(argument) if task == "preview" else solve(argument, progress)
 
 

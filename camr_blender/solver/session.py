@@ -3,12 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from ..common.progress import timed
+from ..contact import Contact
 from ..errors import RetargetError
 from ..humanoid.types import Array, Motion
-from ..worker.requests import ContactPreview, Solution, SolveRequest
+from ..worker.requests import ContactPreview, DraggedPose, Solution, SolveRequest
 from .contacts.hands.grips import Held
 from .devices import on_best_device
 from .geometry.kinematics import ROOT, MotionTensors, corrected, full_pose
@@ -21,7 +23,7 @@ from .metrics.outcomes import figures_of, previews_of
 from .plan.scene_analysis import analyse_scene
 from .plan.state import SolveState, copied_state
 from .schedules.descent import FAILED
-from .schedules.edit import Patch, change_of, solve_patch, stretches_of
+from .schedules.edit import Patch, change_of, solve_edits, solve_patch, stretches_of
 from .schedules.methods import solve_state
 from .schedules.stages import Run
 from .solve_cache import UneditedSolve, keep, key_of, recall
@@ -53,7 +55,7 @@ def solve_on(
             patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
         with timed(seconds, "measure"):
             solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
-    more: dict[str, object] = {"seconds": seconds} | ({"target_reused": True} if known else {})
+    more: dict[str, object] = {"seconds": seconds, "solve": key.hex()} | ({"target_reused": True} if known else {})
     log = unedited.log + [line for patch in patches for line in patch.log]
     if failed := [line.partition(":")[0] for line in log if FAILED in line]:
         more["notes"] = [f"The solver skipped {len(failed)} of its rounds, first '{failed[0]}'. Check the bone maps."]
@@ -124,15 +126,41 @@ def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solu
         figures_of(target.analysis, touches, timing, target.hanging < 0.01, measured),
         target.analysis.request.copy,
     )
-    result = corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction.cpu().numpy(), len(copy))))
-    motion = Motion(result.rotations.double().numpy(), result.root.double().numpy(), copy.fps)
+
+    def on_every_frame(correction: torch.Tensor) -> MotionTensors:
+        return corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction.cpu().numpy(), len(copy))))
+
+    result = on_every_frame(correction)
     own = (held for held, prop in zip(props, scene.request.props, strict=True) if prop.pair == index)
-    return Solution(motion, figures, [_prop_path(held, target.body.surface.joints, result) for held in own])
+    paths = [_prop_path(held, target.body.surface.joints, result) for held in own]
+    before = on_every_frame(target.correction).as_motion(copy.fps) if patches else None
+    return Solution(result.as_motion(copy.fps), figures, paths, before)
 
 
 def _prop_path(held: Held, joints: torch.Tensor, clip: MotionTensors) -> Array:
     at_rate = combine(lambda values: tensor(resample(values.cpu().numpy(), len(clip.root))), held)
     return at_rate.at(full_pose(joints.cpu(), clip)).path.double().numpy()
+
+
+@torch.inference_mode()
+def drag(asked: DraggedPose) -> Motion:
+    """One frame, by the stages that will solve the frames round it once the edits are made."""
+    if (unedited := recall(bytes.fromhex(asked.solve))) is None:
+        raise RetargetError("The solver no longer has this result. Update it.")
+    scene, like = unedited.copied.scene, unedited.solved.targets[0].correction
+    frame = scene.timing.margin + int(np.abs(np.subtract(scene.timing.frames, asked.frame)).argmin())
+    edits = [[edit.shifted(-frame) for edit in scene.timing.on_own_frames(own)] for own in asked.edits]
+    edits = [[edit for edit in own if edit.first <= 0 <= edit.last or _was_on_first_frame(edit)] for own in edits]
+    states = (each.on(slice(frame, frame + 1)) for each in (unedited.copied, unedited.solved))
+    with sharing_cores(like.device):
+        run = solve_edits(
+            next(states), next(states), edits, network_on(like.device, Path(scene.request.weights)), lambda share: None
+        )[1]
+    return run.state.targets[asked.pair].clip.as_motion(scene.timing.fps)
+
+
+def _was_on_first_frame(edit: Contact) -> bool:
+    return bool(edit.detected and edit.detected[0] <= 0 <= edit.detected[1])
 
 
 def preview(request: SolveRequest) -> list[list[ContactPreview]]:

@@ -10,9 +10,12 @@ from . import (
     base,
     comparing,
     contact_operators,
+    garment_operators,
     importing,
     installing,
     lists,
+    live,
+    live_operators,
     map_operators,
     panels,
     preferences,
@@ -39,8 +42,10 @@ _CLASSES = [
         comparing,
         preferences,
         retarget_operators,
+        live_operators,
         contact_operators,
         stance_operators,
+        garment_operators,
         importing,
         map_operators,
         world_operators,
@@ -51,7 +56,7 @@ _CLASSES = [
     )
     for kind in module.CLASSES
 ]
-_TIMERS = (panels.prefill, undo.push_when_released, *updating.TIMERS)
+_TIMERS = (panels.prefill, undo.push_when_released, live.tick, *updating.TIMERS)
 _undo = ExitStack()
 
 
@@ -61,7 +66,7 @@ def register() -> None:
         _undo.callback(bpy.utils.unregister_class, kind)
     bpy.types.Scene.camr = bpy.props.PointerProperty(type=properties.CamrSettings)
     _undo.callback(delattr, bpy.types.Scene, "camr")
-    for event, handler in (*watching.HANDLERS, *updating.HANDLERS):
+    for event, handler in (*watching.HANDLERS, *updating.HANDLERS, *live.HANDLERS):
         getattr(bpy.app.handlers, event).append(handler)
         _undo.callback(getattr(bpy.app.handlers, event).remove, handler)
     bpy.types.STATUSBAR_HT_header.append(panels.draw_status)
@@ -86,6 +91,7 @@ def _register_overlays() -> None:
 
 def unregister() -> None:
     base.stop_work()
+    live.stop()
     installing.cancel()
     client.stop_solvers()
     session.reading = None

@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Context, PropertyGroup
 
 from ..bone_map import BoneMap
-from ..common.settings import Options, Repair, Stance, Tuning
+from ..common.settings import OFF, Costume, Options, Repair, Stance, Tuning
 from ..contact import Contact
 from ..errors import RetargetError
 from ..scene.data.actions import is_still, playing_actions
@@ -20,18 +20,6 @@ from ..worker.client import solver_available, unused_bundle
 from ..worker.install.machine import unsupported
 
 SIDES = ("source", "target")
-
-
-def identity(thing: bpy.types.ID) -> int | str:
-    """Survives undo, which invalidates references; and renaming too, where Blender is new enough."""
-    return getattr(thing, "session_uid", thing.name)
-
-
-def find(known_as: int | str, role: str) -> bpy.types.Object:
-    found = next((thing for thing in bpy.data.objects if identity(thing) == known_as and thing.users_scene), None)
-    if found is None:
-        raise RetargetError(f"The {role} armature was deleted while camr ran. Nothing was changed.")
-    return found
 
 
 def selected_pair(context: Context) -> tuple[bpy.types.Object, bpy.types.Object] | None:
@@ -111,7 +99,22 @@ def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> 
     """For a run on `action`, or on whatever the source plays."""
     tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
     how = settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance
-    return Options(*how, is_mirrored(settings), repair(settings, action))
+    return Options(*how, is_mirrored(settings), repair(settings, action), costume(settings))
+
+
+def garments(settings: PropertyGroup) -> list[PropertyGroup]:
+    """The rows of the target, but for those whose bone has gone."""
+    target = settings.target
+    return [row for row in settings.garments if target and row.target == target and row.name in target.data.bones]
+
+
+def material_of(row: PropertyGroup) -> str:
+    return str(row.material) if row.use else OFF
+
+
+def costume(settings: PropertyGroup) -> Costume | None:
+    chosen = tuple((row.name, material_of(row)) for row in garments(settings) if material_of(row) != row.found)
+    return Costume(chosen) if settings.costume else None
 
 
 def repair(settings: PropertyGroup, action: bpy.types.Action | None) -> Repair | None:

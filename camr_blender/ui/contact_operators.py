@@ -10,6 +10,7 @@ from ..common.slices import Sliced
 from ..contact import Contact
 from ..errors import RetargetError
 from ..retargeting.contact_search import ContactSearch
+from ..scene.data.rigs import find, identity
 from ..scene.data.skins import SOFT_GROUP
 from ..scene.showing.preview import clear, drop_group, previewed_meshes, with_painted_places
 from ..worker.install.installation import Steps
@@ -66,12 +67,12 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         settings = bpy.context.scene.camr
         world = choices.surroundings(settings)
         pairs = [(settings.source, settings.target), *((pair.source, pair.target) for pair in world.partners)]
-        known = [(choices.identity(source), choices.identity(target)) for source, target in pairs]
+        known = [(identity(source), identity(target)) for source, target in pairs]
 
         def begin() -> Sliced[ContactSearch]:
             now = bpy.context.scene.camr
             given = {"action": now.action, "world": choices.surroundings(now), **choices.reading_arguments(now)}
-            source, target = map(choices.find, known[0], choices.SIDES)
+            source, target = map(find, known[0], choices.SIDES)
             return api.starting_preview(
                 source,
                 target,
@@ -82,7 +83,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         preview = yield from in_slices(begin, 0.0, "Reading")
         yield from waiting_for(preview, "Finding contacts")
         yield from until_posing()
-        self._show(bpy.context, preview, [(choices.find(a, "source"), choices.find(b, "target")) for a, b in known])
+        self._show(bpy.context, preview, [(find(a, "source"), find(b, "target")) for a, b in known])
 
     def _show(self, context: Context, preview: ContactSearch, pairs: api.Pairs) -> None:
         settings = context.scene.camr

@@ -58,6 +58,19 @@ class CAMR_UL_stances(_Rows, UIList):
         return [self.bitflag_filter_item * each for each in shown], []
 
 
+class CAMR_UL_garments(_Rows, UIList):
+    def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
+        columns = row.split(factor=0.62, align=True)
+        columns.prop(item, "use", text=item.name, translate=False)
+        material = columns.row(align=True)
+        material.active = item.use
+        material.prop(item, "material", text="")
+
+    def filter_items(self, context: Context, settings: PropertyGroup, name: str) -> tuple[list[int], list[int]]:
+        shown = choices.garments(settings)
+        return [self.bitflag_filter_item * (row in shown) for row in settings.garments], []
+
+
 class CAMR_UL_ticks(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
         row.prop(item, "use", text=item.name)
@@ -74,4 +87,12 @@ class CAMR_UL_partners(_Rows, UIList):
         row.label(text=" on ".join(each.name if each else "(none)" for each in (item.source, item.target)))
 
 
-CLASSES = (CAMR_UL_bones, CAMR_UL_contacts, CAMR_UL_stances, CAMR_UL_ticks, CAMR_UL_things, CAMR_UL_partners)
+CLASSES = (
+    CAMR_UL_bones,
+    CAMR_UL_contacts,
+    CAMR_UL_stances,
+    CAMR_UL_garments,
+    CAMR_UL_ticks,
+    CAMR_UL_things,
+    CAMR_UL_partners,
+)

@@ -89,11 +89,13 @@ class CAMR_PT_main(_Sidebar, Panel):
         layout.prop(settings, "repair")
         if settings.repair:
             layout.prop(settings, "repair_strength")
+        layout.prop(settings, "costume")
         button(layout, "preview_contacts", "GROUP_VERTEX")
         row = layout.row()
         row.scale_y = 1.5
         button(row, "retarget", "PLAY")
         button(layout, "clean_up", "BRUSH_DATA")
+        _live(layout, context, settings)
         if session.job:
             row = layout.split(factor=0.72, align=True)
             row.progress(factor=session.job.share, text=session.job.text)
@@ -109,6 +111,22 @@ class CAMR_PT_main(_Sidebar, Panel):
                 header.label(text=title)
                 if body:
                     fill(body, context, settings)
+
+
+def _live(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    row, live = layout.row(align=True), session.live
+    button(row, "live", "CON_ARMATURE", depress=bool(live))
+    button(row, "record", "REC", depress=bool(live and live.recording is not None))
+    if live and live.following.failure:
+        paragraph(
+            layout, context, f"{live.following.failure} Live now copies rotations. Switch it off and on.", "ERROR"
+        )
+    elif live and not live.following.is_open:
+        paragraph(layout, context, "Live copies rotations until the solver is ready.", "TIME")
+    elif session.live_error:
+        paragraph(layout, context, session.live_error, "ERROR")
+    if settings.take and not live:
+        button(layout, "solve_take", "ACTION")
 
 
 def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
@@ -173,6 +191,22 @@ class CAMR_PT_stances(_Detail, Panel):
             frames.prop(stance, "first")
             frames.prop(stance, "last")
             layout.prop(stance, "planted")
+
+
+class CAMR_PT_costume(_Detail, Panel):
+    bl_label = "Costume"
+    bl_options: ClassVar[set[str]] = set()
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.scene.camr.costume)
+
+    def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+        if choices.garments(settings):
+            layout.template_list("CAMR_UL_garments", "", settings, "garments", settings, "garment_index", rows=3)
+        else:
+            paragraph(layout, context, "No chain of bones that could swing is listed for the target.", "INFO")
+        button(layout, "find_costume", "VIEWZOOM")
 
 
 class CAMR_PT_world(_Detail, Panel):
@@ -257,6 +291,7 @@ class CAMR_PT_meshes(_Detail, Panel):
 
 CLASSES = (
     CAMR_PT_main,
+    CAMR_PT_costume,
     CAMR_PT_stances,
     CAMR_PT_world,
     CAMR_PT_motion,

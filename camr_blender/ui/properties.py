@@ -23,6 +23,7 @@ from ..worker.client import warm_up
 from . import choices, showing
 from .bone_list import change_rig
 from .comparing import stop_comparing
+from .garment_list import list_garments
 from .installing import redraw
 from .undo import undoable
 from .updating import contact_edited
@@ -76,6 +77,7 @@ def _source_changed(settings: PropertyGroup, _: Context) -> None:
 def _target_changed(settings: PropertyGroup, _: Context) -> None:
     stop_comparing(settings)
     change_rig(settings, "target")
+    list_garments(settings, _)
     _warm_up(settings)
 
 
@@ -189,6 +191,25 @@ class CamrStance(PropertyGroup):
     last: IntProperty(name="Last", description="The last frame that this is said of")
     source: PointerProperty(type=bpy.types.Object, description="The armature whose motion this is said of")
     action: PointerProperty(type=bpy.types.Action, description="The action that this is said of")
+
+
+@undoable
+class CamrGarment(PropertyGroup):
+    """Its `name` is that of its first bone."""
+
+    use: BoolProperty(name="Move", description="Let this part swing. Otherwise it stays rigid")
+    material: EnumProperty(
+        name="Material",
+        description="How it moves",
+        items=[
+            ("cloth", "Cloth", "Limp: it hangs and drapes", 0),
+            ("hair", "Hair", "Long strands hang, and short ones keep their shape. Also for ropes and cables", 1),
+            ("tail", "Tail", "It holds itself up, and sways", 2),
+            ("stiff", "Stiff", "It keeps its shape, and only nods", 3),
+        ],
+    )
+    found: StringProperty(description="The material that was found automatically, or 'off'")
+    target: PointerProperty(type=bpy.types.Object, description="The armature that wears it")
 
 
 @undoable
@@ -329,6 +350,13 @@ class CamrSettings(PropertyGroup):
     )
     stances: CollectionProperty(type=CamrStance, description="Frames on which a foot is or is not planted")
     stance_index: IntProperty(name="Stance", description="The highlighted stance")
+    costume: BoolProperty(
+        name="Move Costume",
+        description="Let the target's skirts, capes, hair and tails swing, and keep them out of its body and the floor",
+        update=list_garments,
+    )
+    garments: CollectionProperty(type=CamrGarment, description="What was found to swing, on each target so far")
+    garment_index: IntProperty(name="Garment", description="The highlighted garment")
     push_to_nla: BoolProperty(name="Push to NLA", description="Put the result on a new NLA track")
 
     bones: CollectionProperty(
@@ -391,6 +419,7 @@ class CamrSettings(PropertyGroup):
     show_contacts: BoolProperty(description="The Contacts sub-panel is open")
     show_report: BoolProperty(description="The Report sub-panel is open", default=True)
 
+    take: PointerProperty(type=bpy.types.Action, description="The source's last recorded take, until it is solved")
     report: StringProperty(description="The last report, as JSON")
     partner_reports: StringProperty(description="The partners' last reports, as a JSON list")
     result: PointerProperty(type=bpy.types.Action, description="The last result")
@@ -401,4 +430,15 @@ class CamrSettings(PropertyGroup):
     )
 
 
-CLASSES = (CamrBone, CamrRig, CamrMesh, CamrAction, CamrContact, CamrStance, CamrThing, CamrPartner, CamrSettings)
+CLASSES = (
+    CamrBone,
+    CamrRig,
+    CamrMesh,
+    CamrAction,
+    CamrContact,
+    CamrStance,
+    CamrGarment,
+    CamrThing,
+    CamrPartner,
+    CamrSettings,
+)

@@ -19,12 +19,13 @@ from ..humanoid.rig.binding import Binding
 from ..retargeting.run import Retargeting, drafting
 from ..scene.data.layers import plays
 from ..scene.data.results import fingerprint
+from ..scene.data.rigs import find, identity
 from ..scene.data.skins import PROP_COPY, meshes_of
 from ..scene.reading.characters import read_target
 from ..scene.showing.marks import store_marks
 from ..scene.writing.handover import Draft, Handover, take_as_try_at
 from ..worker.install.installation import Steps
-from . import choices
+from . import choices, live
 from .base import in_slices, waiting_for
 from .comparing import remember_results, stop_comparing
 from .installing import solver_ready
@@ -84,7 +85,8 @@ def _edits(name: str) -> list[Contact]:
 def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, update: str | None = None) -> Steps:
     """An `update` names the action whose result is made again."""
     # Blender's data may change between steps, so none of it is held across a yield.
-    source, target = map(choices.identity, choices.settle_pair(bpy.context))
+    live.stop()
+    source, target = map(identity, choices.settle_pair(bpy.context))
     if cleaning:
         stop_comparing(bpy.context.scene.camr)
     if update is not None:
@@ -94,14 +96,14 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
     if bpy.context.scene.camr.method != "copy":
         yield from solver_ready()
     partners = () if cleaning else choices.surroundings(bpy.context.scene.camr).partners
-    targets = [target, *(choices.identity(pair.target) for pair in partners)]
+    targets = [target, *(identity(pair.target) for pair in partners)]
     start, doing = (_start_clean_up, "Cleaning up") if cleaning else (_start, "Retargeting")
     earlier = None if update is None else _unchanged_run(update)
     read_with = session.reading.settings if session.reading else ""
 
     def begin(name: str) -> Sliced[Retargeting]:
         nonlocal read_with
-        pair, before = (choices.find(source, "source"), choices.find(target, "target")), read_with
+        pair, before = (find(source, "source"), find(target, "target")), read_with
         read_with = _settings_state(bpy.context.scene.camr, name)
         return start(*pair, name, earlier if (read_at, before) == (changes_so_far(), read_with) else None)
 
@@ -109,7 +111,7 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
         if solved != [_edits(name) for name in names]:
             return
         stop_comparing(bpy.context.scene.camr)
-        armatures = [choices.find(each, "target") for each in targets]
+        armatures = [find(each, "target") for each in targets]
         drafts = yield from drafting(runs, armatures, earlier=earlier if read_at == session.changes else None)
         _finish(runs, drafts, names[-1], updating=update is not None)
 
@@ -131,6 +133,17 @@ def updating_steps(announce: Callable[[str], None]) -> Steps:
     settings = bpy.context.scene.camr
     name = getattr(settings.result_source, "name", "")
     return retarget_steps(announce, cleaning=settings.source == settings.target, update=name)
+
+
+def starting_update() -> Sliced[Retargeting]:
+    """Sets the solver going on the last result, with the contacts as they are listed now."""
+    settings = bpy.context.scene.camr
+    name = getattr(settings.result_source, "name", "")
+    start, earlier = _start_clean_up if settings.source == settings.target else _start, _unchanged_run(name)
+    read_with = _settings_state(settings, name)
+    run = yield from start(settings.source, settings.target, name, earlier)
+    session.reading = Reading(run, changes_so_far(), read_with) if earlier is None else session.reading
+    return run
 
 
 def _action(name: str) -> bpy.types.Action | None:

@@ -6,6 +6,8 @@ from typing import Any
 import bpy
 
 from ..common.slices import Sliced
+from ..retargeting.following import Following
+from ..retargeting.recording import Recording
 from ..retargeting.run import Retargeting
 from ..worker.install.installation import Steps
 
@@ -30,7 +32,21 @@ class Reading:
 
 
 @dataclass
+class Live:
+    following: Following
+    chosen: str  # the settings that it was started with
+    looked: float = 0.0  # when it last took the source's pose
+    moved: float = 0.0  # and when that was a new one
+    shown: object = None  # the pose that it left the target in
+    recording: Recording | None = None
+    has_ended: bool = False  # the recording has, and is still to be keyed
+
+
+@dataclass
 class Session:
+    live: Live | None = None
+    live_error: str = ""  # why it stopped by itself
+    is_rendering: bool = False
     job: Job | None = None
     reading: Reading | None = None
     changes: int = 0  # that the user has made to the scene

@@ -13,7 +13,8 @@ from ..scene.data.results import fingerprint, record_of
 from ..scene.showing.marks import Mark, load_marks
 from ..worker.install.installation import Steps
 from . import choices, showing
-from .base import LongAction
+from .base import TICK_SECONDS, LongAction
+from .drag_preview import DragPreview
 from .installing import redraw
 from .retargeting import updating_steps
 from .session import session
@@ -103,18 +104,36 @@ class Drag(LongAction):
     def steps(self) -> Steps:
         return updating_steps(lambda text: None)
 
-    def grab(self: bpy.types.Operator, context: Context) -> set[str]:
-        self._is_held = True
+    def grab(self: bpy.types.Operator, context: Context, preview: DragPreview | None = None) -> set[str]:
+        self._is_held, self._preview = True, preview
+        self._ticks = preview and context.window_manager.event_timer_add(TICK_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
     def modal(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
+        outcome: set[str] = self._handle(context, event)
+        if self._preview and not (self._is_held and "RUNNING_MODAL" in outcome):
+            self._end_preview(context, is_over=not outcome.isdisjoint({"FINISHED", "CANCELLED"}))
+        return outcome
+
+    def _end_preview(self: bpy.types.Operator, context: Context, *, is_over: bool) -> None:
+        """Its last pose stays on show until the new result is there."""
+        if self._ticks:
+            context.window_manager.event_timer_remove(self._ticks)
+            self._ticks = None
+        self._preview.stop()
+        if is_over:
+            self._preview.put_back()
+
+    def _handle(self: bpy.types.Operator, context: Context, event: Event) -> set[str]:
         if not self._is_held:
             outcome = LongAction.modal(self, context, event)
             # Without its result the edit still stands, and needs its step.
             return outcome - {"CANCELLED"} | {"FINISHED"} if "CANCELLED" in outcome else outcome
         if event.type == "MOUSEMOVE":
             self.follow(context, event)
+        elif event.type == "TIMER" and self._preview:
+            self._preview.advance()
         elif event.type in ("ESC", "RIGHTMOUSE"):
             self.let_go()
             redraw()
@@ -142,5 +161,7 @@ class Drag(LongAction):
 
     def cancel(self: bpy.types.Operator, context: Context) -> None:
         self.let_go()
+        if self._preview:
+            self._end_preview(context, is_over=False)
         if not self._is_held:
             LongAction.cancel(self, context)

@@ -1,5 +1,6 @@
 """The current frame's contacts on the target, and dragging their places over the skin."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import bpy
@@ -12,7 +13,8 @@ from ..humanoid.skeleton import PARTS, limb_of
 from ..scene.showing.marks import ends_in_scene
 from ..scene.showing.preview import move_group
 from ..scene.showing.skin_picking import PosedSkin, SkinPoint
-from . import choices, drawing
+from . import choices, drawing, live
+from .drag_preview import DragPreview
 from .retargeting import binding_of
 from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, is_result_edited, row_for, shown_contacts, source_of
 
@@ -82,6 +84,7 @@ class CAMR_OT_drag_contact(Drag, Operator):
         self._start = Vector((event.mouse_region_x, event.mouse_region_y))
         if not (shown := _handle_at(context, self._start) or _handle_at(context, pressed)):
             return {"PASS_THROUGH"}
+        live.stop()  # the handles belong to the keyed result
         contact, target = shown.contact, _target_of(context.scene.camr, shown)
         parts = set(PARTS) - set(limb_of(contact.hand)) if contact.is_on_own_body else {contact.hand}
         try:
@@ -90,13 +93,19 @@ class CAMR_OT_drag_contact(Drag, Operator):
             self.report({"ERROR"}, explain(error))
             return {"CANCELLED"}
         self._skin, _Dragged.contact = PosedSkin(target, self._binding, parts), shown
-        return self.grab(context)
+        assert shown.mark
+        contact = replace(contact, by=getattr(source_of(context.scene.camr, shown.mark), "name", ""))
+        return self.grab(
+            context, DragPreview(contact, target, shown.mark.pair) if choices.has_result(context.scene.camr) else None
+        )
 
     def follow(self, context: Context, event: Event) -> None:
         view = context.region, context.region_data, Vector((event.mouse_region_x, event.mouse_region_y))
         if _Dragged.point or (view[2] - self._start).length > END * drawing.pixel():
             point = self._skin.pick(region_2d_to_origin_3d(*view), region_2d_to_vector_3d(*view))
             _Dragged.point = point or _Dragged.point
+            if self._preview and point:
+                self._preview.place = point.at_rest
             context.region.tag_redraw()
 
     def drop(self, settings: PropertyGroup) -> bool:

@@ -38,6 +38,7 @@ def _inherited() -> Interpreter:
 # The add-on replaces this with a function that reads its preferences.
 configured: Callable[[], Interpreter] = _inherited
 _workers: list[Worker] = []
+_reserved: list[Worker] = []
 
 
 def interpreter() -> Interpreter:
@@ -98,8 +99,11 @@ def _command() -> list[str]:
     return [sys.executable, *flags, str(LAUNCHER), "solver.process", json.dumps(paths)]
 
 
-def idle_solver() -> Worker:
-    """A running solver with nothing to do. Starting one returns at once, and it loads while the caller works."""
+def idle_solver(*, reserving: bool = False) -> Worker:
+    """A running solver with nothing to do. Starting one returns at once, and it loads while the caller works.
+
+    One that is reserved gets no other job until it is released.
+    """
     unpack_bundle()
     command = _command()
     for worker in [w for w in _workers if not w.busy and (not w.alive or w.command != command)]:
@@ -107,12 +111,26 @@ def idle_solver() -> Worker:
         _workers.remove(worker)
     if all(worker.busy for worker in _workers):
         _workers.append(Worker(command, _ALLOCATOR | _THREADS | dict(os.environ), "the solver"))
-    return next(worker for worker in _workers if not worker.busy)
+    worker = next(worker for worker in _workers if not worker.busy)
+    if reserving:
+        _workers.remove(worker)
+        _reserved.append(worker)
+    return worker
+
+
+def release(worker: Worker) -> None:
+    if worker in _reserved:
+        _reserved.remove(worker)
+        if worker.alive and not _workers:
+            worker.cancel()
+            _workers.append(worker)
+        else:  # one that stays warm is enough
+            worker.stop()
 
 
 def warm_up() -> None:
     """Starts the solver ahead of its first job, if that takes no installation. Its faults can wait for that job."""
-    if not _workers and solver_available() and not unused_bundle():
+    if not (_workers or _reserved) and solver_available() and not unused_bundle():
         with contextlib.suppress(RetargetError):
             idle_solver()
 
@@ -126,5 +144,5 @@ def describe_solver(*, trial: bool = False) -> dict[str, str]:
 
 @atexit.register
 def stop_solvers() -> None:
-    while _workers:
-        _workers.pop().stop()
+    while _workers or _reserved:
+        (_workers or _reserved).pop().stop()

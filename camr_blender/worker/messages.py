@@ -1,4 +1,7 @@
-"""Stores dataclasses of arrays as JSON plus raw arrays in one .npz file. Nothing is pickled."""
+"""Stores dataclasses of arrays as JSON plus raw arrays in one file. Nothing is pickled.
+
+The file has the JSON's length in eight bytes, the JSON, and then the arrays' bytes in the order that it names them.
+"""
 
 import dataclasses
 import hashlib
@@ -13,7 +16,7 @@ from ..common.settings import Tuning
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.types import Array, Character, Motion
-from .requests import ContactPreview, PairRequest, Prop, Solution, SolveRequest, Thing
+from .requests import ContactPreview, DraggedPose, PairRequest, Prop, Solution, SolveRequest, StreamedPose, Thing
 
 _CLASSES = {
     kind.__name__: kind
@@ -27,19 +30,27 @@ _CLASSES = {
         SideMotion,
         ContactPreview,
         Solution,
+        StreamedPose,
+        DraggedPose,
         Thing,
         Tuning,
     )
 }
 
 
+def _bytes_of(array: Array) -> memoryview:
+    return array.reshape(-1).view(np.uint8).data
+
+
 def write_message(path: Path, message: Any) -> None:
-    arrays: dict[str, Any] = {}
+    arrays: list[Array] = []
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            arrays[name := f"array{len(arrays)}"] = value
-            return {"$array": name}
+            if value.dtype.hasobject:
+                raise TypeError("An array of objects cannot be sent to a worker")
+            arrays.append(value)
+            return {"$array": value.dtype.str, "shape": value.shape}
         if isinstance(value, np.generic):
             return value.item()
         if dataclasses.is_dataclass(value):
@@ -49,7 +60,7 @@ def write_message(path: Path, message: Any) -> None:
     text = json.dumps(message, default=plain).encode()
     partial = path.with_suffix(".partial")
     with patiently(lambda: partial.open("wb")) as file:
-        np.savez(file, json=np.frombuffer(text, np.uint8), **arrays)
+        file.writelines([len(text).to_bytes(8), text, *(_bytes_of(np.ascontiguousarray(each)) for each in arrays)])
     patiently(lambda: partial.replace(path))
 
 
@@ -68,14 +79,15 @@ def digest_of(message: Any) -> bytes:
 
 
 def read_message(path: Path) -> Any:
-    with patiently(lambda: np.load(path, allow_pickle=False)) as arrays:
+    with patiently(lambda: path.open("rb")) as file:
 
         def rich(value: dict[str, Any]) -> Array | Any:
             if "$array" in value:
-                return arrays[value["$array"]]
+                file.readinto(_bytes_of(array := np.empty(value["shape"], value["$array"])))
+                return array
             return _CLASSES[value.pop("$class")](**value) if "$class" in value else value
 
-        return json.loads(arrays["json"].tobytes(), object_hook=rich)
+        return json.loads(file.read(int.from_bytes(file.read(8))), object_hook=rich)
 
 
 def take_message(path: Path) -> Any:

@@ -20,16 +20,21 @@ from .install.machine import NO_WINDOW
 from .locks import try_lock
 from .messages import take_message, write_message
 
-POLL_SECONDS = 0.004
+POLL_SECONDS, QUICK_SECONDS = 0.004, 0.05  # a reply that comes within the second has no progress to speak of
 PATIENCE_SECONDS = 10.0  # for a child to drop a cancelled request, before another takes its place
 # The first three have the request's number after them.
 REQUEST, REPLY, PROGRESS, LOG, WANTED, SERVING = "request", "reply", "progress", "log", "wanted", "serving"
-WILL = "will.npz"  # a file to write if the child crashes
+WILL = "will"  # a file to write if the child crashes
 _ENDED_BY = {-1: "SIGHUP", -2: "SIGINT", -15: "SIGTERM"}
 
 
 class Cancelled(BaseException):
     """Raised in a child whose request is no longer wanted. No handler of errors is to catch it."""
+
+
+def pause_after(started: float, longest: float) -> float:
+    """Seconds until the next look for a message. A stream's comes soon, and must not be kept waiting."""
+    return min(longest, 0.0003 + (time.monotonic() - started) / 50)
 
 
 class Worker:
@@ -110,10 +115,10 @@ class Worker:
 
         The child is stopped if the user interrupts the wait, or if `timeout` seconds bring no progress.
         """
-        started, told = time.monotonic(), 0.0
+        asked, started, told = time.monotonic(), time.monotonic(), 0.0
         try:
             while not self.ready():
-                if self.progress() > told:
+                if time.monotonic() - asked > QUICK_SECONDS and self.progress() > told:
                     started = time.monotonic()
                     progress(told := self.progress())
                 if timeout is not None and time.monotonic() - started > timeout:
@@ -121,7 +126,7 @@ class Worker:
                         f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. "
                         "Check the file, or raise the timeout."
                     )
-                time.sleep(POLL_SECONDS)
+                time.sleep(pause_after(asked, POLL_SECONDS))
             if not self._file(REPLY).exists():
                 self._carry_out_will()
                 raise RetargetError(self._cause_of_death())

@@ -75,6 +75,7 @@ class Solution:
     motion: Motion
     figures: dict[str, Any]  # the solver's part of the report; frames count from zero
     props: list[Array] = field(default_factory=list)  # [F, 3, 4] in the target's space, for each of its props
+    unedited: Motion | None = None  # if edits changed it
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,23 @@ class ContactPreview:
     contact: Contact
     on_source: Array
     on_target: Array
+
+
+@dataclass(frozen=True)
+class StreamedPose:
+    """One frame of a stream. Its motions' `fps` say how long ago the frame before it was."""
+
+    motion: Motion
+    copy: Motion
+    afresh: bool  # it does not follow from the frame before
+    paths: list[Array] = field(default_factory=list)  # [3, 4] where each piece of scenery that moves is now
+
+
+@dataclass(frozen=True)
+class DraggedPose:
+    """Asks for one frame of a kept solve, as edits that are still being made would leave it."""
+
+    solve: str  # as its figures name it
+    pair: int
+    frame: int  # counted from zero
+    edits: list[list[Contact]]  # each pair's

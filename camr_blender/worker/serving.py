@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import threading
@@ -15,7 +16,7 @@ from ..common.files import patiently
 from ..errors import explain
 from .locks import try_lock
 from .messages import take_message, write_message
-from .process import PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled
+from .process import PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled, pause_after
 
 IDLE_SECONDS, WATCH_SECONDS = 0.008, 0.25
 Handler = Callable[[str, Any, Callable[[float], None]], Any]
@@ -63,8 +64,9 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
     threading.Thread(target=watch, daemon=True).start()
     (folder / SERVING).touch()
     while True:
-        while not (numbers := [path.name.partition("-")[2] for path in folder.glob(f"{REQUEST}-*") if not path.suffix]):
-            time.sleep(IDLE_SECONDS)
+        answered = time.monotonic()
+        while not (numbers := re.findall(rf"{REQUEST}-(\d+)/", "/".join([*os.listdir(folder), ""]))):
+            time.sleep(pause_after(answered, IDLE_SECONDS))
         number, reply = min(map(int, numbers)), {}
         try:
             request = take_message(folder / f"{REQUEST}-{number}")

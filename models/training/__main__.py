@@ -100,8 +100,10 @@ def train(arguments: argparse.Namespace) -> None:
         if trainer.step % VALIDATION_STEPS == 0 or trainer.step == last:
             trainer.save(checkpoint)
             save_network(trainer.network, run / "weights.npz")
-    for name, figures in final_figures(trainer.network, validation).items():
-        print(f"{name}: " + ", ".join(f"{figure} {value:.2f}" for figure, value in figures.items()), flush=True)
+    for kind, batch in (("clean", validation), ("noisy", validation_batch(held_out, device, noisy=1.0))):
+        for name, figures in final_figures(trainer.network, batch).items():
+            listed = ", ".join(f"{figure} {value:.2f}" for figure, value in figures.items())
+            print(f"{kind}, {name}: {listed}", flush=True)
 
 
 def main(argv: list[str]) -> int:

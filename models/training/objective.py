@@ -17,7 +17,7 @@ from camr_blender.solver.geometry.surface import Surface
 from camr_blender.solver.learned.demands import measure_demands
 from camr_blender.solver.learned.network import Network, Trace, frame_features
 from camr_blender.solver.maths.tensors import combine, concatenate, moved, take, tensor
-from camr_blender.solver.optimise.residuals import follow, pruned, residual_cost
+from camr_blender.solver.optimise.residuals import follow, joined, residual_cost
 from camr_blender.solver.plan.source_analysis import track_feet
 from camr_blender.solver.terms.energy import find_residuals
 from camr_blender.solver.terms.footholds import Feet, FootPlan, foothold_residuals, plan_feet
@@ -119,7 +119,7 @@ def energy(batch: Batch, correction: Tensor, searched: Tensor) -> Tensor:
         find_residuals(body, take(batch.problem, rows), flat[rows], Tuning())
         for body, rows in zip(batch.bodies, chosen, strict=True)
     ]
-    residuals, linearised = pruned(concatenate([pair[0] for pair in found])), concatenate([pair[1] for pair in found])
+    residuals, linearised = joined([pair[0] for pair in found]), concatenate([pair[1] for pair in found])
     pins = foothold_residuals(batch.plan, pose, PIN_STRENGTH)
     geometry = residual_cost(residuals, follow(residuals, linearised, take(pose, chosen.flatten())))
     terms = [

@@ -17,7 +17,8 @@ from tests.rough_motion import joint_positions, rough
 pytestmark = [needs_blender, needs_screen]
 
 # Pixels below the sidebar's top edge.
-SWAP, REPAIR, PREVIEW, RETARGET, FIX_LAYER, CONTACTS, FIRST_CONTACT, STRENGTH = 43, 128, 153, 183, 238, 263, 297, 477
+SWAP, REPAIR, COSTUME, PREVIEW, RETARGET, LIVE, FIX_LAYER = 43, 128, 153, 178, 208, 263, 288
+CONTACTS, FIRST_CONTACT, STRENGTH = 313, 347, 527
 ROW, HEADER = 20, 25
 STATE = "len(bpy.data.actions), bpy.context.mode, camr.contact_index, [round(c.strength, 2) for c in camr.contacts]"
 REPAINTED = "sorted(module('scene.showing.preview').repainted_groups(objects['Target']))"
@@ -189,6 +190,7 @@ def on_screen(window, area, code):
 
 
 HANDLE = "next(h for s, h, _ in module('ui.viewport').handles(bpy.context) if s.contact.hand == 'hand.l')"
+WRIST = "objects['Target'].pose.bones['LeftHand'].head[:]"
 BAR = "next(b for b in module('ui.timeline').bars(bpy.context) if b.shown.row == 0)"
 EDITS = "[(c.hand, c.first, c.last, c.moved, c.enabled) for c in camr.contacts], keys_on(90), keys_on(135)"
 
@@ -203,16 +205,18 @@ def test_a_handle_and_a_bar_are_dragged_and_undone(window):
     retarget(window)
     window.ask("bpy.context.scene.frame_set(135); bpy.ops.ed.undo_push(); view().tag_redraw()")
     start, report, (x, y) = window.ask(EDITS), window.ask("camr.report"), on_screen(window, "VIEW_3D", HANDLE)
-    wrist = window.ask("objects['Target'].pose.bones['LeftHand'].head[:]")
+    wrist = window.ask(WRIST)
     window.photograph("handles")
     for escape in (("key", "Escape"), ("click", 3)):
         window.move(x, y)
         window.send("mousedown", 1)
         window.move(x - 30, y - 30)
+        window.wait(f"{WRIST}[2] > {wrist[2] + 0.02}")
         window.photograph("dragging")
         window.send(*escape)
         window.send("mouseup", 1)
         assert window.ask(EDITS) == start and not window.ask("running()")
+        assert window.ask(WRIST) == pytest.approx(wrist, abs=1e-4)
 
     window.drag((x, y), (x - 20, y - 20), (x - 45, y - 45))
     rows, far, near = moved = updated(window, report)
@@ -243,6 +247,73 @@ def test_auto_update_follows_the_list_in_one_undo_step(window):
     for key, expected in (("ctrl+z", start), ("ctrl+shift+z", edited)):
         window.key(key)
         assert window.ask(EDITS) == expected
+
+
+FOLLOWING = "module('ui.session').session.live.following"
+SOLVED = f"bool({FOLLOWING}.solved and {FOLLOWING}.solved[0].frame == bpy.context.scene.frame_current)"
+
+
+def test_live_follows_playing_scrubbing_and_posing_whatever_happens(window, tmp_path):
+    rest = window.ask(WRIST)
+    window.ask("bpy.ops.ed.undo_push()")
+    window.click(LIVE, across=0.25)
+    window.wait(SOLVED)
+    window.ask("bpy.ops.screen.animation_play()")
+    window.wait(f"{FOLLOWING}.solved and {FOLLOWING}.solved[0].frame > 6")
+    window.ask("bpy.ops.screen.animation_cancel(restore_frame=False)")
+    window.ask("bpy.context.scene.frame_current = 130; 1")
+    window.wait(SOLVED)
+    window.photograph("live")
+    on_hip = window.ask(WRIST)
+    assert on_hip[2] < rest[2] - 0.2
+    window.ask("camr.source.pose.bones['mixamorig:LeftArm'].rotation_quaternion = (1, 0, 0, 0); bpy.ops.ed.undo_push()")
+    window.wait(f"{WRIST}[2] > {on_hip[2] + 0.1}")
+    window.key("ctrl+z")
+    window.ask("bpy.context.scene.frame_current = 130; 1")
+    window.wait(f"abs({WRIST}[2] - {on_hip[2]}) < 0.03")
+    window.ask(f"bpy.ops.wm.save_as_mainfile(filepath={str(tmp_path / 'live.blend')!r}, copy=True)")
+    window.ask("r = bpy.context.scene.render; r.engine, r.resolution_percentage = 'BLENDER_WORKBENCH', 5; 1")
+    window.ask("bpy.ops.object.camera_add(); bpy.context.scene.camera = objects['Camera']; bpy.ops.render.render()")
+    window.wait(f"abs({WRIST}[2] - {on_hip[2]}) < 0.03")
+
+    os.kill(window.ask("module('worker.client')._reserved[0].process.pid"), signal.SIGKILL)
+    window.ask("bpy.context.scene.frame_current = 131; 1")
+    window.wait(f"{FOLLOWING}.failure")
+    window.photograph("fallback")
+    window.ask("bpy.ops.preferences.addon_disable(module=ADDON)")
+    assert window.ask(WRIST) == pytest.approx(rest, abs=1e-4) and window.ask("len(bpy.data.actions)") == 1
+
+
+def test_a_take_is_recorded_and_solved(window):
+    window.ask("s = bpy.context.scene; s.frame_start, s.frame_current, s.frame_end = 110, 110, 122; 1")
+    window.click(LIVE, across=0.25)
+    window.wait(SOLVED)
+    window.click(LIVE, across=0.65)
+    window.wait("camr.take and not window().screen.is_animation_playing")
+    assert window.ask("a = camr.target.animation_data.action; [a.name, *a.frame_range]") == [
+        "Take of Source on Target, live",
+        110,
+        122,
+    ]
+    window.photograph("take")
+    window.click(FIX_LAYER)  # Solve Take
+    window.wait("not running() and camr.report")
+    assert json.loads(window.ask("camr.report"))["frames"] == [110, 122]
+
+
+def test_a_costume_is_listed_and_moved(window):
+    shorten(window)
+    wardrobe = (
+        "w = module('humanoid.mannequin.wardrobe'); b = module('scene.reading.characters').read_target(camr.target)"
+    )
+    window.ask(
+        f"{wardrobe}; module('scene.showing.mannequins').add_garment(camr.target, w.skirt(b.character), 'Skirt')"
+    )
+    window.click(COSTUME)
+    window.wait("[(row.name, row.material) for row in camr.garments] == [('Skirt', 'cloth')]")
+    assert retarget(window)["costume"][0]["moved"]
+    window.ask("bpy.context.scene.frame_current = 130; view().tag_redraw()")
+    window.photograph("costume")
 
 
 def test_the_installed_extension_is_a_command(home, tmp_path):

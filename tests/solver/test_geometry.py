@@ -6,6 +6,7 @@ import torch
 
 from camr_blender.humanoid.mannequin.body import Build, make_mannequin
 from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.sampling import SLICES
 from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
 from camr_blender.solver.contacts.contact_list import list_contacts
 from camr_blender.solver.contacts.hand_touches import detect_hand_touches
@@ -13,7 +14,6 @@ from camr_blender.solver.geometry.correspondence import describe_places, find_pl
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
 from camr_blender.solver.geometry.obstacles import OwnBody
 from camr_blender.solver.geometry.proximity import clearance
-from camr_blender.solver.geometry.sampling import SLICES
 from camr_blender.solver.geometry.surface import pose_surface, reference_pose
 from camr_blender.solver.maths.tensors import combine
 from camr_blender.solver.paper.triangles import Groups, intersecting

@@ -8,10 +8,10 @@ import torch
 
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
+from camr_blender.humanoid.sampling import SLICES
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, both
 from camr_blender.solver.geometry.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
 from camr_blender.solver.geometry.proximity import clearance
-from camr_blender.solver.geometry.sampling import SLICES
 from camr_blender.solver.geometry.surface import pose_surface
 from camr_blender.solver.optimise.residuals import make_residuals
 from camr_blender.solver.terms.fingers import finger_jacobian

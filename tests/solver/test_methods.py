@@ -8,11 +8,11 @@ from camr_blender.contact import Contact
 from camr_blender.humanoid.clip.source_clip import motion_at_rate
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_transforms
+from camr_blender.humanoid.sampling import SLICES
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
 from camr_blender.humanoid.types import Motion
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
 from camr_blender.solver.geometry.proximity import clearance
-from camr_blender.solver.geometry.sampling import SLICES
 from camr_blender.solver.geometry.surface import pose_surface
 from camr_blender.solver.session import solve
 from camr_blender.solver.solve_cache import forget_solves

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..pose import forward_kinematics, to_local
-from ..rotations import between
+from ..rotations import between, rotate
 from ..skeleton import JOINT, both
 from ..types import Array, Character, Motion
 
@@ -18,16 +18,16 @@ def aimed_at_joints(character: Character, world: Array, heads: Array) -> Array:
     # Further bones between two joints, or one that slides, put the next joint off the line of the first one's bone.
     spans = [(joint, joint, joint + 1 + int(joint == JOINT["spine"] and not present[joint + 1])) for joint in _AIMED]
     # A Biped's thighs hang from its spine, which swings them along.
-    for joint, start, end in [(0, *both("thigh")), *spans]:
-        span = joints[end] - joints[start]
-        if present[[start, end]].all() and np.linalg.norm(span) > SHORTEST_BONE:
-            world[:, joint] = between(world[:, joint] @ span, heads[:, end] - heads[:, start]) @ world[:, joint]
+    aimed, start, end = np.array([(0, *both("thigh")), *spans]).T
+    kept = present[start] & present[end] & (np.linalg.norm(joints[end] - joints[start], axis=1) > SHORTEST_BONE)
+    aimed, start, end = aimed[kept], start[kept], end[kept]
+    bones = rotate(world[:, aimed], joints[end] - joints[start])
+    world[:, aimed] = between(bones, heads[:, end] - heads[:, start]) @ world[:, aimed]
     # And its clavicles hang from its neck. Seen from the chest, that is a turn.
     places = forward_kinematics(joints, Motion(to_local(world, present), heads[:, 0], 1.0))[1]
     chest = max(joint for joint in range(JOINT["neck"]) if present[joint])
     places += (heads - places)[:, chest, None]
-    for joint in both("shoulder"):
-        reach, wanted = (each[:, joint + 1] - places[:, joint] for each in (places, heads))
-        if present[joint] and np.linalg.norm(reach[0]) > SHORTEST_CLAVICLE:
-            world[:, joint] = between(reach, wanted) @ world[:, joint]
+    aimed = np.array(both("shoulder"))
+    aimed = aimed[present[aimed] & (np.linalg.norm(joints[aimed + 1] - joints[aimed], axis=1) > SHORTEST_CLAVICLE)]
+    world[:, aimed] = between(*(each[:, aimed + 1] - places[:, aimed] for each in (places, heads))) @ world[:, aimed]
     return world

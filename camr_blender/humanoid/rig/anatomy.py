@@ -1,7 +1,7 @@
 """What a rig's bones and meshes are, as a body: which bone is which joint, and which skin counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Flesh:
     weights: Array  # [V, 52]
     softness: Array  # [V]
     meshes: tuple[str, ...]
+    used: tuple[Array, ...] = ()  # which of each one's vertices these are
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Anatomy:
     folded_legs: tuple[FoldedLeg, ...] = ()
     misnamed: bool = False  # the bones that are named left are on the body's right, as after an applied mirror
     object_bone: int = -1  # where the hips are the armature object: the last of the rig's bones, which stands for it
+    skins: tuple[Skin, ...] = ()  # all that it wears and holds, whether body or not
+    springs: Mapping[str, float] = field(default_factory=dict)  # the stiffness of bones that a VRM file lets swing
+    driven: frozenset[str] = frozenset()  # the bones that have constraints or drivers
 
 
 def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = None, *, chosen: bool = False) -> Anatomy:
@@ -71,7 +75,9 @@ def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = No
     )
     flesh, folded = _merge(rig, meanings, bones, owners, skins, chosen), find_folded_legs(rig, bones)
     skinned = area / max(area.sum(), 1e-30)
-    return Anatomy(rig, meanings, names, doubts, bones, owners, flesh, skinned, folded, misnamed, object_bone)
+    return Anatomy(
+        rig, meanings, names, doubts, bones, owners, flesh, skinned, folded, misnamed, object_bone, tuple(skins)
+    )
 
 
 def _with_object_as_hips(rig: Rig, bones: Array) -> Rig:
@@ -110,6 +116,11 @@ def carrier_of(anatomy: Anatomy) -> int:
     return fork if fork >= 0 else hips
 
 
+def flesh_of(anatomy: Anatomy, skins: list[Skin]) -> Flesh | None:
+    """Of other skins than its own, which all count."""
+    return _merge(anatomy.rig, anatomy.meanings, anatomy.bones, anatomy.owners, skins, chosen=True)
+
+
 def _merge(
     rig: Rig, meanings: list[Meaning], bones: Array, owners: Array, skins: list[Skin], chosen: bool
 ) -> Flesh | None:
@@ -126,6 +137,7 @@ def _merge(
     if not chosen:
         pieces = _without_props(rig, bones, pieces)
     kept: list[tuple[Array, Array, Array, Array, list[str]]] = []
+    origins = []
     for skin, weight in pieces:
         # Blender leaves unweighted vertices behind, so they are no part of the moving body.
         triangles = skin.triangles[weight.any(1)[skin.triangles].all(1)]
@@ -135,13 +147,16 @@ def _merge(
             renumbered = np.zeros(len(weight), np.int32)
             renumbered[used] = np.arange(len(used)) + offset
             kept.append((skin.vertices[used], renumbered[triangles], weight[used], skin.softness[used], [skin.name]))
+            origins.append(used)
     if not kept:
         return None
     vertices, triangles, weight, softness, names = (np.concatenate(column) for column in zip(*kept, strict=True))
     # A hat or a pair of gloves alone is not a body.
     if (weight @ TO_PARTS).any(0).sum() < len(PART) / 2:
         return None
-    return Flesh(vertices, triangles, weight / weight.sum(1, keepdims=True), softness, tuple(names.tolist()))
+    return Flesh(
+        vertices, triangles, weight / weight.sum(1, keepdims=True), softness, tuple(names.tolist()), tuple(origins)
+    )
 
 
 def _joint_weights(skin: Skin, owners: Array, loose: Array) -> Array:

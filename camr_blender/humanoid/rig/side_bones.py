@@ -25,6 +25,7 @@ class SideMotion:
     turns: Array  # [F, 3, 3] from rest; if `absolute`, from the bone's own axes
     shifts: Array  # [F, 3] cm from its place at rest; if `absolute`, from its parent's head
     absolute: bool  # the source's rest pose is just some frame, so it is nothing to measure from
+    bone: str = ""  # the target's own, if the motion is that of its costume
 
 
 def plain_name(name: str) -> str:
@@ -32,12 +33,14 @@ def plain_name(name: str) -> str:
     return " ".join(words_of(name)) or name
 
 
-def side_bones(anatomy: Anatomy) -> list[int]:
-    """Those that neither are joints nor carry one, parents first."""
+def side_bones(anatomy: Anatomy, *, twisting: bool = False) -> list[int]:
+    """Those that neither are joints nor carry one, parents first. Twist bones are among them only if `twisting`."""
     rig = anatomy.rig
     body = {above for bone in anatomy.bones[anatomy.bones >= 0].tolist() for above in rig.lineage(bone)}
     chosen = [
-        b for b in range(len(rig.bones)) if b not in body and not anatomy.meanings[b].twist and not _leader(rig, b)
+        b
+        for b in range(len(rig.bones))
+        if b not in body and (twisting or not anatomy.meanings[b].twist) and not _leader(rig, b)
     ]
     return sorted(chosen, key=lambda bone: len(rig.lineage(bone)))
 

@@ -43,12 +43,16 @@ def rest_placement(evaluated: bpy.types.Object) -> Array:
     return placement(evaluated) @ np.linalg.inv(np.array(evaluated.matrix_basis)) @ _without_deltas(evaluated)
 
 
-def key_object(armature: bpy.types.Object, frames: Sequence[int], move: Array) -> None:
-    """`move` is [F, 4, 4], in the armature's own space at rest."""
+def object_deltas(armature: bpy.types.Object, move: Array) -> dict[str, Array]:
+    """The values of its properties for a [F, 4, 4] `move`, in the armature's own space at rest."""
     own = _without_deltas(armature)
     rest = own if CARRIES_ROOT in armature else np.array(armature.matrix_basis)
     basis = rest @ move
     turns = nearest_rotation(basis[:, :3, :3] @ np.linalg.inv(own[:3, :3]))
     mode = armature.rotation_mode if len(armature.rotation_mode) == 3 else "QUATERNION"
-    set_keys(armature, "delta_location", GROUP, frames, basis[:, :3, 3] - own[:3, 3])
-    set_keys(armature, _delta_rotation(armature), GROUP, frames, rotation_values(mode, turns))
+    return {"delta_location": basis[:, :3, 3] - own[:3, 3], _delta_rotation(armature): rotation_values(mode, turns)}
+
+
+def key_object(armature: bpy.types.Object, frames: Sequence[int], move: Array) -> None:
+    for path, values in object_deltas(armature, move).items():
+        set_keys(armature, path, GROUP, frames, values)

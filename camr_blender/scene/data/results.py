@@ -12,6 +12,7 @@ from .actions import LINEAR, curves_of, keys_of
 RECORD = "camr_result"
 ORIGIN = "camr_cleaned_from"  # the action that a cleaned one was made from
 IMPORT_NOTES = "camr_import"  # of an action from an estimator's file: how that was read
+TAKE = "camr_take"  # marks a recording of a live source, and holds its format's version
 FORMAT_VERSION = 2  # in version 1, `clip` depended on the machine that made it
 
 

@@ -1,6 +1,7 @@
 """Reads an armature's bones and evaluated poses."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import bpy
 import numpy as np
@@ -11,7 +12,23 @@ from ...humanoid.rig.anatomy import Anatomy
 from ...humanoid.rotations import about, frame_of, nearest_rotation, unit
 from ...humanoid.skeleton import JOINT
 from ...humanoid.types import Array, Rig
-from .sandbox import Sandbox, sandbox
+from .sandbox import sandbox
+
+
+class Evaluating(Protocol):
+    def evaluate(self, frame: float) -> bpy.types.Depsgraph: ...
+
+
+def identity(thing: bpy.types.ID) -> int | str:
+    """Survives undo, which invalidates references; and renaming too, where Blender is new enough."""
+    return getattr(thing, "session_uid", thing.name)
+
+
+def find(known_as: int | str, role: str) -> bpy.types.Object:
+    found = next((thing for thing in bpy.data.objects if identity(thing) == known_as and thing.users_scene), None)
+    if found is None:
+        raise RetargetError(f"The {role} armature was deleted while camr ran. Nothing was changed.")
+    return found
 
 
 def check_armature(thing: object, role: str) -> None:
@@ -48,6 +65,18 @@ def bone_layout(armature: bpy.types.Object) -> int:
     return hash(tuple((bone.name, *bone.bone.tail_local) for bone in armature.pose.bones))
 
 
+def driven_bones(armature: bpy.types.Object) -> frozenset[str]:
+    """Those that constraints or drivers move, and those that an IK constraint further down reaches."""
+    drivers = armature.animation_data.drivers if armature.animation_data else ()
+    paths, found = {driver.data_path.rpartition(".")[0] for driver in drivers}, set()
+    for bone in armature.pose.bones:
+        moving = [each for each in bone.constraints if each.enabled and not each.type.startswith("LIMIT")]
+        found |= {bone.name} if moving or (paths and bone.path_from_id() in paths) else set()
+        for count in (each.chain_count for each in moving if each.type in ("IK", "SPLINE_IK")):
+            found |= {above.name for above in bone.parent_recursive[: count - 1 if count else None]}
+    return frozenset(found)
+
+
 def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
     """Bones are in the order of `armature.pose.bones`, where parents come first."""
     bones = [pose_bone.bone for pose_bone in armature.pose.bones]
@@ -65,7 +94,7 @@ def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
 
 
 def read_poses(
-    box: Sandbox, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]
+    box: Evaluating, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]
 ) -> tuple[Array, Array]:
     """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement."""
     flat = np.empty(16 * len(armature.pose.bones), np.float32)
@@ -87,7 +116,7 @@ def poses_of(armature: bpy.types.Object, frames: Sequence[float], bones: Sequenc
 
 
 def read_body_poses(
-    box: Sandbox, armature: bpy.types.Object, anatomy: Anatomy, bones: Sequence[int], frames: Sequence[float]
+    box: Evaluating, armature: bpy.types.Object, anatomy: Anatomy, bones: Sequence[int], frames: Sequence[float]
 ) -> tuple[Array, Array]:
     """As `read_poses`, for an anatomy whose bones may include one that stands for the object."""
     rig, hips = anatomy.rig, anatomy.object_bone

@@ -62,6 +62,11 @@ def usual_meshes(armature: bpy.types.Object) -> list[bpy.types.Object]:
     return meshes
 
 
+def can_be_worn(mesh: bpy.types.Object) -> bool:
+    """A mesh that is no part of the body is still read as costume, unless it was left out for its size."""
+    return bool(mesh.mode != "EDIT" and _expected_vertices(mesh) < MOST_VERTICES / 20)
+
+
 def to_armature_rest(mesh: bpy.types.Object, armature: bpy.types.Object, graph: bpy.types.Depsgraph) -> Array:
     """[4, 4] from the mesh's own space to the armature's, with the bones at rest."""
     evaluated = armature.evaluated_get(graph)

@@ -14,6 +14,7 @@ from ...errors import RetargetError
 from ...humanoid.clip.rest_pose import is_pose
 from ...humanoid.clip.sampled_poses import SampledPoses, opening_frames, survey_frames
 from ...humanoid.clip.source_clip import SourceClip, make_source_clip
+from ...humanoid.costume.trimming import without_hanging_skin
 from ...humanoid.rig.anatomy import Anatomy, anatomy_of
 from ...humanoid.rig.binding import Binding, bind
 from ...humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
@@ -31,11 +32,11 @@ from ..data.actions import (
 )
 from ..data.layers import base_action, layers_of
 from ..data.object_root import rest_placement
-from ..data.results import import_notes
-from ..data.rigs import read_body_poses, read_rig
+from ..data.results import TAKE, import_notes
+from ..data.rigs import driven_bones, read_body_poses, read_rig
 from ..data.sandbox import Sandbox, sandbox
-from ..data.skins import meshes_of, read_skins, usual_meshes
-from .humanoid_table import declared_bones
+from ..data.skins import can_be_worn, meshes_of, read_skins, usual_meshes
+from .humanoid_table import declared_bones, declared_springs
 
 Meshes = Sequence[bpy.types.Object] | None
 
@@ -53,12 +54,19 @@ def _anatomy(
             f"{getattr(strangers[0], 'name', strangers[0])!r} is not a mesh that '{armature.name}' moves. Leave it out."
         )
     world = rest_placement(box.add(armature).evaluated_get(box.evaluate(frame)))
-    counted = [mesh for mesh in (usual_meshes(armature) if meshes is None else meshes) if mesh not in props]
-    skins = read_skins(box, armature, counted, world, frame)
+    usual = [mesh for mesh in usual_meshes(armature) if mesh not in props]
+    counted = usual if meshes is None else [mesh for mesh in meshes if mesh not in props]
+    skins = read_skins(
+        box, armature, [*counted, *(mesh for mesh in usual if mesh not in counted and can_be_worn(mesh))], world, frame
+    )
     declared = {
         joint: name for joint, name in declared_bones(armature).items() if name not in given.values() or not name
     }
-    return anatomy_of(read_rig(armature, world), skins, declared | dict(given), chosen=meshes is not None)
+    anatomy = anatomy_of(
+        read_rig(armature, world), skins[: len(counted)], declared | dict(given), chosen=meshes is not None
+    )
+    worn = (skin for skin in skins if np.isfinite(skin.vertices).all() and np.isfinite(skin.weight_values).all())
+    return replace(anatomy, skins=tuple(worn), springs=declared_springs(armature), driven=driven_bones(armature))
 
 
 def read_anatomy(armature: bpy.types.Object, meshes: Meshes = None, given: Mapping[str, str] | None = None) -> Anatomy:
@@ -75,7 +83,12 @@ def read_target(armature: bpy.types.Object, meshes: Meshes = None, given: Mappin
                 "Pose it standing and apply that as its rest pose."
             )
         return read_source_clip(armature, meshes=meshes, given=given).binding
-    return bind(anatomy)
+    return without_hanging_skin(bind(anatomy))
+
+
+def check_floor_height(floor_height: float | None) -> None:
+    if floor_height is not None and not (isinstance(floor_height, Real) and np.isfinite(floor_height)):
+        raise RetargetError(f"floor_height must be a number, a height in the source's scene, not {floor_height!r}.")
 
 
 def reading_source_clip(
@@ -96,8 +109,7 @@ def reading_source_clip(
             f"{getattr(action, 'name', action)!r} is not an action for the bones of '{armature.name}'. "
             "Pick one of its own."
         )
-    if floor_height is not None and not (isinstance(floor_height, Real) and np.isfinite(floor_height)):
-        raise RetargetError(f"floor_height must be a number, a height in the source's scene, not {floor_height!r}.")
+    check_floor_height(floor_height)
     span, frames = frames_of(armature, action, frame_range)
     for each in [action] if action else playing_actions(armature):
         _check_keys(each, armature)
@@ -137,6 +149,7 @@ def reading_source_clip(
     beside = read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
     return replace(
         source_clip,
+        binding=(yield from aside(without_hanging_skin, source_clip.binding)),
         side_bones=beside,
         notes=(*imported, *source_clip.notes),
         is_estimate=bool(imported),
@@ -160,15 +173,27 @@ def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: li
 def playing_copy(box: Sandbox, armature: bpy.types.Object, action: bpy.types.Action | None) -> bpy.types.Object:
     """The armature if it plays this action already; else a copy that plays only that, from the rest pose."""
     own = armature.animation_data.action if armature.animation_data else None
-    if action in (None, own) and plays_right_slot(armature):
+    is_take = TAKE in (action or own or ())
+    if action in (None, own) and plays_right_slot(armature) and not is_take:
         return box.add(armature)
     copy = box.add_copy(armature)
+    if is_take:
+        _cut_loose(copy)
     copy.animation_data_create().use_tweak_mode = False
     assign(copy, action or own)
     copy.animation_data.use_nla = False
     for bone in copy.pose.bones:
         bone.matrix_basis = np.eye(4).tolist()
     return copy
+
+
+def _cut_loose(copy: bpy.types.Object) -> None:
+    """A recorded take already holds all that drove the rig."""
+    for owner in (copy, *copy.pose.bones):
+        for constraint in owner.constraints:
+            constraint.enabled = False
+    copy.animation_data_clear()
+    copy.parent, copy.matrix_basis = None, copy.matrix_world.copy()
 
 
 def frames_of(

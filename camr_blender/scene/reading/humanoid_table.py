@@ -1,6 +1,7 @@
-"""The humanoid table of a character that came from a VRM file."""
+"""The humanoid table and the springs of a character that came from a VRM file."""
 
 import re
+from contextlib import suppress
 
 import bpy
 
@@ -8,6 +9,7 @@ from ...humanoid.rig.mapping import REQUIRED
 from ...humanoid.rig.vrm import joints_of_humanoid
 
 ROLE = "camr_vrm_role"  # a custom property of bones, which the command line's importer sets
+SPRING = "camr_vrm_spring"  # likewise: the stiffness of a bone that swings
 
 
 def declared_bones(armature: bpy.types.Object) -> dict[str, str]:
@@ -32,3 +34,18 @@ def _table_of_addon(armature: bpy.types.Object) -> dict[str, str]:
     except AttributeError:  # a version of the add-on that keeps it elsewhere
         return {}
     return {role: name for role, name in table.items() if name}
+
+
+def declared_springs(armature: bpy.types.Object) -> dict[str, float]:
+    """Stiffness by bone name. What hangs from such a bone swings too."""
+    springs = {bone.name: float(bone[SPRING]) for bone in armature.data.bones if SPRING in bone}
+    extension = getattr(armature.data, "vrm_addon_extension", None)
+    with suppress(AttributeError):  # no VRM add-on, or a version that keeps them elsewhere
+        if extension and str(extension.spec_version).startswith("0"):
+            groups = extension.vrm0.secondary_animation.bone_groups
+            springs |= {bone.bone_name: group.stiffiness for group in groups for bone in group.bones}
+        elif extension:
+            springs |= {
+                j.node.bone_name: j.stiffness for spring in extension.spring_bone1.springs for j in spring.joints
+            }
+    return {name: stiffness for name, stiffness in springs.items() if name in armature.data.bones}

@@ -83,7 +83,7 @@ def _checked_props(world: Surroundings, pairs: Sequence[Pair]) -> list[bpy.types
     return props
 
 
-def _checked_scenery(
+def checked_scenery(
     world: Surroundings, pairs: Sequence[Pair], props: Sequence[bpy.types.Object]
 ) -> list[bpy.types.Object]:
     """A collection may hold the characters and the props too, which are then passed over."""
@@ -125,7 +125,7 @@ def reading_sources(
     _check_pairs(pairs)
     props = _checked_props(world, pairs)
     pieces = [each for prop in props for each in (prop, *prop.children_recursive)]
-    scenery, span = _checked_scenery(world, pairs, pieces), _common_frames(pairs, frame_range)
+    scenery, span = checked_scenery(world, pairs, pieces), _common_frames(pairs, frame_range)
     # Among scenery, a step up is no drift of the capture, so no floor is looked for.
     floor = 0.0 if scenery and floor_height is None else floor_height
     clips = []

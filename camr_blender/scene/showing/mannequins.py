@@ -1,11 +1,13 @@
 """Puts generated bodies into the scene."""
 
+from dataclasses import replace
 from itertools import product
 
 import bpy
 import numpy as np
 
 from ...humanoid.mannequin.encounters import Box
+from ...humanoid.mannequin.wardrobe import Pattern
 from ...humanoid.rig.binding import Binding, moved
 from ...humanoid.skeleton import JOINTS, PARENTS
 from ...humanoid.types import Array, Character, Motion
@@ -41,7 +43,7 @@ def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.typ
 
 
 def add_mesh(
-    armature: bpy.types.Object, name: str, vertices: Array, character: Character, bones: list[str]
+    armature: bpy.types.Object, name: str, vertices: Array, character: Character | Pattern, bones: list[str]
 ) -> bpy.types.Object:
     data = bpy.data.meshes.new(name)
     data.from_pydata(vertices.tolist(), [], character.triangles.tolist())
@@ -56,6 +58,24 @@ def add_mesh(
         for weight in np.unique(weights[used]):
             group.add(used[weights[used] == weight].tolist(), weight, "ADD")
     return mesh
+
+
+def add_garment(armature: bpy.types.Object, pattern: Pattern, name: str) -> bpy.types.Object:
+    """Its bones and its mesh, on a mannequin that `add_mannequin` made."""
+    bpy.context.view_layer.objects.active = armature
+    bpy.ops.object.mode_set(mode="EDIT")
+    bones, names = armature.data.edit_bones, []
+    for chain in pattern.chains / 100:
+        parent = bones[bone_name(pattern.joint)]
+        for head, tail in zip(chain, chain[1:], strict=False):
+            bone = bones.new(name)
+            bone.head, bone.tail, bone.parent, parent = head, tail, parent, bone
+            names.append(bone.name)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    weights = np.column_stack([pattern.weights, (1 - pattern.weights.sum(1)).clip(0)])
+    return add_mesh(
+        armature, name, pattern.vertices / 100, replace(pattern, weights=weights), [*names, bone_name(pattern.joint)]
+    )
 
 
 def add_box(name: str, box: Box, origin: tuple[float, float, float] = (0, 0, 0)) -> bpy.types.Object:

@@ -1,6 +1,6 @@
 """Writes a cleaned motion into a copy of the action that it came from, so that all its other keys stay."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import bpy
 import numpy as np
@@ -9,7 +9,7 @@ from ...common.slices import Sliced, aside, in_pieces
 from ...humanoid.clip.source_clip import SourceClip
 from ...humanoid.rig.amendment import amending_moves
 from ...humanoid.rig.bone_poses import with_folded_legs
-from ...humanoid.rig.side_bones import followers
+from ...humanoid.rig.side_bones import SideMotion, followers
 from ...humanoid.skeleton import HEIGHT, JOINT
 from ...humanoid.types import Array, Motion
 from ..data.results import ORIGIN
@@ -17,6 +17,7 @@ from ..data.rigs import read_body_poses
 from ..data.sandbox import sandbox
 from .checking import check_pose
 from .controls import control_moves
+from .costumes import key_costume
 from .influences import influences_on
 from .keying import filling_action, key_controls, key_switches, with_free_parents
 from .thinning import Thinning, thin_bones
@@ -29,6 +30,7 @@ def amending_action(
     cleaned: Motion,
     name: str,
     thinning: Thinning | None,
+    costume: Mapping[str, SideMotion],
 ) -> Sliced[tuple[bpy.types.Action, list[str]]]:
     """A new action, which nothing plays yet, and notes for the report."""
     binding, anatomy, rig = source_clip.binding, source_clip.binding.anatomy, source_clip.binding.anatomy.rig
@@ -68,6 +70,7 @@ def amending_action(
         key_switches(armature, frames[0])
         yield from key_controls(armature, controls, involved, frames, 1e-5 * HEIGHT * centimetre, amending=True)
         notes = yield from check_pose(armature, binding, moves, frames, centimetre, joints_only=True)
+        yield from key_costume(armature, binding, costume, range(source_clip.first_frame, last + 1))
         if thinning:
             yield from thin_bones(armature, binding, frames, thinning, centimetre)
         return notes

@@ -20,6 +20,7 @@ from ..data.object_root import CARRIES_ROOT, is_root, key_object
 from ..data.results import keep
 from .checking import check_pose
 from .controls import control_moves
+from .costumes import key_costume
 from .influences import Moves, influences_on
 from .keying import filling_action, key_controls, key_switches, with_free_parents
 from .thinning import BODY_REACH, OBJECT_SHARE, Thinning, thin_bones, thin_object
@@ -60,16 +61,18 @@ def keying_motion(
     beside = in_armature(side_moves(binding, side_bones or {}, in_world))
     beside = {name: move for name, move in beside.items() if name not in involved and not bones[name].constraints}
     involved |= influences_on(armature, list(beside))
+    resting = involved | {motion.bone for motion in (side_bones or {}).values()}
     animated = {curve.data_path for action in playing_actions(armature) for curve in curves_for(action, armature)}
 
     def fill() -> Sliced[list[str]]:
         for bone in bones:
-            if bone.name in involved:
+            if bone.name in resting:
                 key_rest(armature, bone, first_frame, animated)
         key_switches(armature, first_frame)
         yield from key_controls(armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
         shown = moves | beside | in_armature(root)
         remarks = yield from check_pose(armature, binding, shown, frames, centimetre)
+        yield from key_costume(armature, binding, side_bones or {}, frames)
         if object_move is not None:
             key_object(armature, frames, from_world @ object_move @ rig.placement)
         elif CARRIES_ROOT in armature:

@@ -9,13 +9,13 @@ from torch import Tensor
 
 from ...contact import Contact
 from ...errors import RetargetError
+from ...humanoid.sampling import PART_OF_SAMPLE, SLICES
 from ...humanoid.skeleton import PART, PARTS, limb_of
 from ...humanoid.types import Array
 from ..geometry.correspondence import describe_places
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import UP, Floor, Obstacle, OwnBody, Partner, Places, Rigid, placed
 from ..geometry.proximity import FAR
-from ..geometry.sampling import PART_OF_SAMPLE, SLICES
 from ..geometry.surface import Surface, pose_surface
 from ..maths.tensors import combine, concatenate, constant, length, take, tensor
 from .contact_list import PAUSE_SECONDS, labels_of, slots_of

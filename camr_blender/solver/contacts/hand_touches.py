@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import CLUSTER, COUNTS, SLICES
 from ...humanoid.skeleton import PART, PARTS, SIDES
 from ..geometry.correspondence import describe_places
 from ..geometry.kinematics import PAIR, MotionTensors, full_pose
 from ..geometry.proximity import FAR, PATCH_DEPTH, Clearance, at_samples, boxes_near, clearances, take_bearings
-from ..geometry.sampling import CLUSTER, COUNTS, SLICES
 from ..geometry.surface import PosedSurface, Surface, pose_surface
 from ..maths.cores import by_frames
 from ..maths.tensors import (

@@ -6,11 +6,11 @@ from itertools import product
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import PROBES, SLICES
 from ...humanoid.skeleton import JOINT, PART, SIDES
 from ..geometry.correspondence import describe_places
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.proximity import FAR, PATCH_DEPTH, boxes_near, clearance
-from ..geometry.sampling import PROBES, SLICES
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.cores import by_frames
 from ..maths.tensors import combine, dilate, gaussian_filter, indices, smoothstep, take

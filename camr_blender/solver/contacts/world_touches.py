@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import CLUSTER, SLICES
 from ...humanoid.skeleton import BODY_JOINTS, FEET, JOINT, PART, PARTS
 from ..geometry.correspondence import describe_places
 from ..geometry.kinematics import MotionTensors, forward_kinematics, full_pose
 from ..geometry.obstacles import PART_OF_CLUSTER, Floor, Nearest, Obstacle, Partner, Rigid, find_nearest
 from ..geometry.proximity import FAR, PATCH_DEPTH
-from ..geometry.sampling import CLUSTER, SLICES
 from ..geometry.surface import Surface, pose_surface
 from ..maths.cores import by_frames
 from ..maths.tensors import (

@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from ...humanoid.pose import blend_skin
+from ...humanoid.sampling import PART_OF_SAMPLE, SLICES
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
 from ..maths.tensors import indices
-from .sampling import PART_OF_SAMPLE, SLICES
 from .surface import Surface
 
 OFFSET_SCALE = 20.0  # cm of offset that count as much as a whole skin weight

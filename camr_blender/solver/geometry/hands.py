@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import BODY_JOINTS, PART, SIDES, both
 from ..maths.tensors import constant
 from .correspondence import describe_places
 from .kinematics import PAIR, Pose
-from .sampling import SLICES
 from .skinning import skin
 from .surface import Surface
 

@@ -16,6 +16,7 @@ from torch import Tensor
 from ...humanoid.skeleton import (
     ARM,
     BODY_JOINTS,
+    CARRIED_BY,
     FINGERS,
     JOINT,
     JOINTS,
@@ -55,6 +56,9 @@ class MotionTensors:
     def of(motion: Motion, device: torch.device | str) -> "MotionTensors":
         return MotionTensors(tensor(motion.rotations, device), tensor(motion.root, device))
 
+    def as_motion(self, fps: float) -> Motion:
+        return Motion(self.rotations.cpu().double().numpy(), self.root.cpu().double().numpy(), fps)
+
 
 @dataclass(frozen=True)
 class Pose:
@@ -67,8 +71,7 @@ class Pose:
 @made_once
 def carried_by(device: torch.device) -> Tensor:
     """[52, 52]: one where the column's joint is the row's joint or an ancestor of it."""
-    joints = np.arange(len(JOINTS))
-    return tensor(np.array([np.isin(joints, lineage(joint)) for joint in range(len(JOINTS))], float), device)
+    return tensor(CARRIED_BY, device)
 
 
 @made_once

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import CLUSTER, PART_OF_SAMPLE
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
 from ..maths.tensors import constant, indices, length, mixed, pick, tensor, unit
 from .correspondence import describe_places
 from .kinematics import Pose, rotate
 from .proximity import FAR, PATCH_DEPTH, RIVALS, at_samples, deepest_of, near_boxes, take_bearings
-from .sampling import CLUSTER, PART_OF_SAMPLE
 from .shapes import DEEPEST, Shape
 from .surface import PosedSurface, Surface, pose_surface
 

@@ -10,9 +10,9 @@ from itertools import accumulate
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import COUNTS, SLICES
 from ...humanoid.skeleton import PART
 from ..maths.tensors import concatenate, dot, indices, length, pick
-from .sampling import COUNTS, SLICES
 from .surface import PosedSurface, Surface
 
 FAR = 1e3

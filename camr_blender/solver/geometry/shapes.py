@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...humanoid.rotations import unit
+from ...humanoid.sampling import CLUSTER, clustered, farthest_points
 from ...humanoid.types import Array
-from .sampling import CLUSTER, clustered, farthest_points
 
 DEEPEST = 7.0  # cm; a point further behind a surface is on its other side, since the surface may be a mere sheet
 NEAR_PATH = 70.0  # cm from a source's joints, within which a target may meet something

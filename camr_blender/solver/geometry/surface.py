@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from ...humanoid.pose import blend_skin
+from ...humanoid.sampling import PART_OF_SAMPLE, SLICES, clusters_of, farthest_points, sample_outside, spread_directions
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PART, PARTS, SIDES, TO_BODY_JOINTS, TO_PARTS
 from ...humanoid.types import Array, Character
 from ..maths.tensors import tensor, unit
 from .kinematics import Pose
-from .sampling import PART_OF_SAMPLE, SLICES, clusters_of, farthest_points, sample_outside, spread_directions
 from .skinning import direction_basis, point_basis, skin, skin_runs
 
 LANDMARKS = 160

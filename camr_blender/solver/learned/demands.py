@@ -37,14 +37,16 @@ def measure_demands(body: Body, problem: Problem, plan: FootPlan) -> Tensor:
     at = Search(body, problem, pose, WHOLE_BODY, Tuning(), feeling=False)
     posed, wanted = at.posed, at.contacts
     sunk = concatenate([each for term in _PENETRATION for each in term(at)], 1)
-    near = replace(sunk, value=sunk.value - LOOK_AHEAD)
     if problem.gestures:
         wanted = concatenate([wanted, hand_pose_residuals(problem.gestures.hand_pose, posed.pose, 0.0)], 1)
     if problem.world:
         wanted = concatenate([wanted, touch_residuals(body.surface, posed, problem.world, None, None)], 1)
-    pins = foothold_residuals(plan, posed.pose, 1.0)
-    pulls = [joint_pulls(residuals, posed.pose) for residuals in (sunk, near, wanted)]
-    pulls.append(joint_pulls(replace(pins, value=PIN_GAIN * pins.value), posed.pose)[:, indices(_PINNED, pins.value)])
+    return demands_of(sunk, wanted, foothold_residuals(plan, pose, 1.0), pose)
+
+
+def demands_of(sunk: Residuals, wanted: Residuals, pins: Residuals, pose: Pose) -> Tensor:
+    pulls = [joint_pulls(each, pose) for each in (sunk, replace(sunk, value=sunk.value - LOOK_AHEAD), wanted)]
+    pulls.append(joint_pulls(replace(pins, value=PIN_GAIN * pins.value), pose)[:, indices(_PINNED, pins.value)])
     return torch.cat(pulls, 1).flatten(1).asinh()
 
 

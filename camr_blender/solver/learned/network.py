@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
 from ..contacts.goals import PER_HAND, Goals
 from ..geometry.kinematics import MotionTensors, Pose, rotate, to_vector
-from ..geometry.sampling import SLICES
 from ..geometry.surface import Surface
 from ..maths.tensors import indices, unit
 from ..maths.timeline import FPS

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from .tensors import concatenate
+from .tensors import EVERY_FRAME, concatenate
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -103,9 +103,13 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
     return [outcomes[index] for index in range(len(items))]
 
 
-def by_frames(work: Callable[[slice], Outcome], frames: int) -> Outcome:
-    """For work in which no frame depends on another. Its tensors, or bundles of them, are joined again."""
+def in_pieces(work: Callable[[slice], Outcome], frames: int) -> list[Outcome]:
+    """For work in which no frame depends on another."""
     threads = max(1, min(_own.cores(), MOST_AT_ONCE, frames // FEWEST_FRAMES))
     ends = np.linspace(0, frames, threads * math.ceil(frames / MOST_FRAMES / threads) + 1).round().astype(int).tolist()
-    pieces = side_by_side(work, list(map(slice, ends, ends[1:])))
-    return pieces[0] if len(pieces) == 1 else concatenate(pieces)
+    return side_by_side(work, list(map(slice, ends, ends[1:])) if ends[2:] else [EVERY_FRAME])
+
+
+def by_frames(work: Callable[[slice], Outcome], frames: int) -> Outcome:
+    """As `in_pieces`. Their tensors, or bundles of them, are joined again."""
+    return concatenate(in_pieces(work, frames))

@@ -13,6 +13,7 @@ from ...errors import RetargetError
 
 Bundle = TypeVar("Bundle")
 Maker = TypeVar("Maker", bound=Callable[..., Any])
+EVERY_FRAME = slice(None)  # taking these costs nothing
 
 
 def choose_device(name: str) -> torch.device:
@@ -72,11 +73,11 @@ def moved(bundle: Bundle, device: torch.device | str) -> Bundle:
 
 
 def take(bundle: Bundle, frames: slice | Tensor) -> Bundle:
-    return combine(lambda value: value[frames], bundle)
+    return bundle if frames is EVERY_FRAME else combine(lambda value: value[frames], bundle)
 
 
 def concatenate(bundles: Sequence[Bundle], dim: int = 0) -> Bundle:
-    return combine(lambda *values: torch.cat(values, dim), *bundles)
+    return combine(lambda *values: torch.cat(values, dim), *bundles) if len(bundles) > 1 else bundles[0]
 
 
 def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
@@ -119,6 +120,8 @@ def smoothstep(values: Tensor, zero_at: float, one_at: float) -> Tensor:
 
 def gaussian_filter(values: Tensor, sigma: float) -> Tensor:
     """Gaussian smoothing along frames; `sigma` is in frames."""
+    if len(values) == 1:
+        return values
     reach = int(3 * sigma) + 1
     steps = torch.arange(-reach, reach + 1, device=values.device)
     kernel = (-0.5 * (steps / sigma) ** 2).softmax(0)
@@ -136,6 +139,8 @@ def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
 
 def dilate(values: Tensor, frames: float) -> Tensor:
     """The largest value within this many frames, along the first axis."""
+    if len(values) == 1:
+        return values
     reach = round(frames)
     padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]
     return padded.unfold(0, 2 * reach + 1, 1).amax(-1)

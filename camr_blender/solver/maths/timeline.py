@@ -18,7 +18,6 @@ Progress = Callable[[float], None]
 FPS = 30.0  # the rate that the solver's weights are given for
 WINDOW, OVERLAP = 480, 24
 KNOT_FRAMES = 3
-LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
 
 
 def part_of(progress: Progress, start: float, length: float) -> Progress:
@@ -73,11 +72,6 @@ def through_knots(values: Tensor, frames: int) -> Tensor:
 def runs_of(frames: Array, pause: float = 1) -> list[Array]:
     """Rising frames, split wherever two are more than `pause` apart."""
     return np.split(frames, np.flatnonzero(np.diff(frames) > pause) + 1) if len(frames) else []
-
-
-def loops(motion: Motion) -> bool:
-    same_pose = np.abs(motion.rotations[0] - motion.rotations[-1]).max() < LOOP_TOLERANCE
-    return bool(len(motion) > 4 and same_pose and abs(motion.root[0, 2] - motion.root[-1, 2]) < 0.5)
 
 
 def _cycled(turns: Array, places: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import PROBES
 from ...humanoid.skeleton import BODY_JOINTS, PART, PARTS
 from ..contacts.goals import BLEND_SAMPLES, PER_HAND
 from ..contacts.hand_touches import HAND_SLOTS
@@ -16,7 +17,6 @@ from ..contacts.world_touches import CLUSTERS
 from ..geometry.hands import USUAL_LENGTH, hand_length, hand_shapes
 from ..geometry.kinematics import Pose, corrected, full_pose, rotate, to_vector
 from ..geometry.proximity import FAR
-from ..geometry.sampling import PROBES
 from ..geometry.surface import PosedSurface, pose_surface
 from ..maths.cores import by_frames
 from ..maths.tensors import dot, indices, length, mixed, pick, take

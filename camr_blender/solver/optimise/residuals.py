@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS
 from ..geometry.kinematics import Pose, rotate
-from ..maths.tensors import combine, dot, indices, pick
+from ..maths.tensors import combine, concatenate, dot, indices, pick
 
 OUT_OF_PLAY = 7.0  # cm
 
@@ -77,6 +77,17 @@ def pruned(residuals: Residuals) -> Residuals:
     idle = (residuals.weight < 1e-4) | (residuals.inequality & (residuals.value > OUT_OF_PLAY))
     kept = idle.byte().argsort(dim=1, stable=True)[:, : max(1, int((~idle).sum(1).max()))]
     return combine(lambda values: pick(values, kept), residuals)
+
+
+def joined(pieces: list[Residuals]) -> Residuals:
+    """Runs of frames one after another. Those with fewer residuals are filled up with ones that have no weight."""
+    count, filled = max(each.value.shape[1] for each in pieces), []
+    for each in pieces:
+        if missing := count - each.value.shape[1]:
+            first = combine(lambda values: values[:, :1].expand(-1, missing, *values.shape[2:]), each)  # noqa: B023
+            each = concatenate([each, scaled(first, 0.0)], 1)
+        filled.append(each)
+    return concatenate(filled)
 
 
 def follow(residuals: Residuals, linearised: Pose, pose: Pose) -> Tensor:

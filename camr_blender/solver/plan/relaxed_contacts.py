@@ -5,10 +5,10 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import JOINT, PART, both
 from ..contacts.goals import PER_HAND
 from ..geometry.kinematics import ROOT, corrected, forward_kinematics, full_pose
-from ..geometry.sampling import SLICES
 from ..geometry.surface import pose_surface
 from ..maths.tensors import combine, dilate, gaussian_filter, length, mean_of_runs, smoothstep
 from ..maths.timeline import through_knots

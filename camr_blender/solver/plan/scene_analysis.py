@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ...contact import Contact
 from ...errors import RetargetError
+from ...humanoid.pose import LOOP_TOLERANCE, loops
 from ...humanoid.skeleton import PART
 from ...humanoid.types import Motion
 from ...worker.requests import PairRequest, SolveRequest
@@ -19,7 +20,7 @@ from ..contacts.world_touches import Proximity, detect_world_touches
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import Figure, Floor, Obstacle, OwnBody, Partner
 from ..maths.tensors import combine, concatenate, take
-from ..maths.timeline import LOOP_TOLERANCE, OVERLAP, at_working_rate, extend_loop, loops
+from ..maths.timeline import OVERLAP, at_working_rate, extend_loop
 from ..terms.problem import Body
 from .body_cache import bodies_of
 from .source_analysis import SourceAnalysis, analyse_source, with_edited_touches

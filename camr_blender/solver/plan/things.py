@@ -49,20 +49,24 @@ def _seen_from(thing: Thing, joints: Array) -> Array:
     return _thinned((joints - thing.path[:, None, :, 3]) @ thing.path[..., :3])
 
 
-def _still_discs(thing: Thing, path: Array, spacing: float) -> Discs:
+def _still_discs(thing: Thing, path: Array, near: Array, spacing: float) -> Discs:
     turn, shift = thing.path[0, :, :3].astype(np.float32), thing.path[0, :, 3].astype(np.float32)
-    points, normals = facing_out(sample_mesh(thing.vertices @ turn.T + shift, thing.triangles, spacing, path), path)
+    points, normals = facing_out(sample_mesh(thing.vertices @ turn.T + shift, thing.triangles, spacing, near), path)
     # An underside on the floor would push a sunken foot down.
     hidden = (np.abs(points[:, 2]) < 0.5) & (normals[:, 2] < -0.9)
     return points[~hidden], normals[~hidden]
 
 
 def build_pieces(
-    request: SolveRequest, frames: int, device: torch.device, *, cyclic: bool
+    request: SolveRequest, frames: int, device: torch.device, *, cyclic: bool, roaming: float = 0.0
 ) -> tuple[list[Piece], list[Piece]]:
-    """The scenery that is near enough to matter, and every prop."""
+    """The scenery that is near enough to matter, and every prop. The sources may yet be `roaming` cm further."""
     joints = _joints(request)
-    path = _thinned(joints)
+    path, around = _thinned(joints), roaming * np.array([[(x, y, 0)] for x in (-1, 0, 1) for y in (-1, 0, 1)])
+
+    def widened(points: Array) -> Array:
+        return _thinned(points + around) if roaming else points
+
     # A long way through a level is sampled more coarsely, so that memory has a bound.
     spacing = SPACING * max(1, (len(path) * 40 / MOST_DISCS) ** 0.5)
 
@@ -73,10 +77,10 @@ def build_pieces(
     still, scenery, props = [], [], []
     for thing in request.scenery:
         if len(thing.path) == 1:
-            still.append((thing.name, _still_discs(thing, path, spacing)))
+            still.append((thing.name, _still_discs(thing, path, widened(path), spacing)))
             continue
         seen = _seen_from(thing, joints)
-        if len((discs := facing_out(sample_mesh(thing.vertices, thing.triangles, spacing, seen), seen))[0]):
+        if len((discs := facing_out(sample_mesh(thing.vertices, thing.triangles, spacing, widened(seen)), seen))[0]):
             scenery.append(piece([thing.name], [discs], thing.path, spacing))
     still = [each for each in still if len(each[1][0])]
     for group in (still[at::MOST_SHAPES] for at in range(min(len(still), MOST_SHAPES))):

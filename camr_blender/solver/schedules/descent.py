@@ -10,7 +10,7 @@ from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_ki
 from ..learned.eso import EncoderSpace
 from ..maths.tensors import dilate, gaussian_filter, indices
 from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
-from ..optimise.residuals import Residuals, follow, pruned, residual_cost
+from ..optimise.residuals import Residuals, follow, residual_cost
 from ..terms.fingers import finger_bounds, finger_jacobian
 from ..terms.jacobians import residual_jacobian, turn_axes
 from ..terms.posture import add_orientation, orientation_cost, squared_levers
@@ -47,7 +47,7 @@ class Descent:
         root_weight: float = 1.0,
     ) -> None:
         """`found` are the residuals in the correction's pose, and that pose. `temporal` has a column for each row."""
-        self._body, self._problem, self._residuals = body, problem, pruned(found[0])
+        self._body, self._problem, self._residuals = body, problem, found[0]
         self.start = Point(correction, found[1], self._residuals.value)
         self._moves_root, self._moves_fingers, rows = ROOT in rows, FINGER_ROWS[0] in rows, movable_rows(body, rows)
         self._rows, self._joints = indices(rows, correction), indices([row for row in rows if row < ROOT], correction)

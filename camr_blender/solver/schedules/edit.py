@@ -129,14 +129,15 @@ def _regripped(state: SolveState, edits: list[list[Contact]], share: Tensor) -> 
     return tuple(props)
 
 
-def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, network: Network, tick: Progress) -> Patch:
-    request, fps, edits = solved.scene.request, solved.scene.timing.fps, stretch.edits
-    copied, solved = copied.on(stretch.frames), solved.on(stretch.frames)
+def solve_edits(
+    copied: SolveState, solved: SolveState, edits: list[list[Contact]], network: Network, tick: Progress
+) -> tuple[SolveState, Run, Tensor]:
+    """On all of these states' frames. Returns what was asked, the finished run, and the [F] share of it that counts."""
+    request, fps = solved.scene.request, solved.scene.timing.fps
     listed, like = [edit for own in edits for edit in own], solved.targets[0].correction
     seconds = tensor(_seconds_from(listed, len(like), fps), like.device)
     share = smoothstep(seconds, *FADING)
-    props = _regripped(copied, edits, share)
-    asked = _edited(solved, edits, props)
+    asked = _edited(solved, edits, _regripped(copied, edits, share))
     state = asked.on(slice(None))
     for target, unedited in zip(state.targets, solved.targets, strict=True):
         prior = Prior(HOLD_WEIGHT * smoothstep(seconds, *HOLDING).square(), target.correction)
@@ -152,12 +153,19 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
         # The start is a finished solve, which the network's encodings know nothing of.
         tuning = replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet, use_eso=False)
         REFINE(replace(run, tuning=tuning), tick)
+    return asked, run, share
+
+
+def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, network: Network, tick: Progress) -> Patch:
+    copied, solved, edits = copied.on(stretch.frames), solved.on(stretch.frames), stretch.edits
+    asked, run, share = solve_edits(copied, solved, edits, network, tick)
+    state = run.state
     changes = [new.correction - old.correction for new, old in zip(state.targets, solved.targets, strict=True)]
     states = {"before": _posed_as(asked, copied, [0 * target.correction for target in copied.targets])}
     states["after"] = _posed_as(asked, solved, [share[:, None, None] * change for change in changes])
     measured = [{name: measure(each.turn_of(at)) for name, each in states.items()} for at in range(len(edits))]
     return Patch(
-        stretch.frames, share, changes, props, [pair.all_touches for pair in state.scene.pairs], measured, run.log
+        stretch.frames, share, changes, asked.props, [pair.all_touches for pair in state.scene.pairs], measured, run.log
     )
 
 

@@ -6,10 +6,10 @@ Where one forearm passes through the other, depth pushes it out on both sides at
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import PART, SIDES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import at_samples
-from ..geometry.sampling import SLICES
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import constant, dot, indices, length, pick, smoothstep, unit
 from ..optimise.residuals import Residuals, make_residuals

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES
 from ..contacts.hands.gestures import Gestures
 from ..geometry.hands import HAND_SLICES
-from ..geometry.sampling import SLICES
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import concatenate, pick, smoothstep, unit
 from ..optimise.residuals import Residuals, make_residuals

@@ -9,10 +9,10 @@ from itertools import product
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES, spread_directions
 from ...humanoid.skeleton import PART, SIDES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import FAR, at_samples
-from ..geometry.sampling import SLICES, spread_directions
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.tensors import dot, indices, length, made_once, mixed, pick, tensor, unit
 from ..optimise.residuals import Residuals, make_residuals

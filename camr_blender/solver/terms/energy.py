@@ -1,6 +1,6 @@
 """The energy's geometric terms. Each is a function from a posed body to residuals, or to none if it has nothing to ask.
 
-E = Σ_terms w_term Σ_residuals k · ρ(r), with ρ as in `optimise.residuals`; `regularisers` has the rest.
+E = Σ_terms w_term Σ_residuals k · ρ(r), with ρ as in `optimise.residuals`; `posture` and `temporal` have the rest.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -17,9 +17,9 @@ from ..contacts.hands.grips import Held
 from ..geometry.kinematics import PAIR, Pose, corrected, full_pose, rotate
 from ..geometry.obstacles import Rigid
 from ..geometry.surface import pose_surface
-from ..maths.cores import by_frames
+from ..maths.cores import in_pieces
 from ..maths.tensors import concatenate, smoothstep, take
-from ..optimise.residuals import Residuals, scaled
+from ..optimise.residuals import Residuals, joined, pruned, scaled
 from .arm_order import arm_order_residuals
 from .contact_map import contact_map_residuals, feeling_samples
 from .crossing import ARM_ON_LEG, LEG_ON_LEG, crossing_residuals
@@ -127,7 +127,8 @@ def arm_order(at: Search) -> Iterator[Residuals]:
     order = at.problem.arm_order
     if at.gestures:  # clasped arms lie in the order of their hands
         order = order.lerp(-rotate(at.pose.rotations[:, JOINT["hand.l"]], at.gestures.hand_pose.parting), at.clasped)
-    yield arm_order_residuals(at.surface, at.posed, order)
+    if order.any():
+        yield arm_order_residuals(at.surface, at.posed, order)
 
 
 def joint_limits(at: Search) -> Iterator[Residuals]:
@@ -138,12 +139,13 @@ def joint_limits(at: Search) -> Iterator[Residuals]:
 def hand_contacts(at: Search) -> Iterator[Residuals]:
     """r = the source's gap + margin − distance of a hand from its place on the own body ≥ 0 (E_j2j)."""
     sharpness = at.scope.contact_sharpness
-    yield scaled(replace(at.contacts, robust_scale=at.contacts.robust_scale / sharpness), sharpness)
+    if (at.problem.goals.nearness + at.problem.goals.strength).any():
+        yield scaled(replace(at.contacts, robust_scale=at.contacts.robust_scale / sharpness), sharpness)
 
 
 def relative_hand_pose(at: Search) -> Iterator[Residuals]:
     """r = offset between marks on two hands that meet = 0; how far they have not risen, and have closed, ≥ 0."""
-    if at.gestures:
+    if at.gestures and at.gestures.hand_pose.hold.any():
         yield hand_pose_residuals(at.gestures.hand_pose, at.pose, at.margin)
         yield height_residuals(at.gestures.hand_pose, at.problem.copied, at.pose)
         if at.scope.margin is None:
@@ -152,7 +154,7 @@ def relative_hand_pose(at: Search) -> Iterator[Residuals]:
 
 def contact_map(at: Search) -> Iterator[Residuals]:
     """r = the source's distance of a hand's sample from the body + margin − ours ≥ 0."""
-    if at.gestures:
+    if at.gestures and at.gestures.contact_map.any():
         # A hand reaches its place first. On the way, it would only cling to whatever it passes.
         arrived = smoothstep(at.contacts.value[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
         yield contact_map_residuals(at.surface, at.posed, at.gestures, at.depths[:2], arrived, at.margin)
@@ -236,7 +238,7 @@ def residuals_by_term(
     for term in (term for term in TERMS if term in terms):
         strength = tuning.avoid_penetration if term in _APART else tuning.keep_contacts if term in _TOGETHER else 1
         if parts := list(term(search)):
-            whole, weight = concatenate(parts, 1) if parts[1:] else parts[0], terms[term] * strength
+            whole, weight = concatenate(parts, 1), terms[term] * strength
             found[term.__name__] = whole if weight == 1 else scaled(whole, weight)
     return found, pose
 
@@ -244,10 +246,11 @@ def residuals_by_term(
 def find_residuals(
     body: Body, problem: Problem, correction: Tensor, tuning: Tuning, terms: Terms = GEOMETRY, scope: Scope = WHOLE_BODY
 ) -> tuple[Residuals, Pose]:
-    """Those of all terms in one row."""
+    """Those of all terms that might engage, in one row."""
 
     def search(span: slice) -> tuple[Residuals, Pose]:
         found, pose = residuals_by_term(body, take(problem, span), correction[span], tuning, terms, scope)
-        return concatenate(list(found.values()), 1), pose
+        return pruned(concatenate(list(found.values()), 1)), pose
 
-    return by_frames(search, len(correction))
+    pieces = in_pieces(search, len(correction))
+    return joined([residuals for residuals, _ in pieces]), concatenate([pose for _, pose in pieces])

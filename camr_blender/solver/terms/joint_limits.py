@@ -12,17 +12,18 @@ from ..optimise.residuals import Residuals, make_residuals
 
 LEVER = 25.0  # cm from the joint at which an angle is measured as a gap
 WEIGHT, ROBUST_SCALE = 8.0, 5.0
-MOST_FLEXION = math.radians(150)
-MOST_WRIST_BEND = math.radians(60)
+# Each residual's bound. Hinges fold by at most 150°, and wrists bend by 60°.
+LEAST = 4 * [1.0] + 4 * [0.0] + 4 * [math.cos(math.radians(150))] + 2 * [math.cos(math.radians(60))]
 
 HINGES = both("forearm") + both("shin")
-_ALONG = ((1, 0, 0), (-1, 0, 0), (0, 0, -1), (0, 0, -1))
+_HINGED = ((1, 0, 0), (-1, 0, 0), (0, 0, -1), (0, 0, -1))
+ALONG = 3 * _HINGED + _HINGED[:2]  # each residual's bone at rest
 _USUAL_AXES = ((0, 0, -1), (0, 0, 1), (1, 0, 0), (1, 0, 0))
 
 
 def hinge_axes(copy: MotionTensors) -> Tensor:
     """[F, 4, 3] the axis that each elbow and knee bends about in this clip, in its parent's frame."""
-    along = constant(_ALONG, copy.root)[None]
+    along = constant(_HINGED, copy.root)[None]
     bends = torch.linalg.cross(along, rotate(copy.rotations[:, indices(HINGES, along)], along)).mean(0)
     return unit(bends + 0.2 * constant(_USUAL_AXES, bends)).expand(len(copy.root), -1, -1)
 
@@ -34,9 +35,9 @@ def limit_residuals(copy: MotionTensors, axes: Tensor, pose: Pose) -> Residuals:
     """
     limited = 3 * HINGES + both("hand")
     joints, parents = indices(limited, axes), indices([PARENTS[joint] for joint in limited], axes)
-    along = constant(3 * _ALONG + _ALONG[:2], axes).expand(len(axes), -1, -1)
+    along = constant(ALONG, axes).expand(len(axes), -1, -1)
     axis = torch.cat([axes, torch.linalg.cross(axes, along[:, :4]), along[:, 8:]], 1)
-    least = constant(4 * [1.0] + 4 * [0.0] + 4 * [math.cos(MOST_FLEXION)] + 2 * [math.cos(MOST_WRIST_BEND)], axes)
+    least = constant(LEAST, axes)
     bone, direction = rotate(pose.rotations[:, joints], along), rotate(pose.rotations[:, parents], axis)
     gap = LEVER * (dot(bone, direction) - dot(rotate(copy.rotations[:, joints], along), axis).minimum(least))
     identity = torch.eye(BODY_JOINTS, device=gap.device)

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
 from ..contacts.hand_touches import NEARBY, TOUCHABLE
 from ..contacts.touches import HANDS
 from ..geometry.obstacles import UP
 from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
-from ..geometry.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.tensors import concatenate, constant, indices, made_once, pick, smoothstep, tensor, unit
 from ..optimise.residuals import Residuals, make_residuals
@@ -101,10 +101,10 @@ def allowed_depth(surface: Surface) -> Tensor:
     at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
     for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
         allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
-    return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * _out_of_armpit(surface)
+    return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * out_of_armpit(surface)
 
 
-def _out_of_armpit(surface: Surface) -> Tensor:
+def out_of_armpit(surface: Surface) -> Tensor:
     """[N] one on the upper arms' lower halves."""
     shares = torch.zeros_like(surface.radius)
     for side in SIDES:
@@ -136,7 +136,7 @@ def collision_residuals(
 
     `tolerance` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
     """
-    residuals, clear = [], _out_of_armpit(surface)
+    residuals, clear = [], out_of_armpit(surface)
     for limb, (distance, nearest) in zip(limbs, found, strict=True):
         probes = indices(limb.probes, nearest)
         softness = surface.softness[nearest].maximum(surface.softness[probes])

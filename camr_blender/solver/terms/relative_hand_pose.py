@@ -19,20 +19,20 @@ WEIGHT, ROBUST_SCALE = 12.0, 3.0
 CLOSING, PLAY = 100.0, 0.2  # a weight, and cm
 HEIGHT_WEIGHT, RISE = 3.0, 2.0
 REACH = 5.0  # cm from the middle to each mark, along each axis
-_MARKS = ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))
+MARKS = ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))
 
 
 def hand_pose_residuals(hand_pose: RelativeHandPose, pose: Pose, margin: float) -> Residuals:
     """Four marks round the point between the hands are in the same place as either hand carries them."""
     turns, wrists = pose.rotations[:, PAIR["hand"]], pose.positions[:, PAIR["hand"]]
-    marks: Tensor = hand_pose.middle[:, None] + REACH * constant(_MARKS, wrists)
+    marks: Tensor = hand_pose.middle[:, None] + REACH * constant(MARKS, wrists)
     on_left = wrists[:, :1] + marks @ turns[:, 0].mT
     from_right = marks - (hand_pose.offset + margin * hand_pose.parting)[:, None]
     on_right = wrists[:, 1:] + from_right @ hand_pose.turn @ turns[:, 1].mT
     joints = torch.eye(BODY_JOINTS, device=marks.device)[PAIR["hand"]]
     return make_residuals(
         ((on_left + on_right) / 2).repeat_interleave(3, 1),
-        torch.eye(3, device=marks.device).repeat(len(_MARKS), 1),
+        torch.eye(3, device=marks.device).repeat(len(MARKS), 1),
         joints[1] - joints[0],
         (on_right - on_left).flatten(1),
         WEIGHT * hand_pose.hold[:, None].square(),

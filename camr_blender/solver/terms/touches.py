@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import SLICES
 from ..contacts.touches import FLOOR, HANDS, OWN_BODY, slots_on
 from ..contacts.world_touches import are_partners
 from ..geometry.obstacles import PART_OF_CLUSTER, UP, Obstacle, OwnBody, Partner
 from ..geometry.proximity import FAR
-from ..geometry.sampling import SLICES
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import combine, concatenate, constant, dot, indices, length, mixed, pick, unit
 from ..optimise.residuals import Residuals, make_residuals

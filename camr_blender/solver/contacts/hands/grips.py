@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ....humanoid.sampling import SLICES
 from ....humanoid.skeleton import BODY_JOINTS, TO_PARTS, both
 from ...geometry.correspondence import describe_places, find_places
 from ...geometry.hands import HAND_SLICES, finger_weights, hand_shapes, matching_samples
 from ...geometry.kinematics import MotionTensors, Pose, full_pose
 from ...geometry.obstacles import Rigid, placed
 from ...geometry.proximity import clearance
-from ...geometry.sampling import SLICES
 from ...geometry.shapes import Shape
 from ...geometry.surface import Surface, pose_surface
 from ...maths.tensors import (

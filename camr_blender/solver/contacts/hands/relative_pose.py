@@ -71,7 +71,7 @@ def plan_hand_pose(
     `offset` and `gap` are the source's, at the `size` of our hands. `yielding` is [2, samples]: one on a finger.
     """
     centres, rows = ours.centres, torch.arange(len(hold), device=hold.device)
-    wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), _partings(turn, offset)
+    wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), partings(turn, offset)
     fitted = rows[(hold > 0) & ((rows % FIT_STRIDE == 0) | (gap <= gap.roll(1)) & (gap < gap.roll(-1)))]
     needed = offset.new_zeros(directions.shape[:2])
 
@@ -85,7 +85,7 @@ def plan_hand_pose(
 
     # One way of parting serves a whole touch, so that the hands never swap places in the middle of it.
     closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (smoothstep(gap, 4.0, 1.0) + 1e-3)
-    costs = _parting_costs(needed / size, directions, turn, offset / size)
+    costs = parting_costs(needed / size, directions, turn, offset / size)
     choice = mean_of_runs(costs, (closeness + 1e-9) * (hold > 0)).argmin(1)
     sigma = STEADY_SECONDS * fps
 
@@ -101,7 +101,7 @@ def plan_hand_pose(
     return parted(choice), parted(torch.full_like(choice, -1))
 
 
-def _parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tensor) -> Tensor:
+def parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tensor) -> Tensor:
     """[F, D]. Lengths are in hands."""
     costs = needed.clamp(min=0) * needed.new_tensor([1] * 6 + [SIDEWAYS] * 4)
     side = unit(offset) * smoothstep(length(offset), 0.0, 0.2)[:, None]
@@ -112,7 +112,7 @@ def _parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Ten
     return costs
 
 
-def _partings(turn: Tensor, offset: Tensor) -> Tensor:
+def partings(turn: Tensor, offset: Tensor) -> Tensor:
     """[F, 10, 3]: through both palms or either, each way; sideways; between the centres; back along the fingers."""
     left, right = -torch.eye(3, device=turn.device)[2].expand_as(offset), turn[..., 2]
     through = torch.stack([unit(left + right * dot(left, right)[:, None]), left, right], 1)

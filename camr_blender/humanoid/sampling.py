@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...humanoid.pose import blend_skin
-from ...humanoid.rotations import frame_of, unit
-from ...humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, PARTS, TO_BODY_JOINTS, TO_PARTS
-from ...humanoid.types import Array, Character
+from .pose import blend_skin
+from .rotations import frame_of, unit
+from .skeleton import BODY_JOINTS, JOINT, JOINTS, PART, PARTS, TO_BODY_JOINTS, TO_PARTS
+from .types import Array, Character
 
 _COUNTS = {"torso": 640, "head": 320, "upper_arm": 80, "forearm": 96, "hand": 160, "thigh": 192, "shin": 96, "foot": 64}
 COUNTS = tuple(_COUNTS[part.partition(".")[0]] for part in PARTS)
@@ -53,12 +53,12 @@ def sample_outside(character: Character) -> Samples:
     spans = _area_vectors(corners)
     areas, parts = np.linalg.norm(spans, axis=1), triangle_parts(character)
 
-    everywhere, everywhere_mix = _scatter(areas, OCCLUDERS, random)
+    everywhere, everywhere_mix = scatter(areas, OCCLUDERS, random)
     occluders = np.einsum("nk,nkd->dn", everywhere_mix, corners[everywhere])
     pixel = float(np.sqrt(areas.sum() * OCCLUDERS_PER_PIXEL / OCCLUDERS))
 
     covered = [part for part in range(len(PARTS)) if areas[parts == part].sum() > 1.0]
-    drawn = [_scatter(areas * (parts == part), COUNTS[part] * CANDIDATES_PER_SAMPLE, random) for part in covered]
+    drawn = [scatter(areas * (parts == part), COUNTS[part] * CANDIDATES_PER_SAMPLE, random) for part in covered]
     faces, mix = (np.concatenate(column) for column in zip(*drawn, strict=True))
     points, normals = np.einsum("nk,nkd->nd", mix, corners[faces]), unit(spans[faces])
     front, back = _views(occluders, pixel, points + pixel * np.stack([normals, -normals]), normals)
@@ -119,7 +119,7 @@ def _area_vectors(corners: Array) -> Array:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 
-def _scatter(areas: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+def scatter(areas: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
     """Triangles and barycentric coordinates of points spread by area."""
     running = np.cumsum(areas, dtype=float)
     faces = np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])

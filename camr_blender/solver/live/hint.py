@@ -1,0 +1,43 @@
+"""The network's correction for one pose, from which a stream starts afresh."""
+
+import numpy as np
+import torch
+
+from ...humanoid.types import Array
+from ..contacts.goals import PER_HAND, Goals
+from ..geometry.kinematics import MotionTensors
+from ..learned.demands import demands_of
+from ..learned.network import HIDDEN, Network, frame_features
+from ..learned.running import WARM_UP_FRAMES
+from ..maths.tensors import tensor
+from ..maths.timeline import FPS
+from . import terms
+from .search import Search
+from .step import ABOVE, residuals_of
+from .touches import Touch
+
+_DEMANDING = terms.APART, (terms.hand_contacts, terms.relative_hand_pose, terms.touches), (terms.planted_feet,)
+
+
+def _goals(touches: list[Touch]) -> Goals:
+    """Only the fields that the network is given."""
+    slots = np.zeros((1, 2 * PER_HAND, 9))
+    for side in range(2):
+        own = sorted((each for each in touches if each.side == side), key=lambda each: -each.say)
+        for slot, each in enumerate(own[:PER_HAND], side * PER_HAND):
+            slots[0, slot] = each.part, each.strength, each.nearness, *each.place
+    (part, strength, nearness), unused = tensor(slots[..., :3]).unbind(2), torch.empty(0)
+    return Goals(part.long(), strength, nearness, unused, unused, tensor(slots[..., 3:]), *4 * [unused])
+
+
+def network_correction(network: Network, at: Search) -> Array:
+    """[23, 3]. The search is of the copied pose."""
+    source, copied, none = at.wishes.source, at.wishes.copied.pose, np.zeros((1, ABOVE + 1), np.float32)
+    found = [residuals_of(np.concatenate([none, *(rows for term in own for rows in term(at))])) for own in _DEMANDING]
+    clip = MotionTensors(torch.from_numpy(source.local[None]), source.pose.positions[:, 0])
+    features = frame_features(clip, source.pose, copied, _goals(at.wishes.hands.touches), FPS)
+    given = *features, demands_of(found[0], found[1], found[2], copied), copied.rotations[:, 0]
+    motion, pose, demands, hips = (each.expand(1 + WARM_UP_FRAMES, *each.shape) for each in given)
+    shape = network.describe_bodies([at.body.surface])
+    trace, _ = network(motion, pose, demands, shape, hips, torch.zeros(4, 1, HIDDEN))
+    return (trace.correction[-1, 0] * at.body.surface.movable).double().numpy()

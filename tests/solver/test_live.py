@@ -1,0 +1,129 @@
+import gc
+import tracemalloc
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+
+from camr_blender.humanoid.pose import copy_rotations
+from camr_blender.humanoid.skeleton import FEET
+from camr_blender.solver.geometry.kinematics import ROOT, to_vector
+from camr_blender.solver.live import step, terms
+from camr_blender.solver.live.body import Posed
+from camr_blender.solver.live.search import Search
+from camr_blender.solver.live.session import LiveSolve
+from camr_blender.solver.live.smoothing import Smoothing
+from camr_blender.solver.metrics.measuring import measure
+from camr_blender.solver.metrics.outcomes import figures_of
+from camr_blender.solver.plan.scene_analysis import analyse_scene
+from camr_blender.solver.plan.state import copied_state
+from camr_blender.worker.requests import StreamedPose
+from tests.bodies import CLAP, HIPS, WALK, body, bulky, positions, routine, solve_request
+
+BODY = slice(None), slice(ROOT)
+
+
+def poses(motion):
+    copy = copy_rotations(body(), motion, bulky())
+    return [StreamedPose(motion.take([at]), copy.take([at]), at == 0) for at in range(len(motion))]
+
+
+def streamed(motion, live=None):
+    live = live or LiveSolve(solve_request(motion=motion.take([0])))
+    shown = [live.push(pose) for pose in poses(motion)]
+    return replace(motion, **{name: np.concatenate([vars(s)[name] for s in shown]) for name in ("rotations", "root")})
+
+
+@cache
+def whole_routine():
+    return streamed(routine())
+
+
+def figures(motion, result):
+    """By the offline solve's own measure."""
+    state = copied_state(analyse_scene(solve_request(motion=motion), torch.device("cpu")))
+    target = (state := state.on(state.scene.timing.inner)).turn_of(0)
+    before, copy, ours = measure(target), target.problem.copy, torch.tensor(result.rotations).float()
+    turns = ours @ copy.rotations.mT
+    turns[:, 0] = copy.rotations[:, 0].mT @ ours[:, 0]
+    target.correction = torch.cat([to_vector(turns[BODY]), (torch.tensor(result.root) - copy.root)[:, None].float()], 1)
+    measured = {"before": before, "after": measure(target)}
+    return figures_of(target.analysis, target.analysis.all_touches, state.scene.timing, target.hanging < 1, measured)
+
+
+def test_a_stream_keeps_contacts_and_leaves_the_body():
+    found = figures(routine(), whole_routine())
+    assert found["before"]["contacts_kept_pct"] < 30 and found["after"]["contacts_kept_pct"] > 70
+    assert found["before"]["buried_pct"] > 5 and found["after"]["buried_pct"] < 0.7
+    assert found["after"]["foot_slide_cm_s"] < 0.7
+
+
+def test_a_stream_jerks_hardly_more_than_the_copy():
+    copy = copy_rotations(body(), routine(), bulky())
+    ours, theirs = (np.square(np.diff(positions(bulky(), m)[BODY], 3, axis=0)).mean() for m in (whole_routine(), copy))
+    assert ours**0.5 < 1.4 * theirs**0.5
+
+
+def test_planted_feet_move_no_more_than_the_sources():
+    theirs, ours = (
+        np.linalg.norm(np.diff(positions(*each)[:, FEET, :2], axis=0), axis=-1)
+        for each in ((body(), routine()), (bulky(), whole_routine()))
+    )
+    planted = theirs[WALK] < 0.05
+    assert planted.mean() > 0.3 and np.percentile(ours[WALK][planted], 95) < 0.12
+
+
+def test_a_fresh_start_forgets_what_went_before_and_does_not_swing():
+    held = routine(HIPS).take(np.full(20, 15))
+    live = LiveSolve(solve_request(motion=held.take([0])))
+    streamed(routine(CLAP), live)
+    after, alone = streamed(held, live), streamed(held)
+    assert np.allclose(after.rotations, alone.rotations, atol=1e-5)
+    assert np.ptp(positions(bulky(), after), axis=0).max() < 1.5
+
+
+def test_memory_does_not_grow_with_the_steps():
+    live, cycle = LiveSolve(solve_request(motion=routine(CLAP).take([0]))), poses(routine(CLAP))[1:]
+    cycle += cycle[::-1]
+
+    def held_after(rounds):
+        for pose in rounds * cycle:
+            live.push(pose)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        early, late = held_after(1), held_after(3)
+    finally:
+        tracemalloc.stop()
+    assert late - early < 40_000
+
+
+@pytest.mark.parametrize("term", [terms.planted_feet, terms.relative_hand_pose, terms.joint_limits])
+def test_the_jacobian_predicts_a_terms_change(term):
+    live = LiveSolve(solve_request(motion=routine(CLAP).take([0])))
+    wishes = next(w for pose in poses(routine(CLAP)) if (w := live._wishes(pose, None)).hands.hold > 0.9)
+    random = np.random.default_rng(0)
+    live._start(wishes)
+    start, nudge = live._correction, random.normal(0, 1e-3, (ROOT + 1, 3))
+    searches = [
+        Search(wishes, live._probes, Posed(wishes.copied.body, step.corrected(wishes.copied, each)), 0.0)
+        for each in (start, start + nudge)
+    ]
+    before, after = (np.concatenate(list(term(at))) for at in searches)
+    predicted = step.jacobian_of(before, searches[0].posed, wishes.copied, start) @ nudge.ravel()
+    change = after[:, step.VALUE] - before[:, step.VALUE]
+    assert np.linalg.norm(predicted - change) < 0.2 * np.linalg.norm(change)
+
+
+@pytest.mark.parametrize("fps", [5, 30, 240])
+def test_smoothing_settles_alike_at_any_rate(fps):
+    still, wanted = np.zeros((52, 3)), np.ones((ROOT + 1, 3))
+    smoothing, peak = Smoothing(0 * wanted, still), 0
+    for _ in range(3 * fps):
+        smoothing.follow(wanted, still, fps)
+        peak = max(peak, smoothing.correction.max())
+    assert peak < 1.05 and np.allclose(smoothing.correction, 1, atol=0.02)

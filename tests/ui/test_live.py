@@ -1,0 +1,110 @@
+import time
+
+import bpy
+import numpy as np
+import pytest
+
+from camr_blender.ui import choices, live
+from camr_blender.ui.drag_preview import DragPreview
+from camr_blender.ui.session import session
+from camr_blender.worker import client
+from tests.scene.test_follow import joints
+from tests.staging import reopened, snapshot, tracks
+
+
+@pytest.fixture
+def chosen(panel, pair):
+    panel.source, panel.target = pair
+    bpy.context.scene.frame_set(20)
+    return panel
+
+
+def tick_until(condition, tick=live.tick):
+    """The bpy module runs no timers."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, session.live_error
+        tick()
+        time.sleep(0.005)
+
+
+def solved():
+    following = session.live.following
+    return following.solved and following.solved[0].frame == bpy.context.scene.frame_current
+
+
+def test_live_shows_the_copy_at_once_then_contacts_and_puts_the_target_back(chosen):
+    before, rest = snapshot(), joints(chosen.target)
+    bpy.ops.camr.live()
+    live.tick()
+    copied = joints(chosen.target)
+    tick_until(solved)
+    assert np.abs(copied - rest).max() > 0.2 and np.abs(joints(chosen.target) - copied).max() > 0.03
+    shown = joints(chosen.target)
+    bpy.context.scene.frame_set(1)
+    assert np.abs(joints(chosen.target) - shown).max() > 0.03
+    bpy.context.scene.frame_set(20)
+    bpy.ops.camr.live()
+    assert snapshot() == before and not client._reserved
+
+
+def test_a_saved_file_has_the_targets_own_pose_and_loading_ends_live(chosen, tmp_path):
+    rest = joints(chosen.target)
+    bpy.ops.camr.live()
+    live.tick()
+    assert np.allclose(joints(reopened(tmp_path).camr.target), rest) and not (session.live or client._reserved)
+
+
+@pytest.mark.parametrize("role", ["source", "target"])
+def test_deleting_an_armature_stops_live(chosen, role):
+    bpy.ops.camr.live()
+    live.tick()
+    bpy.data.objects.remove(getattr(chosen, role))
+    bpy.context.scene.frame_set(3)
+    assert live.tick() is None and f"{role} armature was deleted" in session.live_error
+
+
+def test_a_changed_setting_is_taken_up(chosen):
+    bpy.ops.camr.live()
+    first, chosen.mirror = session.live, True
+    live.tick()
+    assert session.live not in (None, first)
+
+
+def test_a_take_of_a_constrained_source_is_keyed_and_solved(chosen, monkeypatch):
+    monkeypatch.setattr(live, "SETTLING_SECONDS", 0)  # as in playback, each frame is solved once
+    source, leader = chosen.source, bpy.data.objects.new("Leader", None)
+    bpy.context.scene.collection.objects.link(leader)
+    source.pose.bones["LeftArm"].constraints.new("DAMPED_TRACK").target = leader
+    bpy.context.scene.frame_set(1)
+    bpy.ops.camr.record()
+    shown = []
+    for frame in (1, 2, 3, 5, 6, 8):  # playback drops frames
+        leader.location = 1, 0, 1 + frame / 20
+        bpy.context.scene.frame_set(frame)
+        tick_until(solved)
+        shown.append(joints(chosen.target))
+    bpy.context.scene.frame_set(1)  # the end of the playback range
+    live.tick()
+    assert not session.live and chosen.take.use_fake_user
+    assert np.abs(tracks(chosen.target, (1, 2, 3, 5, 6, 8)) - shown).max() < 0.005
+    leader.location = 0, 0, 5
+    bpy.ops.camr.solve_take()
+    elbows = tracks(chosen.target, (1, 8), ["forearm.l"])[:, 0, 2]
+    assert elbows - [shown[0][2, 2], shown[-1][2, 2]] == pytest.approx([0, 0], abs=0.04) and not chosen.take
+
+
+def test_the_body_follows_a_drag_and_hardly_moves_on_release(chosen):
+    bpy.ops.camr.retarget()
+    bpy.ops.camr.preview_contacts()
+    bpy.context.scene.frame_set(20)
+    row = next(row for row in chosen.contacts if row.hand == "hand.l" and row.first <= 20 <= row.last)
+    start, preview = joints(chosen.target), DragPreview(choices.contact_of(row, chosen), chosen.target, 0)
+    preview.place = (0.12, -0.25, 1.15)
+    tick_until(lambda: np.abs(joints(chosen.target) - start).max() > 0.05, preview.advance)
+    dragged = joints(chosen.target)
+    preview.put_back()
+    assert np.allclose(joints(chosen.target), start, atol=1e-4)
+    row.moved, row.place = True, preview.place
+    bpy.ops.camr.update()
+    assert np.abs(tracks(chosen.target, [20])[0] - dragged).max() < 0.03
