@@ -12,6 +12,7 @@ from bpy.types import PropertyGroup
 from .. import api
 from ..errors import RetargetError, explain
 from ..retargeting.following import Following
+from ..retargeting.recording import Recording
 from ..scene.data.rigs import identity
 from . import choices
 from .installing import redraw
@@ -123,6 +124,14 @@ def tick() -> float | None:
             else:
                 _follow(live, bpy.context.evaluated_depsgraph_get(), settling=True)
     return TICK_SECONDS if session.live else None
+
+
+def start_recording() -> None:
+    assert (live := session.live)
+    live.recording = Recording()
+    _follow(live, bpy.context.evaluated_depsgraph_get(), settling=True)
+    if not (is_playing() or bpy.app.background):
+        bpy.ops.screen.animation_play()
 
 
 def stop_recording() -> None:

@@ -5,7 +5,6 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context, Operator
 
-from ..retargeting.recording import Recording
 from ..worker.install.installation import Steps
 from . import choices, live
 from .base import Action, LongAction
@@ -52,10 +51,7 @@ class CAMR_OT_record(_LiveAction, Operator):
             return
         if not session.live:
             self.switch_on(context)
-        assert session.live
-        session.live.recording = Recording()
-        if not (live.is_playing() or bpy.app.background):
-            bpy.ops.screen.animation_play()
+        live.start_recording()
 
 
 class CAMR_OT_solve_take(LongAction, Operator):

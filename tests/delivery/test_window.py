@@ -260,6 +260,7 @@ def test_live_follows_playing_scrubbing_and_posing_whatever_happens(window, tmp_
     window.wait(SOLVED)
     window.ask("bpy.ops.screen.animation_play()")
     window.wait(f"{FOLLOWING}.solved and {FOLLOWING}.solved[0].frame > 6")
+    window.photograph("playing")
     window.ask("bpy.ops.screen.animation_cancel(restore_frame=False)")
     window.ask("bpy.context.scene.frame_current = 130; 1")
     window.wait(SOLVED)
@@ -268,6 +269,7 @@ def test_live_follows_playing_scrubbing_and_posing_whatever_happens(window, tmp_
     assert on_hip[2] < rest[2] - 0.2
     window.ask("camr.source.pose.bones['mixamorig:LeftArm'].rotation_quaternion = (1, 0, 0, 0); bpy.ops.ed.undo_push()")
     window.wait(f"{WRIST}[2] > {on_hip[2] + 0.1}")
+    window.photograph("posed")
     window.key("ctrl+z")
     window.ask("bpy.context.scene.frame_current = 130; 1")
     window.wait(f"abs({WRIST}[2] - {on_hip[2]}) < 0.03")

@@ -48,8 +48,10 @@ def shape(name, frame):
 
 
 def buried_share(name, frame):
+    """Below the seam, which no bone can move."""
+    heights = vertex_positions(bpy.data.objects[name].data)[:, 2]
     skin = BVHTree.FromPolygons(*(each.tolist() for each in shape("Target body", frame)))
-    found = [(point, *skin.find_nearest(point)[:2]) for point in shape(name, frame)[0]]
+    found = [(point, *skin.find_nearest(point)[:2]) for point in shape(name, frame)[0][heights < heights.max() - 0.08]]
     return np.mean([np.dot(point - on, normal) < -0.01 for point, on, normal in found])
 
 
@@ -81,10 +83,10 @@ def test_what_is_held_driven_or_animated_is_left_alone(scene):
 def test_a_skirt_drapes_over_the_thighs_and_a_cape_stays_off_the_floor(scene):
     source, target = add_performer(body(), squat(), "Source"), dressed("Skirt", "Cape")
     rigid = move(source, target, costume=False)
-    assert buried_share("Skirt", 40) > 0.01 and shape("Cape", 40)[0][:, 2].min() < -0.03
+    assert buried_share("Skirt", 13) > 0.05 and shape("Cape", 40)[0][:, 2].min() < -0.03
     assert "Move Costume would help" in " ".join(rigid.report["notes"])
     moved = move(source, target)
-    assert max(buried_share("Skirt", frame) for frame in range(1, 41, 6)) < 0.01
+    assert max(buried_share("Skirt", frame) for frame in range(1, 41, 6)) < 0.005
     assert shape("Cape", 40)[0][:, 2].min() > -0.005
     cloth, (hip, knee) = (
         BVHTree.FromPolygons(*(e.tolist() for e in shape("Skirt", 40))),

@@ -171,6 +171,17 @@ def test_rigify_is_keyed_on_its_fk_and_ik_controls(rigify):
     assert np.abs(tracks(rigify, FRAMES, deform) - in_fk).max() < 0.02
 
 
+def test_rigify_follows_live_and_is_put_back(rigify):
+    source, wrists = performer(slice(90, 100, 3)), ["DEF-hand.L", "DEF-hand.R"]
+    rest = tracks(rigify, [2], wrists)
+    with camr.follow(source, rigify) as follower:
+        follower.step()
+        live = tracks(rigify, [2], wrists)
+    assert np.abs(tracks(rigify, [2], wrists) - rest).max() < 1e-5
+    camr.retarget(source, rigify)
+    assert np.abs(tracks(rigify, [2], wrists) - live).max() < 0.04 < np.abs(live - rest).max()
+
+
 def test_rigify_is_recognised_whatever_its_bones_are_called(scene):
     bpy.ops.preferences.addon_enable(module="rigify")
     bpy.ops.object.armature_basic_human_metarig_add()
