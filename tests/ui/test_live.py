@@ -1,3 +1,4 @@
+import signal
 import time
 
 import bpy
@@ -36,8 +37,10 @@ def solved():
 def test_live_shows_the_copy_at_once_then_contacts_and_puts_the_target_back(chosen):
     before, rest = snapshot(), joints(chosen.target)
     bpy.ops.camr.live()
+    (solver := client._reserved[0].process).send_signal(signal.SIGSTOP)  # or it might answer within the tick
     live.tick()
     copied = joints(chosen.target)
+    solver.send_signal(signal.SIGCONT)
     tick_until(solved)
     assert np.abs(copied - rest).max() > 0.2 and np.abs(joints(chosen.target) - copied).max() > 0.03
     shown = joints(chosen.target)
