@@ -96,7 +96,7 @@ def _follow(live: Live, graph: bpy.types.Depsgraph, *, settling: bool) -> None:
     is_settling = now < live.moved + SETTLING_SECONDS and waited > render.fps_base / render.fps and not is_playing()
     if moved or is_settling:
         following.look(graph, min(waited, 0.1))
-        following.exchange()
+        answered |= following.exchange()
         live.looked, live.moved = now, now if moved else live.moved
     if moved or answered or _shown(live) != live.shown:
         following.show(settling=settling)
