@@ -18,6 +18,7 @@ PART_OF_SAMPLE = np.repeat(np.arange(len(PARTS)), COUNTS)
 _PROBES = {"torso": 160, "head": 80, "upper_arm": 32, "forearm": 56, "hand": 112, "thigh": 48, "shin": 40, "foot": 32}
 PROBES = tuple(_PROBES[part.partition(".")[0]] for part in PARTS)
 CLUSTER = 8  # samples that are searched for together
+CLUSTERS = tuple(slice(part.start // CLUSTER, part.stop // CLUSTER) for part in SLICES)
 
 CANDIDATES_PER_SAMPLE = 10
 OCCLUDERS = 200_000

@@ -56,6 +56,10 @@ def both(joint: str) -> list[int]:
     return [JOINT[f"{joint}.{side}"] for side in SIDES]
 
 
+def both_parts(part: str) -> tuple[int, int]:
+    return PART[f"{part}.l"], PART[f"{part}.r"]
+
+
 FEET = both("foot") + both("toe")  # left heel, right heel, left toe, right toe
 
 

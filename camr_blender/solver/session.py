@@ -109,7 +109,7 @@ def _finished(copied: SolveState, solved: SolveState) -> SolveState:
 
 def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solution:
     target, scene = unedited.finished.targets[index], unedited.finished.scene
-    timing, touches, measured = scene.timing, target.analysis.all_touches, unedited.measured[index]
+    timing, touches, measured = scene.timing, target.analysis.source.touches, unedited.measured[index]
     props, correction = unedited.finished.props, target.correction
     if patches:
         correction = correction + change_of(patches, index, correction, timing.margin, timing.period, timing.fps)
@@ -169,6 +169,6 @@ def preview(request: SolveRequest) -> list[list[ContactPreview]]:
     def on(device: torch.device) -> list[list[ContactPreview]]:
         with sharing_cores(device):
             scene = analyse_scene(request, device)
-            return [previews_of(pair.on(scene.timing.inner), scene.timing) for pair in scene.pairs]
+            return [previews_of(pair, scene.timing) for pair in scene.on(scene.timing.inner).pairs]
 
     return on_best_device(request, on, solve_on)[0]

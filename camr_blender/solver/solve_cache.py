@@ -10,6 +10,7 @@ from ..worker.messages import digest_of
 from ..worker.requests import SolveRequest
 from .learned.weights import version_of
 from .metrics.measuring import Measured
+from .plan.scene_analysis import forget_sources
 from .plan.state import SolveState
 from .schedules.edit import Patch
 
@@ -52,3 +53,4 @@ def keep(key: bytes, solve: UneditedSolve) -> None:
 
 def forget_solves() -> None:
     _kept.clear()
+    forget_sources()

@@ -1,5 +1,6 @@
 """Short excerpts of BVH files, with the contacts that a mannequin makes in them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -14,12 +15,10 @@ from camr_blender.humanoid.mannequin.body import SLIM, make_mannequin
 from camr_blender.humanoid.pose import copy_rotations, forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rig.binding import FAR_START, Binding, bind, standard_motion
-from camr_blender.humanoid.skeleton import FEET, PARENTS, both
+from camr_blender.humanoid.skeleton import FEET, PARENTS, PARTS, both
 from camr_blender.humanoid.types import Character, Motion
-from camr_blender.solver.contacts.hand_touches import ContactMaps, detect_hand_touches
-from camr_blender.solver.contacts.limb_touches import limbs_by_frame
+from camr_blender.solver.contacts.detection import ContactMaps, detect_touches
 from camr_blender.solver.contacts.touches import HANDS, OWN_BODY, Touches
-from camr_blender.solver.contacts.world_touches import detect_world_touches
 from camr_blender.solver.geometry.hands import HandShapes, hand_length, hand_shapes, matching_samples
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
 from camr_blender.solver.geometry.obstacles import Floor, OwnBody
@@ -31,7 +30,7 @@ FRAMES = 3
 RATE = FPS / KNOT_FRAMES  # `full` runs the network on every third frame
 MOST_PER_FILE, MOST_LOW = 14, 16  # the latter beside those: sitting, kneeling and lying
 LOW_HIPS = 0.7  # leg lengths
-SLOTS = 6  # of an excerpt, for touches other than the hands' on the body
+SLOTS = 6  # of an excerpt, for the hands' touches of the body; and as many again for all others
 STRIDE = 4
 
 
@@ -41,8 +40,7 @@ class Excerpts:
 
     clip: MotionTensors
     joints: Tensor  # [52, 3] the performer's reference pose
-    touches: Touches  # of the hands on the body
-    rests: Touches  # on the floor, and of limbs on each other
+    touches: Touches
     floor: Tensor
     hands: HandShapes  # only the corners of their boxes, at the size of the `usual_performer`'s
     contact_maps: ContactMaps  # on that performer's samples
@@ -90,26 +88,32 @@ def _from_file(
     motion = motion.take(chosen)
     clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character), "cpu")
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
-    touches, contact_maps = detect_hand_touches(surface, clip, 1e-3, stand_in=True)
+    floor = full_pose(surface.joints, clip).positions[..., 2].amin(1).clamp(max=0)
+    obstacles = Floor(floor, False), OwnBody()
+    touches, contact_maps, _ = detect_touches(surface, clip, obstacles, [False] * 2, 1e-3, stand_in=True)
     hands, twins = hand_shapes(surface, full_pose(surface.joints, clip)), matching_samples(surface, usual_performer())
     scale = hand_length(usual_performer()) / hand_length(surface)
     hands = HandShapes(scale * torch.stack(tuple(hands.points.aminmax(dim=2)), 2), hands.turns, scale * hands.wrists)
     contact_maps = combine(lambda values: values.gather(2, twins.expand_as(values)), contact_maps)
-    floor = full_pose(surface.joints, clip).positions[..., 2].amin(1).clamp(max=0)
     joints = surface.joints.expand(len(chosen), -1, -1)
-    flat = Excerpts(clip, joints, touches, _rests(surface, clip, floor), floor, hands, contact_maps)
+    flat = Excerpts(clip, joints, _strongest(touches), floor, hands, contact_maps)
     return [combine(lambda value: value.unflatten(0, (-1, FRAMES)), flat)]
 
 
-def _rests(surface: Surface, clip: MotionTensors, floor: Tensor) -> Touches:
-    """The strongest of those that last through an excerpt."""
-    on_floor = detect_world_touches(surface, clip, (Floor(floor, False), OwnBody()), [False] * 2, 1e-3, stand_in=True)[
-        0
-    ]
-    touches = concatenate([on_floor, limbs_by_frame(surface, clip, stand_in=True)], 1)
-    lasting = touches.strength.unflatten(0, (-1, FRAMES)).amin(1).repeat_interleave(FRAMES, 0)
-    strongest = lasting.topk(SLOTS).indices
-    return combine(lambda values: pick(values, strongest), replace(touches, strength=lasting, nearness=lasting))
+def _strongest(touches: Touches) -> Touches:
+    """In each excerpt. A rest counts only as far as it lasts through it."""
+
+    def through_excerpt(values: Tensor, reduce: Callable[[Tensor, int], Tensor]) -> Tensor:
+        return reduce(values.unflatten(0, (-1, FRAMES)), 1).repeat_interleave(FRAMES, 0)
+
+    by_hand, lasting = touches.hand_on_body, through_excerpt(touches.strength, torch.amin)
+    says = (
+        through_excerpt(touches.strength + touches.nearness, torch.amax).where(by_hand, -1),
+        lasting.where(~by_hand, -1),
+    )
+    chosen = torch.cat([each.topk(SLOTS).indices for each in says], 1)
+    strength, nearness = (each.where(by_hand, lasting) for each in (touches.strength, touches.nearness))
+    return combine(lambda values: pick(values, chosen), replace(touches, strength=strength, nearness=nearness))
 
 
 def _ground(character: Character, motion: Motion) -> None:
@@ -122,10 +126,12 @@ def _ground(character: Character, motion: Motion) -> None:
 
 def sampling_odds(excerpts: Excerpts) -> Tensor:
     """[E] favours touches that are rarer than hands hanging by the thighs, hands that meet, rests and crossed legs."""
-    by_part = excerpts.touches.strength.amax(2).mean(1)
-    rarity = (by_part.mean(0) + 0.02).rsqrt()
-    rests = excerpts.rests.strength[:, 0]
-    on_body = (rests * (excerpts.rests.obstacle[:, 0] == OWN_BODY)).amax(1)
+    hands = combine(lambda values: values[:, :, :SLOTS], excerpts.touches)
+    others = combine(lambda values: values[:, :, SLOTS:], excerpts.touches)
+    by_part = hands.strength.new_zeros(len(hands.strength), FRAMES, len(PARTS))
+    by_part = by_part.scatter_reduce(2, hands.label, hands.strength, "amax").mean(1)
+    rarity, rests = (by_part.mean(0) + 0.02).rsqrt(), others.strength[:, 0]
+    on_body = (rests * (others.obstacle[:, 0] == OWN_BODY)).amax(1)
     return 1 + 0.9 * (by_part * rarity).amax(1) + 2 * by_part[:, list(HANDS)].amax(1) + rests.amax(1) + on_body
 
 

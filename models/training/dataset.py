@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from camr_blender.errors import RetargetError
-from camr_blender.solver.contacts.hand_touches import ContactMaps
+from camr_blender.solver.contacts.detection import ContactMaps
 from camr_blender.solver.contacts.touches import Touches
 from camr_blender.solver.geometry.hands import HandShapes
 from camr_blender.solver.geometry.kinematics import MotionTensors

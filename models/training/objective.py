@@ -15,16 +15,18 @@ from camr_blender.solver.geometry.kinematics import MotionTensors, Pose, correct
 from camr_blender.solver.geometry.obstacles import Floor, OwnBody
 from camr_blender.solver.geometry.surface import Surface
 from camr_blender.solver.learned.demands import measure_demands
-from camr_blender.solver.learned.network import Network, Trace, frame_features
+from camr_blender.solver.learned.network import Network, Trace, frame_features, touch_features
 from camr_blender.solver.maths.tensors import combine, concatenate, moved, take, tensor
 from camr_blender.solver.optimise.residuals import follow, joined, residual_cost
-from camr_blender.solver.plan.source_analysis import track_feet
+from camr_blender.solver.plan.source_analysis import feet_of, tracked
+from camr_blender.solver.terms.arm_order import arm_order
+from camr_blender.solver.terms.crossing import limb_order
 from camr_blender.solver.terms.energy import find_residuals
 from camr_blender.solver.terms.footholds import Feet, FootPlan, foothold_residuals, plan_feet
 from camr_blender.solver.terms.joint_limits import hinge_axes
 from camr_blender.solver.terms.posture import posture_cost, roughness_cost
-from camr_blender.solver.terms.problem import Body, Problem, plain_problem
-from camr_blender.solver.terms.world import World, carry_touches
+from camr_blender.solver.terms.problem import Body, Problem
+from camr_blender.solver.terms.world import World
 
 from .clips import FRAMES, RATE, Excerpts, leg_lengths, usual_performer
 
@@ -66,22 +68,16 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
     spans = [slice(at, at + FRAMES) for at in range(0, len(joints), FRAMES)]
     excerpts_by_body = [(bodies[rows.start // share], rows) for rows in spans]
     hinges = torch.cat([hinge_axes(take(copy, rows)) for rows in spans])
-    floor, rests = (
-        flat.floor,
-        concatenate([carry_touches(take(flat.rests, rows), body.surface, {}) for body, rows in performed]),
-    )
+    floor, touches = flat.floor, touch_features(flat.touches)
     excerpt_features = [
-        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), take(goals, rows), RATE)
+        frame_features(take(flat.clip, rows), take(source, rows), take(copied, rows), touches[rows], RATE)
         for rows in spans
     ]
     motion, pose = (torch.cat(column) for column in zip(*excerpt_features, strict=True))
     gestures = concatenate([_gestures(take(flat, rows), body.surface) for body, rows in excerpts_by_body])
-    problem = replace(
-        plain_problem(source, copy, copied, goals, hinges, floor),
-        gestures=gestures,
-        world=World((Floor(floor, False), OwnBody()), rests, None),
-    )
-    feet = concatenate([track_feet(body.surface, take(copy, rows)) for body, rows in performed])
+    orders, world = (arm_order(source), limb_order(source)), World((Floor(floor, False), OwnBody()), None)
+    problem = Problem(copy, copied, goals, hinges, floor, *orders, None, gestures, world)
+    feet = concatenate([tracked(feet_of, body.surface, take(copy, rows)) for body, rows in performed])
     plan = _plan_feet(flat.joints, source, feet, floor, random)
     demands = torch.cat([measure_demands(body, take(problem, rows), take(plan, rows)) for body, rows in performed])
     return Batch(bodies, problem, joints, plan, motion, pose, demands)
@@ -89,8 +85,8 @@ def make_batch(excerpts: Excerpts, bodies: list[Body], random: np.random.Generat
 
 def _gestures(excerpt: Excerpts, surface: Surface) -> Gestures:
     ours = hand_shapes(surface, full_pose(surface.joints, excerpt.clip))
-    imposed, performer = excerpt.touches.gap < 0, moved(usual_performer(), surface.joints.device)
-    return carry_gestures(performer, excerpt.hands, excerpt.touches, imposed, excerpt.contact_maps, surface, ours, RATE)
+    performer = moved(usual_performer(), surface.joints.device)
+    return carry_gestures(performer, excerpt.hands, excerpt.touches, excerpt.contact_maps, surface, ours, RATE)
 
 
 def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random: np.random.Generator) -> FootPlan:

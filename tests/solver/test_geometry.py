@@ -9,15 +9,13 @@ from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.sampling import SLICES
 from camr_blender.humanoid.skeleton import JOINT, PART, TO_BODY_JOINTS, TO_PARTS
 from camr_blender.solver.contacts.contact_list import list_contacts
-from camr_blender.solver.contacts.hand_touches import detect_hand_touches
 from camr_blender.solver.geometry.correspondence import describe_places, find_places, match_vertices
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
-from camr_blender.solver.geometry.obstacles import OwnBody
 from camr_blender.solver.geometry.proximity import clearance
 from camr_blender.solver.geometry.surface import pose_surface, reference_pose
-from camr_blender.solver.maths.tensors import combine
 from camr_blender.solver.paper.triangles import Groups, intersecting
 from camr_blender.solver.paper.vertex_contacts import detect_vertex_contacts
+from camr_blender.solver.plan.source_analysis import analyse_source
 from camr_blender.solver.terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from tests.bodies import body, bulky, prepared, routine, with_joint
 
@@ -79,8 +77,8 @@ def test_geodesics_go_round_the_body():
 
 
 def test_the_routines_contacts_are_found():
-    touches = detect_hand_touches(surface_of(body()), MotionTensors.of(routine(), CPU), 30, stand_in=False)[0]
-    contacts = list_contacts(combine(lambda each: each.flatten(1, 2), touches), [OwnBody()] * 2, 30)
+    source = analyse_source(prepared(body()), MotionTensors.of(routine(), CPU), 30, stand_in=False)
+    contacts = list_contacts(source.touches, source.obstacles, 30)
 
     def at(frame):
         return {(c.hand, c.part) for c in contacts if c.first <= frame <= c.last}

@@ -27,11 +27,12 @@ from camr_blender.solver.optimise.residuals import follow, residual_cost
 from camr_blender.solver.paper import terms as paper_terms
 from camr_blender.solver.paper.cone_field import cone_field, cones_of, interpenetration_term
 from camr_blender.solver.paper.triangles import edges_cross
-from camr_blender.solver.plan.source_analysis import analyse_source, make_problem
+from camr_blender.solver.plan.scene_analysis import analyse_scene
+from camr_blender.solver.plan.state import copied_state
 from camr_blender.solver.terms.energy import find_residuals
 from camr_blender.solver.terms.jacobians import residual_jacobian, turn_axes
 from camr_blender.solver.terms.posture import roughness_cost
-from tests.bodies import body, bulky, prepared, random_motion, routine
+from tests.bodies import body, prepared, random_motion, routine, solve_request
 
 CPU = torch.device("cpu")
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -84,10 +85,9 @@ def test_nearest_of_agrees_with_brute_force(seed):
 
 @pytest.fixture(scope="module")
 def problem():
-    source, target = prepared(body()), prepared(bulky())
-    motion = routine(np.array([84, 130, 172]))
-    copy = MotionTensors.of(numpy_pose.copy_rotations(body(), motion, bulky()), CPU)
-    return target, make_problem(analyse_source(source.surface, MotionTensors.of(motion, CPU), 1.0, False), target, copy)
+    request = solve_request(motion=replace(routine(np.array([84, 130, 172])), fps=1.0))
+    target = copied_state(analyse_scene(request, CPU)).turn_of(0)
+    return target.body, target.problem
 
 
 @seeds

@@ -36,7 +36,7 @@ def test_the_log_changes_nothing_and_shows_the_energy_falling():
     quiet, verbose = uncached(HIPS), uncached(HIPS, verbose=True)
     assert "steps" not in quiet.figures and np.array_equal(quiet.motion.rotations, verbose.motion.rotations)
     first, second = (energy for _, energy in steps_of(verbose)[:2])
-    assert second < first and any("hand_contacts" in line for line in verbose.figures["steps"])
+    assert second < first and any("touches" in line for line in verbose.figures["steps"])
 
 
 def test_a_step_that_raises_the_energy_is_not_taken(monkeypatch):

@@ -58,7 +58,7 @@ def folded_arms():
 
 # Where each term has work to do.
 SITUATIONS = [
-    (lambda: on_hips(bulky()), [e.arm_penetration, e.hand_contacts, e.joint_limits, e.footholds, e.loose_footholds]),
+    (lambda: on_hips(bulky()), [e.arm_penetration, e.touches, e.joint_limits, e.footholds, e.loose_footholds]),
     (lambda: on_hips(body()), [e.contact_map]),
     (lambda: solve_request(motion=prayer()), [e.relative_hand_pose]),
     (folded_arms, [e.arm_order]),
@@ -77,7 +77,7 @@ def test_every_term_has_a_situation():
 def test_the_jacobian_foretells_the_cost(scene, situation, terms):
     target = copied_state(analyse_scene(situation(), torch.device("cpu"))).turn_of(0)
     plan_resting_palms(target)
-    problem, joints = target.posed_problem, torch.arange(ROOT)
+    problem, joints = target.planned_problem, torch.arange(ROOT)
     correction = 0.03 * torch.randn(len(problem.floor), ROOT + 1, 3, generator=torch.Generator().manual_seed(0))
     for term in terms:
 

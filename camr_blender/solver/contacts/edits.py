@@ -9,8 +9,8 @@ from torch import Tensor
 
 from ...contact import Contact
 from ...errors import RetargetError
-from ...humanoid.sampling import PART_OF_SAMPLE, SLICES
-from ...humanoid.skeleton import PART, PARTS, limb_of
+from ...humanoid.sampling import CLUSTERS, PART_OF_SAMPLE, SLICES
+from ...humanoid.skeleton import PART, limb_of
 from ...humanoid.types import Array
 from ..geometry.correspondence import describe_places
 from ..geometry.kinematics import MotionTensors, full_pose
@@ -19,9 +19,8 @@ from ..geometry.proximity import FAR
 from ..geometry.surface import Surface, pose_surface
 from ..maths.tensors import combine, concatenate, constant, length, take, tensor
 from .contact_list import PAUSE_SECONDS, labels_of, slots_of
-from .hand_touches import HAND_SLOTS
-from .touches import HANDS, Touches, touching
-from .world_touches import CLUSTERS, NEARBY, Proximity
+from .searches import Proximity
+from .touches import HANDS, NEARBY, Touches, touching
 
 FADE_SECONDS = 0.2
 PALM = (0.0, 0.0, -0.8, 0.0, 0.0, -1.0)  # as a described place on the hand
@@ -39,7 +38,7 @@ class Editing:
 
 
 def apply_edits(original: Touches, edits: list[Contact], on: Editing) -> Touches:
-    """The first slots are the hands' on their own body, one for each part. Any other edit gets a new slot."""
+    """What an edit changes is released, and what it asks for gets a new slot."""
     touches = combine(torch.clone, original)
     # Two hands that touch are one contact, which is listed from both sides.
     joined = [edit for edit in edits if edit.is_hand_on_body and PART[edit.part] in HANDS]
@@ -78,18 +77,13 @@ def _overlap(first: Contact, second: Contact) -> bool:
     return first.title == second.title and first.first <= second.last and second.first <= first.last
 
 
-def _own_slots(edit: Contact) -> slice:
-    start = HANDS.index(PART[edit.hand]) * len(PARTS)
-    return slice(start, start + len(PARTS))
-
-
 def _release(touches: Touches, edit: Contact, detected: tuple[int, int], on: Editing) -> None:
     """Removes a detected contact with its approach, and the lesser touches of a hand that came with it."""
     reach = round(PAUSE_SECONDS * on.fps / 2)
     frames = slice(max(detected[0] - reach, 0), max(detected[1] + reach + 1, 0))
     kept = ~slots_of(edit, touches, on.obstacles)[frames]
-    if edit.is_hand_on_body:
-        kept[:, _own_slots(edit)] &= (touches.strength[frames, _own_slots(edit)] > 0.5).any(0)
+    lesser = (touches.part == PART[edit.hand]) & touches.hand_on_body & edit.is_hand_on_body
+    kept &= ~lesser[frames] | (touches.strength[frames] > 0.5).any(0)
     for values in (touches.strength, touches.nearness):
         values[frames] *= kept
 
@@ -103,19 +97,17 @@ def _held(touches: Touches, original: Touches, edit: Contact, first: int, last: 
     state = known or _nearest(edit, (first + last) // 2, on)
     if edit.place is not None:
         state = _at_place(state, edit, on.target)
-    if PART[edit.hand] in HANDS and (not known or (edit.place is not None and edit.is_hand_on_body)):
-        for values in (touches.strength, touches.nearness):  # the user's choice outranks what else the hand was near
-            values[rows, _own_slots(edit)] *= (1 - ease)[:, None]
-    if edit.is_hand_on_body:
-        slot = _own_slots(edit).start + int(state.label.flatten()[0])
-    else:
-        slot, empty = touches.gap.shape[1], combine(lambda values: torch.zeros_like(values[:, :1]), touches)
-        touches = concatenate([touches, replace(empty, part=empty.part + PART[edit.hand])], 1)
-    nearness = min(edit.strength, 1) * ease * (state.nearness if slot < HAND_SLOTS else 1)
+    if not known or (edit.place is not None and edit.is_on_own_body):  # this outranks what else a hand was near
+        own = (touches.part == PART[edit.hand]) & touches.hand_on_body
+        for values in (touches.strength, touches.nearness):
+            values[rows] *= 1 - ease[:, None] * own[rows]
+    nearness = min(edit.strength, 1) * ease * (state.nearness if edit.is_hand_on_body else 1)
     state = replace(state, strength=edit.strength * ease * state.strength, nearness=nearness)
-    for values, value in zip(vars(touches).values(), vars(state).values(), strict=True):
-        values[rows, slot] = value
-    return touches
+    slot = combine(lambda values: torch.zeros_like(values[:, :1]), touches)
+    slot = replace(slot, part=slot.part + PART[edit.hand], gap=slot.gap + FAR)
+    for values, value in zip(vars(slot).values(), vars(state).values(), strict=True):
+        values[rows, 0] = value
+    return concatenate([touches, slot], 1)
 
 
 def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
@@ -125,6 +117,7 @@ def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
     distances = length(target.bound - target.bound.new_tensor(edit.place))
     sample = int(distances.masked_fill(~tensor(allowed, distances.device), torch.inf).argmin())
     place = describe_places(target)[sample]
+    state = replace(state, tolerance=0 * state.tolerance, imposed=torch.ones_like(state.imposed))
     if edit.is_on_own_body:
         return replace(state, place=place, label=0 * state.label + int(PART_OF_SAMPLE[sample]))
     return replace(state, effector_point=place)
@@ -180,4 +173,6 @@ def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
         )
     _, place, effector_point, numbers = min(choices, key=lambda choice: choice[0])
     one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers, points.device)
-    return Touches(one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one)
+    return Touches(
+        one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one, 0 * one, one > 0
+    )

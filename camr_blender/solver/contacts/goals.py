@@ -1,63 +1,83 @@
 """The source's touches, carried over to the target's surface."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import Enum
 
+import torch
 from torch import Tensor
 
 from ..geometry.correspondence import find_places
+from ..geometry.obstacles import Places
 from ..geometry.surface import Surface
-from ..maths.tensors import combine, indices, pick
-from .hand_touches import NEARBY
-from .touches import HANDS, Touches
+from ..maths.tensors import constant, length, mixed
+from .touches import FLOOR, OWN_BODY, Touches
 
-PER_HAND = 3  # parts that one hand can attend to at once
-SLOT_HANDS = tuple(hand for hand in HANDS for _ in range(PER_HAND))
-PATCH_SAMPLES = 24
-BLEND_SAMPLES = 8
+PATCH_SAMPLES, BLEND_SAMPLES = 24, 8
+PATCH_RADIUS = 6.0  # cm round a hand's place on its own body within which any touch will do
+
+
+class Hold(Enum):
+    """How a kind of touch keeps to its place along the surface.
+
+    The cm that it may lie beside it; the weight beyond that; and the share of this that is left while merely near.
+    """
+
+    HAND_ON_BODY = 1.5, 2.5, 0.0
+    HAND_ON_HAND = 1.5, 2.5, 1.0  # or long arms would cross them between two claps
+    LIMB_ON_BODY = 5.0, 0.6, 0.25
+    ON_FLOOR = 1e6, 1.0, 0.25
+    ON_SCENERY = 7.0, 0.5, 0.25
+    FOOTHOLD = 3.0, 1.5, 0.25
+    HANDHOLD = 5.0, 2.5, 0.25
+    ON_PROP_OR_PARTNER = 1.5, 6.0, 0.25
 
 
 @dataclass(frozen=True)
 class Goals:
-    """Six slots a frame: the left hand's three strongest touches, then the right's."""
+    """Every tensor starts with [F, S]."""
 
-    part: Tensor  # [F, 6]
-    strength: Tensor  # [F, 6]
-    nearness: Tensor  # [F, 6]
-    gap: Tensor  # [F, 6] cm, as in the source
-    lift: Tensor  # [F, 6] cm, as in the source
-    described: Tensor  # [F, 6, 6] the place, independent of the body
-    patch: Tensor  # [F, 6, PATCH_SAMPLES] samples round the place, nearest first
-    place_mix: Tensor  # [F, 6, BLEND_SAMPLES] weights of the patch's first samples, which blend to the place
-    effector_point: Tensor  # [F, 6, BLEND_SAMPLES] samples of the hand
-    effector_point_mix: Tensor  # [F, 6, BLEND_SAMPLES]
+    touches: Touches
+    places: Places
+    effector_points: Places
+    patch: Tensor  # [F, S, PATCH_SAMPLES] samples round a place on the own body
+    influence: Tensor  # [F, S, 22] skin weights of the effector point, minus those of a place on the own body
+    hold: Tensor  # [F, S, 3] as a `Hold` has them; zero where something else holds the part
 
-    @property
-    def on_hand(self) -> Tensor:
-        """[F, 6] whether the touched part is the other hand."""
-        return (self.part == HANDS[0]) | (self.part == HANDS[1])
+    def held(self, where: Tensor, hold: Hold) -> "Goals":
+        return replace(self, hold=constant(hold.value, where).where(where[..., None], self.hold))
+
+    def weakened(self, share: Tensor | float) -> "Goals":
+        return replace(self, touches=self.touches.weakened(share))
 
 
-def make_goals(touches: Touches, target: Surface) -> Goals:
-    strongest = (touches.strength - touches.gap / NEARBY).topk(PER_HAND, dim=2).indices
-    slots = combine(
-        lambda value: pick(value.flatten(0, 1), strongest.flatten(0, 1)).view(
-            len(value), len(SLOT_HANDS), *value.shape[3:]
-        ),
-        touches,
+def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface] = {}) -> Goals:
+    """`partners` are by their place among the obstacles. Only the floor and the own body get a hold."""
+    live, on_own = touches.nearness + touches.strength > 0, touches.obstacle == OWN_BODY
+    effector = _locate(target, touches.part, touches.effector_point, live, BLEND_SAMPLES)
+    patch, mix = _locate(target, touches.label, touches.place, live & on_own, PATCH_SAMPLES)
+    samples, at_rest = patch[..., :BLEND_SAMPLES].clone(), target.points[patch]
+    beside = length(at_rest - mixed(at_rest[:, :, :BLEND_SAMPLES], mix)[:, :, None])
+    patch = patch.where((beside <= PATCH_RADIUS) | ~touches.hand_on_body[..., None], patch[..., :1])
+    influence = mixed(target.weights[effector[0]], effector[1]) - mixed(
+        target.weights[samples], mix * on_own[..., None]
     )
-    parts = strongest.flatten(1)
-    live = (slots.nearness > 0).flatten().nonzero()[:, 0]
-    patch = locate(target, parts, slots.place, live, PATCH_SAMPLES)
-    effector_point = locate(
-        target, indices(SLOT_HANDS, parts).expand_as(parts), slots.effector_point, live, BLEND_SAMPLES
-    )
-    return Goals(parts, slots.strength, slots.nearness, slots.gap, slots.lift, slots.place, *patch, *effector_point)
+    for number, surface in partners.items():
+        here = live & (touches.obstacle == number)
+        samples[here], mix[here] = (
+            each[here] for each in _locate(surface, touches.label, touches.place, here, BLEND_SAMPLES)
+        )
+    places, effector_points = Places(touches.place, samples, mix), Places(touches.effector_point, *effector)
+    goals = Goals(touches, places, effector_points, patch, influence, torch.zeros_like(touches.tolerance))
+    goals = goals.held(touches.obstacle == FLOOR, Hold.ON_FLOOR).held(on_own, Hold.LIMB_ON_BODY)
+    return goals.held(touches.hand_on_body, Hold.HAND_ON_BODY).held(touches.between_hands, Hold.HAND_ON_HAND)
 
 
-def locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The samples round [F, S] described places, and a mix of the first few. `live` indexes the places that matter."""
-    samples, mix = parts.new_zeros(parts.numel(), count), places.new_ones(parts.numel(), BLEND_SAMPLES)
-    samples[live], squared = find_places(surface, parts.flatten()[live], places.flatten(0, 1)[live], count)
+def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The samples round [F, S] described places, and a mix of the first few. Only the `live` ones matter."""
+    samples, mix = parts.new_zeros(*parts.shape, count), places.new_ones(*parts.shape, BLEND_SAMPLES)
+    at = live.nonzero().unbind(1)
+    samples[at], squared = find_places(surface, parts[at], places[at], count)
     # The weights reach zero at the last sample, so the place glides as samples come and go.
-    mix[live] = (squared[:, BLEND_SAMPLES - 1, None] - squared[:, :BLEND_SAMPLES]).square() + 1e-9
-    return samples.unflatten(0, parts.shape), (mix / mix.sum(-1, keepdim=True)).unflatten(0, parts.shape)
+    mix[at] = (squared[:, BLEND_SAMPLES - 1, None] - squared[:, :BLEND_SAMPLES]).square() + 1e-9
+    return samples, mix / mix.sum(-1, keepdim=True)

@@ -4,18 +4,22 @@ Every character has the same list of obstacles: the floor, its own body, the sce
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import PART, SIDES
+from ...humanoid.skeleton import PART, both_parts
+from ..geometry.proximity import FAR
 from ..maths.tensors import combine, indices
 
 FLOOR, OWN_BODY, FIRST_THING = 0, 1, 2  # among the obstacles
-TOUCHING = 1.2  # cm; a part this near is in contact
+# In cm: a part this near is in contact; by this the contact has faded out; within this it keeps to the same side.
+TOUCHING, RELEASED, NEARBY = 1.2, 5.0, 14.0
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin
-HANDS, FEET_PARTS = (tuple(PART[f"{name}.{side}"] for side in SIDES) for name in ("hand", "foot"))
+STEADY_SECONDS = 0.05  # over which what is found of a touch is smoothed
+HANDS, FEET_PARTS = both_parts("hand"), both_parts("foot")
+LOWER_ARMS = HANDS + both_parts("forearm")
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,35 @@ class Touches:
     strength: Tensor  # from 0 to 1
     nearness: Tensor  # like strength, but fading out further off
     gap: Tensor  # cm between the nearest points
-    lift: Tensor  # cm from the place up to the spot
+    lift: Tensor  # cm from the place up to the effector point
     place: Tensor  # [F, S, 6] on the obstacle
     effector_point: Tensor  # [F, S, 6] on the part
     part: Tensor
     obstacle: Tensor
     label: Tensor  # which of the obstacle's meshes or parts
     upward: Tensor  # the vertical part of the normal at the place
+    tolerance: Tensor  # [F, S, 3] cm by which the source itself misses its gap, its lift and its place
+    imposed: Tensor  # bool: the user chose this touch, and the source does not make it
+
+    @property
+    def hand_on_body(self) -> Tensor:
+        return slots_on(HANDS, self) & (self.obstacle == OWN_BODY)
+
+    @property
+    def between_hands(self) -> Tensor:
+        return self.hand_on_body & ((self.label == HANDS[0]) | (self.label == HANDS[1]))
+
+    @property
+    def gap_between_hands(self) -> Tensor:
+        """[F]"""
+        return self.gap.where(self.between_hands, FAR).amin(1)
+
+    def of_hands(self, values: Tensor) -> Tensor:
+        """[F, 2] the greatest of the [F, S] values among each hand's touches of the own body."""
+        return by_part(values * self.hand_on_body, self, HANDS)
+
+    def weakened(self, share: Tensor | float) -> "Touches":
+        return replace(self, strength=self.strength * share, nearness=self.nearness * share)
 
 
 def touching(touches: Touches) -> Tensor:

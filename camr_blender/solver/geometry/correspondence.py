@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from ...humanoid.pose import blend_skin
-from ...humanoid.sampling import PART_OF_SAMPLE, SLICES
+from ...humanoid.sampling import CLUSTERS, PART_OF_SAMPLE, SLICES
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
 from ..maths.tensors import indices
@@ -37,6 +37,12 @@ def describe_places(surface: Surface) -> Tensor:
     """
     centres, sizes = surface.bulk[indices(_PART_OF_SAMPLE, surface.bulk)].unbind(1)
     return torch.cat([(surface.points - centres) / sizes, surface.normals], 1)
+
+
+def twin_clusters(source: Surface, target: Surface) -> Tensor:
+    """[C] for each of the target's clusters, the source's at the same place."""
+    theirs, ours = (describe_places(each)[each.clusters].mean(1) for each in (source, target))
+    return torch.cat([torch.cdist(ours[part], theirs[part]).argmin(1) + part.start for part in CLUSTERS])
 
 
 def find_places(surface: Surface, parts: Tensor, places: Tensor, count: int) -> tuple[Tensor, Tensor]:

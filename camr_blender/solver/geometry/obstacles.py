@@ -168,10 +168,15 @@ class Partner:
 
 
 class OwnBody:
-    """It is whichever body is being posed, and `collision` keeps limbs out of it."""
+    """It is whichever body is being posed, and `terms.penetration` keeps limbs out of it."""
 
 
 Obstacle = Floor | OwnBody | Rigid | Partner
+
+
+def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
+    """For each obstacle, and then for none."""
+    return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
 
 
 def inside_body(

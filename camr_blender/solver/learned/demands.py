@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, LEG, PARENTS, both
+from ..contacts.touches import OWN_BODY
 from ..geometry.kinematics import Pose, carried_by, full_pose
 from ..maths.tensors import concatenate, dot, indices
 from ..optimise.residuals import Residuals
@@ -34,14 +35,15 @@ SHORTEST_LEVER = 8.0  # cm
 def measure_demands(body: Body, problem: Problem, plan: FootPlan) -> Tensor:
     """[F, 511] the pulls of penetration, of surfaces that are nearly touched, of contacts and of the feet's pins."""
     pose = full_pose(body.surface.joints, problem.copy)
-    at = Search(body, problem, pose, WHOLE_BODY, Tuning(), feeling=False)
-    posed, wanted = at.posed, at.contacts
+    on_floor = problem.world and replace(problem.world, source=None)  # it was trained without things
+    goals = problem.goals.weakened(problem.goals.touches.obstacle <= OWN_BODY)
+    at = Search(body, replace(problem, goals=goals, world=on_floor), pose, WHOLE_BODY, Tuning(), feeling=False)
     sunk = concatenate([each for term in _PENETRATION for each in term(at)], 1)
+    wanted = touch_residuals(body.surface, at.posed, goals.weakened(problem.unclasped), at.reaching, 0.0)
+    del wanted[1]  # it only damps steps
     if problem.gestures:
-        wanted = concatenate([wanted, hand_pose_residuals(problem.gestures.hand_pose, posed.pose, 0.0)], 1)
-    if problem.world:
-        wanted = concatenate([wanted, touch_residuals(body.surface, posed, problem.world, None, None)], 1)
-    return demands_of(sunk, wanted, foothold_residuals(plan, pose, 1.0), pose)
+        wanted.append(hand_pose_residuals(problem.gestures.hand_pose, pose, 0.0))
+    return demands_of(sunk, concatenate(wanted, 1), foothold_residuals(plan, pose, 1.0), pose)
 
 
 def demands_of(sunk: Residuals, wanted: Residuals, pins: Residuals, pose: Pose) -> Tensor:
@@ -67,11 +69,9 @@ def joint_pulls(residuals: Residuals, pose: Pose) -> Tensor:
     sums = carried.abs() @ (weight[..., None] * moments)
     total = sums[..., 0] + FAINT
     # Σ weight · ‖point − pivot‖², expanded so that no [F, L, 22, 3] tensor is needed.
-    temporal = sums[..., 1] - 2 * dot(pivots, sums[..., 2:]) + sums[..., 0] * dot(pivots, pivots)
+    spread = sums[..., 1] - 2 * dot(pivots, sums[..., 2:]) + sums[..., 0] * dot(pivots, pivots)
     shift = force / (SHIFT_UNIT * total)[..., None]
-    turn = (moment - torch.linalg.cross(pivots, force)) / (TURN_UNIT * (temporal + SHORTEST_LEVER**2 * total))[
-        ..., None
-    ]
+    turn = (moment - torch.linalg.cross(pivots, force)) / (TURN_UNIT * (spread + SHORTEST_LEVER**2 * total))[..., None]
 
     frames = pose.rotations[:, indices([0, *PARENTS[1:BODY_JOINTS]], depth)]
     return torch.cat([(torch.stack([shift, turn], 2) @ frames).flatten(2), (total / FAINT).log()[..., None] / 3], -1)

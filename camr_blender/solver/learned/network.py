@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..contacts.goals import PER_HAND, Goals
+from ..contacts.touches import HANDS, Touches
 from ..geometry.kinematics import MotionTensors, Pose, rotate, to_vector
 from ..geometry.surface import Surface
 from ..maths.tensors import indices, unit
@@ -47,16 +47,22 @@ def _pose_features(pose: Pose, fps: float) -> Tensor:
     return (vectors @ pose.rotations[:, 0]).flatten(1)
 
 
+def touch_features(touches: Touches) -> Tensor:
+    """[F, 34] which parts of its own body each hand is on, and where."""
+    own = touches.hand_on_body
+    what = torch.cat([nn.functional.one_hot(touches.label * own, len(PARTS)), touches.place[..., :3]], -1)
+    sides = touches.part[:, None] == indices(HANDS, own)[:, None]
+    return ((sides * (own * (0.7 * touches.strength + 0.3 * touches.nearness))[:, None]) @ what).flatten(1)
+
+
 def frame_features(
-    source: MotionTensors, source_pose: Pose, copied: Pose, goals: Goals, fps: float
+    source: MotionTensors, source_pose: Pose, copied: Pose, touches: Tensor, fps: float
 ) -> tuple[Tensor, Tensor]:
     """Inputs of the encoder (the source's motion and touches) and of the decoder (the copied pose)."""
     rotations = source.rotations[:, :BODY_JOINTS] - torch.eye(3, device=source.root.device)
     # Of the hips' rotation only the direction of gravity matters, never the heading.
     gravity = source.rotations[:, 0, 2].repeat(1, 3)
-    touches = torch.cat([nn.functional.one_hot(goals.part, len(PARTS)), goals.described[..., :3]], -1)
-    touches = (touches * (0.7 * goals.strength + 0.3 * goals.nearness)[..., None]).unflatten(1, (2, PER_HAND)).sum(2)
-    motion = [gravity, rotations[:, 1:].flatten(1), _pose_features(source_pose, fps), touches.flatten(1)]
+    motion = [gravity, rotations[:, 1:].flatten(1), _pose_features(source_pose, fps), touches]
     return torch.cat(motion, 1), _pose_features(copied, fps)
 
 

@@ -12,7 +12,7 @@ from ..terms.problem import Body, Problem, movable_rows
 from ..terms.temporal import UPPER
 from .demands import measure_demands
 from .eso import EncoderSpace
-from .network import HIDDEN, Network, Trace, frame_features
+from .network import HIDDEN, Network, Trace, frame_features, touch_features
 
 WARM_UP_FRAMES = 2
 
@@ -23,7 +23,8 @@ def run_network(
 ) -> Trace:
     """One pass over the knots. The first is repeated beforehand, so that the state has settled when the clip starts."""
     knots = knot_frames(len(problem.floor), problem.floor.device)
-    features = take(frame_features(source.clip, source.pose, problem.copied, problem.goals, fps), knots)
+    touches = touch_features(problem.goals.touches)
+    features = take(frame_features(source.clip, source.pose, problem.copied, touches, fps), knots)
     problem, plan = take((problem, plan), knots)
     demands = by_frames(lambda span: measure_demands(body, take(problem, span), take(plan, span)), len(knots))
     frames = torch.arange(-WARM_UP_FRAMES, len(knots), device=knots.device).clamp(min=0)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from ...humanoid.skeleton import PARTS
 from ...humanoid.types import Array
-from ..contacts.goals import PER_HAND, Goals
 from ..geometry.kinematics import MotionTensors
 from ..learned.demands import demands_of
 from ..learned.network import HIDDEN, Network, frame_features
@@ -19,15 +20,13 @@ from .touches import Touch
 _DEMANDING = terms.APART, (terms.hand_contacts, terms.relative_hand_pose, terms.touches), (terms.planted_feet,)
 
 
-def _goals(touches: list[Touch]) -> Goals:
-    """Only the fields that the network is given."""
-    slots = np.zeros((1, 2 * PER_HAND, 9))
-    for side in range(2):
-        own = sorted((each for each in touches if each.side == side), key=lambda each: -each.say)
-        for slot, each in enumerate(own[:PER_HAND], side * PER_HAND):
-            slots[0, slot] = each.part, each.strength, each.nearness, *each.place
-    (part, strength, nearness), unused = tensor(slots[..., :3]).unbind(2), torch.empty(0)
-    return Goals(part.long(), strength, nearness, unused, unused, tensor(slots[..., 3:]), *4 * [unused])
+def _touch_features(touches: list[Touch]) -> Tensor:
+    """As `learned.network.touch_features`."""
+    features = np.zeros((2, len(PARTS) + 3))
+    for each in touches:
+        what = np.append(np.arange(len(PARTS)) == each.part, each.place[:3])
+        features[each.side] += (0.7 * each.strength + 0.3 * each.nearness) * what
+    return tensor(features.reshape(1, -1))
 
 
 def network_correction(network: Network, at: Search) -> Array:
@@ -35,7 +34,7 @@ def network_correction(network: Network, at: Search) -> Array:
     source, copied, none = at.wishes.source, at.wishes.copied.pose, np.zeros((1, ABOVE + 1), np.float32)
     found = [residuals_of(np.concatenate([none, *(rows for term in own for rows in term(at))])) for own in _DEMANDING]
     clip = MotionTensors(torch.from_numpy(source.local[None]), source.pose.positions[:, 0])
-    features = frame_features(clip, source.pose, copied, _goals(at.wishes.hands.touches), FPS)
+    features = frame_features(clip, source.pose, copied, _touch_features(at.wishes.hands.touches), FPS)
     given = *features, demands_of(found[0], found[1], found[2], copied), copied.rotations[:, 0]
     motion, pose, demands, hips = (each.expand(1 + WARM_UP_FRAMES, *each.shape) for each in given)
     shape = network.describe_bodies([at.body.surface])

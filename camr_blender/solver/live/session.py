@@ -12,7 +12,7 @@ from ...worker.requests import SolveRequest, StreamedPose
 from ..geometry.kinematics import PAIR, ROOT, MotionTensors
 from ..learned.weights import network_on
 from ..plan.body_cache import bodies_of
-from ..plan.relaxed_contacts import EASY_REACH, GESTURE, OUT_OF_REACH
+from ..plan.relaxed_contacts import relax_far_contacts
 from ..terms.joint_limits import hinge_axes
 from ..terms.temporal import STILL
 from . import terms
@@ -115,7 +115,7 @@ class LiveSolve:
         if any(term is terms.limb_crossing for term, _ in found):
             wishes.feet.give_way(Posed(self._target, corrected(wishes.copied, correction)).positions[PAIR["foot"]])
         ours, copied = (each.positions[PAIR["upper_arm"]] - each.positions[0] for each in (at.posed, wishes.copied))
-        strain = np.maximum(length(ours - copied) - EASY_REACH, 0)
-        effort = 1 - (1 - GESTURE) * smoothstep(at.shortfall + strain, *OUT_OF_REACH)
+        strain = np.maximum(length(ours - copied) - relax_far_contacts.lean, 0)
+        effort = relax_far_contacts.effort(torch.from_numpy(at.shortfall + strain)).numpy()
         wishes.effort[:] += (effort - wishes.effort) / max(RELAXING_SECONDS * fps, 1)
         return correction

@@ -9,8 +9,10 @@ from ...humanoid.sampling import PART_OF_SAMPLE, PROBES, SLICES
 from ...humanoid.types import Array
 from ...humanoid.vectors import length, smoothstep, softmin
 from ...worker.requests import SolveRequest, StreamedPose
-from ..contacts.touches import FEET_PARTS, STAND_IN_ERROR, TOUCHING
-from ..contacts.world_touches import CUFF, FOOTING, NEARBY, PASSING, RELEASED, TOUCHING_PARTS
+from ..contacts.detection import PASSING
+from ..contacts.searches import CUFF, TOUCHING_PARTS
+from ..contacts.supports import FOOTING
+from ..contacts.touches import FEET_PARTS, NEARBY, RELEASED, STAND_IN_ERROR, TOUCHING
 from ..geometry.proximity import FAR, PATCH_DEPTH
 from ..geometry.shapes import Shape
 from ..plan.things import build_pieces

@@ -10,18 +10,18 @@ from ...humanoid.sampling import PART_OF_SAMPLE, SLICES
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, both
 from ...humanoid.types import Array
 from ...humanoid.vectors import cross, dot, length, smoothstep, softmin
+from ..contacts.goals import PATCH_RADIUS, Hold
 from ..contacts.touches import HANDS
 from ..geometry.kinematics import PAIR
 from ..geometry.surface import PosedSurface
-from ..plan.targets import HANDHOLD, ON_SCENERY
 from ..terms import arm_order as order
 from ..terms import contact_map as lying
 from ..terms import crossing, footholds, penetration, world
-from ..terms import hand_contacts as contacts
 from ..terms import joint_limits as limits
 from ..terms import relative_hand_pose as clasping
-from ..terms import touches as resting
+from ..terms import touches as contacts
 from ..terms.penetration import LOOK_AHEAD
+from ..terms.reaching import EFFECTOR_POINT_PREFERENCE
 from .search import SHARPNESS, Search
 from .step import ABOVE, table, table_of
 from .surroundings import OF_PART, PROBED
@@ -132,7 +132,7 @@ def _reaching(at: Search, touch: Touch, strength: float, point: Array, mix: Arra
     """The hand, whose spot is at `point`, comes as near to the patch round its place as the source's did."""
     body, posed, own, hand = at.body, at.posed, SLICES[touch.part], SLICES[HANDS[touch.side]]
     beside = length(body.points[own] - mix @ body.points[own])
-    patch = own.start + np.flatnonzero(beside <= max(contacts.PATCH_RADIUS, beside.min()))
+    patch = own.start + np.flatnonzero(beside <= max(PATCH_RADIUS, beside.min()))
     points, centres = posed.points[hand] - point, posed.points[patch] - point
     nearest = patch[(dot(centres, centres) - 2 * points @ centres.T).argmin(1)]
     offsets, normals = posed.points[hand] - posed.points.take(nearest, 0), posed.normals.take(nearest, 0)
@@ -140,7 +140,7 @@ def _reaching(at: Search, touch: Touch, strength: float, point: Array, mix: Arra
     aside = offsets - height[:, None] * normals
     aside *= np.maximum(1 - 0.7 * body.radius[nearest] / length(aside), 0)[:, None]
     distances = length(offsets := (height - height.clip(-1, 0))[:, None] * normals + aside)
-    share = softmin(distances + contacts.EFFECTOR_POINT_PREFERENCE * length(points), PLAY)
+    share = softmin(distances + EFFECTOR_POINT_PREFERENCE * length(points), PLAY)
     way, short = share @ (offsets + 0.1 * normals), share @ distances - touch.gap - at.margin
     at.shortfall[touch.side] = max(at.shortfall[touch.side], short * (strength > 0.5))
     influence = share @ (body.weights[hand] - body.weights.take(nearest, 0))
@@ -150,6 +150,7 @@ def _reaching(at: Search, touch: Touch, strength: float, point: Array, mix: Arra
 
 
 def hand_contacts(at: Search) -> Iterator[Array]:
+    play, firmness, _ = Hold.HAND_ON_BODY.value
     for touch in at.wishes.hands.touches:
         free = 1 - at.wishes.hands.hold * (touch.part in HANDS or touch.part + 1 in HANDS)
         if free < 0.01 or not (touch.strength > 0.01 or touch.part in HANDS or at.margin):
@@ -162,9 +163,9 @@ def hand_contacts(at: Search) -> Iterator[Array]:
             yield _reaching(at, touch, free * touch.strength, point, mix)
         weight = max(touch.strength * at.wishes.effort[touch.side], touch.nearness * (touch.part in HANDS))
         offset, scale = point - place - (touch.lift + at.margin) * normal, contacts.PLACE_ROBUST_SCALE
-        weight *= SHARPNESS * contacts.PLACE_WEIGHT * free
-        yield _pulled(point, offset, own - other, contacts.PLACE_PLAY, weight, scale / SHARPNESS)
-        clear = dot(point - place, normal) - min(touch.lift, contacts.SIDE_LIFT) - (at.margin or -contacts.PLACE_PLAY)
+        weight *= SHARPNESS * firmness * free
+        yield _pulled(point, offset, own - other, play, weight, scale / SHARPNESS)
+        clear = dot(point - place, normal) - min(touch.lift, contacts.SIDE_LIFT) - (at.margin or -play)
         yield table(point, normal, own - other, clear[None], contacts.SIDE_WEIGHT * free * touch.nearness, scale)
 
 
@@ -207,16 +208,16 @@ def touches(at: Search) -> Iterator[Array]:
     """Rests on the floor and on scenery."""
     for rest in at.wishes.rests:
         own = PROBED[OF_PART[rest.part]]
-        distance, scale = at.posed.points[own, 2] - at.wishes.floor, resting.YIELDING * resting.TOUCH_ROBUST_SCALE
+        distance, scale = at.posed.points[own, 2] - at.wishes.floor, contacts.YIELDING * contacts.TOUCH_ROBUST_SCALE
         if rest.place is not None:
             (_, point, influence), place = _spot(at, rest.part, rest.effector_point), rest.place / at.wishes.size
-            play, weight = HANDHOLD if rest.part in HANDS else ON_SCENERY
-            yield _pulled(point, point - place, influence, play, weight * rest.strength, resting.PLACE_ROBUST_SCALE)
-            distance, scale = (at.posed.points[own] - place) @ rest.normal, resting.TOUCH_ROBUST_SCALE
+            play, weight, _ = (Hold.HANDHOLD if rest.part in HANDS else Hold.ON_SCENERY).value
+            yield _pulled(point, point - place, influence, play, weight * rest.strength, contacts.PLACE_ROBUST_SCALE)
+            distance, scale = (at.posed.points[own] - place) @ rest.normal, contacts.TOUCH_ROBUST_SCALE
         share = softmin(distance, PLAY)
         given = share @ at.posed.points[own], -rest.normal, share @ at.body.weights[own]
         yield table(
-            *given, np.array([rest.gap + PLAY - share @ distance]), resting.TOUCH_WEIGHT * rest.strength / 2, scale
+            *given, np.array([rest.gap + PLAY - share @ distance]), contacts.TOUCH_WEIGHT * rest.strength / 2, scale
         )
 
 

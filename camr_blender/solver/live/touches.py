@@ -7,9 +7,9 @@ import numpy as np
 from ...humanoid.skeleton import PARTS
 from ...humanoid.types import Array
 from ...humanoid.vectors import dot, length, smoothstep, softmin
-from ..contacts.hand_touches import ENTRY, NEARBY, RELEASED, STEADY_SECONDS, SUNKEN, TOUCHABLE
 from ..contacts.hands.gestures import DEEP_DISCOUNT, LYING, PALM_PREFERENCE, SUNK
-from ..contacts.touches import HANDS, STAND_IN_ERROR, TOUCHING
+from ..contacts.searches import ENTRY, PART_PAIRS, SUNKEN
+from ..contacts.touches import HANDS, NEARBY, RELEASED, STAND_IN_ERROR, STEADY_SECONDS, TOUCHING
 from ..geometry.hands import HAND_SLICES, matching_samples
 from ..geometry.kinematics import PAIR
 from ..geometry.proximity import FAR, PATCH_DEPTH
@@ -18,7 +18,7 @@ from .body import LiveBody, Posed
 from .hand_pose import HandFit, HandPose
 
 _SAMPLES = np.array([np.arange(hand.start, hand.stop) for hand in HAND_SLICES])
-_MAY_TOUCH = np.array([np.isin(range(len(PARTS)), parts) for parts in TOUCHABLE]).T
+_MAY_TOUCH = np.array([[(hand, part) in PART_PAIRS for hand in HANDS] for part in range(len(PARTS))])
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class HandWishes:
 
 
 class HandDetector:
-    """By the rules of `contacts.hand_touches` and `contacts.hands.gestures`."""
+    """By the rules of `contacts.detection` and `contacts.hands.gestures`."""
 
     def __init__(self, source: LiveBody, target: LiveBody, stand_in: bool) -> None:
         self._error, self._fit = STAND_IN_ERROR * stand_in, HandFit(source, target)

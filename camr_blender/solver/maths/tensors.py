@@ -76,6 +76,11 @@ def take(bundle: Bundle, frames: slice | Tensor) -> Bundle:
     return bundle if frames is EVERY_FRAME else combine(lambda value: value[frames], bundle)
 
 
+def either(where: Tensor, first: Bundle, second: Bundle) -> Bundle:
+    """The first on the [F] frames that are true, and the second on the others."""
+    return combine(lambda a, b: a.where(where.view(-1, *[1] * (a.dim() - 1)), b), first, second)
+
+
 def concatenate(bundles: Sequence[Bundle], dim: int = 0) -> Bundle:
     return combine(lambda *values: torch.cat(values, dim), *bundles) if len(bundles) > 1 else bundles[0]
 
@@ -89,6 +94,11 @@ def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
     else:
         rows, flat = index + frames * values.shape[1], values.flatten(0, 1)
     return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
+
+
+def least_by_row(values: Tensor, rows: Tensor, count: int, empty: float) -> Tensor:
+    """[count] the least of the [M] values that belong to each row."""
+    return values.new_full([count], empty).scatter_reduce_(0, rows, values, "amin")
 
 
 def mixed(values: Tensor, mix: Tensor) -> Tensor:

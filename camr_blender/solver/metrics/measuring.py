@@ -1,4 +1,4 @@
-"""The figures of the report, measured on the solver's own surface samples."""
+"""How far a posed target is from what it should touch, and how deep it is in what it should not, frame by frame."""
 
 import math
 from dataclasses import dataclass
@@ -6,31 +6,26 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...humanoid.sampling import PROBES
-from ...humanoid.skeleton import BODY_JOINTS, PART, PARTS
-from ..contacts.goals import BLEND_SAMPLES, PER_HAND
-from ..contacts.hand_touches import HAND_SLOTS
+from ...humanoid.sampling import CLUSTERS, PROBES
+from ...humanoid.skeleton import PARTS, both_parts
 from ..contacts.hands.gestures import Gestures
 from ..contacts.hands.relative_pose import relation
-from ..contacts.touches import OWN_BODY, touching
-from ..contacts.world_touches import CLUSTERS
+from ..contacts.touches import HANDS, OWN_BODY, Touches, touching
 from ..geometry.hands import USUAL_LENGTH, hand_length, hand_shapes
-from ..geometry.kinematics import Pose, corrected, full_pose, rotate, to_vector
+from ..geometry.kinematics import Pose, forward_kinematics, rotate, to_vector
 from ..geometry.proximity import FAR
-from ..geometry.surface import PosedSurface, pose_surface
-from ..maths.cores import by_frames
-from ..maths.tensors import dot, indices, length, mixed, pick, take
-from ..maths.timeline import knot_frames, nearest_knots
+from ..geometry.surface import PosedSurface
+from ..maths.tensors import dot, indices, length, take
+from ..maths.timeline import knot_frames
 from ..plan.state import TargetState
 from ..terms.energy import EVERY_PART
-from ..terms.hand_contacts import approach
 from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, LEGS, LEGS_AT_TRUNK, deepest
 from ..terms.problem import Body, Problem
-from ..terms.touches import reaching
+from ..terms.reaching import reaching
 from ..terms.world import GHOST, survey
 
 KEPT_GAP = 2.0  # cm from the matching place
-BURIED_DEPTH, BURIED_LIMB = 1.5, 3.0  # cm; a leg or a forearm in its own body gives more
+BURIED_DEPTH = 1.5  # cm; a leg or a forearm in its own body gives twice as much
 ROOM = 10.0  # cm beyond its play that a part may lie from its place
 SUNK_SHARE = 0.05  # a hand with more of it buried has not kept its contact
 TOUCHED_PLACE, LIFTED = 1.5, 2.5  # cm: places of a hand that were this near may be this much further off, on average
@@ -40,37 +35,64 @@ SLID_PAST = 5.7  # along either hand's fingers; any further, and the two cross a
 
 @dataclass(frozen=True)
 class Measured:
-    """Slots are those of a pair's `all_touches`."""
+    """Slots are those of the source's touches."""
 
     gap: Tensor  # [F, S] cm from each slot's part to its place
     kept: Tensor  # [F, S] bool
-    judged: Tensor  # [F, S] bool: it was measured
-    ends: Tensor  # [F, S, 2, 3] the part's spot, and its place
+    judged: Tensor  # [F, S] bool: it was asked for, and measured
+    ends: Tensor  # [F, S, 2, 3] the part's effector point, and its place
     arm_depth: Tensor  # [F, 2, probes] cm, of hands and forearms
     body_depths: Tensor  # [F, 3] cm: of the legs in the body, under the floor, and in things and partners
     joints: Tensor  # [F, 22, 3]
 
 
+def measured_frames(touches: Touches) -> Tensor:
+    """Every third, and those on which a touch begins or ends, since a clap is brief."""
+    on, chosen = touching(touches), torch.zeros_like(touches.imposed[:, 0])
+    chosen[knot_frames(len(on), on.device)] = True
+    return (chosen | (on & ~(on.roll(1, 0) & on.roll(-1, 0))).any(1)).nonzero()[:, 0]
+
+
 @torch.no_grad()
 def measure(target: TargetState) -> Measured:
-    """Hands on every frame, since a clap is brief, and all else on every third."""
-    body, problem, correction = target.body, target.problem, target.correction
+    """The frames between those that are measured count as the nearest of them does."""
+    frames, joints = measured_frames(target.problem.goals.touches), target.body.surface.joints
+    found = target.on_frames(lambda *given: _measure(target.body, *given), frames)
+    nearest = torch.bucketize(2 * torch.arange(len(target.correction), device=frames.device), frames[1:] + frames[:-1])
+    return Measured(*take(found, nearest), forward_kinematics(joints, target.clip).positions)
 
-    def on(frames: slice | Tensor) -> tuple[Body, Problem, PosedSurface]:
-        some = take(problem, frames)
-        return (
-            body,
-            some,
-            pose_surface(body.surface, full_pose(body.surface.joints, corrected(some.copy, correction[frames]))),
-        )
 
-    knots, nearest = (each(len(correction), correction.device) for each in (knot_frames, nearest_knots))
-    *hands, arm_depth, joints = by_frames(lambda span: _hands(*on(span)), len(correction))
-    *others, depths = take(
-        by_frames(lambda span: _others(*on(knots[span]), arm_depth[knots[span]]), len(knots)), nearest
+def _measure(
+    body: Body, problem: Problem, posed: PosedSurface
+) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor, Tensor]:
+    goals, touches, world = problem.goals, problem.goals.touches, problem.world
+    feeling = (touches.of_hands(touches.strength) > 0.5).any(1, keepdim=True).expand(-1, len(body.allowed))
+    arms = torch.stack(
+        [each[:, :HAND_AND_FOREARM_PROBES] for each, _ in deepest(body.surface, posed, ARMS, feeling)], 1
     )
-    gap, kept, judged, ends = (torch.cat(each, 1) for each in zip(hands, others, strict=True))
-    return Measured(gap, kept, judged, ends, arm_depth, depths, joints)
+    in_body, under = _leg_depths(body, posed), (problem.floor[:, None] - posed.boxes[:, :, 0, 2]).clamp(min=0)
+    in_world, legs, found = torch.zeros_like(under), in_body.amax(1), None
+    in_body[:, indices(both_parts("forearm"), legs)] = -arms[..., HAND_PROBES:].amin(2)
+    if world and world.source:
+        found = survey(body.surface, posed, world, EVERY_PART)
+        depth = (-found.near.distance).masked_fill(world.source.distance < -GHOST, 0)
+        beyond = [depth[:, own].amax(1) + world.source.distance[:, own].amin(1).clamp(max=0) for own in CLUSTERS]
+        in_world = torch.stack(beyond, 1).clamp(min=0)
+
+    at = reaching(
+        body.surface, posed, goals, found.obstacles if found else world.at(posed.pose) if world else [], found
+    )
+    (play, firmness, _), distance, by_hand = goals.hold.unbind(2), at.closest.distance, touches.hand_on_body
+    astray = (length(at.aside) - play - ROOM).clamp(min=0) * (firmness > 0) * ~by_hand
+    gap = distance.clamp(min=0).where(distance < FAR, at.height.abs().clamp(min=KEPT_GAP + 0.1)).hypot(astray)
+    clear = (in_world.gather(1, touches.part) <= BURIED_DEPTH) | by_hand
+    clear &= (in_body.gather(1, touches.part) <= 2 * BURIED_DEPTH) | (touches.obstacle != OWN_BODY)
+    clear &= (distance >= -BURIED_DEPTH) | (touches.obstacle > OWN_BODY)
+    near = gap <= KEPT_GAP
+    kept = _as_gestures(body, problem, posed.pose, arms[..., :HAND_PROBES], near).where(by_hand, near & clear)
+    way = at.aside * (play < FAR)[..., None] + at.height[..., None] * at.normal
+    ends, depths = torch.stack([at.point, at.point - way], 2), torch.stack([legs, under.amax(1), in_world.amax(1)], 1)
+    return gap, kept, touching(touches), ends, (-arms).clamp(min=0), depths
 
 
 def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
@@ -85,59 +107,16 @@ def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
     return depths
 
 
-def _others(body: Body, problem: Problem, posed: PosedSurface, arm_depth: Tensor) -> tuple[Tensor, ...]:
-    world, in_body = problem.world, _leg_depths(body, posed)
-    under = (problem.floor[:, None] - posed.boxes[:, :, 0, 2]).clamp(min=0)
-    in_world, legs = torch.zeros_like(under), in_body.amax(1)
-    in_body[:, indices([PART["forearm.l"], PART["forearm.r"]], legs)] = arm_depth[..., HAND_PROBES:].amax(2)
-    found = None
-    if world and world.source:
-        found = survey(body.surface, posed, world, EVERY_PART)
-        depth = (-found.near.distance).masked_fill(world.source.distance < -GHOST, 0)
-        beyond = [depth[:, own].amax(1) + world.source.distance[:, own].amin(1).clamp(max=0) for own in CLUSTERS]
-        in_world = torch.stack(beyond, 1).clamp(min=0)
-    depths = torch.stack([legs, under.amax(1), in_world.amax(1)], 1)
-    if world is None:  # the one slot that is always there is empty
-        return legs[:, None], legs[:, None] < 0, legs[:, None] < 0, legs.new_zeros(len(legs), 1, 2, 3), depths
-    at, goals, touches = reaching(body.surface, posed, world, found), world.goals, world.goals.touches
-    astray, distance = (length(at.aside) - goals.play - ROOM).clamp(min=0) * (goals.firmness > 0), at.closest.distance
-    gap = distance.clamp(min=0).where(distance < FAR, at.height.abs().clamp(min=KEPT_GAP + 0.1)).hypot(astray)
-    clear = (in_world.gather(1, touches.part) <= BURIED_DEPTH) & (distance >= -BURIED_DEPTH).logical_or(
-        touches.obstacle > OWN_BODY
-    )
-    clear &= (in_body.gather(1, touches.part) <= BURIED_LIMB) | (touches.obstacle != OWN_BODY)
-    way = at.aside * (goals.play < FAR)[..., None] + at.height[..., None] * at.normal
-    return gap, (gap <= KEPT_GAP) & clear, touching(touches), torch.stack([at.point, at.point - way], 2), depths
-
-
-def _hands(body: Body, problem: Problem, posed: PosedSurface) -> tuple[Tensor, ...]:
-    feeling = (problem.goals.strength > 0.5).any(1, keepdim=True).expand(-1, len(body.allowed))
-    found = deepest(body.surface, posed, ARMS, feeling)
-    signed = -torch.stack([each[:, :HAND_AND_FOREARM_PROBES] for each, _ in found], 1)
-    depth = signed.clamp(min=0)
-    sunk = (depth[..., :HAND_PROBES] > BURIED_DEPTH).float().mean(2).repeat_interleave(PER_HAND, 1) > SUNK_SHARE
-    nearest = approach(body.surface, posed, problem.goals)
-    gap = nearest.distance
-    kept = (gap <= KEPT_GAP) & ~sunk
-    if problem.gestures:
-        contact_map = _lies_alike(body, problem.gestures, -signed[..., :HAND_PROBES]).repeat_interleave(PER_HAND, 1)
-        clasping = _clasps_alike(body, problem.gestures, posed.pose)[:, None]
+def _as_gestures(body: Body, problem: Problem, pose: Pose, distance: Tensor, near: Tensor) -> Tensor:
+    """[F, S] whether a hand that is `near` its place touches as the source's did. `distance` is [F, 2, probes]."""
+    touches, gestures = problem.goals.touches, problem.gestures
+    side = (touches.part == HANDS[1]).long()
+    if gestures:
         # Anywhere on the other hand will do, if the hands are in the right relation.
-        near = (-signed[..., :HAND_PROBES]).amin(2).repeat_interleave(PER_HAND, 1) <= KEPT_GAP
-        kept = torch.where(
-            problem.goals.on_hand & (problem.gestures.hand_pose.hold[:, None] > 0),
-            clasping & near & ~sunk,
-            kept & contact_map,
-        )
-    goals = problem.goals
-    slots = goals.part + len(PARTS) * (torch.arange(2 * PER_HAND, device=gap.device) // PER_HAND)
-    place = mixed(pick(posed.points, goals.patch[..., :BLEND_SAMPLES]), goals.place_mix)
-    frames, ends = torch.arange(len(gap), device=gap.device)[:, None], torch.stack([nearest.point, place], 2)
-    in_slots = (
-        each.new_zeros(len(gap), HAND_SLOTS, *each.shape[2:]).index_put((frames, slots), each)
-        for each in (gap, kept, goals.strength > 0.5, ends)
-    )
-    return *in_slots, depth, posed.pose.positions[:, :BODY_JOINTS]
+        clasping = _clasps_alike(body, gestures, pose)[:, None] & (distance.amin(2) <= KEPT_GAP).gather(1, side)
+        near = near & _lies_alike(body, gestures, distance).gather(1, side)
+        near = clasping.where(touches.between_hands & (gestures.hand_pose.hold[:, None] > 0), near)
+    return near & ((distance < -BURIED_DEPTH).float().mean(2) <= SUNK_SHARE).gather(1, side)
 
 
 def _lies_alike(body: Body, gestures: Gestures, distance: Tensor) -> Tensor:

@@ -11,7 +11,6 @@ from ...humanoid.types import Array
 from ...worker.requests import ContactPreview
 from ..contacts.contact_list import list_contacts, slots_of
 from ..contacts.foot_contacts import detect_foot_contacts
-from ..contacts.hand_touches import HAND_SLOTS
 from ..contacts.touches import OWN_BODY, Touches, touching
 from ..geometry.correspondence import find_places
 from ..geometry.jerk import worst_jerk
@@ -29,15 +28,15 @@ def figures_of(
 ) -> dict[str, Any]:
     """All is on the clip's own frames. Feet are judged only on the [F] frames that are `grounded`."""
     touches, states = moved(touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
-    contacts = list_contacts(touches, pair.obstacles, timing.fps)
+    contacts = list_contacts(touches, pair.source.obstacles, timing.fps)
     wanted, masks = (touching(touches) & states["after"].judged).numpy(), []
     for contact in contacts:
-        masks.append(wanted & slots_of(contact, touches, pair.obstacles).numpy())
+        masks.append(wanted & slots_of(contact, touches, pair.source.obstacles).numpy())
         masks[-1][: contact.first] = masks[-1][contact.last + 1 :] = False
-    listed, by_hand = np.any(masks, axis=0) & wanted, np.arange(wanted.shape[1]) < HAND_SLOTS
+    listed, by_hand = np.any(masks, axis=0) & wanted, touches.hand_on_body.numpy()
     on_things = (touches.obstacle > OWN_BODY).numpy()
     kinds = {"contacts_kept_pct": listed & by_hand, "rests_kept_pct": listed & ~by_hand & ~on_things}
-    kinds |= {"world_kept_pct": listed & on_things} if pair.proximity else {}
+    kinds |= {"world_kept_pct": listed & on_things} if pair.source.proximity else {}
     figures: dict[str, Any] = {
         name: {
             key: round(100 * float(each.kept.numpy()[rows].mean()), 1) if rows.any() else None
@@ -67,7 +66,7 @@ def _faults(pair: PairAnalysis, measured: Measured, grounded: Tensor, fps: float
         "foot_slide_cm_s": round(float(np.maximum(ours - theirs, 0)[planted].mean()), 2) if planted.any() else None,
         "legs_deepest_cm": round(legs, 1),
         "under_floor_cm": round(floor, 1),
-    } | ({"world_deepest_cm": round(world, 1)} if pair.proximity else {})
+    } | ({"world_deepest_cm": round(world, 1)} if pair.source.proximity else {})
 
 
 def _outcome(contact: Contact, rows: Array, states: dict[str, Measured], frames: list[int]) -> dict[str, Any]:
@@ -103,13 +102,13 @@ def _points_of(body: Body, part: int, places: Tensor) -> Array:
 
 def previews_of(pair: PairAnalysis, timing: Timing) -> list[ContactPreview]:
     """One on the own body is shown where it lands, and any other on the part that touches."""
-    touches, previews = pair.all_touches, []
-    for contact in list_contacts(touches, pair.obstacles, timing.fps):
+    touches, previews = pair.source.touches, []
+    for contact in list_contacts(touches, pair.source.obstacles, timing.fps):
         span = slice(contact.first, contact.last + 1)
         part, places = (
             (contact.part, touches.place) if contact.is_on_own_body else (contact.hand, touches.effector_point)
         )
-        places = places[span][(slots_of(contact, touches, pair.obstacles) & touching(touches))[span]]
+        places = places[span][(slots_of(contact, touches, pair.source.obstacles) & touching(touches))[span]]
         points = (_points_of(body, PART[part], places) for body in (pair.source_body, pair.target_body))
         previews.append(ContactPreview(timing.on_clip_frames(contact), *points))
     return previews

@@ -27,7 +27,7 @@ class Adam:
             if step < STEPS:
                 (gradient,) = torch.autograd.grad(reached, values)
                 self._steps += 1
-                dilate = (self._square.lerp_(gradient.square(), 0.001) / (1 - 0.999**self._steps)).sqrt() + 1e-8
+                size = (self._square.lerp_(gradient.square(), 0.001) / (1 - 0.999**self._steps)).sqrt() + 1e-8
                 rate = RATE * (LAST_RATE / RATE) ** (step / (STEPS - 1)) / (1 - 0.5 ** (step + 1))
-                values.detach().addcdiv_(mean.lerp_(gradient, 0.5), dilate, value=-rate)
+                values.detach().addcdiv_(mean.lerp_(gradient, 0.5), size, value=-rate)
         return best

@@ -35,9 +35,9 @@ def cone_field(cones: Cones, points: Tensor) -> Tensor:
     """Ψ at [..., K, 3] points: positive in each cone, zero elsewhere."""
     offsets = points - cones.centre
     height = dot(offsets, cones.normal)
-    dilate = length(offsets - height[..., None] * cones.normal) / (cones.radius * (1 - height / APEX).clamp(min=1e-3))
+    off_axis = length(offsets - height[..., None] * cones.normal) / (cones.radius * (1 - height / APEX).clamp(min=1e-3))
     # With σ = 0.5 the published pieces of the intensity are one straight line.
-    return ((1 - dilate).clamp(min=0) * (APEX - height).clamp(min=0)).square()
+    return ((1 - off_axis).clamp(min=0) * (APEX - height).clamp(min=0)).square()
 
 
 def interpenetration_term(cones: Cones, intruders: Tensor, weights: Tensor) -> Tensor:

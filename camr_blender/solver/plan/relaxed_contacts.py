@@ -1,92 +1,89 @@
-"""What a solve settles for when a touch proves impossible: a gesture towards it, or hands that only just meet."""
+"""What a solve settles for when a touch proves impossible: a gesture towards it, or hands that only just meet.
 
-from dataclasses import replace
+These are decided on the whole clip, with one answer for each touch, and edits keep them.
+"""
+
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from ...humanoid.sampling import SLICES
-from ...humanoid.skeleton import JOINT, PART, both
-from ..contacts.goals import PER_HAND
-from ..geometry.kinematics import ROOT, corrected, forward_kinematics, full_pose
-from ..geometry.surface import pose_surface
-from ..maths.tensors import combine, dilate, gaussian_filter, length, mean_of_runs, smoothstep
+from ...humanoid.skeleton import PART
+from ..contacts.touches import LOWER_ARMS, OWN_BODY, slots_on
+from ..geometry.kinematics import PAIR
+from ..geometry.surface import PosedSurface
+from ..maths.tensors import dilate, gaussian_filter, length, mean_of_runs, smoothstep
 from ..maths.timeline import through_knots
-from ..terms.hand_contacts import approach
 from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
-from ..terms.problem import Body, Problem
+from ..terms.problem import Problem
+from ..terms.reaching import reaching
+from ..terms.temporal import UPPER
 from .state import TargetState
 
-OUT_OF_REACH = (9.0, 18.0)  # cm short of a contact, over which the effort falls to a gesture
-EASY_REACH = 16.0  # cm that leaning and shrugging may move a shoulder; any more counts as falling short
-GESTURE = 0.12  # of the full effort
 TANGLED_DEPTH, TANGLED_SHARE = 1.5, 0.015  # cm, and the share of hands and forearms that is so deep in the other arm
 
 
-def effort_of(body: Body, problem: Problem, correction: Tensor) -> Tensor:
-    """[F, 2] how much of each hand's contact strength to keep: straining after a place far out of reach looks wrong."""
-    goals = problem.goals
-    joints = body.surface.joints
-    posed = pose_surface(body.surface, full_pose(joints, corrected(problem.copy, correction)))
-    upright = correction.clone()
-    upright[:, JOINT["spine"] : JOINT["thigh.l"]] = 0
-    moved = posed.pose.positions[:, :ROOT] - forward_kinematics(joints, corrected(problem.copy, upright)).positions
-    strain = (length(moved[:, both("upper_arm")]) - EASY_REACH).clamp(min=0)
-    distance = (approach(body.surface, posed, goals).distance - goals.gap).clamp(min=0)
-    strength, part, shortfall = (each.unflatten(1, (2, -1))[..., 0] for each in (goals.strength, goals.part, distance))
-    if problem.gestures:  # clasped hands are not after those places
-        shortfall = shortfall * (1 - problem.gestures.hand_pose.hold[:, None])
-    # One touch gets one answer.
-    weights = strength * (strength > 0.1) * (part == part.roll(1, 0)).index_fill(0, part.new_zeros(1), True)
-    typical = [mean_of_runs((shortfall + strain)[:, side, None], weights[:, side]) for side in range(2)]
-    return 1 - (1 - GESTURE) * gaussian_filter(dilate(smoothstep(torch.cat(typical, 1), *OUT_OF_REACH), 1), 1.0)
+@dataclass(frozen=True)
+class Patience:
+    """Straining after a place that is far out of reach looks wrong."""
+
+    of_hands: bool  # on the own body; or else of rests on it and on the floor
+    shortfall: tuple[float, float]  # cm, over which the effort falls
+    lean: float  # cm that a shoulder may move for it; any more counts as falling short
+    gesture: float  # the share of the effort that is left
+
+    def effort(self, shortfall: Tensor) -> Tensor:
+        return 1 - (1 - self.gesture) * smoothstep(shortfall, *self.shortfall)
+
+    def __call__(self, target: TargetState) -> bool:
+        """Relaxes what is out of reach in the solve so far, and returns whether there was any."""
+        touches, body = target.problem.goals.touches, target.body
+        asked = (touches.hand_on_body == self.of_hands) & (touches.obstacle <= OWN_BODY) & target.undecided
+        weights = touches.strength * (asked & (touches.strength > 0.1))
+        target.relaxed = torch.zeros_like(target.relaxed)
+        if not weights.any():
+            return False
+
+        def shortfall(problem: Problem, posed: PosedSurface) -> Tensor:
+            obstacles, own = problem.world.at(posed.pose) if problem.world else [], problem.goals.touches
+            short = (reaching(body.surface, posed, problem.goals, obstacles).closest.distance - own.gap).clamp(min=0)
+            ours, copied = (
+                e.positions[:, PAIR["upper_arm"]] - e.positions[:, :1] for e in (posed.pose, problem.copied)
+            )
+            lean = length(ours - copied) * smoothstep(copied[..., 2].amin(1, keepdim=True), 5.0, 15.0)  # if upright
+            strain = (lean.amax(1, keepdim=True) - self.lean).clamp(min=0) * slots_on(LOWER_ARMS, own)
+            return short * problem.unclasped + strain
+
+        knots, found = target.on_knots(shortfall)
+        # One slot after another, with a frame between them.
+        found, weights = (torch.cat([each, 0 * each[:1]]).T for each in (found * (weights[knots] > 0), weights[knots]))
+        typical = mean_of_runs(found.reshape(-1, 1), weights.flatten()).view_as(found).T[:-1]
+        effort = through_knots(self.effort(gaussian_filter(dilate(typical, 1), 1.0).maximum(typical)), len(asked))
+        target.relaxed = (target.effort - effort).amax(1) > 0.15
+        target.effort = target.effort.minimum(effort)
+        return bool(target.relaxed.any())
 
 
-def with_effort(problem: Problem, effort: Tensor) -> Problem:
-    goals = replace(problem.goals, strength=problem.goals.strength * effort.repeat_interleave(PER_HAND, 1))
-    gestures = problem.gestures and replace(
-        problem.gestures,
-        hand_pose=replace(problem.gestures.hand_pose, hold=problem.gestures.hand_pose.hold * effort.amin(1).sqrt()),
-    )
-    return replace(problem, goals=goals, gestures=gestures)
+relax_far_contacts = Patience(of_hands=True, shortfall=(9.0, 18.0), lean=16.0, gesture=0.12)
+relax_far_rests = Patience(of_hands=False, shortfall=(5.0, 11.0), lean=12.0, gesture=0.05)
 
 
-def tangled(body: Body, problem: Problem, correction: Tensor) -> Tensor:
-    """[F] one through each clasp that leaves the arms inside each other."""
-    if not (problem.gestures and problem.gestures.hand_pose.hold.any()):
-        return torch.zeros_like(problem.floor)
-    posed = pose_surface(body.surface, full_pose(body.surface.joints, corrected(problem.copy, correction)))
-    shares = []
-    for (distance, nearest), other in zip(deepest(body.surface, posed, ARMS), "rl", strict=True):
-        in_other = (nearest >= SLICES[PART[f"forearm.{other}"]].start) & (nearest < SLICES[PART[f"hand.{other}"]].stop)
-        shares.append((in_other & (distance < -TANGLED_DEPTH))[:, :HAND_AND_FOREARM_PROBES].float().mean(1))
-    typical = mean_of_runs(torch.stack(shares, 1), problem.gestures.hand_pose.hold).mean(1)
-    return dilate((typical > TANGLED_SHARE).float(), 1)
+def draw_back_tangled_hands(target: TargetState) -> bool:
+    """Through each clasp that has left the arms inside each other, which start again. Returns whether there was any."""
+    if not ((gestures := target.problem.gestures) and gestures.hand_pose.hold.any()):
+        return False
 
+    def in_other_arm(_: Problem, posed: PosedSurface) -> Tensor:
+        shares = []
+        for (distance, nearest), side in zip(deepest(target.body.surface, posed, ARMS, False), "rl", strict=True):
+            other = (nearest >= SLICES[PART[f"forearm.{side}"]].start) & (nearest < SLICES[PART[f"hand.{side}"]].stop)
+            shares.append((other & (distance < -TANGLED_DEPTH))[:, :HAND_AND_FOREARM_PROBES].float().mean(1))
+        return torch.stack(shares, 1)
 
-def with_hands_drawn_back(problem: Problem, frames: Tensor) -> Problem:
-    """On the [F] `frames` that are not zero."""
-
-    def choose(close: Tensor, apart: Tensor) -> Tensor:
-        return apart.where(frames.view(-1, *[1] * (close.dim() - 1)) > 0.01, close)
-
-    gestures = problem.gestures
-    return replace(
-        problem,
-        gestures=gestures and replace(gestures, hand_pose=combine(choose, gestures.hand_pose, gestures.drawn_back)),
-    )
-
-
-def draw_back_tangled_hands(target: TargetState, on_knots: Problem, correction: Tensor) -> bool:
-    """Returns whether there were any."""
-    if is_stuck := bool((stuck := tangled(target.body, on_knots, correction)).any()):
-        frames = through_knots(stuck[:, None], len(target.correction))[:, 0]
-        target.problem = with_hands_drawn_back(target.problem, frames)
-    return is_stuck
-
-
-def relax_unreachable_contacts(target: TargetState, on_knots: Problem, correction: Tensor) -> bool:
-    """Returns whether there were any."""
-    if is_short := bool((effort := effort_of(target.body, on_knots, correction)).min() < 0.9):
-        target.problem = with_effort(target.problem, through_knots(effort, len(target.correction)))
-    return is_short
+    knots, shares = target.on_knots(in_other_arm)
+    tangled = mean_of_runs(shares, gestures.hand_pose.hold[knots]).mean(1, keepdim=True) > TANGLED_SHARE
+    share = through_knots(dilate(tangled.float(), 1), len(target.correction))
+    target.drawn_back = share[:, 0] > 0.01
+    target.correction[:, UPPER] *= 1 - share[..., None]
+    return bool(tangled.any())

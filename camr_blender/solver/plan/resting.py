@@ -4,13 +4,14 @@ from dataclasses import replace
 
 from torch import Tensor
 
+from ..contacts.touches import FLOOR
 from ..geometry.jerk import excess_jerk
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..optimise.gauss_newton import TemporalWeights
 from ..terms.palms import plan_palms
 from ..terms.temporal import damping_pops, temporal_weights, with_slow_fades
 from .state import TargetState
-from .targets import palm_rests
+from .targets import hands_on
 
 
 def _positions(target: TargetState) -> Tensor:
@@ -18,14 +19,16 @@ def _positions(target: TargetState) -> Tensor:
 
 
 def plan_resting_palms(target: TargetState) -> None:
-    busy = target.problem.goals.strength.unflatten(1, (2, -1)).amax(2).clamp(max=1)  # a touch of the body comes first
-    resting, wrists = palm_rests(target.analysis) * (1 - busy), target.analysis.source.hands.wrists
-    palms = plan_palms(resting, wrists, _positions(target)[:, PAIR["hand"]], target.fps)
-    target.problem = replace(target.problem, palms=palms)
+    touches, wrists = target.problem.goals.touches, target.analysis.source.hands.wrists
+    busy = touches.of_hands(touches.strength * target.effort).clamp(max=1)  # a touch of the body comes first
+    if (resting := hands_on(touches, FLOOR) * (1 - busy)).any():
+        palms = plan_palms(resting, wrists, _positions(target)[:, PAIR["hand"]], target.fps)
+        target.problem = replace(target.problem, palms=palms)
 
 
 def slow_fades(target: TargetState) -> TemporalWeights:
-    return with_slow_fades(temporal_weights(target.problem, target.fps), target.problem, _positions(target), target.fps)
+    problem = target.planned_problem
+    return with_slow_fades(temporal_weights(problem, target.fps), problem, _positions(target), target.fps)
 
 
 def against_pops(target: TargetState) -> tuple[TemporalWeights, Tensor] | None:

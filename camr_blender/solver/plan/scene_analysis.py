@@ -9,21 +9,18 @@ from torch import Tensor
 from ...contact import Contact
 from ...errors import RetargetError
 from ...humanoid.pose import LOOP_TOLERANCE, loops
-from ...humanoid.skeleton import PART
 from ...humanoid.types import Motion
+from ...worker.messages import digest_of
 from ...worker.requests import PairRequest, SolveRequest
 from ..contacts.edits import Editing, apply_edits, with_added_sides
-from ..contacts.hand_touches import joined, split
-from ..contacts.limb_touches import detect_limb_touches
-from ..contacts.touches import FIRST_THING, Touches, live_slots
-from ..contacts.world_touches import Proximity, detect_world_touches
+from ..contacts.touches import FIRST_THING, Touches
 from ..geometry.kinematics import MotionTensors, full_pose
-from ..geometry.obstacles import Figure, Floor, Obstacle, OwnBody, Partner
-from ..maths.tensors import combine, concatenate, take
+from ..geometry.obstacles import Figure, Obstacle, Partner
+from ..maths.tensors import combine, take
 from ..maths.timeline import OVERLAP, at_working_rate, extend_loop
 from ..terms.problem import Body
 from .body_cache import bodies_of
-from .source_analysis import SourceAnalysis, analyse_source, with_edited_touches
+from .source_analysis import SourceAnalysis, analyse_source
 from .things import Piece, build_pieces
 
 SAME_WAY = 2.0  # cm
@@ -72,31 +69,19 @@ class PairAnalysis:
     target_body: Body
     reused: bool  # the target was prepared for an earlier solve
     source: SourceAnalysis
-    obstacles: tuple[Obstacle, ...]  # as the source meets them
-    touches: Touches  # but for those of the hands on the own body, which `source` has
-    proximity: Proximity | None  # if there are things or partners
 
     @property
     def scale(self) -> float:
         """From the source's space to the target's."""
         return self.request.source_size / self.request.target_size
 
-    @property
-    def all_touches(self) -> Touches:
-        return joined(self.source.touches, self.touches)
-
-    def on(self, window: slice) -> "PairAnalysis":
-        source, obstacles, touches, near = take((self.source, self.obstacles, self.touches, self.proximity), window)
-        return replace(self, source=source, obstacles=obstacles, touches=touches, proximity=near)
-
     def edited(self, edits: list[Contact], fps: float) -> "PairAnalysis":
-        if not edits:
-            return self
-        on = Editing(self.source_body.surface, self.source.clip, self.obstacles, self.target_body.surface, fps)
-        hands, others = split(apply_edits(self.all_touches, edits, on))
-        added = combine(lambda values: values[:, self.touches.gap.shape[1] :], others)
-        proximity = self.proximity and with_added_sides(self.proximity, added, self.obstacles)
-        return replace(self, source=with_edited_touches(self.source, hands), touches=others, proximity=proximity)
+        source = self.source
+        on = Editing(self.source_body.surface, source.clip, source.obstacles, self.target_body.surface, fps)
+        touches = apply_edits(source.touches, edits, on)
+        added = combine(lambda values: values[:, source.touches.gap.shape[1] :], touches)
+        proximity = source.proximity and with_added_sides(source.proximity, added, source.obstacles)
+        return replace(self, source=replace(source, touches=touches, proximity=proximity))
 
 
 @dataclass(frozen=True)
@@ -113,7 +98,8 @@ class SceneAnalysis:
 
     def on(self, window: slice) -> "SceneAnalysis":
         scenery, props = take((self.scenery, self.props), window)
-        return replace(self, scenery=scenery, props=props, pairs=[pair.on(window) for pair in self.pairs])
+        pairs = [replace(pair, source=take(pair.source, window)) for pair in self.pairs]
+        return replace(self, scenery=scenery, props=props, pairs=pairs)
 
     def edited(self, edits: list[list[Contact]]) -> "SceneAnalysis":
         """With each pair's edits, on this analysis's frames."""
@@ -132,42 +118,59 @@ def _all_loop(request: SolveRequest) -> bool:
     return not turned and bool(np.ptp([*ways, *(change[:, 3] for change in changes)], axis=0).max() < SAME_WAY)
 
 
-def analyse_scene(request: SolveRequest, device: torch.device) -> SceneAnalysis:
-    """Without the edits."""
+@dataclass(frozen=True)
+class _Sources:
+    """All that does not depend on the targets or the settings."""
+
+    timing: Timing
+    scenery: tuple[Piece, ...]
+    props: tuple[Piece, ...]
+    analyses: list[SourceAnalysis]
+
+
+_last: dict[bytes, _Sources] = {}  # a preview, another setting or another target need not search the sources again
+
+
+def _analyse_sources(request: SolveRequest, bodies: list[Body], loops: bool, device: torch.device) -> _Sources:
     pairs, first = request.pairs, at_working_rate(request.pairs[0].motion)
     frames = np.linspace(0, len(pairs[0].motion) - 1, len(first)).round().astype(int).tolist()
-    timing = Timing(first.fps, frames, OVERLAP if len(frames) > 4 and _all_loop(request) else 0)
-    bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)], device)
-    surfaces, clips = [body.surface for body, _ in bodies[::2]], [timing.working(pair.motion, device) for pair in pairs]
+    timing = Timing(first.fps, frames, OVERLAP if len(frames) > 4 and loops else 0)
+    clips = [timing.working(pair.motion, device) for pair in pairs]
     scenery, props = build_pieces(request, len(frames), device, cyclic=bool(timing.margin))
-    poses = [full_pose(each.joints, clip) for each, clip in zip(surfaces, clips, strict=True) if len(pairs) > 1]
-    scene = SceneAnalysis(request, timing, tuple(scenery), tuple(props), [])
-    for index, (pair, surface, clip) in enumerate(zip(pairs, surfaces, clips, strict=True)):
-        source, stand_in = analyse_source(surface, clip, timing.fps, pair.source.stand_in), pair.source.stand_in
-        obstacles: tuple[Obstacle, ...] = (
-            Floor(source.floor, request.on_location),
-            OwnBody(),
-            *(piece.in_space(pair.source_size) for piece in scenery + props),
-            *(
-                Partner(Figure(other.name, surfaces[at]), poses[at], other.source_size / pair.source_size)
-                for at, other in enumerate(pairs)
-                if at != index
-            ),
-        )
-        held = [0 <= number - scene.prop_number(0) < len(props) for number in range(len(obstacles))]
-        touches, proximity = detect_world_touches(surface, clip, obstacles, held, timing.fps, stand_in)
-        limbs = _yielding_to_hands(detect_limb_touches(surface, clip, timing.fps, stand_in), source)
-        touches = live_slots(concatenate([touches, limbs], 1))
-        body, target = bodies[2 * index][0], bodies[2 * index + 1]
-        scene.pairs.append(PairAnalysis(pair, body, *target, source, obstacles, touches, proximity))
-    _check_props(scene)
+    poses = [full_pose(each.surface.joints, clip) for each, clip in zip(bodies, clips, strict=True) if len(pairs) > 1]
+    analyses = []
+    for pair, body, clip in zip(pairs, bodies, clips, strict=True):
+        things: list[Obstacle] = [piece.in_space(pair.source_size) for piece in scenery + props]
+        things += [
+            Partner(Figure(other.name, bodies[at].surface), poses[at], other.source_size / pair.source_size)
+            for at, other in enumerate(pairs)
+            if other is not pair
+        ]
+        held = [0 <= number - len(scenery) < len(props) for number in range(len(things))]
+        analyses.append(analyse_source(body, clip, timing.fps, pair.source.stand_in, things, held, request.on_location))
+    return _Sources(timing, tuple(scenery), tuple(props), analyses)
+
+
+def analyse_scene(request: SolveRequest, device: torch.device) -> SceneAnalysis:
+    """Without the edits."""
+    pairs, loops = request.pairs, _all_loop(request)
+    bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)], device)
+    sources, things = [body for body, _ in bodies[::2]], (request.scenery, [prop.thing for prop in request.props])
+    performed = [(pair.name, pair.source, pair.motion, pair.source_size) for pair in pairs]
+    if (key := digest_of([performed, things, request.on_location, loops, str(device)])) not in _last:
+        _last.clear()
+        _last[key] = _analyse_sources(request, sources, loops, device)
+    found = _last[key]
+    analyses = [
+        PairAnalysis(pair, body, *target, source)
+        for pair, body, target, source in zip(pairs, sources, bodies[1::2], found.analyses, strict=True)
+    ]
+    _check_props(scene := SceneAnalysis(request, found.timing, found.scenery, found.props, analyses))
     return scene
 
 
-def _yielding_to_hands(limbs: Touches, source: SourceAnalysis) -> Touches:
-    """Forearms that meet because their hands do are left to those."""
-    kept = 1 - source.hands_meet[:, None] * (limbs.label == limbs.part.new_tensor(PART["forearm.r"]))
-    return replace(limbs, strength=limbs.strength * kept, nearness=limbs.nearness * kept)
+def forget_sources() -> None:
+    _last.clear()
 
 
 def _check_props(scene: SceneAnalysis) -> None:
@@ -175,7 +178,7 @@ def _check_props(scene: SceneAnalysis) -> None:
         return ((touches.obstacle == scene.prop_number(index)) * touches.strength).max()
 
     for index, prop in enumerate(scene.request.props):
-        if prop.joint < 0 and max(held(pair.touches, index) for pair in scene.pairs) < 0.5:
+        if prop.joint < 0 and max(held(pair.source.touches, index) for pair in scene.pairs) < 0.5:
             raise RetargetError(
                 f"Nobody touches the prop '{prop.thing.name}' on these frames, and it hangs from no bone. "
                 "Leave it out, or give it as scenery."

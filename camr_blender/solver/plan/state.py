@@ -1,21 +1,26 @@
 """The targets while they are solved in turns. To each, the others stand where their last turn left them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
+from ...humanoid.sampling import CLUSTERS
 from ..contacts.hands.grips import Held
+from ..contacts.supports import over_ground
 from ..contacts.touches import FEET_PARTS
-from ..contacts.world_touches import CLUSTERS, over_ground
 from ..geometry.kinematics import FINGER_ROWS, ROOT, MotionTensors, corrected, full_pose
 from ..geometry.obstacles import Figure, Floor, Obstacle, OwnBody, Partner
-from ..maths.tensors import concatenate, smoothstep, take
+from ..geometry.surface import PosedSurface, pose_surface
+from ..maths.cores import by_frames
+from ..maths.tensors import Bundle, concatenate, either, smoothstep, take
+from ..maths.timeline import knot_frames
 from ..terms.footholds import AIRBORNE, GROUNDED, Feet, FootPlan, plan_feet
 from ..terms.problem import Body, Problem
 from ..terms.world import World
 from .scene_analysis import PairAnalysis, SceneAnalysis
-from .source_analysis import track_feet
+from .source_analysis import feet_of, tracked
 from .targets import dangling, held_prop, problem_of
 
 
@@ -28,6 +33,10 @@ class TargetState:
     hanging: Tensor  # [F] as `dangling` gives it
     fps: float
     period: int  # the frames of one cycle, or zero if the clip does not loop
+    effort: Tensor  # [F, S] the share of each touch that is still sought
+    undecided: Tensor  # [F, S] bool: the touches whose effort may yet be lowered
+    relaxed: Tensor  # [F] bool: where the last decision lowered one
+    drawn_back: Tensor  # [F] bool: where two hands only just meet
 
     @property
     def body(self) -> Body:
@@ -38,9 +47,31 @@ class TargetState:
         return corrected(self.problem.copy, self.correction)
 
     @property
-    def posed_problem(self) -> Problem:
-        """With the feet's plan."""
-        return replace(self.problem, footholds=self.plan)
+    def planned_problem(self) -> Problem:
+        """With the feet's plan, and without what proved impossible."""
+        touches, gestures = self.problem.goals.touches, self.problem.gestures
+        nearness = touches.nearness.where(touches.hand_on_body, touches.nearness * self.effort)  # it keeps its side
+        goals = replace(self.problem.goals, touches=replace(touches.weakened(self.effort), nearness=nearness))
+        if gestures:
+            pose = either(self.drawn_back, gestures.drawn_back, gestures.hand_pose)
+            hold = gestures.hand_pose.hold * self.effort.where(touches.between_hands, 1).amin(1).sqrt()
+            gestures = replace(gestures, hand_pose=replace(pose, hold=hold))
+        return replace(self.problem, goals=goals, gestures=gestures, footholds=self.plan)
+
+    def on_frames(self, read: Callable[[Problem, PosedSurface], Bundle], frames: Tensor) -> Bundle:
+        """What is read from the solve so far on some frames."""
+
+        def on(some: Tensor) -> Bundle:
+            problem, surface = take(self.problem, some), self.body.surface
+            pose = full_pose(surface.joints, corrected(problem.copy, self.correction[some]))
+            return read(problem, pose_surface(surface, pose))
+
+        return by_frames(lambda span: on(frames[span]), len(frames))
+
+    def on_knots(self, read: Callable[[Problem, PosedSurface], Bundle]) -> tuple[Tensor, Bundle]:
+        """With the knots."""
+        knots = knot_frames(len(self.correction), self.correction.device)
+        return knots, self.on_frames(read, knots)
 
     def free_fingers(self) -> None:
         """Gives the correction rows for their curls."""
@@ -77,9 +108,7 @@ class SolveState:
     def on(self, window: slice) -> "SolveState":
         scene = self.scene.on(window)
         targets = [
-            TargetState(
-                pair, *take((each.problem, each.plan, each.correction, each.hanging), window), each.fps, each.period
-            )
+            TargetState(pair, *take(tuple(vars(each).values())[1:], window))
             for pair, each in zip(scene.pairs, self.targets, strict=True)
         ]
         return SolveState(scene, targets, take(self.props, window))
@@ -111,11 +140,15 @@ def copied_state(scene: SceneAnalysis) -> SolveState:
     copies = [timing.working(pair.request.copy, pair.source.floor.device) for pair in scene.pairs]
     props = tuple(held_prop(scene, at, copies[prop.pair]) for at, prop in enumerate(scene.request.props))
     for index, (pair, copy) in enumerate(zip(scene.pairs, copies, strict=True)):
-        hanging, feet, source = dangling(pair, timing.fps), track_feet(pair.target_body.surface, copy), pair.source
-        plan, start = FootPlan(feet.joints[:, :2], 0 * feet.soles), copy.root.new_zeros(len(hanging), ROOT + 1, 3)
-        target = TargetState(
-            pair, problem_of(scene, index, copy, hanging, props), plan, start, hanging, timing.fps, timing.period
+        hanging, feet, source = (
+            dangling(pair, timing.fps),
+            tracked(feet_of, pair.target_body.surface, copy),
+            pair.source,
         )
+        plan, start = FootPlan(feet.joints[:, :2], 0 * feet.soles), copy.root.new_zeros(len(hanging), ROOT + 1, 3)
+        problem, nowhere = problem_of(scene, index, copy, hanging, props), hanging < 0
+        undecided = torch.ones_like(source.touches.gap), torch.ones_like(source.touches.imposed), nowhere, nowhere
+        target = TargetState(pair, problem, plan, start, hanging, timing.fps, timing.period, *undecided)
         if scene.request.on_location:  # until the feet have found their places, they ask for nothing
             target.plan = replace(plan, hold=smoothstep(target.source_footing.soles, AIRBORNE, GROUNDED))
         else:

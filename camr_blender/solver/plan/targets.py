@@ -2,33 +2,35 @@
 
 from dataclasses import replace
 
-import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import JOINT, PART, PARTS
-from ..contacts.goals import PER_HAND
+from ...humanoid.skeleton import JOINT, PART, both_parts
+from ..contacts.goals import Goals, Hold, make_goals
+from ..contacts.hands.gestures import carry_gestures
 from ..contacts.hands.grips import Bearer, Held, plan_grips
-from ..contacts.touches import FEET_PARTS, FLOOR, HANDS, OWN_BODY, Touches, by_part, slots_on
-from ..contacts.world_touches import seated, twin_clusters
-from ..geometry.kinematics import MotionTensors
+from ..contacts.supports import seated
+from ..contacts.touches import FEET_PARTS, HANDS, OWN_BODY, Touches, by_part, slots_on
+from ..geometry.correspondence import twin_clusters
+from ..geometry.hands import hand_shapes
+from ..geometry.kinematics import MotionTensors, forward_kinematics
 from ..geometry.obstacles import Partner, Places, Rigid
 from ..maths.tensors import combine, dilate, gaussian_filter, indices, smoothstep
+from ..terms.arm_order import arm_order
+from ..terms.crossing import limb_order
+from ..terms.joint_limits import hinge_axes
 from ..terms.problem import Problem
-from ..terms.world import World, carry_touches
+from ..terms.world import World
 from .scene_analysis import PairAnalysis, SceneAnalysis
-from .source_analysis import make_problem, with_gestures, with_tolerance
+from .source_analysis import SourceAnalysis, tracked
 
-# By how many cm a part may lie beside its place, and the weight beyond that.
-ON_SCENERY, FOOTHOLD, HANDHOLD = (7.0, 0.5), (3.0, 1.5), (5.0, 2.5)
-ON_PROP_OR_PARTNER = (1.5, 6.0)
 TIPTOE = (5.0, 6.0)  # cm by which a seat is higher than the knee, over which feet give up the ground
 DANGLE_SECONDS = 0.22
 
 
 def dangling(pair: PairAnalysis, fps: float) -> Tensor:
     """[F] one while the source sits on something too high for the target's feet to reach what the source's rest on."""
-    sitting = seated(pair.touches, pair.touches.strength) > 0.5
-    seat = (_heights(pair) * sitting).amax(1)
+    sitting = seated(pair.source.touches, pair.source.touches.strength) > 0.5
+    seat = (_heights(pair.source) * sitting).amax(1)
     above_feet = pair.scale * (seat - pair.source.feet.soles.amin(1))
     too_high = above_feet - pair.target_body.surface.joints[JOINT["shin.l"], 2]
     theirs = above_feet / pair.scale - pair.source_body.surface.joints[JOINT["shin.l"], 2]
@@ -36,14 +38,19 @@ def dangling(pair: PairAnalysis, fps: float) -> Tensor:
     return gaussian_filter(dilate(hanging, DANGLE_SECONDS * fps), DANGLE_SECONDS * fps / 2)
 
 
-def _heights(pair: PairAnalysis) -> Tensor:
+def _heights(source: SourceAnalysis) -> Tensor:
     """[F, S] of the places that the source touches on rigid things."""
-    touches = pair.touches
+    touches = source.touches
     places, heights = Places(touches.place, touches.label[..., None] * 0, touches.gap[..., None]), 0 * touches.gap
-    for number, obstacle in enumerate(pair.obstacles):
+    for number, obstacle in enumerate(source.obstacles):
         if isinstance(obstacle, Rigid):
             heights = obstacle.locate(places)[0][..., 2].where(touches.obstacle == number, heights)
     return heights
+
+
+def hands_on(touches: Touches, obstacle: int) -> Tensor:
+    """[F, 2] how firmly each hand touches it."""
+    return by_part(touches.strength * (touches.obstacle == obstacle), touches, HANDS).clamp(max=1)
 
 
 def held_prop(scene: SceneAnalysis, index: int, copy: MotionTensors) -> Held:
@@ -51,43 +58,39 @@ def held_prop(scene: SceneAnalysis, index: int, copy: MotionTensors) -> Held:
     prop = scene.request.props[index]
     pair = scene.pairs[prop.pair]
     source, target = Bearer(pair.source_body.surface, pair.source.clip), Bearer(pair.target_body.surface, copy)
-    hold = by_part((pair.touches.obstacle == scene.prop_number(index)) * pair.touches.strength, pair.touches, HANDS)
-    hold = gaussian_filter(dilate(hold.clamp(max=1), 2), 2.0).maximum(hold)
+    hold = hands_on(pair.source.touches, scene.prop_number(index))
+    hold = gaussian_filter(dilate(hold, 2), 2.0).maximum(hold)
     theirs, fixed = scene.props[index].in_space(pair.request.source_size), bool(scene.request.scenery)
     return plan_grips(theirs, prop.size, prop.joint, hold, source, target, pair.scale, fixed, scene.timing.fps)
 
 
-def _world_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> World | None:
-    """Without its obstacles, which change as the others are solved. None if only soles and hands touch anything."""
+def _goals_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> Goals:
     pair = scene.pairs[index]
-    touches, surface, request = pair.touches, pair.target_body.surface, pair.request
-    if pair.proximity is None and not touches.nearness.any():
-        return None
-    legs = slots_on([part for part, name in enumerate(PARTS) if name.startswith(("foot", "shin"))], touches)
-    kept = 1 - hanging[:, None] * (legs & (touches.obstacle != OWN_BODY))
-    touches = replace(touches, strength=touches.strength * kept, nearness=touches.nearness * kept)
+    touches, request, obstacles = pair.source.touches, pair.request, pair.source.obstacles
+    feet, hands, shins = (slots_on(parts, touches) for parts in (FEET_PARTS, HANDS, both_parts("shin")))
+    touches = touches.weakened(1 - hanging[:, None] * ((feet | shins) & (touches.obstacle != OWN_BODY)))
     others = [each.target_body.surface for each in scene.pairs if each is not pair]
-    partners = [number for number, each in enumerate(pair.obstacles) if isinstance(each, Partner)]
-    goals = carry_touches(touches, surface, dict(zip(partners, others, strict=True)))
-    rules, feet, hands = (
-        torch.stack([goals.play, goals.firmness], -1),
-        *(slots_on(p, touches) for p in (FEET_PARTS, HANDS)),
-    )
-    legs_differ = abs(request.target.leg_length - pair.scale * request.source.leg_length)
-    for number, obstacle in enumerate(pair.obstacles):
+    partners = [number for number, each in enumerate(obstacles) if isinstance(each, Partner)]
+    goals = make_goals(touches, pair.target_body.surface, dict(zip(partners, others, strict=True)))
+    for number, obstacle in enumerate(obstacles):
         here, prop = touches.obstacle == number, number - scene.prop_number(0)
-        if number in partners:
-            rules[here] = rules.new_tensor(ON_PROP_OR_PARTNER)
-        elif prop >= 0:  # a hand has its grip on its own props
-            rules[here & ~(hands & (scene.request.props[prop].pair == index))] = rules.new_tensor(ON_PROP_OR_PARTNER)
+        if prop >= 0:  # a hand has its grip on its own props
+            is_own = number not in partners and scene.request.props[prop].pair == index
+            goals = goals.held(here & ~(hands & is_own), Hold.ON_PROP_OR_PARTNER)
         elif isinstance(obstacle, Rigid):
-            rules[here], rules[here & feet] = rules.new_tensor(ON_SCENERY), rules.new_tensor(FOOTHOLD)
-            rules[here & hands] = rules.new_tensor((HANDHOLD[0] + legs_differ / 3, HANDHOLD[1]))
-    goals = replace(goals, play=rules[..., 0], firmness=rules[..., 1])
-    if pair.proximity is None:
-        return World((), goals, None)
-    twins = twin_clusters(pair.source_body.surface, surface)
-    return World((), goals, combine(lambda values: values[:, twins], pair.proximity))
+            goals = goals.held(here, Hold.ON_SCENERY).held(here & feet, Hold.FOOTHOLD).held(here & hands, Hold.HANDHOLD)
+            legs_differ = abs(request.target.leg_length - pair.scale * request.source.leg_length)
+            goals.hold[..., 0] += (here & hands) * legs_differ / 3
+    return goals
+
+
+def _world_of(pair: PairAnalysis) -> World | None:
+    """Without its obstacles, which change as the others are solved. None if only soles and hands touch anything."""
+    touches, proximity = pair.source.touches, pair.source.proximity
+    if proximity is None:
+        return World((), None) if (touches.nearness * ~touches.hand_on_body).any() else None
+    twins = twin_clusters(pair.source_body.surface, pair.target_body.surface)
+    return World((), combine(lambda values: values[:, twins], proximity))
 
 
 def _holding(problem: Problem, hold: Tensor, touches: Touches, prop: int) -> Problem:
@@ -95,31 +98,38 @@ def _holding(problem: Problem, hold: Tensor, touches: Touches, prop: int) -> Pro
 
     So two hands on it have no relation of their own, and the lips want the cup and not the knuckles beside it.
     """
-    on_parts = by_part(touches.nearness * (touches.obstacle == prop), touches, list(PART.values()))
+    on_parts, own = (
+        by_part(touches.nearness * (touches.obstacle == prop), touches, list(PART.values())),
+        touches.hand_on_body,
+    )
     on_parts[:, indices(HANDS, hold)] = hold
-    kept = 1 - hold.repeat_interleave(PER_HAND, 1) * on_parts.gather(1, problem.goals.part)
-    goals = replace(problem.goals, strength=problem.goals.strength * kept, nearness=problem.goals.nearness * kept)
+    given_up = own * on_parts.gather(1, touches.part) * on_parts.gather(1, touches.label * own)
     if gestures := problem.gestures:
         hand_pose = replace(gestures.hand_pose, hold=gestures.hand_pose.hold * (1 - hold.amin(1)))
-        gestures = replace(gestures, hand_pose=hand_pose, contact_map=gestures.contact_map * kept[:, ::PER_HAND, None])
-    return replace(problem, goals=goals, gestures=gestures)
+        kept = touches.of_hands(touches.strength * (1 - given_up)) / touches.of_hands(touches.strength).clamp(min=1e-6)
+        gestures = replace(gestures, hand_pose=hand_pose, contact_map=gestures.contact_map * kept[..., None])
+    return replace(problem, goals=problem.goals.weakened(1 - given_up), gestures=gestures)
 
 
 def problem_of(
     scene: SceneAnalysis, index: int, copy: MotionTensors, hanging: Tensor, props: tuple[Held, ...]
 ) -> Problem:
     pair = scene.pairs[index]
-    problem = make_problem(pair.source, pair.target_body, copy)
-    problem = with_gestures(problem, pair.source, pair.source_body, pair.target_body, scene.timing.fps)
-    if scene.request.method == "full":
-        problem = with_tolerance(problem, pair.source, pair.source_body, pair.request.source.stand_in)
-    problem = replace(problem, floor=problem.floor * pair.scale, world=_world_of(scene, index, hanging))
+    source, surface = pair.source, pair.target_body.surface
+    theirs = pair.source_body.surface, source.hands, source.touches, source.contact_maps
+    problem = Problem(
+        copy,
+        forward_kinematics(surface.joints, copy),
+        _goals_of(scene, index, hanging),
+        hinge_axes(copy),
+        source.floor * pair.scale,
+        arm_order(source.pose),
+        limb_order(source.pose),
+        source.tolerance,
+        carry_gestures(*theirs, surface, tracked(hand_shapes, surface, copy), scene.timing.fps),
+        _world_of(pair),
+    )
     for at, (held, prop) in enumerate(zip(props, scene.request.props, strict=True)):
         if prop.pair == index:
-            problem = _holding(problem, held.hold, pair.touches, scene.prop_number(at))
+            problem = _holding(problem, held.hold, source.touches, scene.prop_number(at))
     return problem
-
-
-def palm_rests(pair: PairAnalysis) -> Tensor:
-    """[F, 2] how firmly each hand touches the floor."""
-    return by_part(pair.touches.strength * (pair.touches.obstacle == FLOOR), pair.touches, HANDS).clamp(max=1)

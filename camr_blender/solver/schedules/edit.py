@@ -12,17 +12,18 @@ from ..contacts.hands.grips import Held
 from ..contacts.touches import Touches
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..learned.network import Network
-from ..maths.tensors import combine, smoothstep, take, tensor
+from ..maths.tensors import combine, mean_of_runs, smoothstep, take, tensor
 from ..maths.timeline import Progress, runs_of
 from ..metrics.measuring import Measured, measure
 from ..plan.placement import without_soles
+from ..plan.resting import slow_fades
 from ..plan.state import SolveState, TargetState
 from ..plan.targets import held_prop, problem_of
 from ..terms.footholds import FootPlan
 from ..terms.problem import Prior
 from .methods import solve_state
-from .offline import APPROACH, REFINE, SETTLE, UNTANGLE, finish, reach, rounds
-from .stages import InTurn, Run
+from .offline import APPROACH, DECIDE_CONTACTS, FINAL, FINISH, PLACE_AND_REACH, SETTLE, UNTANGLE, again, reach, rounds
+from .stages import InTurn, OnFrames, Run, Schedule, run_schedule
 from .windows import InWindows
 
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
@@ -33,10 +34,14 @@ PLANTING = 10.0  # times as firmly as at first, for a foot that gave way would s
 FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its plan
 
 # An edit of a hand on its own body moves only the trunk and the arms.
-HAND_EDIT = InWindows(
-    "hand edit",
-    [InTurn([*reach(replace(UNTANGLE, margins=(4.0, 3.0)), rounds(APPROACH, 1), rounds(SETTLE, 1)), *finish()])],
-)
+HAND_EDIT: Schedule = [
+    InWindows(
+        "hand edit", [InTurn(reach(replace(UNTANGLE, margins=(4.0, 3.0)), rounds(APPROACH, 1), rounds(SETTLE, 1)))]
+    ),
+    DECIDE_CONTACTS,
+    InWindows("finish hand edit", [InTurn([again(rounds(SETTLE, 1)), OnFrames([FINAL], slow_fades)])]),
+]
+BODY_EDIT: Schedule = [*PLACE_AND_REACH, DECIDE_CONTACTS, FINISH]
 
 
 @dataclass(frozen=True)
@@ -108,8 +113,20 @@ def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ..
             limb_order=target.problem.limb_order,
             world=problem.world and replace(problem.world, urgency=URGENCY),
         )
-        targets.append(replace(target, analysis=pair, problem=problem, plan=plan))
+        targets.append(_as_decided(replace(target, analysis=pair, problem=problem, plan=plan)))
     return SolveState(scene, targets, props)
+
+
+def _as_decided(target: TargetState) -> TargetState:
+    """What the unedited solve decided still holds, also for a touch that is now longer. Only new ones are open."""
+    touches, gestures, count = target.problem.goals.touches, target.problem.gestures, target.effort.shape[1]
+    kinds = torch.stack([touches.part, touches.obstacle, touches.label], 2)
+    same = (kinds[:, count:, None] == kinds[:, None, :count]).all(3) & ~touches.imposed[:, count:, None]
+    inherited = target.effort[:, None].where(same, 1).amin((0, 2)).expand(len(kinds), -1)
+    target.effort, target.undecided = torch.cat([target.effort, inherited], 1), touches.imposed
+    if gestures:
+        target.drawn_back = mean_of_runs(target.drawn_back[:, None].float(), gestures.hand_pose.hold)[:, 0] > 0
+    return target
 
 
 def _freed_feet(edits: list[Contact], target: TargetState) -> Tensor:
@@ -143,16 +160,16 @@ def solve_edits(
         prior = Prior(HOLD_WEIGHT * smoothstep(seconds, *HOLDING).square(), target.correction)
         target.problem = replace(target.problem, prior=prior)
         if request.on_location:
-            target.problem = without_soles(target.problem, unedited.analysis.touches.gap.shape[1])
+            target.problem = without_soles(target.problem, unedited.effort.shape[1])
     run = Run(state, request.tuning, network)
     if request.method != "full":
         solve_state(run, tick)
     elif all(edit.is_hand_on_body for edit in listed):
-        HAND_EDIT(replace(run, idle=tuple(index for index, own in enumerate(edits) if not own)), tick)
+        run_schedule(HAND_EDIT, replace(run, idle=tuple(at for at, own in enumerate(edits) if not own)), tick)
     else:
         # The start is a finished solve, which the network's encodings know nothing of.
         tuning = replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet, use_eso=False)
-        REFINE(replace(run, tuning=tuning), tick)
+        run_schedule(BODY_EDIT, replace(run, tuning=tuning), tick)
     return asked, run, share
 
 
@@ -165,7 +182,13 @@ def solve_patch(copied: SolveState, solved: SolveState, stretch: Stretch, networ
     states["after"] = _posed_as(asked, solved, [share[:, None, None] * change for change in changes])
     measured = [{name: measure(each.turn_of(at)) for name, each in states.items()} for at in range(len(edits))]
     return Patch(
-        stretch.frames, share, changes, asked.props, [pair.all_touches for pair in state.scene.pairs], measured, run.log
+        stretch.frames,
+        share,
+        changes,
+        asked.props,
+        [pair.source.touches for pair in state.scene.pairs],
+        measured,
+        run.log,
     )
 
 

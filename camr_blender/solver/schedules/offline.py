@@ -7,7 +7,7 @@ from ..geometry.kinematics import FINGER_ROWS, ROOT
 from ..learned.running import start_from_network
 from ..maths.timeline import Progress
 from ..plan import placement
-from ..plan.relaxed_contacts import draw_back_tangled_hands, relax_unreachable_contacts
+from ..plan.relaxed_contacts import draw_back_tangled_hands, relax_far_contacts, relax_far_rests
 from ..plan.resting import plan_resting_palms, slow_fades
 from ..plan.state import TargetState
 from ..terms import energy as e
@@ -15,7 +15,7 @@ from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
 from ..terms.energy import Scope
 from ..terms.penetration import ARMS, LEGS, LOOSE_ARMS
 from ..terms.temporal import LOWER, UPPER
-from .stages import Decide, InTurn, OnFrames, OnKnots, OnPops, Retry, Run, Schedule, Stage, When
+from .stages import Decide, InTurn, OnFrames, OnKnots, OnPops, Run, Schedule, Stage, When
 from .windows import InWindows
 
 _TORSO, _HEAD = PART["torso"], PART["head"]
@@ -34,7 +34,7 @@ _SHARED: dict[e.Term, float] = {
 }
 _LEG_TERMS = _SHARED | {e.leg_penetration: 1.0, e.limb_crossing: 1.0}
 _ARM_TERMS = _SHARED | {e.arm_penetration: 1.0, e.prop_penetration: 1.0, e.prop_turns: 1.0, e.world_contact_map: 1.0}
-_ARM_TERMS |= {e.hand_contacts: 1.0, e.relative_hand_pose: 1.0, e.contact_map: 1.0}
+_ARM_TERMS |= {e.relative_hand_pose: 1.0, e.contact_map: 1.0}
 _ORDERED_ARM_TERMS = _ARM_TERMS | {e.limb_crossing: 1.0, e.arm_order: 1.0}
 _BODY_TERMS: dict[e.Term, float] = {**e.GEOMETRY, e.floor: 4.0}
 
@@ -74,19 +74,19 @@ class RunNetwork:
     def __call__(self, run: Run, _: Progress) -> None:
         target, use_eso = run.target, self.encodes and run.tuning.use_eso
         if run.tuning.use_network and (self.starts or use_eso):
-            given = target.analysis.source, target.body, target.problem, target.plan, target.fps
+            given = target.analysis.source, target.body, target.planned_problem, target.plan, target.fps
             correction, run.encoder = start_from_network(run.network, *given, use_eso=use_eso)
             target.correction = correction if self.starts else target.correction
 
 
 def reach(*attempt: Stage) -> Schedule:
-    """The arms find their way, and what proves impossible is relaxed."""
-    retries = Retry(draw_back_tangled_hands, attempt, afresh=True), Retry(relax_unreachable_contacts, attempt[-1:])
-    return [Decide(TargetState.free_fingers), OnKnots([*attempt, *retries], replaces=_HANDS_TOO)]
+    """The arms find their way."""
+    return [Decide(TargetState.free_fingers), OnKnots(attempt, replaces=_HANDS_TOO)]
 
 
-def finish(stage: Stage = FINAL) -> Schedule:
-    return [Decide(plan_resting_palms), OnFrames([stage], slow_fades)]
+def again(stage: Stage) -> OnKnots:
+    """Where the last decision has relaxed a touch."""
+    return OnKnots([stage], only=lambda target: target.relaxed)
 
 
 def has_rests(run: Run) -> bool:
@@ -121,27 +121,26 @@ def _step_aside(count: int) -> Schedule:
     ]
 
 
-_PLACED: Schedule = [OnKnots([PLACE]), When(lambda run: placement.relax_far_rests(run.target), [OnKnots([PLACE])])]
 _FIRST, _OTHERS, _NOT_LAST, _LAST = slice(1), slice(1, None), slice(-1), slice(-1, None)
+# The last round waits until all partners have had their turn.
+_FINAL_IN_COMPANY = [
+    InTurn([OnFrames([rounds(FINAL, 1)], slow_fades)], _NOT_LAST),
+    InTurn([OnFrames([FINAL], slow_fades)], _LAST),
+    InTurn([OnFrames([rounds(FINAL, 1)], slow_fades)], _NOT_LAST),
+]
+DECIDE_CONTACTS = InTurn([Decide(relax_far_contacts), Decide(plan_resting_palms)])
+FINISH = InWindows("finish", [InTurn([again(SETTLE)]), *_FINAL_IN_COMPANY, InTurn([OnPops([SMOOTH])])])
+_UNTANGLE_AGAIN = InWindows("untangle", [InTurn([OnKnots([UNTANGLE, APPROACH, SETTLE], only=lambda t: t.drawn_back)])])
+_DRAW_BACK = When(lambda run: any([*map(draw_back_tangled_hands, run.state.targets)]), [_UNTANGLE_AGAIN])
 _PLANTED: Schedule = [OnFrames([PLANT]), RunNetwork(starts=False)]
-_ALONE: Schedule = [*_PLANTED, *reach(rounds(UNTANGLE, 1), APPROACH, SETTLE), *finish(), OnPops([SMOOTH])]
-# Settling is in vain while a partner has still to move, and the last round waits until all have had their turn.
-_AMONG_PARTNERS: Schedule = [*_PLANTED, *reach(rounds(UNTANGLE, 1), APPROACH, rounds(SETTLE, 1))]
-_IN_COMPANY: Schedule = [
-    InTurn([*_AMONG_PARTNERS, *finish(rounds(FINAL, 1))], _NOT_LAST),
-    InTurn([*_AMONG_PARTNERS, *finish()], _LAST),
-    InTurn(finish(rounds(FINAL, 1)), _NOT_LAST),
+# Settling is in vain while a partner has still to move.
+_REACH = When(has_partners, *(reach(rounds(UNTANGLE, 1), APPROACH, each) for each in (rounds(SETTLE, 1), SETTLE)))
+PLACE_AND_REACH: Schedule = [
+    InWindows("place", [InTurn([OnKnots([PLACE])])]),
+    InTurn([Decide(relax_far_rests)]),
+    InWindows("reach", [InTurn([again(PLACE)]), InTurn([*_PLANTED, _REACH])]),
 ]
-ON_FEET: Schedule = [
-    OnKnots([PLANT]),
-    OnFrames([PLANT]),
-    *reach(UNTANGLE, APPROACH, SETTLE),
-    *finish(),
-    OnPops([SMOOTH]),
-]
-REFINE = InWindows(
-    "refine", [When(has_rests, [InTurn(_PLACED), When(has_partners, _IN_COMPANY, [InTurn(_ALONE)])], ON_FEET)]
-)
+ON_FEET = InWindows("on feet", [RunNetwork(), OnKnots([PLANT]), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE)])
 
 # Among scenery or partners the root roams with its feet free, and then the feet are planned where they ended up.
 FIND_PLACE: Schedule = [
@@ -155,7 +154,7 @@ FIND_PLACE: Schedule = [
 FIND_ROOM: Schedule = [
     *_step_aside(2),
     When(
-        lambda run: placement.relax_far_rests(run.target) | placement.is_cramped(run.target),
+        lambda run: relax_far_rests(run.target) | placement.is_cramped(run.target),
         [*_step_aside(2), When(lambda run: placement.uncross(run.target), _step_aside(3)), *_step_aside(1)],
     ),
 ]
@@ -172,8 +171,11 @@ OFFLINE: Schedule = [
                 [InTurn([Decide(placement.adopt_root_path), Decide(placement.plan_footholds)])],
                 [When(lambda run: not run.state.props or is_cramped_as_copied(run), FIND_ROOM)],
             ),
-            REFINE,
+            *PLACE_AND_REACH,
         ],
-        [InWindows("on feet", [RunNetwork(), *ON_FEET])],
-    )
+        [ON_FEET],
+    ),
+    _DRAW_BACK,
+    DECIDE_CONTACTS,
+    FINISH,
 ]

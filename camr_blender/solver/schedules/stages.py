@@ -46,16 +46,11 @@ class Run:
     idle: tuple[int, ...] = ()  # the characters that get no turn
     index: int = 0  # of the character whose turn it is
     encoder: EncoderSpace | None = None
-    knots: Tensor | None = None
     unknowns: Unknowns | None = None
 
     @property
     def target(self) -> TargetState:
         return self.state.targets[self.index]
-
-    def on_knots(self) -> Problem:
-        assert self.knots is not None
-        return take(self.target.posed_problem, self.knots)
 
 
 Step = Callable[[Run, Progress], None]
@@ -127,7 +122,7 @@ def _still_moving(unknowns: Unknowns, moving: Tensor) -> tuple[Tensor, Unknowns]
 
 
 def usual_weights(target: TargetState) -> TemporalWeights:
-    return temporal_weights(target.problem, target.fps)
+    return temporal_weights(target.planned_problem, target.fps)
 
 
 @dataclass(frozen=True)
@@ -138,7 +133,7 @@ class OnFrames:
     temporal: Callable[[TargetState], TemporalWeights] = usual_weights
 
     def __call__(self, run: Run, progress: Progress) -> None:
-        run.unknowns = unknowns = Unknowns(run.target.posed_problem, run.target.correction, self.temporal(run.target))
+        run.unknowns = unknowns = Unknowns(run.target.planned_problem, run.target.correction, self.temporal(run.target))
         run_schedule(self.schedule, run, progress)
         run.target.correction = unknowns.correction
 
@@ -151,7 +146,7 @@ class OnPops:
 
     def __call__(self, run: Run, progress: Progress) -> None:
         if found := against_pops(run.target):
-            run.unknowns = unknowns = Unknowns(run.target.posed_problem, run.target.correction, *found)
+            run.unknowns = unknowns = Unknowns(run.target.planned_problem, run.target.correction, *found)
             run_schedule(self.schedule, run, progress)
             run.target.correction = unknowns.correction
 
@@ -166,33 +161,21 @@ class OnKnots:
         usual_weights(target), knots
     )
     share: float = 1.0  # of the change
+    only: Callable[[TargetState], Tensor] | None = None  # the [F] frames that need any work, if not all do
 
     def __call__(self, run: Run, progress: Progress) -> None:
         target, whole = run.target, run.target.correction
-        run.knots = knots = knot_frames(len(whole), whole.device)
-        run.unknowns = unknowns = Unknowns(run.on_knots(), whole[knots], self.temporal(target, knots))
+        knots = knot_frames(len(whole), whole.device)
+        if (wanted := self.only(target)[knots] if self.only else None) is not None and not wanted.any():
+            return
+        problem = take(target.planned_problem, knots)
+        run.unknowns = unknowns = Unknowns(problem, whole[knots], self.temporal(target, knots), wanted)
         run_schedule(self.schedule, run, progress)
         solved, rows = whole[knots].lerp(unknowns.correction, self.share), indices(self.replaces, whole)
         if self.replaces:
             target.correction = whole.index_copy(1, rows, through_knots(solved, len(whole))[:, rows])
         else:
             target.correction = whole + through_knots(solved - whole[knots], len(whole))
-
-
-@dataclass(frozen=True)
-class Retry:
-    """Within `OnKnots`: runs a schedule if `relax`, which sees the knots, has asked less of the character."""
-
-    relax: Callable[[TargetState, Problem, Tensor], bool]
-    schedule: Schedule
-    afresh: bool = False  # from where the knots started
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        assert (unknowns := run.unknowns) and run.knots is not None
-        if self.relax(run.target, unknowns.problem, unknowns.correction):
-            unknowns.problem = run.on_knots()
-            unknowns.correction = run.target.correction[run.knots] if self.afresh else unknowns.correction
-            run_schedule(self.schedule, run, progress)
 
 
 @dataclass(frozen=True)

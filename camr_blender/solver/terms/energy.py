@@ -12,8 +12,9 @@ from torch import Tensor
 
 from ...common.settings import Tuning
 from ...humanoid.skeleton import JOINT, PART
-from ..contacts.goals import PER_HAND
+from ..contacts.goals import Goals
 from ..contacts.hands.grips import Held
+from ..contacts.touches import OWN_BODY, slots_on
 from ..geometry.kinematics import PAIR, Pose, corrected, full_pose, rotate
 from ..geometry.obstacles import Rigid
 from ..geometry.surface import pose_surface
@@ -24,13 +25,13 @@ from .arm_order import arm_order_residuals
 from .contact_map import contact_map_residuals, feeling_samples
 from .crossing import ARM_ON_LEG, LEG_ON_LEG, crossing_residuals
 from .footholds import foothold_residuals
-from .hand_contacts import contact_residuals
 from .joint_limits import limit_residuals
 from .palms import palm_residuals
 from .penetration import ARMS, LEGS_AT_TRUNK, Limb, collision_residuals, deepest, floor_residuals
 from .posture import feet_on_side
 from .problem import Body, Problem
 from .props import grip_residuals, piercing_residuals, seeking_grip, turn_residuals, wrist_residuals
+from .reaching import Reaching, reaching
 from .relative_hand_pose import closing_residuals, hand_pose_residuals, height_residuals
 from .touches import touch_residuals
 from .world import Survey, grasp_residuals, passing_through, solid_residuals, survey
@@ -48,7 +49,7 @@ class Scope:
     crossings: tuple[int, ...] = LEG_ON_LEG + ARM_ON_LEG  # the pairs of pieces that keep out of each other
     margin: float | None = 0.0  # cm short of their contacts at which parts stop; with None they close the last gap
     passing: bool = False  # hands and forearms may pass through a partner's, and through a prop to their grip
-    contact_sharpness: float = 1.0  # contacts weigh this much more when close, and pull no harder when far
+    contact_sharpness: float = 1.0  # hands' touches of the body weigh this much more, and pull no harder from afar
     hand_weight: float = 1.0  # of the penetration of hands and forearms
 
 
@@ -62,7 +63,7 @@ class Search:
         self.surface, self.posed, self._feeling = body.surface, pose_surface(body.surface, pose), feeling
         self.gestures, self.world, self.margin = problem.gestures, problem.world, scope.margin or 0.0
         self.clasped = self.gestures.hand_pose.hold[:, None] if self.gestures else 0.0
-        self.has_things = bool(self.world and self.world.source)
+        self.tolerance = problem.tolerance.depth if problem.tolerance else None
 
     @cached_property
     def depths(self) -> list[tuple[Tensor, Tensor]]:
@@ -70,14 +71,22 @@ class Search:
         return deepest(self.surface, self.posed, self.scope.arms, feeling)
 
     @cached_property
-    def contacts(self) -> Residuals:
-        goals, tolerance = self.problem.goals, self.problem.contact_tolerance
-        return contact_residuals(self.surface, self.posed, goals, tolerance, self.scope.margin, self.clasped)
+    def goals(self) -> Goals:
+        """Without those that need a search which the scope leaves out."""
+        touches = self.problem.goals.touches
+        on_thing, searched = touches.obstacle > OWN_BODY, slots_on(self.scope.parts, touches)
+        return self.problem.goals.weakened(searched | ~(on_thing | touches.hand_on_body))
+
+    @cached_property
+    def reaching(self) -> Reaching:
+        found = self.surroundings[0]
+        obstacles = found.obstacles if found else self.world.at(self.pose) if self.world else []
+        return reaching(self.surface, self.posed, self.goals, obstacles, found)
 
     @cached_property
     def surroundings(self) -> tuple[Survey | None, list[tuple[Held, Rigid, Tensor]]]:
         """What is near each sample; and the held props, each with the hands that are still on their way to it."""
-        if not (self.world and self.has_things):
+        if not (self.world and self.world.source):
             return None, []
         found, props = survey(self.surface, self.posed, self.world, self.scope.parts), []
         for number, (held, prop) in enumerate(zip(self.world.obstacles, found.obstacles, strict=True)):
@@ -100,20 +109,20 @@ Terms = Mapping[Term, float]  # with their weights
 
 def arm_penetration(at: Search) -> Iterator[Residuals]:
     """r = signed distance of an arm's sample from the body + the depth that it is allowed ≥ 0 (E_int)."""
-    given = at.problem.depth_tolerance, at.posed, at.scope.arms, at.depths, at.tuning.geodesic_weights
+    given = at.tolerance, at.posed, at.scope.arms, at.depths, at.tuning.geodesic_weights
     yield at.heavier_on_hands(collision_residuals(at.surface, at.body.allowed, *given))
 
 
 def leg_penetration(at: Search) -> Iterator[Residuals]:
     """r = the same for a leg's sample and the trunk ≥ 0."""
     found = deepest(at.surface, at.posed, LEGS_AT_TRUNK)
-    given = at.problem.depth_tolerance, at.posed, LEGS_AT_TRUNK, found, at.tuning.geodesic_weights
+    given = None, at.posed, LEGS_AT_TRUNK, found, at.tuning.geodesic_weights
     yield collision_residuals(at.surface, at.body.allowed_in_trunk, *given)
 
 
 def limb_crossing(at: Search) -> Iterator[Residuals]:
     """r = separation of two convex pieces of limbs, along about the source's direction + their allowed overlap ≥ 0."""
-    overlap = at.body.overlap + at.problem.overlap_tolerance
+    overlap = at.problem.overlap_of(at.body)
     yield crossing_residuals(at.surface, at.body.pieces, overlap, at.posed, at.problem.limb_order, at.scope.crossings)
 
 
@@ -136,13 +145,6 @@ def joint_limits(at: Search) -> Iterator[Residuals]:
     yield limit_residuals(at.problem.copy, at.problem.hinges, at.pose)
 
 
-def hand_contacts(at: Search) -> Iterator[Residuals]:
-    """r = the source's gap + margin − distance of a hand from its place on the own body ≥ 0 (E_j2j)."""
-    sharpness = at.scope.contact_sharpness
-    if (at.problem.goals.nearness + at.problem.goals.strength).any():
-        yield scaled(replace(at.contacts, robust_scale=at.contacts.robust_scale / sharpness), sharpness)
-
-
 def relative_hand_pose(at: Search) -> Iterator[Residuals]:
     """r = offset between marks on two hands that meet = 0; how far they have not risen, and have closed, ≥ 0."""
     if at.gestures and at.gestures.hand_pose.hold.any():
@@ -156,7 +158,9 @@ def contact_map(at: Search) -> Iterator[Residuals]:
     """r = the source's distance of a hand's sample from the body + margin − ours ≥ 0."""
     if at.gestures and at.gestures.contact_map.any():
         # A hand reaches its place first. On the way, it would only cling to whatever it passes.
-        arrived = smoothstep(at.contacts.value[:, : 2 * PER_HAND : PER_HAND], *ARRIVING)
+        touches = at.goals.touches
+        arrived = smoothstep(touches.gap + at.margin - at.reaching.closest.distance, *ARRIVING)
+        arrived = touches.of_hands(touches.strength * arrived) / touches.of_hands(touches.strength).clamp(min=1e-6)
         yield contact_map_residuals(at.surface, at.posed, at.gestures, at.depths[:2], arrived, at.margin)
 
 
@@ -185,17 +189,21 @@ def prop_turns(at: Search) -> Iterator[Residuals]:
 
 
 def touches(at: Search) -> Iterator[Residuals]:
-    """r = the source's gap + margin − distance of any part from its place on an obstacle ≥ 0."""
-    if at.world:
-        yield touch_residuals(at.surface, at.posed, at.world, at.surroundings[0], at.scope.margin)
+    """r = the source's gap + margin − distance of any part from its place on an obstacle ≥ 0 (E_j2j)."""
+    if (at.goals.touches.nearness + at.goals.touches.strength).any():
+        goals = at.goals.weakened(at.problem.unclasped)
+        given = at.surface, at.posed, goals, at.reaching, at.scope.margin, at.world.urgency if at.world else 1.0
+        sharpness = 1 + (at.scope.contact_sharpness - 1) * goals.touches.hand_on_body
+        for found in touch_residuals(*given):
+            yield scaled(replace(found, robust_scale=found.robust_scale / sharpness), sharpness)
 
 
 def world_contact_map(at: Search) -> Iterator[Residuals]:
     """r = as `contact_map`, for a hand on a thing or a partner; and a touching wrist's turn from the copy's = 0."""
     if at.world:
         if (found := at.surroundings[0]) and at.world.source:
-            yield grasp_residuals(at.surface, at.world.goals.touches, at.world.source, found, at.margin)
-        yield wrist_residuals(at.world, at.pose, at.problem.copied)
+            yield grasp_residuals(at.surface, at.goals.touches, at.world.source, found, at.margin)
+        yield wrist_residuals(at.problem.goals, at.pose, at.problem.copied)
 
 
 def footholds(at: Search) -> Iterator[Residuals]:
@@ -218,9 +226,9 @@ def palms(at: Search) -> Iterator[Residuals]:
 
 # The user's strength that scales each term. Feet and palms take theirs themselves.
 _APART = arm_penetration, leg_penetration, limb_crossing, floor, arm_order, prop_penetration, world_penetration
-_TOGETHER = hand_contacts, relative_hand_pose, contact_map, grips, prop_turns, touches, world_contact_map
+_TOGETHER = relative_hand_pose, contact_map, grips, prop_turns, touches, world_contact_map
 TERMS: tuple[Term, ...] = (
-    arm_penetration, leg_penetration, limb_crossing, floor, arm_order, joint_limits, hand_contacts, relative_hand_pose,
+    arm_penetration, leg_penetration, limb_crossing, floor, arm_order, joint_limits, relative_hand_pose,
     contact_map, prop_penetration, world_penetration, grips, prop_turns, touches, world_contact_map, footholds,
     loose_footholds, palms,
 )  # fmt: skip

@@ -7,9 +7,8 @@ import torch
 from torch import Tensor
 
 from ...humanoid.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
-from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES
-from ..contacts.hand_touches import NEARBY, TOUCHABLE
-from ..contacts.touches import HANDS
+from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES, limb_of
+from ..contacts.touches import HANDS, NEARBY
 from ..geometry.obstacles import UP
 from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
@@ -50,7 +49,16 @@ def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], weight:
 
 
 _LEG = ("thigh", "shin", "foot")
-ARMS = tuple(_limb(("hand", "forearm", "upper_arm"), side, TOUCHABLE[i], 16.0, 32) for i, side in enumerate(SIDES))
+ARMS = tuple(
+    _limb(
+        ("hand", "forearm", "upper_arm"),
+        side,
+        tuple(PART[n] for n in PARTS if n not in limb_of(f"hand.{side}")),
+        16.0,
+        32,
+    )
+    for side in SIDES
+)
 # The same arms, free to pass through each other while they untangle.
 LOOSE_ARMS = tuple(
     replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1])
@@ -126,7 +134,7 @@ def allowed_in_trunk(surface: Surface) -> Tensor:
 def collision_residuals(
     surface: Surface,
     allowed: Tensor,
-    tolerance: Tensor,
+    tolerance: Tensor | None,
     posed: PosedSurface,
     limbs: tuple[Limb, ...],
     found: list[tuple[Tensor, Tensor]],
@@ -141,7 +149,8 @@ def collision_residuals(
         probes = indices(limb.probes, nearest)
         softness = surface.softness[nearest].maximum(surface.softness[probes])
         parts = indices([part for part in limb.parts for _ in range(PROBES[part])], nearest)
-        gap = distance + allowed[probes].maximum(tolerance.index_select(1, parts)) + SOFT_DEPTH * softness
+        depth = allowed[probes] if tolerance is None else allowed[probes].maximum(tolerance.index_select(1, parts))
+        gap = distance + depth + SOFT_DEPTH * softness
         weight = torch.ones_like(gap)
         if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
             along_skin = surface.geodesic[surface.landmark[nearest], probes]

@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, PART
+from ...humanoid.skeleton import BODY_JOINTS
 from ...humanoid.types import Character
 from ..contacts.goals import Goals
 from ..contacts.hands.gestures import Gestures
+from ..contacts.touches import LOWER_ARMS
 from ..geometry.kinematics import ROOT, MotionTensors, Pose
 from ..geometry.surface import Surface, make_surface
-from .arm_order import arm_order
-from .crossing import allowed_overlap, limb_order, pieces_of
+from ..maths.tensors import indices
+from .crossing import allowed_overlap, pieces_of
 from .footholds import FootPlan
 from .palms import PalmPlan
-from .penetration import (
-    allowed_depth,
-    allowed_in_trunk,
-)
+from .penetration import allowed_depth, allowed_in_trunk
 from .world import World
 
 
@@ -31,6 +30,14 @@ class Body:
     pieces: Tensor  # as `crossing` takes them
     overlap: Tensor  # [pairs] cm that they may overlap by
     present: list[bool]  # [22] the joints that the rig has
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """What the source itself sinks in by, in cm."""
+
+    depth: Tensor  # [F, parts] as `collision_residuals` takes it
+    overlap: Tensor  # [F, pairs]
 
 
 @dataclass(frozen=True)
@@ -52,23 +59,25 @@ class Problem:
     floor: Tensor  # [F] cm
     arm_order: Tensor  # [F, 3] as `arm_order_residuals` takes it
     limb_order: Tensor  # [F, pairs, 3] as `crossing_residuals` takes it
-    overlap_tolerance: Tensor  # [F, pairs] cm
-    depth_tolerance: Tensor  # [F, parts] cm, as `collision_residuals` takes it
-    contact_tolerance: Tensor  # [F, 18] cm by which each contact residual may fall short
+    tolerance: Tolerance | None = None
     gestures: Gestures | None = None
     world: World | None = None
     prior: Prior | None = None
     footholds: FootPlan | None = None
     palms: PalmPlan | None = None
 
+    @property
+    def unclasped(self) -> Tensor | float:
+        """[F, S] one, falling where hands keep their relation instead of seeking places on each other."""
+        if self.gestures is None:
+            return 1.0
+        touches = self.goals.touches
+        on_other = touches.hand_on_body & torch.isin(touches.label, indices(LOWER_ARMS, touches.label))
+        return 1 - self.gestures.hand_pose.hold[:, None] * on_other
 
-def plain_problem(
-    source: Pose, copy: MotionTensors, copied: Pose, goals: Goals, hinges: Tensor, floor: Tensor
-) -> Problem:
-    """With no tolerance."""
-    tolerance = floor.new_zeros(len(floor), len(PART)), 0 * goals.strength.repeat(1, 3)
-    order = limb_order(source)
-    return Problem(copy, copied, goals, hinges, floor, arm_order(source), order, 0 * order[..., 0], *tolerance)
+    def overlap_of(self, body: Body) -> Tensor:
+        """[F, pairs] or [pairs] cm that the pieces of its limbs may overlap by."""
+        return body.overlap + self.tolerance.overlap if self.tolerance else body.overlap
 
 
 def prepare_body(character: Character) -> Body:

@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS, both
+from ..contacts.goals import Goals
 from ..contacts.hands.grips import Held
-from ..contacts.touches import HANDS, by_part
+from ..contacts.touches import HANDS, OWN_BODY, by_part
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.obstacles import Rigid, inside_body, placed
 from ..geometry.proximity import near_boxes
@@ -13,7 +14,6 @@ from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import concatenate, constant, length, pick, unit
 from ..optimise.residuals import Residuals, make_residuals
 from .penetration import LOOK_AHEAD
-from .world import World
 
 GRIP_WEIGHT, GRIP_ROBUST_SCALE = 14.0, 3.0
 OFF_GRIP = 5.0  # cm between where a hand would have the prop and where it is
@@ -75,11 +75,11 @@ def turn_residuals(held: Held, prop: Rigid, pose: Pose) -> Residuals:
     return _turning(turn, wanted, pivot, prop.carrier, PROP_TURN * held.shares[:, :2].sum(1))
 
 
-def wrist_residuals(world: World, pose: Pose, copied: Pose) -> Residuals:
+def wrist_residuals(goals: Goals, pose: Pose, copied: Pose) -> Residuals:
     """A hand on scenery or on a partner keeps the source's turn, so two hands still meet palm to palm."""
-    goals, joints, residuals = world.goals, torch.eye(BODY_JOINTS, device=pose.positions.device), []
-    touches = goals.touches
-    firm = by_part(touches.nearness * touches.strength.clamp(0.3, 1) * (goals.firmness > 0), touches, HANDS)
+    touches, joints, residuals = goals.touches, torch.eye(BODY_JOINTS, device=pose.positions.device), []
+    has_place = (goals.hold[..., 1] > 0) & (touches.obstacle != OWN_BODY)
+    firm = by_part(touches.nearness * touches.strength.clamp(0.3, 1) * has_place, touches, HANDS)
     for joint, firmness in zip(both("hand"), firm.unbind(1), strict=True):
         turns = pose.rotations[:, joint], copied.rotations[:, joint]
         residuals.append(_turning(*turns, pose.positions[:, joint], joints[None, joint], WRIST_TURN * firmness))

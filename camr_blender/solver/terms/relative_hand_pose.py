@@ -4,9 +4,8 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, JOINT
-from ..contacts.hand_touches import RELEASED
 from ..contacts.hands.relative_pose import RelativeHandPose
-from ..contacts.touches import TOUCHING
+from ..contacts.touches import RELEASED, TOUCHING
 from ..geometry.hands import HAND_SLICES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import FAR

@@ -4,14 +4,12 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
-from ..contacts.goals import PER_HAND
-from ..contacts.touches import by_part
+from ..contacts.touches import LOWER_ARMS, by_part
 from ..geometry.kinematics import FINGER_ROWS, ROOT
 from ..maths.tensors import dilate, gaussian_filter, length, smoothstep
 from ..maths.timeline import KNOT_FRAMES
 from ..optimise.gauss_newton import TemporalWeights
 from .problem import Problem
-from .world import LOWER_ARMS
 
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
 # cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
@@ -51,10 +49,9 @@ def temporal_weights(problem: Problem, fps: float) -> TemporalWeights:
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
         speed = gaussian_filter(dilate(fps * moves[0].maximum(moves[1]), 2 * rate), 2 * rate)
         # A contact that the user added has to move an arm that the source holds still.
-        change = problem.goals.strength[:, side * PER_HAND].diff().abs()
-        if problem.world:
-            touches = problem.world.goals.touches
-            change = change.maximum(by_part(touches.strength, touches, LOWER_ARMS[side::2]).amax(1).diff().abs())
+        touches = problem.goals.touches
+        asked = (touches.strength * touches.hand_on_body, touches.strength * ~touches.hand_on_body)
+        change = torch.cat([by_part(each, touches, LOWER_ARMS[side::2]) for each in asked], 1).diff(dim=0).abs().amax(1)
         onset = dilate(fps * change, 3 * rate)
         velocity[:, rows] = VELOCITY * (smoothstep(speed, *STILL).square() * smoothstep(onset, *SETTLED))[:, None]
     velocity[:, _TRUNK] = velocity[:, both("hand")].amin(1, keepdim=True)

@@ -1,174 +1,71 @@
-"""Residuals that bring each part to the place that the source's touched, on any obstacle.
+"""E_j2j by patches: residuals that bring each part to the place that the source's touched, on any obstacle."""
 
-A hand on its own body has more to it, and has `attraction` instead.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from ...humanoid.sampling import SLICES
-from ..contacts.touches import FLOOR, HANDS, OWN_BODY, slots_on
-from ..contacts.world_touches import are_partners
-from ..geometry.obstacles import PART_OF_CLUSTER, UP, Obstacle, OwnBody, Partner
+from ..contacts.goals import Goals
+from ..contacts.touches import HANDS, OWN_BODY, slots_on
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import combine, concatenate, constant, dot, indices, length, mixed, pick, unit
+from ..maths.tensors import length, pick, unit
 from ..optimise.residuals import Residuals, make_residuals
-from .world import LOWER_ARMS, REACH, Survey, World, WorldGoals
+from .reaching import Reaching
+from .world import REACH
 
-TOUCH_WEIGHT, TOUCH_ROBUST_SCALE = 40.0, 2.0
+TOUCH_WEIGHT, LIFT_WEIGHT, SIDE_WEIGHT = 45.0, 2.5, 9.0
+TOUCH_ROBUST_SCALE, PLACE_ROBUST_SCALE = 2.0, 3.0
 YIELDING = 0.45  # a rest on the floor or the own body pulls this share as hard, so that it cannot drag a limb in
-LIMB_PLAY = 0.3  # cm; limbs usually meet a little beside the samples that are measured
-SETTLE_WEIGHT, SETTLE_PLAY, SIDE_WEIGHT, PLACE_ROBUST_SCALE = 2.0, 1.5, 10.0, 4.0
-DETOUR = (5.0, 12.0)  # cm beside its place from which a prop makes one, and the widest
+LIFT_TOLERANCE, SIDE_LIFT = 1.5, 3.0  # cm; the second is the most that a part which is only near has to keep off
 
 
-@dataclass(frozen=True)
-class Closest:
-    """Where each slot's part is nearest to the right surface. Every tensor starts with [F, S]."""
-
-    distance: Tensor  # FAR if that surface was not found
-    sample: Tensor
-    direction: Tensor  # away from the surface
-    carrier: Tensor  # [F, S, 22] the share that the body's own joints have in moving the surface
-
-
-@dataclass(frozen=True)
-class Reaching:
-    """How each slot's part lies to its place. Every tensor starts with [F, S]."""
-
-    point: Tensor  # that residuals act on
-    normal: Tensor
-    height: Tensor  # of the spot over the place
-    aside: Tensor
-    influence: Tensor
-    detour: Tensor  # cm that a prop on its way over the skin keeps off it, to take its hand round the body
-    closest: Closest
-
-
-def touch_points(posed: PosedSurface, goals: WorldGoals, obstacles: list[Obstacle]) -> tuple[Tensor, Tensor, Tensor]:
-    """[F, S, 3] each slot's spot on the body, its place on the obstacle, and the normal there."""
-    effector_point = mixed(pick(posed.points, goals.effector_point), goals.effector_point_mix)
-    place, normal = effector_point, torch.zeros_like(effector_point)
-    for number, obstacle in enumerate(obstacles):
-        here = (goals.touches.obstacle == number)[..., None]
-        if isinstance(obstacle, Partner) and not here.any():  # which spares posing it
-            continue
-        found = goals.places.on(posed) if isinstance(obstacle, OwnBody) else obstacle.locate(goals.places)
-        place, normal = (new.where(here, old) for new, old in zip(found, (place, normal), strict=True))
-    return effector_point, place, normal
-
-
-def _on_floor(posed: PosedSurface, goals: WorldGoals, place: Tensor, like: Closest) -> Closest:
-    lowest = torch.stack([posed.points[:, own, 2].argmin(1) + own.start for own in SLICES], 1)
-    sample = lowest.gather(1, goals.touches.part)
-    distance = pick(posed.points, sample)[..., 2] - place[..., 2]
-    return Closest(distance, sample, constant(UP, place).expand_as(place), 0 * like.carrier)
-
-
-def _on_own_body(surface: Surface, posed: PosedSurface, goals: WorldGoals, like: Closest) -> Closest:
-    """Between the skin round the spot and that round the place."""
-    at = ((goals.touches.obstacle == OWN_BODY) & (goals.touches.nearness > 0)).nonzero().unbind(1)
-    ours, theirs = surface.around[goals.effector_point[at][:, 0]], surface.around[goals.places.samples[at][:, 0]]
-    points, others = pick(posed.points, ours, at[0]), pick(posed.points, theirs, at[0])
-    best = torch.cdist(points, others).flatten(1).argmin(1, keepdim=True)
-    own, other = ours.gather(1, best // theirs.shape[1]), theirs.gather(1, best % theirs.shape[1])
-    offset = (pick(posed.points, own, at[0]) - pick(posed.points, other, at[0]))[:, 0]
-    normal = unit(unit(pick(posed.normals, other, at[0])) - unit(pick(posed.normals, own, at[0])))[:, 0]
-    height = dot(offset, normal)
-    aside = offset - height[:, None] * normal
-    away = height.clamp(min=0)[:, None] * normal + aside * (1 - surface.radius[other] / length(aside)[:, None]).clamp(0)
-    found = Closest(length(away), own[:, 0], unit(away + 1e-3 * normal), surface.weights[other[:, 0]])
-    return combine(lambda values, new: values.index_put(at, new), like, found)
-
-
-def _surveyed(goals: WorldGoals, found: Survey, normal: Tensor, carriers: Tensor) -> Closest:
-    touches, near = goals.touches, found.near
-    right = indices(PART_OF_CLUSTER, normal)[found.clusters] == touches.part[..., None]
-    right &= near.obstacle[:, None] == touches.obstacle[..., None]
-    on_body = are_partners(found.obstacles, normal)[touches.obstacle][..., None]
-    right &= torch.where(on_body, near.label[:, None] == touches.label[..., None], normal @ near.direction.mT > 0.5)
-    distance, cluster = near.distance[:, None].where(right, FAR).min(2)
-    return Closest(distance, near.sample.gather(1, cluster), pick(near.direction, cluster), carriers)
-
-
-def _either(where: Tensor, first: Closest, second: Closest) -> Closest:
-    return combine(lambda a, b: a.where(where.view(*where.shape, *[1] * (a.dim() - 2)), b), first, second)
-
-
-def reaching(surface: Surface, posed: PosedSurface, world: World, found: Survey | None) -> Reaching:
-    """Without a survey, only the floor and the own body are found."""
-    goals, touches = world.goals, world.goals.touches
-    effector_point, place, normal = touch_points(posed, goals, found.obstacles if found else world.at(posed.pose))
-    influence = mixed(surface.weights[goals.effector_point], goals.effector_point_mix)
-    closest = Closest(torch.full_like(touches.gap, FAR), touches.part * 0, normal, 0 * influence)
-    if found:
-        closest = _surveyed(goals, found, normal, pick(found.carriers, touches.obstacle % found.carriers.shape[1]))
-    # What is carried to the body is led over the skin, and not the skin over it. Else a cup stops under a big chin.
-    brought = ((closest.carrier.sum(2) > 0.5) & ~slots_on(LOWER_ARMS, touches))[..., None]
-    normal = (-unit(mixed(pick(posed.normals, goals.effector_point), goals.effector_point_mix))).where(brought, normal)
-    on_own = (touches.obstacle == OWN_BODY)[..., None]
-    influence = influence - mixed(surface.weights[goals.places.samples], goals.places.mix).where(
-        on_own, closest.carrier
-    )
-    closest = _either(touches.obstacle == FLOOR, _on_floor(posed, goals, place, closest), closest)
-    height = dot(effector_point - place, normal)
-    aside = effector_point - place - height[..., None] * normal
-    detour = brought[..., 0] * (length(aside) - DETOUR[0]).clamp(0, DETOUR[1])
-    closest = _on_own_body(surface, posed, goals, closest)
-    return Reaching(place.where(brought, effector_point), normal, height, aside, influence, detour, closest)
+def slack_of(goals: Goals, at: Reaching, margin: Tensor | float = 0.0) -> Tensor:
+    """[F, S, 3] cm to spare: of the gap, of the effector point's lift, and of its way aside to its place."""
+    touches = goals.touches
+    gap = (touches.gap + margin - at.closest.distance) * (at.closest.distance < FAR)
+    lift = LIFT_TOLERANCE - (at.height - touches.lift - margin).abs()
+    return torch.stack([gap, lift, goals.hold[..., 0] - length(at.aside)], 2) + touches.tolerance
 
 
 def touch_residuals(
-    surface: Surface, posed: PosedSurface, world: World, found: Survey | None, margin: float | None
-) -> Residuals:
-    """Each part comes as near to its surface as the source's, with the same spot and near the same place.
+    surface: Surface, posed: PosedSurface, goals: Goals, at: Reaching, margin: float | None, urgency: float = 1.0
+) -> list[Residuals]:
+    """Each part comes as near to its surface as the source's, with the same point and near the same place.
 
-    With a `margin`, a part that was merely near a surface keeps to its side too, and hands stay that far from it.
+    With a `margin`, hands stay that far from their places, and a part that was merely near a surface keeps to its side.
+    That leads it round to the right side of a head, where depth alone would push it to the nearest.
     """
-    goals, touches, at = world.goals, world.goals.touches, reaching(surface, posed, world, found)
-    closest, on_thing = at.closest, touches.obstacle > OWN_BODY
-    strength, nearness = (each * (~on_thing | (found is not None)) for each in (touches.strength, touches.nearness))
-    searched, hands = slots_on(found.parts if found else (), touches), slots_on(HANDS, touches)
-    extra, seen = 0.0 if margin is None else margin / 2 * hands + at.detour, closest.distance < FAR
-    extra = extra + LIMB_PLAY * (touches.obstacle == OWN_BODY)
-    touch = make_residuals(
-        pick(posed.points, closest.sample),
-        -closest.direction,
-        surface.weights[closest.sample] - closest.carrier,
-        (touches.gap + extra - closest.distance) * seen,
-        TOUCH_WEIGHT * strength * seen,
-        TOUCH_ROBUST_SCALE,
-        samples=(closest.sample, 0 * closest.sample),
-    )
+    touches, closest, (_, firmness, lingering) = goals.touches, at.closest, goals.hold.unbind(2)
+    on_thing, on_own, hands = touches.obstacle > OWN_BODY, touches.obstacle == OWN_BODY, slots_on(HANDS, touches)
+    extra = 0 * touches.gap if margin is None else margin * hands * (1 + on_own) / 2 + at.detour
+    (gap, lift, aside), seen = slack_of(goals, at, extra).unbind(2), closest.distance < FAR
+    given = pick(posed.points, closest.sample), -closest.direction, surface.weights[closest.sample] - closest.carrier
+    # Fingers close on things. On the own body they keep the source's shape, but for its contact map.
+    samples = closest.sample * ~on_own, 0 * closest.sample
+    touch = make_residuals(*given, gap, TOUCH_WEIGHT * touches.strength * seen, TOUCH_ROBUST_SCALE, samples=samples)
     touch = replace(touch, robust_scale=touch.robust_scale.where(on_thing | hands, YIELDING * TOUCH_ROBUST_SCALE))
+
+    wish, excess = touches.strength.maximum(lingering * touches.nearness.square()), at.height - touches.lift - extra
     # Until the surface is within reach of the search, the plane at the place stands in for it.
-    excess, guided = at.height - touches.lift - extra, goals.firmness > 0
-    lost = on_thing & searched & ~(seen & (excess > -2 * REACH))
-    settling = (
-        torch.where(lost, world.urgency * TOUCH_WEIGHT / 3, SETTLE_WEIGHT * guided * (on_thing | hands)) * strength
+    lost, guided = on_thing & ~(seen & (excess > -2 * REACH)), (firmness > 0) & (on_thing | hands)
+    settling = torch.where(
+        lost, urgency * TOUCH_WEIGHT / 4 * touches.strength, LIFT_WEIGHT * guided * wish.where(on_own, touches.strength)
     )
-    towards = -at.normal * excess.sign()[..., None]
-    pull = goals.firmness * strength.maximum(nearness.square() / 4)
     # A far place curves the cost across the way to it too. Without that, steps overshoot from side to side.
-    across = unit(torch.linalg.cross(at.aside, at.normal))
-    beyond = (length(at.aside) - goals.play).clamp(min=0)
-    curving = pull * beyond / (1 + (beyond / PLACE_ROBUST_SCALE).square()).sqrt() / length(at.aside).clamp(min=1)
-    residuals = [
+    beyond, across = (-aside).clamp(min=0), unit(torch.linalg.cross(at.aside, at.normal))
+    curving = 2 * firmness * wish * beyond / (1 + (beyond / PLACE_ROBUST_SCALE).square()).sqrt()
+    pulls = [(-at.normal * excess.sign()[..., None], lift, settling), (-unit(at.aside), aside, firmness * wish)]
+    if margin is not None:
+        sided = SIDE_WEIGHT * touches.nearness * (guided & (on_thing | on_own))
+        pulls.append((at.normal, at.height - (touches.lift / (1 + on_thing)).clamp(max=SIDE_LIFT) - extra, sided))
+    return [
         touch,
-        make_residuals(at.point, across, at.influence, 0 * beyond, 2 * curving, FAR, both_ways=True),
-        make_residuals(at.point, towards, at.influence, SETTLE_PLAY - excess.abs(), settling, TOUCH_ROBUST_SCALE),
         make_residuals(
-            at.point, -unit(at.aside), at.influence, goals.play - length(at.aside), pull, PLACE_ROBUST_SCALE
+            at.point, across, at.influence, 0 * aside, curving / length(at.aside).clamp(min=1), FAR, both_ways=True
+        ),
+        *(
+            make_residuals(at.point, way, at.influence, value, weight, PLACE_ROBUST_SCALE)
+            for way, value, weight in pulls
         ),
     ]
-    if margin is not None:
-        clear = at.height - (touches.lift / 2).clamp(max=3.0) - extra
-        residuals.append(
-            make_residuals(
-                at.point, at.normal, at.influence, clear, SIDE_WEIGHT * nearness * guided * on_thing, PLACE_ROBUST_SCALE
-            )
-        )
-    return concatenate(residuals, 1)

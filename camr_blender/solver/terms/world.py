@@ -6,12 +6,11 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..contacts.goals import BLEND_SAMPLES, locate
 from ..contacts.hands.grips import Held
-from ..contacts.touches import FLOOR, HANDS, OWN_BODY, Touches, by_part
-from ..contacts.world_touches import Proximity, are_partners
+from ..contacts.searches import Proximity
+from ..contacts.touches import HANDS, LOWER_ARMS, OWN_BODY, Touches, by_part
 from ..geometry.kinematics import Pose
-from ..geometry.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Places, Rigid, find_nearest
+from ..geometry.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Rigid, are_partners, find_nearest
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import dot, indices, pick, smoothstep
@@ -25,46 +24,11 @@ SLACK, MOST_TOLERANCE, GHOST = (
     4.5,
 )  # cm; where the source is deeper than the last, it passes through on purpose
 LYING_WEIGHT, LYING_PLAY, LYING_ROBUST_SCALE = 5.0, 0.4, 2.0
-ON_FLOOR, ON_OWN_BODY = (1e6, 1.0), (5.0, 0.6)  # by how many cm a part may lie beside its place; the weight beyond
-LOWER_ARMS = (*HANDS, *(hand - 1 for hand in HANDS))
-
-
-@dataclass(frozen=True)
-class WorldGoals:
-    """The source's touches on the target. Every tensor starts with [F, S]."""
-
-    touches: Touches
-    places: Places
-    effector_point: Tensor  # samples of the body
-    effector_point_mix: Tensor
-    play: Tensor  # cm by which the spot may lie beside its place
-    firmness: Tensor  # the weight beyond that
-
-
-def carry_touches(touches: Touches, target: Surface, partners: dict[int, Surface]) -> WorldGoals:
-    """`partners` are by their place among the obstacles. Only the floor and the own body get a play and a firmness."""
-    live = (touches.nearness > 0).flatten()
-    effector_point = locate(target, touches.part, touches.effector_point, live.nonzero()[:, 0], BLEND_SAMPLES)
-    samples, mix, rules = (
-        torch.zeros_like(effector_point[0]),
-        effector_point[1].clone(),
-        touches.gap.new_zeros(*touches.gap.shape, 2),
-    )
-    for number, surface in ({OWN_BODY: target} | partners).items():
-        here = touches.obstacle == number
-        found = locate(
-            surface, touches.label * here, touches.place, (live & here.flatten()).nonzero()[:, 0], BLEND_SAMPLES
-        )
-        samples[here], mix[here] = found[0][here], found[1][here]
-    for number, rule in ((FLOOR, ON_FLOOR), (OWN_BODY, ON_OWN_BODY)):
-        rules[touches.obstacle == number] = rules.new_tensor(rule)
-    return WorldGoals(touches, Places(touches.place, samples, mix), *effector_point, *rules.unbind(-1))
 
 
 @dataclass(frozen=True)
 class World:
     obstacles: tuple[Obstacle | Held, ...]
-    goals: WorldGoals
     source: Proximity | None  # at each of the target's clusters; None on a bare floor
     urgency: float = 1.0  # a factor on the pull of places that are still far off
 

@@ -8,14 +8,13 @@ from torch import Tensor
 from ...geometry.hands import HAND_SLICES, HandShapes, finger_weights, hand_length, matching_samples
 from ...geometry.surface import Surface
 from ...maths.tensors import gaussian_filter, smoothstep
-from ..hand_touches import ContactMaps
-from ..touches import Touches
-from .relative_pose import RelativeHandPose, gap_between_hands, pair_hold, plan_hand_pose, relation
+from ..detection import ContactMaps
+from ..touches import STEADY_SECONDS, Touches
+from .relative_pose import RelativeHandPose, pair_hold, plan_hand_pose, relation
 
 LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
 SUNK = (-1.0, -3.0)  # likewise, to have sunk in
 PALM_PREFERENCE, DEEP_DISCOUNT = 0.8, 0.6
-STEADY_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,6 @@ def carry_gestures(
     source: Surface,
     theirs: HandShapes,
     touches: Touches,
-    imposed: Tensor,
     contact_maps: ContactMaps,
     target: Surface,
     ours: HandShapes,
@@ -42,10 +40,10 @@ def carry_gestures(
     size = hand_length(target)
     scale = size / hand_length(source)
     turn, offset = relation(theirs)
-    gap = scale * gap_between_hands(touches)
+    gap = scale * touches.gap_between_hands
     yielding = torch.stack([finger_weights(target)[hand].sum(1) for hand in HAND_SLICES])
     hand_pose, drawn_back = plan_hand_pose(
-        turn, scale * offset, gap, pair_hold(touches, imposed, fps), ours, size, yielding, fps
+        turn, scale * offset, gap, pair_hold(touches, fps), ours, size, yielding, fps
     )
 
     twins = matching_samples(source, target).expand(len(gap), -1, -1)
@@ -54,6 +52,6 @@ def carry_gestures(
     sunk = smoothstep(distance.amin(2, keepdim=True), *SUNK)
     palm = -torch.stack([target.normals[hand, 2] for hand in HAND_SLICES])
     contact_map = smoothstep(distance, *LYING) * smoothstep(facing + PALM_PREFERENCE * sunk * palm, -0.2, 0.3)
-    contact_map *= (1 - DEEP_DISCOUNT * smoothstep(distance, *SUNK)) * touches.strength.amax(2, keepdim=True)
+    contact_map *= (1 - DEEP_DISCOUNT * smoothstep(distance, *SUNK)) * touches.of_hands(touches.strength)[..., None]
     contact_map = gaussian_filter(contact_map, STEADY_SECONDS * fps) * (1 - hand_pose.hold[:, None, None])
     return Gestures(hand_pose, drawn_back, scale * offset, distance, contact_map)

@@ -32,7 +32,7 @@ from ...maths.timeline import runs_of
 from ..touches import HANDS
 
 FITTED_FRAMES, FIT_STEPS = 3, 8  # for each unbroken hold
-SINKING, FINGERS_ROBUST_SCALE, STRAY = 14.0, 0.75, 0.05  # weights in the fit, against a touch that is lost
+SINKING, FINGERS_YIELD, STRAY = 14.0, 0.75, 0.05  # weights in the fit, against a touch that is lost
 REGRASP_FRAMES = 10  # a hand that lets go for longer takes a new hold
 AT_REST = (6.0, 2.0)  # cm/s of a prop's points
 HAND_OVER_SECONDS = 0.12
@@ -91,7 +91,7 @@ def _fit(model: Model, theirs: Tensor, grip: Tensor, side: int, source: Bearer, 
 
     touched = (their_points - theirs[:, None, :, 3]) @ theirs[..., :3] / their_size**2
     was = measured(touched, their_size)[0]
-    firm = 1 - FINGERS_ROBUST_SCALE * finger_weights(surface).sum(1)
+    firm = 1 - FINGERS_YIELD * finger_weights(surface).sum(1)
     weights = smoothstep(was - was.amin(1, keepdim=True).clamp(min=0), 2.0, 0.5) * firm[HAND_SLICES[side]]
     weights = weights / weights.sum()
     start = shift = (weights[..., None] * (points - placed(grip, touched))).sum((0, 1))

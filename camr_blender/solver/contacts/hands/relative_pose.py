@@ -9,10 +9,10 @@ from ...geometry.hands import HandShapes
 from ...geometry.kinematics import rotate
 from ...maths.cores import side_by_side
 from ...maths.tensors import dilate, dot, gaussian_filter, length, mean_of_runs, smoothstep, unit
-from ..touches import HANDS, TOUCHING, Touches
+from ..touches import TOUCHING, Touches
 
 BETWEEN_SECONDS = 0.4  # hands keep their relation this long before and after a touch, as between two claps
-STEADY_SECONDS = 0.15
+PARTING_SECONDS = 0.15  # over which the way that they part is smoothed
 BESIDE = 0.075  # of a hand's length; samples further apart than this across a direction do not lie on each other
 FINGER_YIELD = 0.3  # cm that a finger gives way by, for each cm beyond the middle of the hand
 MOST_CLOSING = 1.5  # cm; a wider gap is for the contact itself to close
@@ -39,20 +39,12 @@ def relation(hands: HandShapes) -> tuple[Tensor, Tensor]:
     return turn, rotate(back, hands.wrists[:, 1] - hands.wrists[:, 0]) + rotate(turn, centres[:, 1]) - centres[:, 0]
 
 
-def gap_between_hands(touches: Touches) -> Tensor:
-    """[F] cm."""
-    return touches.gap[:, 0, HANDS[1]].minimum(touches.gap[:, 1, HANDS[0]])
-
-
-def pair_hold(touches: Touches, imposed: Tensor, fps: float) -> Tensor:
+def pair_hold(touches: Touches, fps: float) -> Tensor:
     """[F] how firmly the hands belong together."""
-    own = ~imposed[:, [0, 1], HANDS[::-1]].any(1)
-    gap = gap_between_hands(touches)
-    strength, nearness = (
-        values[:, [0, 1], HANDS[::-1]].amax(1) * own for values in (touches.strength, touches.nearness)
-    )
-    touching = smoothstep(strength, 0.1, 0.6) * smoothstep(gap, 3 * TOUCHING, 1.5 * TOUCHING)
-    around = gaussian_filter(dilate(touching, BETWEEN_SECONDS * fps), STEADY_SECONDS * fps / 2).maximum(touching)
+    own = touches.between_hands & ~(touches.between_hands & touches.imposed).any(1, keepdim=True)
+    strength, nearness = ((values * own).amax(1) for values in (touches.strength, touches.nearness))
+    touching = smoothstep(strength, 0.1, 0.6) * smoothstep(touches.gap_between_hands, 3 * TOUCHING, 1.5 * TOUCHING)
+    around = gaussian_filter(dilate(touching, BETWEEN_SECONDS * fps), PARTING_SECONDS * fps / 2).maximum(touching)
     return nearness * smoothstep(around, 0.05, 0.9)
 
 
@@ -87,7 +79,7 @@ def plan_hand_pose(
     closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (smoothstep(gap, 4.0, 1.0) + 1e-3)
     costs = parting_costs(needed / size, directions, turn, offset / size)
     choice = mean_of_runs(costs, (closeness + 1e-9) * (hold > 0)).argmin(1)
-    sigma = STEADY_SECONDS * fps
+    sigma = PARTING_SECONDS * fps
 
     def parted(ways: Tensor) -> RelativeHandPose:
         shift = gaussian_filter(closeness * needed[rows, ways], sigma) / gaussian_filter(closeness, sigma).clamp(
