@@ -3,7 +3,7 @@
 import numpy as np
 
 from .types import Array
-from .vectors import cross_matrix, length
+from .vectors import cross, cross_matrix, length
 
 _IDENTITY = np.eye(3)
 
@@ -22,29 +22,29 @@ def rotate(matrices: Array, vectors: Array) -> Array:
 
 def from_rotation_vector(vectors: Array) -> Array:
     vectors = np.asarray(vectors, float)
-    angle, cross = length(vectors)[..., None, None], cross_matrix(vectors)
-    return _IDENTITY + np.sin(angle) / angle * cross + 2 * (np.sin(angle / 2) / angle) ** 2 * (cross @ cross)
+    angle, turn = length(vectors)[..., None, None], cross_matrix(vectors)
+    return _IDENTITY + np.sin(angle) / angle * turn + 2 * (np.sin(angle / 2) / angle) ** 2 * (turn @ turn)
 
 
 def between(start: Array, end: Array) -> Array:
     """The shortest rotation that takes one direction to another."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
-    axis = np.cross(start, end)
+    axis = cross(start, end)
     sine = np.linalg.norm(axis, axis=-1, keepdims=True)
     if (parallel := sine < 1e-9).any():
-        axis = np.where(parallel, np.cross(start, np.eye(3)[np.abs(start).argmin(-1)]), axis)
+        axis = np.where(parallel, cross(start, np.eye(3)[np.abs(start).argmin(-1)]), axis)
     return from_rotation_vector(unit(axis) * np.arctan2(sine, (start * end).sum(-1, keepdims=True)))
 
 
 def frame_of(first: Array, second: Array) -> Array:
     """Right-handed axes as columns: along `first`, towards `second`, and across both."""
-    across = unit(np.cross(first, second))
-    return np.stack([unit(first), np.cross(across, unit(first)), across], axis=-1)
+    across = unit(cross(first, second))
+    return np.stack([unit(first), cross(across, unit(first)), across], axis=-1)
 
 
 def nearest_rotation(matrices: Array) -> Array:
     """Strips scale and shear."""
-    volume = (np.cross(matrices[..., 0], matrices[..., 1]) * matrices[..., 2]).sum(-1)
+    volume = (cross(matrices[..., 0], matrices[..., 1]) * matrices[..., 2]).sum(-1)
     scaled = matrices / np.cbrt(np.maximum(volume, 1e-30))[..., None, None]
     error = np.ascontiguousarray(transposed(scaled)) @ scaled - np.eye(3)
     # Nearly all are rotations but for rounding, and one Newton step is many times quicker than a decomposition.

@@ -26,7 +26,9 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
     lower_limbs = [bone for bone, depth in depths.items() if depth >= 3 and not meanings[bone].twist]
     lower_limbs = [bone for bone in lower_limbs if not meanings[bone].dangling]
     for bone in (bone for bone, depth in depths.items() if depth <= 3):
-        if reaching := [lower for lower in lower_limbs if _ends_at(body, meanings, lower, bone)]:
+        lengths, gaps = (np.linalg.norm(each[lower_limbs] - rig.heads[bone], axis=1) for each in (rig.heads, rig.tails))
+        ending = (lower for lower, is_near in zip(lower_limbs, gaps < 0.03 * lengths, strict=True) if is_near)
+        if reaching := [lower for lower in ending if _ends_at(body, meanings, lower, bone)]:
             body = _reparented(body, bone, reaching[0])
     return body
 
@@ -57,7 +59,7 @@ def _twin(rig: Rig, deforms: Array, bone: int, tolerance: float) -> int:
 
 
 def _ends_at(rig: Rig, meanings: list[Meaning], lower: int, end: int) -> bool:
-    """Whether `lower` is the loose shin or forearm of a foot or hand that is parented to a root."""
+    """Whether `lower`, whose tail is there, is the loose shin or forearm of a foot or hand on a root."""
     if end in rig.lineage(lower) or lower in rig.lineage(end):
         return False
     length = rig.distance(lower, end)
@@ -65,4 +67,4 @@ def _ends_at(rig: Rig, meanings: list[Meaning], lower: int, end: int) -> bool:
     continued = any(
         rig.distance(child, end) < 0.2 * length and not meanings[child].helper for child in rig.children(lower)
     )
-    return bool(similar and not continued and np.linalg.norm(rig.tails[lower] - rig.heads[end]) < 0.03 * length)
+    return similar and not continued

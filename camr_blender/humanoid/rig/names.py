@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 # Japanese, as MMD names its bones. Longer words come first: a wrist (手首) is not a neck (首).
 _TRANSLATIONS = {
@@ -62,6 +63,11 @@ class Meaning:
 
 
 def words_of(name: str) -> list[str]:
+    return list(_words_of(name))
+
+
+@lru_cache(4096)
+def _words_of(name: str) -> list[str]:
     name = unicodedata.normalize("NFKC", name).rpartition(":")[2]
     for word, english in _TRANSLATIONS.items():
         name = name.replace(word, f" {english} ")

@@ -10,7 +10,7 @@ from torch import Tensor
 from ..geometry.correspondence import find_places
 from ..geometry.obstacles import Places
 from ..geometry.surface import Surface
-from ..maths.tensors import constant, length, mixed
+from ..maths.tensors import constant, length, mixed, rows_at
 from .touches import FLOOR, OWN_BODY, Touches
 
 PATCH_SAMPLES, BLEND_SAMPLES = 24, 8
@@ -59,8 +59,8 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
     samples, at_rest = patch[..., :BLEND_SAMPLES].clone(), target.points[patch]
     beside = length(at_rest - mixed(at_rest[:, :, :BLEND_SAMPLES], mix)[:, :, None])
     patch = patch.where((beside <= PATCH_RADIUS) | ~touches.hand_on_body[..., None], patch[..., :1])
-    influence = mixed(target.weights[effector[0]], effector[1]) - mixed(
-        target.weights[samples], mix * on_own[..., None]
+    influence = mixed(rows_at(target.weights, effector[0]), effector[1]) - mixed(
+        rows_at(target.weights, samples), mix * on_own[..., None]
     )
     for number, surface in partners.items():
         here = live & (touches.obstacle == number)

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import JOINT
 from ..maths.tensors import gaussian_filter, length
 
 INVISIBLE_JERK = 0.05
+CALM_JERK, MOST_CALMING = 1.05, 0.6  # over the copy's; and the cm that a joint may be moved for it
 LIMB_JOINTS = [f"{name}.{side}" for name in ("forearm", "hand", "shin", "foot") for side in "lr"]
 
 
@@ -20,6 +22,19 @@ def excess_jerk(positions: Tensor, copied: Tensor, fps: float) -> Tensor:
     """[F − 3, 8] the squared jerk round each frame, over what the copy has there or on average."""
     ours, theirs = (gaussian_filter(jerk_of(each, fps).square(), fps / 15) for each in (positions, copied))
     return ours / theirs.clamp(min=max(float(theirs.mean()), INVISIBLE_JERK**2))
+
+
+def calmed(positions: Tensor, copied: Tensor, fps: float) -> Tensor:
+    """[F, 8, 3] `LIMB_JOINTS`, each smoothed just enough to jerk about as it does in the copy.
+
+    A straightened limb magnifies the source's own jitter, however smooth its correction is.
+    """
+    ours, theirs = (gaussian_filter(jerk_of(each, fps).square(), fps / 10) for each in (positions, copied))
+    share = (2 * (1 - CALM_JERK * (theirs.clamp(min=INVISIBLE_JERK**2) / ours).sqrt())).clamp(0, 1)
+    joints = positions[:, [JOINT[name] for name in LIMB_JOINTS]].clone()
+    shifts = torch.cat([share, share[-1:]])[..., None] * joints.diff(n=2, dim=0) / 4
+    joints[1:-1] += shifts * (MOST_CALMING / length(shifts)).clamp(max=1)[..., None]
+    return joints
 
 
 def worst_jerk(positions: Tensor, copied: Tensor, fps: float, frames: list[int]) -> dict[str, Any] | None:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ...humanoid.sampling import COUNTS, SLICES
 from ...humanoid.skeleton import PART
-from ..maths.tensors import concatenate, dot, indices, length, pick
+from ..maths.tensors import concatenate, dot, indices, length, pick, rows_at
 from .surface import PosedSurface, Surface
 
 FAR = 1e3
@@ -105,9 +105,9 @@ def take_bearings(surface: Surface, posed: PosedSurface, points: Tensor, near: T
     nearest = samples[found.flatten()[rows * len(parts) + (live.cumsum(0) - 1)[which]] & 1023]
     offsets = centres.flatten(0, 1).index_select(0, rows) - pick(posed.points, nearest, frames)
     distance, height = length(offsets), dot(offsets, pick(posed.normals, nearest, frames))
-    behind = (height < 0) & (distance < surface.thickness[nearest] + 2)
+    behind = (height < 0) & (distance < rows_at(surface.thickness, nearest) + 2)
     size = length(points - centres[:, :, None]).amax(2).flatten()[rows]
-    anchors[at], least[at] = nearest, distance.masked_fill(behind, 0) - size - 1.5 * surface.radius[nearest]
+    anchors[at], least[at] = nearest, distance.masked_fill(behind, 0) - size - 1.5 * rows_at(surface.radius, nearest)
     return Bearings(points, anchors, least)
 
 
@@ -120,10 +120,12 @@ def at_samples(values: Tensor, samples: Tensor) -> Tensor:
 def disc_distance(surface: Surface, offsets: Tensor, normals: Tensor, samples: Tensor, boxed: Tensor) -> Tensor:
     """Signed distance of points at `offsets` from their nearest samples. Only `boxed` points can be inside."""
     height = dot(offsets, normals) * dot(normals, normals).rsqrt()
-    aside = ((dot(offsets, offsets) - height.square()).clamp(min=0).sqrt() - surface.radius[samples]).clamp(min=0)
+    aside = ((dot(offsets, offsets) - height.square()).clamp(min=0).sqrt() - rows_at(surface.radius, samples)).clamp(
+        min=0
+    )
     # A point far to the side of its nearest disc lies beyond the part's open end, not inside the part. And one much
     # past the middle of the body would be nearer to the other side, if it were inside.
-    inside = boxed & (aside <= -0.8 * height) & (-height < 0.65 * surface.thickness[samples] + 1)
+    inside = boxed & (aside <= -0.8 * height) & (-height < 0.65 * rows_at(surface.thickness, samples) + 1)
     return torch.where(inside, height, (height.square() + aside.square()).sqrt())
 
 

@@ -1,6 +1,7 @@
 """The linear blend skinning layer, as one matrix product for all frames."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -28,15 +29,27 @@ def skin(basis: Tensor, pose: Pose) -> Tensor:
     return (transforms.transpose(1, 2).flatten(2) @ basis.flatten(1).T).transpose(1, 2).contiguous()
 
 
-def skin_runs(basis: Tensor, pose: Pose, runs: Sequence[tuple[slice, int]]) -> Tensor:
-    """As `skin`, without gradients, where each run of points follows only so many of the first joints.
+@dataclass(frozen=True)
+class SkinRun:
+    """Some points, with only the joints that they follow."""
 
-    In memory the result is [N, F, 3], which saves transposing it.
-    """
-    width = basis.shape[-1]
-    transforms = torch.cat([pose.rotations, pose.positions[..., None]], -1)[..., :width]
-    columns = transforms.detach().permute(1, 3, 0, 2).reshape(-1, 3 * len(transforms))
-    skinned = columns.new_empty(len(basis), columns.shape[1])
-    for rows, joints in runs:
-        torch.mm(basis.flatten(1)[rows, : joints * width], columns[: joints * width], out=skinned[rows])
-    return skinned.unflatten(1, (-1, 3)).transpose(0, 1)
+    joints: Tensor
+    points: Tensor  # [n, 4 · joints] of their basis
+    normals: Tensor  # likewise, with zeros for the shifts
+
+
+def skin_run(points: Tensor, normals: Tensor) -> SkinRun:
+    joints = points[..., 3].any(0).nonzero()[:, 0]
+    return SkinRun(joints, points[:, joints].flatten(1), torch.nn.functional.pad(normals[:, joints], (0, 1)).flatten(1))
+
+
+def skin_runs(runs: Sequence[SkinRun], pose: Pose) -> tuple[Tensor, Tensor]:
+    """[N, F, 3] points and normals, without gradients."""
+    columns = torch.cat([pose.rotations, pose.positions[..., None]], -1).detach().permute(1, 3, 0, 2).flatten(2)
+    counts = [len(run.points) for run in runs]
+    points, normals = columns.new_empty(2, sum(counts), columns.shape[2])
+    for run, some_points, some_normals in zip(runs, points.split(counts), normals.split(counts), strict=True):
+        own = columns.index_select(0, run.joints).flatten(0, 1)
+        torch.mm(run.points, own, out=some_points)
+        torch.mm(run.normals, own, out=some_normals)
+    return points.unflatten(1, (-1, 3)), normals.unflatten(1, (-1, 3))

@@ -1,6 +1,7 @@
 """A character's outer surface, prepared once: a few thousand oriented discs, whatever the size of its mesh."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,26 +11,25 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from ...humanoid.pose import blend_skin
-from ...humanoid.sampling import PART_OF_SAMPLE, SLICES, clusters_of, farthest_points, sample_outside, spread_directions
+from ...humanoid.sampling import (
+    COUNTS,
+    PART_OF_SAMPLE,
+    SLICES,
+    clusters_of,
+    farthest_points,
+    sample_outside,
+    spread_directions,
+)
 from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PART, PARTS, SIDES, TO_BODY_JOINTS, TO_PARTS
 from ...humanoid.types import Array, Character
-from ..maths.tensors import tensor, unit
+from ..maths.tensors import dot, least_by_row, tensor, unit
 from .kinematics import Pose
-from .skinning import direction_basis, point_basis, skin, skin_runs
+from .skinning import SkinRun, direction_basis, point_basis, skin, skin_run, skin_runs
 
 LANDMARKS = 160
 SOLE_POINTS = 144
 BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
 AROUND = 48  # samples
-
-_LEFT_HAND, _RIGHT_HAND = (SLICES[PART[f"hand.{side}"]] for side in SIDES)
-_SKINNED_RUNS = (
-    (slice(0, _LEFT_HAND.start), BODY_JOINTS),
-    (_LEFT_HAND, BODY_JOINTS + 15),
-    (slice(_LEFT_HAND.stop, _RIGHT_HAND.start), BODY_JOINTS),
-    (_RIGHT_HAND, BODY_JOINTS + 30),
-    (slice(_RIGHT_HAND.stop, None), BODY_JOINTS),
-)
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,10 @@ class Surface:
     clusters: Tensor  # [N / 8, 8] as `sampling.clusters_of` gives them
     around: Tensor  # [N, AROUND] the nearest samples of the same part
 
+    @cached_property
+    def runs(self) -> list[SkinRun]:
+        return [skin_run(self.point_basis[part], self.normal_basis[part]) for part in SLICES]
+
 
 @dataclass(frozen=True)
 class PosedSurface:
@@ -64,10 +68,9 @@ class PosedSurface:
 
 
 def pose_surface(surface: Surface, pose: Pose) -> PosedSurface:
-    points, normals = (skin_runs(basis, pose, _SKINNED_RUNS) for basis in (surface.point_basis, surface.normal_basis))
-    rows = points.transpose(0, 1)
-    corners = [torch.stack([rows[part].amin(0), rows[part].amax(0)], 1) for part in SLICES]
-    return PosedSurface(pose, points, normals, torch.stack(corners, 1))
+    points, normals = skin_runs(surface.runs, pose)
+    corners = torch.stack([corner for own in points.split(COUNTS) for corner in (own.amin(0), own.amax(0))], 1)
+    return PosedSurface(pose, points.transpose(0, 1), normals.transpose(0, 1), corners.unflatten(1, (-1, 2)))
 
 
 def sole_heights(surface: Surface, pose: Pose) -> Tensor:
@@ -128,9 +131,10 @@ def _sole(character: Character, foot: int, sample_basis: Tensor) -> Tensor:
 def _thickness(points: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
     """How far behind each sample the far side of the body lies. Stops an ear or a fingertip casting a shadow."""
     depth = (points * normals).sum(1, keepdim=True) - normals @ points.T
-    aside_squared = torch.cdist(points, points).square() - depth.square()
-    far_side = (depth > 0) & (aside_squared < (1.2 * radius).square()) & (normals @ normals.T < 0)
-    nearest = depth.masked_fill(~far_side, torch.inf).amin(1)
+    outside = torch.cdist(points, points).square_().addcmul_(depth, depth, value=-1).sub_((1.2 * radius).square())
+    at, other = (outside < 0).nonzero().unbind(1)
+    far_side = (depth[at, other] > 0) & (dot(normals[at], normals[other]) < 0)
+    nearest = least_by_row(depth[at, other][far_side], at[far_side], len(points), torch.inf)
     return torch.where(nearest.isfinite(), nearest, radius).maximum(radius)
 
 
@@ -156,6 +160,6 @@ def _geodesics(points: Array) -> Array:
         (lengths[keep] + 1e-6, (starts[keep].astype(np.int32), ends[keep].astype(np.int32))), (len(points),) * 2
     )
     landmarks = farthest_points(points, LANDMARKS)
-    distances = dijkstra(graph, directed=False, indices=landmarks)
+    distances = dijkstra(graph.maximum(graph.T), indices=landmarks)
     straight = np.linalg.norm(points[landmarks, None] - points, axis=-1)
     return np.where(np.isfinite(distances), distances, 1.5 * straight)

@@ -20,26 +20,29 @@ class EncoderSpace:
     """The encodings of some frames, with the recurrent state held, and the `rows` of the correction that they set."""
 
     def __init__(self, network: Network, trace: Trace, rows: list[int]) -> None:
-        self._rows, self._encoding = indices(rows, trace.encoding), trace.encoding[:, 0]
+        self._rows, encoding = indices(rows, trace.encoding), trace.encoding[:, 0]
         held = trace.context[:, 0], trace.before[:, 0], trace.hips[:, 0]
-        self._decode, self._decoded = HeldDecoder(network, *held), trace.correction[:, 0, self._rows]
+        self._decoder, self._decoded = HeldDecoder(network, *held), trace.correction[:, 0, self._rows]
         with torch.inference_mode(False):
             typical = HeldDecoder(network, held[0].mean(0), held[1].mean(0), held[2][:1].clone())
-            jacobian, size = typical.jacobian(self._encoding.mean(0), rows), 3 * len(rows)
+            jacobian, size = typical.jacobian(encoding.mean(0), rows), 3 * len(rows)
         gain, identity = jacobian @ jacobian.T, torch.eye(size, device=jacobian.device)
         costs = torch.linalg.inv_ex(gain + (RIDGE * gain.trace() / size + 1e-12) * identity).inverse
-        self._inverse, self.damping = costs @ jacobian, DAMPING * size / costs.trace() * costs
+        self.damping = DAMPING * size / costs.trace() * costs
+        # An encoding is kept as what it gives the decoder's first layer, which spares most of each decoding.
+        changes = typical.inputs(torch.cat([costs @ jacobian, 0 * jacobian[:1]]))
+        self._inputs, self._inverse = self._decoder.inputs(encoding), changes[:-1] - changes[-1]
 
     def step_towards(self, current: Tensor, wanted: Tensor) -> Tensor:
         """Change the encodings to take the `current` correction towards the `wanted` one. Returns where it gets to."""
         apart = current[:, self._rows] - self._decoded
-        goal, share = wanted[:, self._rows] - apart, torch.ones_like(self._encoding[:, :1])
+        goal, share = wanted[:, self._rows] - apart, torch.ones_like(self._inputs[:, :1])
         for _ in range(REFINEMENTS):
             missing = (goal - self._decoded).flatten(1)
-            encoding = self._encoding + share * missing @ self._inverse
-            decoded = self._decode(encoding)[0][:, self._rows]
+            inputs = torch.addmm(self._inputs, share * missing, self._inverse)
+            decoded = self._decoder.decoded(inputs)[0][:, self._rows]
             # A frame's decoder may differ enough from the typical one for a whole step to overshoot.
             nearer = ((goal - decoded).flatten(1).norm(dim=1) < missing.norm(dim=1))[:, None]
-            self._encoding, share = encoding.where(nearer, self._encoding), share.where(nearer, share / 3)
+            self._inputs, share = inputs.where(nearer, self._inputs), share.where(nearer, share / 3)
             self._decoded = decoded.where(nearer[..., None], self._decoded)
         return wanted.index_copy(1, self._rows, self._decoded + apart)

@@ -172,7 +172,14 @@ class HeldDecoder:
 
     def __call__(self, encoding: Tensor) -> tuple[Tensor, Tensor]:
         """The correction, and the [..., 2, 512] state that the next frame would start from."""
-        gates, shortcut = self._network.decoder_inputs(encoding, self._context)
+        return self.decoded(self.inputs(encoding))
+
+    def inputs(self, encoding: Tensor) -> Tensor:
+        """[..., 2048], which are linear in the encoding."""
+        return torch.cat(self._network.decoder_inputs(encoding, self._context), -1)
+
+    def decoded(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        gates, shortcut = inputs.split(3 * HIDDEN, -1)
         low = _gru_step(gates, self._low_gates, self._low)
         high = _gru_step(self._network.decoder_high.inputs(low), self._high_gates, self._high)
         return self._network.read_out(high + shortcut, self._hips), torch.stack([low, high], -2)

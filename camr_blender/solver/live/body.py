@@ -25,7 +25,7 @@ class LiveBody:
 
     def __init__(self, body: Body) -> None:
         self.prepared, self.surface = body, body.surface
-        own = {name: value.numpy() for name, value in vars(body.surface).items()}
+        own = {name: getattr(body.surface, name).numpy() for name in body.surface.__match_args__}
         self.joints, self.points, self.weights, self.bulk = own["joints"], own["points"], own["weights"], own["bulk"]
         self.radius, self.thickness, self.softness = own["radius"], own["thickness"], own["softness"]
         self.normals, self.geodesic, self.landmark = own["normals"], own["geodesic"], own["landmark"]

@@ -96,6 +96,11 @@ def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
     return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
 
 
+def rows_at(values: Tensor, index: Tensor) -> Tensor:
+    """`values[index]`, which takes several times as long."""
+    return values.index_select(0, index.flatten()).view(*index.shape, *values.shape[1:])
+
+
 def least_by_row(values: Tensor, rows: Tensor, count: int, empty: float) -> Tensor:
     """[count] the least of the [M] values that belong to each row."""
     return values.new_full([count], empty).scatter_reduce_(0, rows, values, "amin")

@@ -17,6 +17,7 @@ Progress = Callable[[float], None]
 
 FPS = 30.0  # the rate that the solver's weights are given for
 WINDOW, OVERLAP = 480, 24
+LOOP_MARGIN = 12  # frames of the cycles before and after
 KNOT_FRAMES = 3
 
 
@@ -75,12 +76,12 @@ def runs_of(frames: Array, pause: float = 1) -> list[Array]:
 
 
 def _cycled(turns: Array, places: Array) -> tuple[Array, Array]:
-    cycle, frame = np.divmod(np.arange(-OVERLAP, len(places) + OVERLAP), len(places) - 1)
+    cycle, frame = np.divmod(np.arange(-LOOP_MARGIN, len(places) + LOOP_MARGIN), len(places) - 1)
     return turns[frame], places[frame] + np.outer(cycle, places[-1] - places[0])
 
 
 def extend_loop(motion: Motion) -> Motion:
-    """OVERLAP frames of the cycles before and after, so that both ends are solved in their true context."""
+    """With some frames of the cycles before and after, so that both ends are solved in their true context."""
     return Motion(*_cycled(motion.rotations, motion.root), motion.fps)
 
 

@@ -2,16 +2,21 @@
 
 from dataclasses import replace
 
+import torch
 from torch import Tensor
 
 from ..contacts.touches import FLOOR
-from ..geometry.jerk import excess_jerk
+from ..geometry.jerk import CALM_JERK, INVISIBLE_JERK, calmed, excess_jerk, jerk_of
 from ..geometry.kinematics import PAIR, forward_kinematics
+from ..maths.tensors import combine
 from ..optimise.gauss_newton import TemporalWeights
 from ..terms.palms import plan_palms
+from ..terms.problem import Prior, Problem
 from ..terms.temporal import damping_pops, temporal_weights, with_slow_fades
 from .state import TargetState
 from .targets import hands_on
+
+Smoothing = tuple[Problem, TemporalWeights, Tensor | None]  # with the [F] frames that need it, if not all do
 
 
 def _positions(target: TargetState) -> Tensor:
@@ -31,9 +36,20 @@ def slow_fades(target: TargetState) -> TemporalWeights:
     return with_slow_fades(temporal_weights(problem, target.fps), problem, _positions(target), target.fps)
 
 
-def against_pops(target: TargetState) -> tuple[TemporalWeights, Tensor] | None:
-    """Weights that are higher where the solve so far pops, and the [F] frames round there."""
-    if len(target.correction) < 4:
-        return None
+def against_pops(target: TargetState) -> Smoothing | None:
+    """Weights that are higher where the solve so far pops."""
     excess = excess_jerk(_positions(target), target.problem.copied.positions, target.fps)
-    return damping_pops(slow_fades(target), excess, target.fps)
+    if found := damping_pops(lambda: slow_fades(target), excess, target.fps):
+        return target.planned_problem, *found
+    return None
+
+
+def against_jitter(target: TargetState) -> Smoothing | None:
+    """Places for the limbs' joints, if they jerk clearly more than the copy's. All else is held where it is."""
+    positions, problem = _positions(target), target.problem
+    ours, theirs = (jerk_of(each, target.fps).square().mean().sqrt() for each in (positions, problem.copied.positions))
+    if ours < CALM_JERK**2 * theirs.clamp(min=INVISIBLE_JERK):
+        return None
+    prior = Prior(torch.full_like(problem.floor, 1e3), target.correction)
+    free = combine(torch.zeros_like, temporal_weights(problem, target.fps))
+    return replace(problem, prior=prior, calm=calmed(positions, problem.copied.positions, target.fps)), free, None

@@ -17,7 +17,7 @@ from ..contacts.touches import FIRST_THING, Touches
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import Figure, Obstacle, Partner
 from ..maths.tensors import combine, take
-from ..maths.timeline import OVERLAP, at_working_rate, extend_loop
+from ..maths.timeline import LOOP_MARGIN, at_working_rate, extend_loop
 from ..terms.problem import Body
 from .body_cache import bodies_of
 from .source_analysis import SourceAnalysis, analyse_source
@@ -134,7 +134,7 @@ _last: dict[bytes, _Sources] = {}  # a preview, another setting or another targe
 def _analyse_sources(request: SolveRequest, bodies: list[Body], loops: bool, device: torch.device) -> _Sources:
     pairs, first = request.pairs, at_working_rate(request.pairs[0].motion)
     frames = np.linspace(0, len(pairs[0].motion) - 1, len(first)).round().astype(int).tolist()
-    timing = Timing(first.fps, frames, OVERLAP if len(frames) > 4 and loops else 0)
+    timing = Timing(first.fps, frames, LOOP_MARGIN if len(frames) > 4 and loops else 0)
     clips = [timing.working(pair.motion, device) for pair in pairs]
     scenery, props = build_pieces(request, len(frames), device, cyclic=bool(timing.margin))
     poses = [full_pose(each.surface.joints, clip) for each, clip in zip(bodies, clips, strict=True) if len(pairs) > 1]

@@ -35,9 +35,7 @@ FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its
 
 # An edit of a hand on its own body moves only the trunk and the arms.
 HAND_EDIT: Schedule = [
-    InWindows(
-        "hand edit", [InTurn(reach(replace(UNTANGLE, margins=(4.0, 3.0)), rounds(APPROACH, 1), rounds(SETTLE, 1)))]
-    ),
+    InWindows("hand edit", [InTurn(reach(UNTANGLE, rounds(APPROACH, 1), rounds(SETTLE, 1)))]),
     DECIDE_CONTACTS,
     InWindows("finish hand edit", [InTurn([again(rounds(SETTLE, 1)), OnFrames([FINAL], slow_fades)])]),
 ]

@@ -8,14 +8,14 @@ from ..learned.running import start_from_network
 from ..maths.timeline import Progress
 from ..plan import placement
 from ..plan.relaxed_contacts import draw_back_tangled_hands, relax_far_contacts, relax_far_rests
-from ..plan.resting import plan_resting_palms, slow_fades
+from ..plan.resting import against_jitter, against_pops, plan_resting_palms, slow_fades
 from ..plan.state import TargetState
 from ..terms import energy as e
 from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
 from ..terms.energy import Scope
 from ..terms.penetration import ARMS, LEGS, LOOSE_ARMS
 from ..terms.temporal import LOWER, UPPER
-from .stages import Decide, InTurn, OnFrames, OnKnots, OnPops, Run, Schedule, Stage, When
+from .stages import Decide, InTurn, OnFrames, OnJerks, OnKnots, Run, Schedule, Stage, When
 from .windows import InWindows
 
 _TORSO, _HEAD = PART["torso"], PART["head"]
@@ -46,17 +46,18 @@ SHIFT_ASIDE = Stage("shift aside", _EVERY_ROW, _BODY_TERMS | {e.loose_footholds:
 PLACE = Stage("place", _EVERY_ROW, _BODY_TERMS | {e.footholds: 1.0}, Scope(), (1.0,), steps=3)
 PLANT = Stage("plant", LOWER, _LEG_TERMS | {e.footholds: 1.0}, _BELOW)
 _LOOSE = replace(_ABOVE, arms=LOOSE_ARMS, passing=True)
-UNTANGLE = Stage("untangle", UPPER, _ORDERED_ARM_TERMS, _LOOSE, (4.0, 3.5, 3.0), settled=2.5, encoded_rounds=2)
-APPROACH = Stage("approach", _HANDS_TOO, _ORDERED_ARM_TERMS, _ABOVE, (2.0, 1.0), steps=3, settled=2.5)
+UNTANGLE = Stage("untangle", UPPER, _ORDERED_ARM_TERMS, _LOOSE, (4.0, 3.0), settled=2.5, encoded_rounds=2)
+APPROACH = Stage("approach", _HANDS_TOO, _ORDERED_ARM_TERMS, _ABOVE, (2.0, 1.0), settled=2.5)
 _CLOSE = replace(_ABOVE, contact_sharpness=2.5, hand_weight=4.0)
-SETTLE = Stage("settle", _HANDS_TOO, _ARM_TERMS | {e.world_penetration: 4**0.7}, _CLOSE, (None, None), steps=3)
-FINAL = Stage("final", _HANDS_TOO, {**SETTLE.terms, e.palms: 1.0}, _CLOSE, (None, None))
+SETTLE = Stage("settle", _HANDS_TOO, _ARM_TERMS | {e.world_penetration: 4**0.7}, _CLOSE, (None, None))
+FINAL = replace(SETTLE, name="final", terms={**SETTLE.terms, e.palms: 1.0})
 SMOOTH = Stage(
     "smooth",
     _EVERY_ROW,
     {**_LEG_TERMS, **FINAL.terms, e.footholds: 1.0},
     replace(_CLOSE, parts=e.EVERY_PART, crossings=LEG_ON_LEG),
 )
+CALM = Stage("calm", _EVERY_ROW, {e.calm_joints: 1.0}, Scope(), steps=1)
 
 
 def rounds(stage: Stage, count: int) -> Stage:
@@ -129,7 +130,14 @@ _FINAL_IN_COMPANY = [
     InTurn([OnFrames([rounds(FINAL, 1)], slow_fades)], _NOT_LAST),
 ]
 DECIDE_CONTACTS = InTurn([Decide(relax_far_contacts), Decide(plan_resting_palms)])
-FINISH = InWindows("finish", [InTurn([again(SETTLE)]), *_FINAL_IN_COMPANY, InTurn([OnPops([SMOOTH])])])
+FINISH = InWindows(
+    "finish",
+    [
+        InTurn([again(SETTLE)]),
+        *_FINAL_IN_COMPANY,
+        InTurn([OnJerks(against_pops, [SMOOTH]), OnJerks(against_jitter, [CALM])]),
+    ],
+)
 _UNTANGLE_AGAIN = InWindows("untangle", [InTurn([OnKnots([UNTANGLE, APPROACH, SETTLE], only=lambda t: t.drawn_back)])])
 _DRAW_BACK = When(lambda run: any([*map(draw_back_tangled_hands, run.state.targets)]), [_UNTANGLE_AGAIN])
 _PLANTED: Schedule = [OnFrames([PLANT]), RunNetwork(starts=False)]
@@ -140,7 +148,7 @@ PLACE_AND_REACH: Schedule = [
     InTurn([Decide(relax_far_rests)]),
     InWindows("reach", [InTurn([again(PLACE)]), InTurn([*_PLANTED, _REACH])]),
 ]
-ON_FEET = InWindows("on feet", [RunNetwork(), OnKnots([PLANT]), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE)])
+ON_FEET = InWindows("on feet", [RunNetwork(), OnFrames([PLANT]), *reach(UNTANGLE, APPROACH, SETTLE)])
 
 # Among scenery or partners the root roams with its feet free, and then the feet are planned where they ended up.
 FIND_PLACE: Schedule = [

@@ -12,7 +12,7 @@ from ..learned.network import Network
 from ..maths.tensors import dilate, indices, take
 from ..maths.timeline import Progress, knot_frames, part_of, through_knots
 from ..optimise.gauss_newton import TemporalWeights
-from ..plan.resting import against_pops
+from ..plan.resting import Smoothing
 from ..plan.state import SolveState, TargetState
 from ..terms.energy import Scope, Terms, find_residuals, residuals_by_term
 from ..terms.posture import moved_by
@@ -73,7 +73,7 @@ class Stage:
     scope: Scope
     margins: tuple[float | None, ...] = (None,)  # the scope's in each round
     steps: int = 2  # of a round
-    settled: float = 0.7  # cm that a round may move a frame by, for that frame to need no further one
+    settled: float = 1.2  # cm that a round may move a frame by, for that frame to need no further one
     encoded_rounds: int = 0  # the first ones, which step in the network's encodings (ESO)
     root_weight: float = 1.0  # a factor on the cost of leaving the copied path
 
@@ -139,14 +139,15 @@ class OnFrames:
 
 
 @dataclass(frozen=True)
-class OnPops:
-    """Runs stages with more smoothing where a limb jerks more than the copy's, and only there."""
+class OnJerks:
+    """Runs stages where a limb jerks more than the copy's, with the smoothing that `find` gives."""
 
+    find: Callable[[TargetState], Smoothing | None]
     schedule: Schedule
 
     def __call__(self, run: Run, progress: Progress) -> None:
-        if found := against_pops(run.target):
-            run.unknowns = unknowns = Unknowns(run.target.planned_problem, run.target.correction, *found)
+        if len(run.target.correction) > 3 and (found := self.find(run.target)):
+            run.unknowns = unknowns = Unknowns(found[0], run.target.correction, *found[1:])
             run_schedule(self.schedule, run, progress)
             run.target.correction = unknowns.correction
 

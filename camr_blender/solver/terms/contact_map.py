@@ -6,7 +6,7 @@ from ...humanoid.sampling import SLICES
 from ..contacts.hands.gestures import Gestures
 from ..geometry.hands import HAND_SLICES
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import concatenate, pick, smoothstep, unit
+from ..maths.tensors import concatenate, pick, rows_at, smoothstep, unit
 from ..optimise.residuals import Residuals, make_residuals
 from .penetration import HAND_PROBES
 
@@ -43,7 +43,7 @@ def contact_map_residuals(
         point = pick(posed.points, own)
         towards = -unit(unit(pick(posed.normals, other)) + (point - pick(posed.points, other)) / 3)
         weight = WEIGHT * weight.gather(1, chosen) * arrived[:, side, None]
-        influence = surface.weights[own] - surface.weights[other]
+        influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
         residuals.append(
             make_residuals(
                 point,

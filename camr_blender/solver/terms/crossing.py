@@ -14,7 +14,7 @@ from ...humanoid.skeleton import PART, SIDES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import FAR, at_samples
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..maths.tensors import dot, indices, length, made_once, mixed, pick, tensor, unit
+from ..maths.tensors import dot, indices, length, made_once, mixed, pick, rows_at, tensor, unit
 from ..optimise.residuals import Residuals, make_residuals
 
 SAMPLES = 32  # of a piece
@@ -126,5 +126,5 @@ def crossing_residuals(
         own = pick(points, piece)
         share = _outermost(own.flatten(0, 1), -sign * direction.flatten(0, 1))[1].view(*piece.shape, 1, SAMPLES)
         point = point + (share @ own)[:, :, 0] / 2
-        influence = influence + sign * (share @ surface.weights[pieces][piece])[:, :, 0]
+        influence = influence + sign * (share @ rows_at(rows_at(surface.weights, pieces), piece))[:, :, 0]
     return make_residuals(point, direction, influence, gap, WEIGHT, ROBUST_SCALE)

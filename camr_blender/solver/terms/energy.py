@@ -15,12 +15,14 @@ from ...humanoid.skeleton import JOINT, PART
 from ..contacts.goals import Goals
 from ..contacts.hands.grips import Held
 from ..contacts.touches import OWN_BODY, slots_on
+from ..geometry.jerk import LIMB_JOINTS
 from ..geometry.kinematics import PAIR, Pose, corrected, full_pose, rotate
 from ..geometry.obstacles import Rigid
-from ..geometry.surface import pose_surface
+from ..geometry.proximity import FAR
+from ..geometry.surface import PosedSurface, pose_surface
 from ..maths.cores import in_pieces
-from ..maths.tensors import concatenate, smoothstep, take
-from ..optimise.residuals import Residuals, joined, pruned, scaled
+from ..maths.tensors import concatenate, rows_at, smoothstep, take
+from ..optimise.residuals import OUT_OF_PLAY, Residuals, joined, joint_pins, pruned, scaled
 from .arm_order import arm_order_residuals
 from .contact_map import contact_map_residuals, feeling_samples
 from .crossing import ARM_ON_LEG, LEG_ON_LEG, crossing_residuals
@@ -60,10 +62,14 @@ class Search:
         self, body: Body, problem: Problem, pose: Pose, scope: Scope, tuning: Tuning, *, feeling: bool
     ) -> None:
         self.body, self.problem, self.pose, self.scope, self.tuning = body, problem, pose, scope, tuning
-        self.surface, self.posed, self._feeling = body.surface, pose_surface(body.surface, pose), feeling
+        self.surface, self._feeling = body.surface, feeling
         self.gestures, self.world, self.margin = problem.gestures, problem.world, scope.margin or 0.0
         self.clasped = self.gestures.hand_pose.hold[:, None] if self.gestures else 0.0
         self.tolerance = problem.tolerance.depth if problem.tolerance else None
+
+    @cached_property
+    def posed(self) -> PosedSurface:
+        return pose_surface(self.surface, self.pose)
 
     @cached_property
     def depths(self) -> list[tuple[Tensor, Tensor]]:
@@ -100,7 +106,7 @@ class Search:
         if self.scope.hand_weight == 1:
             return residuals
         hands = (self.surface.weights[:, PAIR["hand"]] + self.surface.weights[:, PAIR["forearm"]]).sum(1)
-        return scaled(residuals, 1 + (self.scope.hand_weight - 1) * hands[residuals.samples[..., 0]])
+        return scaled(residuals, 1 + (self.scope.hand_weight - 1) * rows_at(hands, residuals.samples[..., 0]))
 
 
 Term = Callable[[Search], Iterator[Residuals]]
@@ -128,7 +134,9 @@ def limb_crossing(at: Search) -> Iterator[Residuals]:
 
 def floor(at: Search) -> Iterator[Residuals]:
     """r = height of a part's lowest sample over the floor ≥ 0."""
-    yield at.heavier_on_hands(floor_residuals(at.surface, at.posed, at.problem.floor, at.scope.parts))
+    is_low = ((at.posed.boxes[:, :, 0, 2] - at.problem.floor[:, None]).amin(0) < OUT_OF_PLAY).tolist()
+    if parts := tuple(part for part in at.scope.parts if is_low[part]):
+        yield at.heavier_on_hands(floor_residuals(at.surface, at.posed, at.problem.floor, parts))
 
 
 def arm_order(at: Search) -> Iterator[Residuals]:
@@ -224,13 +232,21 @@ def palms(at: Search) -> Iterator[Residuals]:
         yield palm_residuals(at.problem.palms, at.pose, at.tuning.plant_feet)
 
 
+def calm_joints(at: Search) -> Iterator[Residuals]:
+    """r = an elbow's, wrist's, knee's or ankle's offset from its smoothed place = 0."""
+    if (places := at.problem.calm) is not None:
+        yield joint_pins(
+            at.pose, [JOINT[name] for name in LIMB_JOINTS], places, torch.full_like(places[..., 0], 3e4), FAR
+        )
+
+
 # The user's strength that scales each term. Feet and palms take theirs themselves.
 _APART = arm_penetration, leg_penetration, limb_crossing, floor, arm_order, prop_penetration, world_penetration
 _TOGETHER = relative_hand_pose, contact_map, grips, prop_turns, touches, world_contact_map
 TERMS: tuple[Term, ...] = (
     arm_penetration, leg_penetration, limb_crossing, floor, arm_order, joint_limits, relative_hand_pose,
     contact_map, prop_penetration, world_penetration, grips, prop_turns, touches, world_contact_map, footholds,
-    loose_footholds, palms,
+    loose_footholds, palms, calm_joints,
 )  # fmt: skip
 GEOMETRY: Terms = dict.fromkeys((*_APART, joint_limits, *_TOGETHER), 1.0)  # which the network is trained on
 WHOLE_BODY = Scope()

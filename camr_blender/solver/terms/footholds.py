@@ -1,6 +1,7 @@
 """Where each foot should be in every frame: still when the source's is still, with its sole on the floor."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import torch
@@ -114,15 +115,19 @@ def _smooth_fit(
     value_weight: Array, values: Array, step_weight: Array, weighted_steps: Array, rate: float, period: int
 ) -> Array:
     """Least squares over a track's values, its steps and its second differences."""
-    identity = sparse.identity(len(values), format="csr")
-    step = identity[1:] - identity[:-1]
-    bend = step[1:] - step[:-1]
-    system = (
-        sparse.diags(value_weight) + step.T @ step.multiply(step_weight[:, None]) + ROUGHNESS * rate**4 * bend.T @ bend
-    )
-    repeat = sparse.identity(period or len(values), format="csr")[np.arange(len(values)) % (period or len(values))]
-    wanted = repeat.T @ (value_weight[:, None] * values + step.T @ weighted_steps)
-    return repeat @ spsolve((repeat.T @ system @ repeat).tocsc(), wanted).reshape(wanted.shape)
+    count, at = len(values), np.arange(len(values)) % (period or len(values))
+    rows, columns, entries = [at], [at], [value_weight]
+    for stencil, weight in (((-1, 1), step_weight), ((1, -2, 1), np.full(max(count - 2, 0), ROUGHNESS * rate**4))):
+        for (i, a), (j, b) in product(enumerate(stencil), repeat=2):
+            rows, columns, entries = (
+                [*rows, at[i:][: len(weight)]],
+                [*columns, at[j:][: len(weight)]],
+                [*entries, a * b * weight],
+            )
+    system = sparse.csc_matrix((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))))
+    wanted = np.zeros((system.shape[0], values.shape[1]))
+    np.add.at(wanted, at, value_weight[:, None] * values - np.diff(weighted_steps, axis=0, prepend=0, append=0))
+    return spsolve(system, wanted).reshape(wanted.shape)[at]
 
 
 def foothold_residuals(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor | None = None) -> Residuals:

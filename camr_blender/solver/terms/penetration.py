@@ -1,6 +1,7 @@
 """Residuals that keep limbs out of the body, out of each other and above the floor."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from ..contacts.touches import HANDS, NEARBY
 from ..geometry.obstacles import UP
 from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..maths.tensors import concatenate, constant, indices, made_once, pick, smoothstep, tensor, unit
+from ..maths.tensors import concatenate, constant, made_once, pick, rows_at, smoothstep, tensor, unit
 from ..optimise.residuals import Residuals, make_residuals
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a residual before they meet
@@ -144,34 +145,31 @@ def collision_residuals(
 
     `tolerance` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
     """
-    residuals, clear = [], out_of_armpit(surface)
-    for limb, (distance, nearest) in zip(limbs, found, strict=True):
-        probes = indices(limb.probes, nearest)
-        softness = surface.softness[nearest].maximum(surface.softness[probes])
-        parts = indices([part for part in limb.parts for _ in range(PROBES[part])], nearest)
-        depth = allowed[probes] if tolerance is None else allowed[probes].maximum(tolerance.index_select(1, parts))
-        gap = distance + depth + SOFT_DEPTH * softness
-        weight = torch.ones_like(gap)
-        if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
-            along_skin = surface.geodesic[surface.landmark[nearest], probes]
-            weight = smoothstep(along_skin, *SKIN_FOLD).maximum(1 - indices(limb.folds, probes) + clear[probes])
-        chosen = torch.where(gap < 0, gap * weight, gap).topk(limb.residuals, largest=False, sorted=False).indices
-        own, other = probes[chosen], nearest.gather(1, chosen)
-        influence = surface.weights[own] - surface.weights[other]
-        weight = limb.weight * weight.gather(1, chosen)
-        normal = unit(pick(posed.normals, other))
-        residuals.append(
-            make_residuals(
-                pick(posed.points, own),
-                normal,
-                influence,
-                gap.gather(1, chosen),
-                weight,
-                ROBUST_SCALE,
-                samples=(own, other),
-            )
-        )
-    return concatenate(residuals, 1)
+    (distance, nearest), sizes = concatenate(found, 1), [len(limb.probes) for limb in limbs]
+    probes, parts, folds, weights = _by_probe(limbs, nearest.device)
+    depth = allowed[probes] if tolerance is None else allowed[probes].maximum(tolerance.index_select(1, parts))
+    gap = distance + depth + SOFT_DEPTH * rows_at(surface.softness, nearest).maximum(surface.softness[probes])
+    weight = torch.ones_like(gap)
+    if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
+        along_skin = surface.geodesic.take(rows_at(surface.landmark, nearest) * len(allowed) + probes)
+        weight = smoothstep(along_skin, *SKIN_FOLD).maximum(1 - folds + out_of_armpit(surface)[probes])
+    ranked, starts = torch.where(gap < 0, gap * weight, gap).split(sizes, 1), accumulate([0, *sizes])
+    deepest_of_limbs = (
+        own.topk(limb.residuals, largest=False, sorted=False).indices for own, limb in zip(ranked, limbs, strict=True)
+    )
+    chosen = torch.cat([own + start for own, start in zip(deepest_of_limbs, starts, strict=False)], 1)
+    own, other = rows_at(probes, chosen), nearest.gather(1, chosen)
+    influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
+    given = pick(posed.points, own), unit(pick(posed.normals, other)), influence, gap.gather(1, chosen)
+    return make_residuals(*given, (weights * weight).gather(1, chosen), ROBUST_SCALE, samples=(own, other))
+
+
+@made_once
+def _by_probe(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
+    """For all the limbs' probes in a row: the sample, its part, one if it may be in a fold, and its weight."""
+    probes, folds = np.concatenate([limb.probes for limb in limbs]), np.concatenate([limb.folds for limb in limbs])
+    weights = [limb.weight for limb in limbs for _ in limb.probes]
+    return tuple(tensor(each, device) for each in (probes, PART_OF_SAMPLE[probes], 1.0 * folds, weights))
 
 
 def floor_residuals(surface: Surface, posed: PosedSurface, floor: Tensor, parts: tuple[int, ...]) -> Residuals:
@@ -182,4 +180,6 @@ def floor_residuals(surface: Surface, posed: PosedSurface, floor: Tensor, parts:
     )
     points = pick(posed.points, lowest)
     gap = points[..., 2] - floor[:, None] + FLOOR_SLACK
-    return make_residuals(points, constant(UP, points), surface.weights[lowest], gap, FLOOR_WEIGHT, ROBUST_SCALE)
+    return make_residuals(
+        points, constant(UP, points), rows_at(surface.weights, lowest), gap, FLOOR_WEIGHT, ROBUST_SCALE
+    )

@@ -65,6 +65,7 @@ class Problem:
     prior: Prior | None = None
     footholds: FootPlan | None = None
     palms: PalmPlan | None = None
+    calm: Tensor | None = None  # [F, 8, 3] as `geometry.jerk.calmed` gives them
 
     @property
     def unclasped(self) -> Tensor | float:

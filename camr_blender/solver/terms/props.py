@@ -11,7 +11,7 @@ from ..geometry.kinematics import PAIR, Pose
 from ..geometry.obstacles import Rigid, inside_body, placed
 from ..geometry.proximity import near_boxes
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import concatenate, constant, length, pick, unit
+from ..maths.tensors import concatenate, constant, length, pick, rows_at, unit
 from ..optimise.residuals import Residuals, make_residuals
 from .penetration import LOOK_AHEAD
 
@@ -93,7 +93,7 @@ def piercing_residuals(surface: Surface, posed: PosedSurface, held: Held, prop: 
     near = near_boxes(posed.boxes, clusters.amin(2) - LOOK_AHEAD, clusters.amax(2) + LOOK_AHEAD) & ~passing[:, None]
     distance, nearest = (each.flatten(1) for each in inside_body(surface, posed, clusters, near, LOOK_AHEAD))
     # What the carrying hand cannot move away from must not crowd out what it can.
-    movable = (prop.carrier[:, None] - surface.weights[nearest]).abs().sum(-1) > 0.2
+    movable = (prop.carrier[:, None] - rows_at(surface.weights, nearest)).abs().sum(-1) > 0.2
     chosen = torch.cat(
         [
             distance.masked_fill(mask, torch.inf).topk(RESIDUALS // 2, largest=False).indices
@@ -105,7 +105,7 @@ def piercing_residuals(surface: Surface, posed: PosedSurface, held: Held, prop: 
     return make_residuals(
         pick(points, chosen),
         unit(pick(posed.normals, samples)),
-        prop.carrier[:, None] - surface.weights[samples],
+        prop.carrier[:, None] - rows_at(surface.weights, samples),
         distance.gather(1, chosen) + SLACK,
         WEIGHT,
         ROBUST_SCALE,

@@ -11,7 +11,7 @@ from ..contacts.touches import FLOOR, HANDS, LOWER_ARMS, OWN_BODY, slots_on
 from ..geometry.obstacles import PART_OF_CLUSTER, UP, Obstacle, OwnBody, Partner, are_partners
 from ..geometry.proximity import FAR, nearest_of
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import combine, constant, dot, indices, length, pick, unit
+from ..maths.tensors import combine, constant, dot, indices, length, pick, rows_at, unit
 from .world import Survey
 
 EFFECTOR_POINT_PREFERENCE = 0.1  # cm further that a part's nearest point may be, for each that it is closer to that
@@ -89,7 +89,7 @@ def _on_floor(posed: PosedSurface, goals: Goals, place: Tensor, others: Closest)
 
 def _on_own_body(surface: Surface, posed: PosedSurface, goals: Goals, point: Tensor, others: Closest) -> Closest:
     """Between the part and the patch round its place. Most slots are idle, so only the others are searched."""
-    frames, _ = at = ((goals.touches.obstacle == OWN_BODY) & (goals.touches.strength > 0)).nonzero().unbind(1)
+    frames, _ = at = ((goals.touches.obstacle == OWN_BODY) & (goals.touches.strength > 0.01)).nonzero().unbind(1)
     if not len(frames):
         return others
     starts, counts = (
@@ -99,10 +99,10 @@ def _on_own_body(surface: Surface, posed: PosedSurface, goals: Goals, point: Ten
     points, centres = pick(posed.points, ours, frames), pick(posed.points, patch, frames)
     index = nearest_of(points, centres)
     theirs, normals = patch.gather(1, index), pick(unit(pick(posed.normals, patch, frames)), index)
-    offsets = _from_disc(points - pick(centres, index), normals, surface.radius[theirs])
+    offsets = _from_disc(points - pick(centres, index), normals, rows_at(surface.radius, theirs))
     best = (length(offsets) + EFFECTOR_POINT_PREFERENCE * length(points - point[at][:, None])).argmin(1, keepdim=True)
     offset, own, other = (pick(each, best)[:, 0] for each in (offsets, ours, theirs))
-    found = Closest(length(offset), own, unit(offset), surface.weights[other])
+    found = Closest(length(offset), own, unit(offset), rows_at(surface.weights, other))
     return combine(lambda values, new: values.index_put(at, new), others, found)
 
 

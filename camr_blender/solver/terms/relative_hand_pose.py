@@ -10,7 +10,7 @@ from ..geometry.hands import HAND_SLICES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import constant, dot, pick, smoothstep, unit
+from ..maths.tensors import constant, dot, pick, rows_at, smoothstep, unit
 from ..optimise.residuals import Residuals, make_residuals
 from .penetration import HAND_PROBES
 
@@ -53,7 +53,7 @@ def closing_residuals(
         CLOSING * hand_pose.hold[:, None] * smoothstep(hand_pose.gap[:, None], RELEASED, TOUCHING) * (distance < FAR)
     )
     gap = (hand_pose.gap[:, None] + PLAY - distance).clamp(min=-RELEASED)
-    influence = surface.weights[own] - surface.weights[other]
+    influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
     return make_residuals(point, -unit(pick(posed.normals, other)), influence, gap, weight, ROBUST_SCALE)
 
 

@@ -1,5 +1,7 @@
 """How strongly a correction resists change: most where the source is still."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -71,13 +73,15 @@ def with_slow_fades(temporal: TemporalWeights, problem: Problem, positions: Tens
     return TemporalWeights(acceleration, temporal.velocity)
 
 
-def damping_pops(temporal: TemporalWeights, excess: Tensor, fps: float) -> tuple[TemporalWeights, Tensor] | None:
+def damping_pops(
+    usual: Callable[[], TemporalWeights], excess: Tensor, fps: float
+) -> tuple[TemporalWeights, Tensor] | None:
     """`excess` is as `geometry.jerk.excess_jerk` gives it. Also returns the [F] frames that pop; None if none does."""
     pop = smoothstep(excess, *POPPING).unflatten(1, (2, 2, 2)).amax(2)  # [F − 3, arm or leg, side]
     if not (pop > 0.1).any():
         return None
     pop = gaussian_filter(dilate(torch.cat([pop[:1], pop]), FADE_SECONDS * fps), FADE_SECONDS * fps / 2)
-    added = torch.zeros_like(temporal.acceleration)
+    added = torch.zeros_like((temporal := usual()).acceleration)
     added[:, LOWER + _TRUNK] = pop.flatten(1).amax(1, keepdim=True)  # these carry the arms too
     for side, rows in enumerate(_ARMS):
         added[:, rows] = pop[:, 0, side, None]

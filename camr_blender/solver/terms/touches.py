@@ -9,7 +9,7 @@ from ..contacts.goals import Goals
 from ..contacts.touches import HANDS, OWN_BODY, slots_on
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import length, pick, unit
+from ..maths.tensors import length, pick, rows_at, unit
 from ..optimise.residuals import Residuals, make_residuals
 from .reaching import Reaching
 from .world import REACH
@@ -40,7 +40,11 @@ def touch_residuals(
     on_thing, on_own, hands = touches.obstacle > OWN_BODY, touches.obstacle == OWN_BODY, slots_on(HANDS, touches)
     extra = 0 * touches.gap if margin is None else margin * hands * (1 + on_own) / 2 + at.detour
     (gap, lift, aside), seen = slack_of(goals, at, extra).unbind(2), closest.distance < FAR
-    given = pick(posed.points, closest.sample), -closest.direction, surface.weights[closest.sample] - closest.carrier
+    given = (
+        pick(posed.points, closest.sample),
+        -closest.direction,
+        rows_at(surface.weights, closest.sample) - closest.carrier,
+    )
     # Fingers close on things. On the own body they keep the source's shape, but for its contact map.
     samples = closest.sample * ~on_own, 0 * closest.sample
     touch = make_residuals(*given, gap, TOUCH_WEIGHT * touches.strength * seen, TOUCH_ROBUST_SCALE, samples=samples)

@@ -13,7 +13,7 @@ from ..geometry.kinematics import Pose
 from ..geometry.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Rigid, are_partners, find_nearest
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import dot, indices, pick, smoothstep
+from ..maths.tensors import dot, indices, pick, rows_at, smoothstep
 from ..optimise.residuals import Residuals, make_residuals
 
 REACH = 4.0  # cm within which the world gets residuals
@@ -73,7 +73,7 @@ def _cluster_residuals(
     robust_scale: float,
 ) -> Residuals:
     samples, obstacles = found.near.sample.gather(1, chosen), found.near.obstacle.gather(1, chosen)
-    influence = surface.weights[samples] - pick(found.carriers, obstacles % found.carriers.shape[1])
+    influence = rows_at(surface.weights, samples) - pick(found.carriers, obstacles % found.carriers.shape[1])
     return make_residuals(
         pick(found.points, chosen), direction, influence, gap, weight, robust_scale, samples=(samples, 0 * samples)
     )
