@@ -101,10 +101,9 @@ def cross_matrix(vectors: Tensor) -> Tensor:
 
 def to_matrix(vectors: Tensor) -> Tensor:
     angle = length(vectors)[..., None, None]
-    cross = cross_matrix(vectors)
-    half = torch.sinc(angle / (2 * torch.pi))
-    outer = (half * half / 2 * vectors[..., None]) * vectors[..., None, :]
-    return angle.cos() * torch.eye(3, device=vectors.device) + torch.sinc(angle / torch.pi) * cross + outer
+    half, turning = (angle / 2).sin() / angle, (angle.sin() / angle) * cross_matrix(vectors)
+    turning = turning.addcmul(2 * half * half * vectors[..., None], vectors[..., None, :])
+    return turning.addcmul(angle.cos(), torch.eye(3, device=vectors.device))
 
 
 def to_vector(matrices: Tensor) -> Tensor:

@@ -15,11 +15,11 @@ from ..geometry.hands import USUAL_LENGTH, hand_length, hand_shapes
 from ..geometry.kinematics import Pose, forward_kinematics, rotate, to_vector
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface
-from ..maths.tensors import dot, indices, length, take
+from ..maths.tensors import constant, dot, indices, length, take
 from ..maths.timeline import knot_frames
 from ..plan.state import TargetState
 from ..terms.energy import EVERY_PART
-from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, LEGS, LEGS_AT_TRUNK, deepest
+from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, LEGS_AT_TRUNK, LOWER_LEGS, deepest
 from ..terms.problem import Body, Problem
 from ..terms.reaching import reaching
 from ..terms.world import GHOST, survey
@@ -98,12 +98,13 @@ def _measure(
 def _leg_depths(body: Body, posed: PosedSurface) -> Tensor:
     """[F, parts] of shins and feet, beyond what they overlap by at rest. Thighs press on each other and the belly."""
     depths = posed.points.new_zeros(len(posed.points), len(PARTS))
-    for legs, allowed in ((LEGS, body.allowed), (LEGS_AT_TRUNK, body.allowed_in_trunk)):
-        for leg, (distance, _) in zip(legs, deepest(body.surface, posed, legs, feeling=False), strict=True):
-            depth = -distance - allowed[indices(leg.probes, allowed)] + allowed.new_tensor(leg.slack)
-            for part, own in zip(leg.parts, depth.split([PROBES[each] for each in leg.parts], 1), strict=True):
-                if not PARTS[part].startswith("thigh"):  # the second deepest, since one sample alone may be wrong
-                    depths[:, part] = depths[:, part].maximum(own.topk(2).values[:, 1])
+    legs = (*LOWER_LEGS, *LEGS_AT_TRUNK[1::2])
+    for leg, (distance, _) in zip(legs, deepest(body.surface, posed, legs, feeling=False), strict=True):
+        allowed = body.allowed if leg in LOWER_LEGS else body.allowed_in_trunk
+        depth = -distance - allowed[indices(leg.probes, allowed)] + constant(leg.slack, allowed)
+        for part, own in zip(leg.parts, depth.split([PROBES[each] for each in leg.parts], 1), strict=True):
+            # The second deepest, since one sample alone may be wrong.
+            depths[:, part] = depths[:, part].maximum(own.topk(2).values[:, 1])
     return depths
 
 

@@ -1,7 +1,7 @@
 """A round: the body is searched once, and a few Gauss-Newton steps lower the energy of what was found."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -51,6 +51,7 @@ class Descent:
     ) -> None:
         """`found` are the residuals in the correction's pose, and that pose. `temporal` has a column for each row."""
         self._body, self._problem, self._residuals = body, problem, found[0]
+        self._body_copy = replace(problem.copy, rotations=problem.copy.rotations[:, :ROOT].contiguous())
         self.start = Point(correction, found[1], self._residuals.value)
         self._moves_root, self._moves_fingers, rows = ROOT in rows, FINGER_ROWS[0] in rows, movable_rows(body, rows)
         self._rows, self._joints = indices(rows, correction), indices([row for row in rows if row < ROOT], correction)
@@ -80,7 +81,7 @@ class Descent:
         return self._springs | {"finger_limits": Spring(FINGER_STOP * (values != within), within)}
 
     def point_at(self, correction: Tensor) -> Point:
-        pose = forward_kinematics(self._body.surface.joints, corrected(self._problem.copy, correction[:, : ROOT + 1]))
+        pose = forward_kinematics(self._body.surface.joints, corrected(self._body_copy, correction[:, : ROOT + 1]))
         return Point(correction, pose, self.values_of(self._residuals, self._fingers, correction, pose))
 
     def values_of(self, residuals: Residuals, fingers: Tensor | None, correction: Tensor, pose: Pose) -> Tensor:

@@ -13,13 +13,13 @@ from ..plan.state import TargetState
 from ..terms import energy as e
 from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
 from ..terms.energy import Scope
-from ..terms.penetration import ARMS, LEGS, LOOSE_ARMS
+from ..terms.penetration import ARMS, LEGS_AT_TRUNK, LOOSE_ARMS
 from ..terms.temporal import LOWER, UPPER
 from .stages import Decide, InTurn, OnFrames, OnJerks, OnKnots, Run, Schedule, Stage, When
 from .windows import InWindows
 
 _TORSO, _HEAD = PART["torso"], PART["head"]
-_BELOW = Scope((_TORSO, *(part for leg in LEGS for part in leg.parts)), crossings=LEG_ON_LEG)
+_BELOW = Scope((_TORSO, *(part for leg in LEGS_AT_TRUNK for part in leg.parts)), crossings=LEG_ON_LEG)
 # The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
 _ABOVE = Scope((_TORSO, _HEAD, *(part for arm in ARMS for part in arm.parts)), crossings=ARM_ON_LEG)
 _EVERY_ROW, _HANDS_TOO = list(range(ROOT + 1)), UPPER + FINGER_ROWS

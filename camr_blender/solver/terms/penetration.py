@@ -64,8 +64,8 @@ ARMS = tuple(
 LOOSE_ARMS = tuple(
     replace(arm, obstacles=tuple(p for p in arm.obstacles if p not in other.parts)) for arm, other in (ARMS, ARMS[::-1])
 )
-LEGS = tuple(
-    _limb(_LEG, side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
+LOWER_LEGS = tuple(
+    _limb(_LEG[1:], side, tuple(PART[f"{n}.{other}"] for n in _LEG), 2.0, 12) for side, other in (SIDES, SIDES[::-1])
 )
 # A thigh presses into the belly whenever one sits, and must not use up the residuals of the shin and the foot.
 LEGS_AT_TRUNK = tuple(
@@ -107,8 +107,8 @@ def deepest(
 def allowed_depth(surface: Surface) -> Tensor:
     """[N] how deep each probe may sink: its slack, plus any overlap that the character has at rest."""
     allowed = torch.zeros_like(surface.radius)
-    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LEGS)
-    for limb, (distance, _) in zip(ARMS + LEGS, at_rest, strict=True):
+    at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LOWER_LEGS)
+    for limb, (distance, _) in zip(ARMS + LOWER_LEGS, at_rest, strict=True):
         allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
     return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * out_of_armpit(surface)
 
