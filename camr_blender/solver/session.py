@@ -25,7 +25,7 @@ from .plan.state import SolveState, copied_state
 from .schedules.descent import FAILED
 from .schedules.edit import Patch, change_of, solve_edits, solve_patch, stretches_of
 from .schedules.methods import solve_state
-from .schedules.stages import Run
+from .schedules.steps import Run
 from .solve_cache import UneditedSolve, keep, key_of, recall
 
 UNEDITED_SHARE = 0.85  # of the progress, if there are edits too

@@ -14,6 +14,7 @@ from camr_blender.solver.contacts.detection import ContactMaps
 from camr_blender.solver.contacts.touches import Touches
 from camr_blender.solver.geometry.hands import HandShapes
 from camr_blender.solver.geometry.kinematics import MotionTensors
+from camr_blender.solver.geometry.skinning import SkinRun
 from camr_blender.solver.geometry.surface import Surface
 from camr_blender.solver.terms.problem import Body
 
@@ -62,7 +63,8 @@ def _shuffled(paths: Iterable[Path]) -> list[Path]:
 def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
         save_atomically(prepare(), cache)
-    with torch.serialization.safe_globals([Excerpts, MotionTensors, Touches, HandShapes, ContactMaps, Body, Surface]):
+    known = Excerpts, MotionTensors, Touches, HandShapes, ContactMaps, Body, Surface, SkinRun
+    with torch.serialization.safe_globals(list(known)):
         return torch.load(cache, weights_only=True)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from camr_blender.contact import Contact
 from camr_blender.solver import session, solve_cache
+from camr_blender.solver.plan import scene_analysis
 from camr_blender.solver.schedules.edit import stretches_of
 from tests.bodies import body, bulky, positions, routine, solved
 
@@ -93,6 +94,19 @@ def test_an_edit_does_not_solve_the_clip_again_but_any_other_change_does(monkeyp
     monkeypatch.setattr(solve_cache, "MOST_FRAMES", 5)
     solved(frames)
     assert len(solve_cache._kept) == 1
+
+
+def test_another_target_or_setting_does_not_search_the_source_again_and_gets_the_same_motion(monkeypatch):
+    searches, real, frames = [], scene_analysis.analyse_source, slice(126, 130)
+    monkeypatch.setattr(scene_analysis, "analyse_source", lambda *given: searches.append(1) or real(*given))
+    solve_cache.forget_solves()
+    solved(frames, target=body())
+    solved(frames, target=body(), edits=[Contact("hand.r", "head", 0, 3)], plant_feet=2)
+    reused = solved(frames)
+    assert len(searches) == 1
+    solved(slice(87, 91))
+    solve_cache.forget_solves()
+    assert np.array_equal(solved(frames).motion.rotations, reused.motion.rotations) and len(searches) == 3
 
 
 def test_edits_outside_the_clip_change_nothing():

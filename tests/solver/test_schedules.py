@@ -8,13 +8,14 @@ import torch
 
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT
-from camr_blender.solver.geometry.jerk import worst_jerk
+from camr_blender.solver.geometry.jerk import jerk_of, worst_jerk
 from camr_blender.solver.optimise.gauss_newton import NormalEquations
+from camr_blender.solver.plan.resting import against_jitter, against_pops
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
-from camr_blender.solver.schedules import descent, offline
+from camr_blender.solver.schedules import descent, stages
 from camr_blender.solver.schedules.descent import Descent
-from camr_blender.solver.schedules.stages import OnPops, Run
+from camr_blender.solver.schedules.steps import OnJerks, Run
 from camr_blender.solver.session import solve_on
 from tests.bodies import HIPS, WALK, body, bulky, positions, routine, solve_request
 from tests.solver.test_whole_body import posed
@@ -74,9 +75,25 @@ def test_the_last_stage_takes_out_a_pop_and_leaves_distant_frames():
     target.free_fingers()
     target.correction[15, JOINT["upper_arm.l"], 1] = -0.2
     before = target.correction.clone()
-    OnPops([offline.SMOOTH])(Run(state, request.tuning, None), lambda share: None)
+    OnJerks(against_pops, [stages.SMOOTH])(Run(state, request.tuning, None), lambda share: None)
     assert target.correction[10:20, JOINT["upper_arm.l"]].diff(n=2, dim=0).abs().max() < 0.02
     assert torch.equal(target.correction[45:], before[45:])
+
+
+def test_limbs_that_jitter_more_than_the_copys_are_calmed_and_hardly_move():
+    request = solve_request(WALK, target=body())
+    state = copied_state(analyse_scene(request, CPU))
+    target, run = state.turn_of(0), Run(state, request.tuning, None)
+
+    def joints():
+        return torch.tensor(positions(body(), target.clip.as_motion(30.0)))
+
+    assert against_jitter(target) is None
+    target.correction[::2, JOINT["upper_arm.l"], 1] = 0.02
+    before = joints()
+    OnJerks(against_jitter, [stages.CALM])(run, lambda share: None)
+    assert jerk_of(joints(), 30.0).square().mean() < 0.3 * jerk_of(before, 30.0).square().mean()
+    assert (joints() - before)[:, :BODY_JOINTS].norm(dim=-1).max() < 1
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,12 +1,16 @@
 """Each term's Jacobian foretells how its cost changes when the body is really moved and searched again."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 
 from camr_blender.api import start
 from camr_blender.common.settings import Options, Tuning
+from camr_blender.humanoid.skeleton import JOINT
 from camr_blender.scene.reading.world import Surroundings
 from camr_blender.scene.showing.mannequins import add_performer
+from camr_blender.solver.geometry.jerk import LIMB_JOINTS
 from camr_blender.solver.geometry.kinematics import ROOT
 from camr_blender.solver.optimise.residuals import residual_cost
 from camr_blender.solver.plan.resting import plan_resting_palms
@@ -59,7 +63,7 @@ def folded_arms():
 # Where each term has work to do.
 SITUATIONS = [
     (lambda: on_hips(bulky()), [e.arm_penetration, e.touches, e.joint_limits, e.footholds, e.loose_footholds]),
-    (lambda: on_hips(body()), [e.contact_map]),
+    (lambda: on_hips(body()), [e.contact_map, e.calm_joints]),
     (lambda: solve_request(motion=prayer()), [e.relative_hand_pose]),
     (folded_arms, [e.arm_order]),
     (crossed_legs, [e.leg_penetration, e.limb_crossing]),
@@ -78,6 +82,7 @@ def test_the_jacobian_foretells_the_cost(scene, situation, terms):
     target = copied_state(analyse_scene(situation(), torch.device("cpu"))).turn_of(0)
     plan_resting_palms(target)
     problem, joints = target.planned_problem, torch.arange(ROOT)
+    problem = replace(problem, calm=problem.copied.positions[:, [JOINT[name] for name in LIMB_JOINTS]])
     correction = 0.03 * torch.randn(len(problem.floor), ROOT + 1, 3, generator=torch.Generator().manual_seed(0))
     for term in terms:
 

@@ -51,6 +51,23 @@ def test_live_shows_the_copy_at_once_then_contacts_and_puts_the_target_back(chos
     assert snapshot() == before and not client._reserved
 
 
+def test_an_answer_that_comes_while_the_next_pose_is_sent_is_shown(chosen, monkeypatch):
+    bpy.ops.camr.live()
+    following = session.live.following
+    look = following.look
+
+    def look_until_answered(*given):
+        look(*given)
+        while following._worker.busy and not following._worker.ready():
+            time.sleep(0.005)
+
+    monkeypatch.setattr(following, "look", look_until_answered)
+    tick_until(solved)
+    shown = joints(chosen.target)
+    following.show()
+    assert np.allclose(joints(chosen.target), shown, atol=1e-4)
+
+
 def test_a_saved_file_has_the_targets_own_pose_and_loading_ends_live(chosen, tmp_path):
     rest = joints(chosen.target)
     bpy.ops.camr.live()

@@ -23,14 +23,14 @@ class Hold(Enum):
     The cm that it may lie beside it; the weight beyond that; and the share of this that is left while merely near.
     """
 
-    HAND_ON_BODY = 1.5, 2.5, 0.0
-    HAND_ON_HAND = 1.5, 2.5, 1.0  # or long arms would cross them between two claps
-    LIMB_ON_BODY = 5.0, 0.6, 0.25
+    HAND_ON_BODY = 1.5, 3.0, 0.0
+    HAND_ON_HAND = 1.5, 3.0, 1.0  # or long arms would cross them between two claps
+    LIMB_ON_BODY = 5.0, 0.85, 0.25
     ON_FLOOR = 1e6, 1.0, 0.25
-    ON_SCENERY = 7.0, 0.5, 0.25
-    FOOTHOLD = 3.0, 1.5, 0.25
-    HANDHOLD = 5.0, 2.5, 0.25
-    ON_PROP_OR_PARTNER = 1.5, 6.0, 0.25
+    ON_SCENERY = 7.0, 0.7, 0.25
+    FOOTHOLD = 3.0, 2.1, 0.25
+    HANDHOLD = 5.0, 3.5, 0.25
+    ON_PROP_OR_PARTNER = 1.5, 8.5, 0.25
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from ..maths.tensors import concatenate, dot, indices, length, pick, rows_at
 from .surface import PosedSurface, Surface
 
 FAR = 1e3
+SEARCH_REACH = 4.0  # cm within which things, partners and other limbs get residuals
 PATCH_DEPTH = 0.8  # cm; samples this much further off than the nearest still have a say in where a touch is
 SAMPLES_PER_ANCHOR = 5
 RIVALS = 4.0  # cm by which a part that seems further off may still be the nearest

@@ -15,11 +15,12 @@ from ..contacts.touches import OWN_BODY
 from ..geometry.kinematics import Pose, carried_by, full_pose
 from ..maths.tensors import concatenate, dot, indices
 from ..optimise.residuals import Residuals
-from ..terms.energy import WHOLE_BODY, Search, arm_penetration, floor, leg_penetration, limb_crossing
+from ..terms.energy import WHOLE_BODY, arm_penetration, floor, leg_penetration, limb_crossing
 from ..terms.footholds import FootPlan, foothold_residuals
 from ..terms.penetration import LOOK_AHEAD
 from ..terms.problem import Body, Problem
 from ..terms.relative_hand_pose import hand_pose_residuals
+from ..terms.search import Search
 from ..terms.touches import touch_residuals
 
 _PINNED = [0, *(joint for name in LEG[:3] for joint in both(name))]

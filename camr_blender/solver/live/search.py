@@ -9,7 +9,7 @@ from ...humanoid.discs import Distances
 from ...humanoid.sampling import PART_OF_SAMPLE
 from ...humanoid.skeleton import PARTS, both
 from ...humanoid.types import Array
-from ..terms import world
+from ..geometry.proximity import SEARCH_REACH
 from ..terms.contact_map import BEYOND
 from ..terms.penetration import ARMS, HAND_PROBES, LEGS_AT_TRUNK, LOOK_AHEAD, LOOSE_ARMS, Limb, out_of_armpit
 from .body import LiveBody, Posed
@@ -80,9 +80,9 @@ class Search:
 
     @cached_property
     def scenery(self) -> tuple[Array, Array]:
-        return self.wishes.surroundings.nearest(self.posed.points[PROBED], self.wishes.size, world.REACH)
+        return self.wishes.surroundings.nearest(self.posed.points[PROBED], self.wishes.size, SEARCH_REACH)
 
-    def between(self, own: Array, other: Array, direction: Array, value: Array, weight: Array, scale: float) -> Array:
+    def between(self, own: Array, other: Array, direction: Array, value: Array, weight: Array) -> Array:
         """Residuals from some samples to others."""
         influence = self.body.weights.take(own, 0) - self.body.weights.take(other, 0)
-        return table(self.posed.points.take(own, 0), direction, influence, value, weight, scale)
+        return table(self.posed.points.take(own, 0), direction, influence, value, weight)

@@ -11,14 +11,14 @@ from ...humanoid.vectors import cross, cross_matrix, dot, rotation_vectors, smoo
 from ..geometry.kinematics import PAIR, ROOT
 from ..maths.timeline import FPS
 from ..optimise.gauss_newton import BRAKING_DISTANCE
-from ..optimise.residuals import OUT_OF_PLAY, Residuals
+from ..optimise.residuals import OUT_OF_PLAY, ROBUST_SCALE, Residuals
 from ..terms.posture import IDLE_FOOT, ON_SIDE, squared_levers
 from ..terms.temporal import LOWER
 from .body import Posed
 
 # The columns of the table. The last marks residuals that the hips and legs do not answer.
 POINT, DIRECTION, INFLUENCE = slice(0, 3), slice(3, 6), slice(6, 6 + BODY_JOINTS)
-VALUE, WEIGHT, ROBUST_SCALE, INEQUALITY, ABOVE = range(INFLUENCE.stop, INFLUENCE.stop + 5)
+VALUE, WEIGHT, SCALE, INEQUALITY, ABOVE = range(INFLUENCE.stop, INFLUENCE.stop + 5)
 LARGEST_TURN, REWEIGHTINGS = 0.3, 4  # radians; and solves that settle which inequalities are engaged
 ROUNDNESS = 30.0  # cm; a typical radius of the skin that a hand slides over
 LOCAL, WORLD, LEVERS = (each[: ROOT + 1].numpy().astype(float) for each in squared_levers(torch.device("cpu")))
@@ -32,14 +32,14 @@ def table(
     influence: Array,
     value: Array,
     weight: Array | float,
-    robust_scale: Array | float,
+    robust_scale: Array | float = ROBUST_SCALE,
     *,
     both_ways: Array | bool = False,
 ) -> Array:
     """As `make_residuals`."""
     rows = np.empty((len(value), ABOVE + 1), np.float32)
     rows[:, POINT], rows[:, DIRECTION], rows[:, INFLUENCE], rows[:, VALUE] = point, direction, influence, value
-    rows[:, WEIGHT], rows[:, ROBUST_SCALE], rows[:, INEQUALITY], rows[:, ABOVE] = weight, robust_scale, 1 - both_ways, 0
+    rows[:, WEIGHT], rows[:, SCALE], rows[:, INEQUALITY], rows[:, ABOVE] = weight, robust_scale, 1 - both_ways, 0
     return rows
 
 
@@ -49,7 +49,7 @@ def table_of(residuals: Residuals) -> Array:
 
 
 def residuals_of(rows: Array) -> Residuals:
-    fields = (torch.from_numpy(rows[None, :, at]) for at in (POINT, DIRECTION, INFLUENCE, VALUE, WEIGHT, ROBUST_SCALE))
+    fields = (torch.from_numpy(rows[None, :, at]) for at in (POINT, DIRECTION, INFLUENCE, VALUE, WEIGHT, SCALE))
     point, direction, influence, value, weight, scale = fields
     return Residuals(
         point, direction, influence, value, weight, scale, torch.from_numpy(rows[None, :, INEQUALITY] > 0), value
@@ -113,7 +113,7 @@ def stepped(rows: Array, posed: Posed, copied: Posed, start: Array, damping: Arr
         values = rows[:, VALUE] + jacobian @ step
         violation = np.minimum(values, ceiling)
         engaged = np.exp((violation - values) / BRAKING_DISTANCE)
-        weights = rows[:, WEIGHT] * engaged / np.sqrt(1 + (violation / rows[:, ROBUST_SCALE]) ** 2)
+        weights = rows[:, WEIGHT] * engaged / np.sqrt(1 + (violation / rows[:, SCALE]) ** 2)
         weighted = jacobian.T * weights
         if not step.any():
             hessian += np.diag(_curving(rows, posed, np.abs(weights * violation)))

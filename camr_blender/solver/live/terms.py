@@ -14,6 +14,7 @@ from ..contacts.goals import PATCH_RADIUS, Hold
 from ..contacts.touches import HANDS
 from ..geometry.kinematics import PAIR
 from ..geometry.surface import PosedSurface
+from ..optimise.residuals import ROBUST_SCALE, SLACK
 from ..terms import arm_order as order
 from ..terms import contact_map as lying
 from ..terms import crossing, footholds, penetration, world
@@ -29,7 +30,7 @@ from .touches import Touch
 
 Term = Callable[[Search], Iterator[Array]]
 PLAY = 0.4  # cm that a touch may stay open by, and over which its nearest samples share it
-PIN_ROBUST_SCALE = 1.0  # cm; a foot gives way to the other leg, since no plan has parted them
+PIN_ROBUST_SCALE = 0.85  # cm; a foot gives way to the other leg, since no plan has parted them
 _AXES, _JOINTS = np.eye(3), np.eye(BODY_JOINTS)
 _FIRST, _SECOND = np.array(crossing.PAIRS[: len(crossing.LEG_ON_LEG)]).T
 _LIMITED = np.array(3 * limits.HINGES + both("hand"))
@@ -47,7 +48,7 @@ def body_penetration(at: Search) -> Iterator[Array]:
         weight = np.maximum(weight, probes.in_the_open[probe])
         crowding = np.maximum(np.bincount(limb, weight * (gap < 0), len(probes.most)) / probes.most, 1)
         weight *= probes.weight[probe] / crowding[limb]
-        rows = at.between(own, other, at.posed.normals[other], gap, weight, penetration.ROBUST_SCALE)
+        rows = at.between(own, other, at.posed.normals[other], gap, weight)
         rows[:, ABOVE] = probes.is_on_arm[probe]
         yield rows
 
@@ -68,7 +69,7 @@ def limb_crossing(at: Search) -> Iterator[Array]:
         ways /= length(ways)[:, None]
     weights = at.body.weights.take(pieces, 0)
     influence = (mixes[0] @ weights[_FIRST] - mixes[1] @ weights[_SECOND])[:, 0]
-    yield table((ends[0] + ends[1]) / 2, ways, influence, gap, crossing.WEIGHT, crossing.ROBUST_SCALE)
+    yield table((ends[0] + ends[1]) / 2, ways, influence, gap, crossing.WEIGHT)
 
 
 def arm_order(at: Search) -> Iterator[Array]:
@@ -81,20 +82,18 @@ def arm_order(at: Search) -> Iterator[Array]:
 
 
 def floor(at: Search) -> Iterator[Array]:
-    heights = at.posed.points[PROBED, 2] - at.wishes.floor + penetration.FLOOR_SLACK
+    heights = at.posed.points[PROBED, 2] - at.wishes.floor + SLACK
     if len(low := np.flatnonzero(heights < LOOK_AHEAD)):
         own, parts = PROBED[low], PART_OF_SAMPLE[PROBED[low]]
         weight = 6 * penetration.FLOOR_WEIGHT / np.maximum(np.bincount(parts, heights[low] < 0)[parts] / 3, 1)
-        yield table(
-            at.posed.points[own], _AXES[2], at.body.weights[own], heights[low], weight, penetration.ROBUST_SCALE
-        )
+        yield table(at.posed.points[own], _AXES[2], at.body.weights[own], heights[low], weight)
 
 
 def world_penetration(at: Search) -> Iterator[Array]:
     if at.wishes.surroundings and len(near := np.flatnonzero(at.scenery[0] < LOOK_AHEAD)):
         own, gap = PROBED[near], at.scenery[0][near] + world.MOST_TOLERANCE / 2
         given = at.posed.points[own], at.scenery[1][near], at.body.weights[own], gap
-        yield table(*given, world.SOLID_WEIGHT, world.SOLID_ROBUST_SCALE)
+        yield table(*given, world.SOLID_WEIGHT)
 
 
 def joint_limits(at: Search) -> Iterator[Array]:
@@ -104,14 +103,14 @@ def joint_limits(at: Search) -> Iterator[Array]:
     least = np.minimum(dot(rotate(at.wishes.copied.local[_LIMITED], along), axis), limits.LEAST)
     given = at.posed.positions[_LIMITED] + limits.LEVER * bone, direction, _JOINTS[_LIMITED] - _JOINTS[parents]
     gap, is_hinge = limits.LEVER * (dot(bone, direction) - least), np.arange(len(along)) < len(hinges)
-    yield table(*given, gap, limits.WEIGHT, limits.ROBUST_SCALE, both_ways=is_hinge)
+    yield table(*given, gap, limits.WEIGHT, both_ways=is_hinge)
 
 
 def planted_feet(at: Search) -> Iterator[Array]:
     feet, ankles = at.wishes.feet, at.posed.positions[PAIR["foot"]]
-    weight = footholds.SWING_WEIGHT * (footholds.PIN_WEIGHT / footholds.SWING_WEIGHT) ** feet.hold
+    weight = footholds.PIN_WEIGHT**feet.hold
     offsets, scale = ankles - feet.ankles, np.full((2, 3), PIN_ROBUST_SCALE)
-    scale[:, 2] = np.where(offsets[:, 2] > 0, footholds.LIFT_ROBUST_SCALE, footholds.PIN_ROBUST_SCALE)
+    scale[:, 2] = np.where(offsets[:, 2] > 0, footholds.LIFT_ROBUST_SCALE, ROBUST_SCALE)
     given = ankles.repeat(3, 0), np.vstack([_AXES, _AXES]), _JOINTS[PAIR["foot"]].repeat(3, 0), offsets.ravel()
     yield table(*given, weight.repeat(3), scale.ravel(), both_ways=True)
 
@@ -122,7 +121,9 @@ def _spot(at: Search, part: int, place: Array) -> tuple[Array, Array, Array]:
     return mix, mix @ at.posed.points[SLICES[part]], mix @ at.body.weights[SLICES[part]]
 
 
-def _pulled(point: Array, offset: Array, influence: Array, play: float, weight: float, scale: float) -> Array:
+def _pulled(
+    point: Array, offset: Array, influence: Array, play: float, weight: float, scale: float = ROBUST_SCALE
+) -> Array:
     """Draws a point to within `play` of where it is `offset` from. Three axes also stop steps from side to side."""
     excess = offset * max(1 - play / float(length(offset)), 0)
     return table(point, _AXES, influence, excess, weight, scale, both_ways=True)
@@ -146,7 +147,7 @@ def _reaching(at: Search, touch: Touch, strength: float, point: Array, mix: Arra
     influence = share @ (body.weights[hand] - body.weights.take(nearest, 0))
     weight = SHARPNESS * contacts.TOUCH_WEIGHT * strength * at.wishes.effort[touch.side]
     given = point + share @ points, -way / length(way), influence, np.array([PLAY - short])
-    return table(*given, weight, contacts.TOUCH_ROBUST_SCALE / SHARPNESS)
+    return table(*given, weight, ROBUST_SCALE / SHARPNESS)
 
 
 def hand_contacts(at: Search) -> Iterator[Array]:
@@ -162,7 +163,7 @@ def hand_contacts(at: Search) -> Iterator[Array]:
         if touch.strength > 0.01:
             yield _reaching(at, touch, free * touch.strength, point, mix)
         weight = max(touch.strength * at.wishes.effort[touch.side], touch.nearness * (touch.part in HANDS))
-        offset, scale = point - place - (touch.lift + at.margin) * normal, contacts.PLACE_ROBUST_SCALE
+        offset, scale = point - place - (touch.lift + at.margin) * normal, ROBUST_SCALE
         weight *= SHARPNESS * firmness * free
         yield _pulled(point, offset, own - other, play, weight, scale / SHARPNESS)
         clear = dot(point - place, normal) - min(touch.lift, contacts.SIDE_LIFT) - (at.margin or -play)
@@ -180,40 +181,40 @@ def contact_map(at: Search) -> Iterator[Array]:
         chosen = (pairs >= 0) & (hands.contact_map > 0.01)
         distance, other = found.distance[pairs[chosen]], found.nearest[pairs[chosen]]
         own = at.probes.samples[at.probes.hands[chosen]]
-        gap = np.maximum(hands.distance[chosen], 0) + lying.PLAY + at.margin - distance
+        gap = np.maximum(hands.distance[chosen], 0) + 2 * SLACK + at.margin - distance
         towards = -at.posed.normals[other] - (at.posed.points[own] - at.posed.points[other]) / 3
         weight = lying.WEIGHT * weight[chosen] * smoothstep(distance, *lying.BEYOND)
-        yield at.between(own, other, towards / length(towards)[:, None], gap, weight, lying.ROBUST_SCALE)
+        yield at.between(own, other, towards / length(towards)[:, None], gap, weight)
 
 
 def relative_hand_pose(at: Search) -> Iterator[Array]:
     if wanted := at.wishes.hands.hand_pose:
         (left, right), wrists = at.posed.rotations[PAIR["hand"]], at.posed.positions[PAIR["hand"]]
-        marks, joints = wanted.middle + clasping.REACH * np.array(clasping.MARKS), _JOINTS[PAIR["hand"]]
+        marks, joints = wanted.middle + np.array(clasping.MARKS), _JOINTS[PAIR["hand"]]
         on_left = wrists[0] + marks @ left.T
         on_right = wrists[1] + (marks - wanted.offset - at.margin * wanted.parting) @ wanted.turn @ right.T
         given = ((on_left + on_right) / 2).repeat(3, 0), np.tile(_AXES, (len(marks), 1)), joints[1] - joints[0]
         weight = clasping.WEIGHT * wanted.hold**2
-        yield table(*given, (on_right - on_left).ravel(), weight, clasping.ROBUST_SCALE, both_ways=True)
+        yield table(*given, (on_right - on_left).ravel(), weight, both_ways=True)
         chest = JOINT["spine2"]
         now, copied = (
             (p.positions[PAIR["hand"]] - p.positions[chest]) @ p.rotations[chest, :, 2]
             for p in (at.posed, at.wishes.copied)
         )
         given = wrists, -at.posed.rotations[chest, :, 2], joints - _JOINTS[chest]
-        yield table(*given, copied + clasping.RISE - now, clasping.HEIGHT_WEIGHT * wanted.hold, clasping.ROBUST_SCALE)
+        yield table(*given, copied + clasping.RISE - now, clasping.HEIGHT_WEIGHT * wanted.hold)
 
 
 def touches(at: Search) -> Iterator[Array]:
     """Rests on the floor and on scenery."""
     for rest in at.wishes.rests:
         own = PROBED[OF_PART[rest.part]]
-        distance, scale = at.posed.points[own, 2] - at.wishes.floor, contacts.YIELDING * contacts.TOUCH_ROBUST_SCALE
+        distance, scale = at.posed.points[own, 2] - at.wishes.floor, contacts.YIELDING * ROBUST_SCALE
         if rest.place is not None:
             (_, point, influence), place = _spot(at, rest.part, rest.effector_point), rest.place / at.wishes.size
             play, weight, _ = (Hold.HANDHOLD if rest.part in HANDS else Hold.ON_SCENERY).value
-            yield _pulled(point, point - place, influence, play, weight * rest.strength, contacts.PLACE_ROBUST_SCALE)
-            distance, scale = (at.posed.points[own] - place) @ rest.normal, contacts.TOUCH_ROBUST_SCALE
+            yield _pulled(point, point - place, influence, play, weight * rest.strength)
+            distance, scale = (at.posed.points[own] - place) @ rest.normal, ROBUST_SCALE
         share = softmin(distance, PLAY)
         given = share @ at.posed.points[own], -rest.normal, share @ at.body.weights[own]
         yield table(

@@ -18,10 +18,10 @@ from ..geometry.surface import PosedSurface
 from ..maths.tensors import constant, dot, indices, length, take
 from ..maths.timeline import knot_frames
 from ..plan.state import TargetState
-from ..terms.energy import EVERY_PART
 from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, HAND_PROBES, LEGS_AT_TRUNK, LOWER_LEGS, deepest
 from ..terms.problem import Body, Problem
 from ..terms.reaching import reaching
+from ..terms.search import EVERY_PART
 from ..terms.world import GHOST, survey
 
 KEPT_GAP = 2.0  # cm from the matching place

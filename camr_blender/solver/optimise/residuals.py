@@ -13,7 +13,9 @@ from ...humanoid.skeleton import BODY_JOINTS
 from ..geometry.kinematics import Pose, rotate
 from ..maths.tensors import combine, concatenate, dot, indices, pick
 
-OUT_OF_PLAY = 7.0  # cm
+ROBUST_SCALE = 2.0  # cm beyond which a cost grows linearly, unless its term says otherwise
+OUT_OF_PLAY = 7.0  # cm; an inequality with more to spare is dropped
+SLACK = 0.25  # cm by which surfaces may overlap, or miss each other, at no cost
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def make_residuals(
     influence: Tensor,
     value: Tensor,
     weight: Tensor | float,
-    robust_scale: float,
+    robust_scale: Tensor | float = ROBUST_SCALE,
     *,
     both_ways: bool = False,
     samples: tuple[Tensor, Tensor] | None = None,
@@ -57,7 +59,9 @@ def make_residuals(
     )
 
 
-def joint_pins(pose: Pose, joints: list[int], places: Tensor, weight: Tensor, robust_scale: float) -> Residuals:
+def joint_pins(
+    pose: Pose, joints: list[int], places: Tensor, weight: Tensor, robust_scale: float = ROBUST_SCALE
+) -> Residuals:
     """Hold J joints at their [F, J, 3] places along the three axes, each with its [F, J] weight."""
     rows = indices([joint for joint in joints for _ in range(3)], places)
     axes, identity = (torch.eye(size, device=places.device) for size in (3, BODY_JOINTS))

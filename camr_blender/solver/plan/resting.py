@@ -12,7 +12,7 @@ from ..maths.tensors import combine
 from ..optimise.gauss_newton import TemporalWeights
 from ..terms.palms import plan_palms
 from ..terms.problem import Prior, Problem
-from ..terms.temporal import damping_pops, temporal_weights, with_slow_fades
+from ..terms.temporal import damping_pops, temporal_weights
 from .state import TargetState
 from .targets import hands_on
 
@@ -31,15 +31,10 @@ def plan_resting_palms(target: TargetState) -> None:
         target.problem = replace(target.problem, palms=palms)
 
 
-def slow_fades(target: TargetState) -> TemporalWeights:
-    problem = target.planned_problem
-    return with_slow_fades(temporal_weights(problem, target.fps), problem, _positions(target), target.fps)
-
-
 def against_pops(target: TargetState) -> Smoothing | None:
     """Weights that are higher where the solve so far pops."""
     excess = excess_jerk(_positions(target), target.problem.copied.positions, target.fps)
-    if found := damping_pops(lambda: slow_fades(target), excess, target.fps):
+    if found := damping_pops(lambda: temporal_weights(target.planned_problem, target.fps), excess, target.fps):
         return target.planned_problem, *found
     return None
 

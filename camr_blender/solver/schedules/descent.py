@@ -20,10 +20,8 @@ DAMPING, FINGER_DAMPING = 0.005, 20.0  # the first times the squared lever
 LARGEST_TURN = 0.35  # radians in one step
 FINGER_STOP, FINGER_TOLERANCE = 2000.0, 0.05  # the weight of a finger's bounds, and the radians it may pass them by
 SHORT_STEP = 0.3  # the share that is tried of a step that raised the energy
-CONVERGED, NEGLIGIBLE = (
-    0.05,
-    1.0,
-)  # for another step to follow, one must gain this share of a frame's energy, and this
+# For another step to follow, one must gain this share of a frame's energy, and this much more.
+CONVERGED, NEGLIGIBLE = 0.05, 1.0
 FAILED = "not factorised"
 
 

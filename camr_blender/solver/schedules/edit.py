@@ -16,18 +16,20 @@ from ..maths.tensors import combine, mean_of_runs, smoothstep, take, tensor
 from ..maths.timeline import Progress, runs_of
 from ..metrics.measuring import Measured, measure
 from ..plan.placement import without_soles
-from ..plan.resting import slow_fades
+from ..plan.relaxed_contacts import relax_far_contacts
+from ..plan.resting import plan_resting_palms
 from ..plan.state import SolveState, TargetState
 from ..plan.targets import held_prop, problem_of
 from ..terms.footholds import FootPlan
 from ..terms.problem import Prior
 from .methods import solve_state
-from .offline import APPROACH, DECIDE_CONTACTS, FINAL, FINISH, PLACE_AND_REACH, SETTLE, UNTANGLE, again, reach, rounds
-from .stages import InTurn, OnFrames, Run, Schedule, run_schedule
+from .offline import FINISH, PLACE_AND_REACH, again, reach
+from .stages import APPROACH, FINAL, SETTLE, UNTANGLE
+from .steps import Decide, InTurn, OnFrames, Run, Schedule, run_schedule
 from .windows import InWindows
 
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
-HOLDING, FADING, REACH = (0.35, 0.75), (0.75, 0.55), 0.8
+HOLDING, FADING, STRETCH_SECONDS = (0.35, 0.75), (0.75, 0.55), 0.8
 HOLD_WEIGHT = 30.0
 URGENCY = 6.0  # the source makes no move towards a place that the user adds
 PLANTING = 10.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
@@ -35,11 +37,10 @@ FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its
 
 # An edit of a hand on its own body moves only the trunk and the arms.
 HAND_EDIT: Schedule = [
-    InWindows("hand edit", [InTurn(reach(UNTANGLE, rounds(APPROACH, 1), rounds(SETTLE, 1)))]),
-    DECIDE_CONTACTS,
-    InWindows("finish hand edit", [InTurn([again(rounds(SETTLE, 1)), OnFrames([FINAL], slow_fades)])]),
+    InWindows([InTurn(reach(UNTANGLE, APPROACH.once, SETTLE.once))]),
+    InTurn([Decide(relax_far_contacts), Decide(plan_resting_palms)]),
+    InWindows([InTurn([again(SETTLE.once), OnFrames([FINAL])])]),
 ]
-BODY_EDIT: Schedule = [*PLACE_AND_REACH, DECIDE_CONTACTS, FINISH]
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,14 @@ def stretches_of(edits: list[list[Contact]], frames: int, inner: slice, fps: flo
     """They depend on the edits alone, and not on their order. Only the `inner` frames are the clip's own."""
     edits = [sorted((replace(edit, group="", by="") for edit in own), key=repr) for own in edits]
     seconds, stretches = _seconds_from([edit for own in edits for edit in own], frames, fps), []
-    for run in runs_of(np.flatnonzero(seconds <= REACH)):
+    for run in runs_of(np.flatnonzero(seconds <= STRETCH_SECONDS)):
         first, stop = int(run[0]), int(run[-1]) + 1
         if seconds[max(first, inner.start) : min(stop, inner.stop)].min(initial=np.inf) < FADING[0]:
             shifted = ([edit.shifted(-first) for edit in own] for own in edits)
-            near = [[edit for edit in own if _seconds_from([edit], len(run), fps).min() <= REACH] for own in shifted]
+            near = [
+                [edit for edit in own if _seconds_from([edit], len(run), fps).min() <= STRETCH_SECONDS]
+                for own in shifted
+            ]
             stretches.append(Stretch(slice(first, stop), near))
     return stretches
 
@@ -167,7 +171,7 @@ def solve_edits(
     else:
         # The start is a finished solve, which the network's encodings know nothing of.
         tuning = replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet, use_eso=False)
-        run_schedule(BODY_EDIT, replace(run, tuning=tuning), tick)
+        run_schedule([*PLACE_AND_REACH, *FINISH], replace(run, tuning=tuning), tick)
     return asked, run, share
 
 
@@ -206,6 +210,6 @@ def change_of(patches: list[Patch], index: int, like: Tensor, margin: int, perio
         change[patch.frames], share[patch.frames, 0, 0] = patch.changes[index], patch.share
     change, share = take((change, share), slice(margin, margin + len(like)))
     if period:  # the two ends of a loop were solved apart
-        near = smoothstep(torch.arange(len(like), device=like.device), min(REACH * fps, period) / 2, 0)
+        near = smoothstep(torch.arange(len(like), device=like.device), min(STRETCH_SECONDS * fps, period) / 2, 0)
         change = change + (near - near.flip(0))[:, None, None] * (change[-1] - change[0]) / 2
     return share * change

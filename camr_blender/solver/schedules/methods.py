@@ -4,7 +4,7 @@ from ..learned.running import solve_network
 from ..maths.timeline import Progress
 from ..paper.method import solve_paper
 from .offline import OFFLINE
-from .stages import Run, run_schedule
+from .steps import Run, run_schedule
 
 
 def solve_state(run: Run, progress: Progress) -> None:

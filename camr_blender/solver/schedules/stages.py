@@ -1,213 +1,53 @@
-"""What schedules are made of, and the one loop that runs them. A schedule is a list of steps."""
+"""The stages: what each moves, on which terms, and how near it asks hands to come."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-import torch
-from torch import Tensor
+from ...humanoid.skeleton import PART
+from ..geometry.kinematics import FINGER_ROWS, ROOT
+from ..terms import energy as e
+from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
+from ..terms.penetration import ARMS, LEGS_AT_TRUNK, LOOSE_ARMS
+from ..terms.search import EVERY_PART, Scope
+from ..terms.temporal import LOWER, UPPER
+from .steps import Stage
 
-from ...common.settings import Tuning
-from ..learned.eso import EncoderSpace
-from ..learned.network import Network
-from ..maths.tensors import dilate, indices, take
-from ..maths.timeline import Progress, knot_frames, part_of, through_knots
-from ..optimise.gauss_newton import TemporalWeights
-from ..plan.resting import Smoothing
-from ..plan.state import SolveState, TargetState
-from ..terms.energy import Scope, Terms, find_residuals, residuals_by_term
-from ..terms.posture import moved_by
-from ..terms.problem import Prior, Problem
-from ..terms.temporal import at_knots, temporal_weights
-from .descent import FAILED, Descent, Point
-
-FREE, HELD = 2, 2  # frames on each side of one that still moves; two that are held keep the join smooth
-HOLD_WEIGHT = 1e4
-MOST_SHARE = 0.85  # of the frames; beyond that, picking them out costs more than it saves
+EVERY_ROW, HANDS_TOO = list(range(ROOT + 1)), UPPER + FINGER_ROWS
+_BELOW = Scope((PART["torso"], *(part for leg in LEGS_AT_TRUNK for part in leg.parts)), crossings=LEG_ON_LEG)
+# The neck and the spine lift a big head off the floor; the hips would lift the whole body with it.
+_ABOVE = Scope((PART["torso"], PART["head"], *(part for arm in ARMS for part in arm.parts)), crossings=ARM_ON_LEG)
 
 
-@dataclass
-class Unknowns:
-    """A character's problem and correction, on the frames that stages are working on."""
-
-    problem: Problem
-    correction: Tensor
-    temporal: TemporalWeights
-    wanted: Tensor | None = None  # [F] the frames that need any work, if not all do
+def _terms(*own: e.Term) -> dict[e.Term, float]:
+    """With those that every stage has. The floor has to lift a body against its footholds."""
+    return dict.fromkeys((*own, e.joint_limits, e.world_penetration, e.grips, e.touches), 1.0) | {e.floor: 6.0}
 
 
-@dataclass
-class Run:
-    """The state of a schedule that is being run."""
+_LEGS = e.leg_penetration, e.limb_crossing
+_ARMS = e.arm_penetration, e.prop_penetration, e.prop_turns, e.world_contact_map, e.relative_hand_pose, e.contact_map
 
-    state: SolveState
-    tuning: Tuning
-    network: Network
-    log: list[str] = field(default_factory=list)  # a line for each step; unless verbose, only for those that failed
-    idle: tuple[int, ...] = ()  # the characters that get no turn
-    index: int = 0  # of the character whose turn it is
-    encoder: EncoderSpace | None = None
-    unknowns: Unknowns | None = None
-
-    @property
-    def target(self) -> TargetState:
-        return self.state.targets[self.index]
-
-
-Step = Callable[[Run, Progress], None]
-Schedule = Sequence[Step]
-
-
-def run_schedule(schedule: Schedule, run: Run, progress: Progress) -> None:
-    for done, step in enumerate(schedule):
-        step(run, part_of(progress, done / len(schedule), 1 / len(schedule)))
-        progress((done + 1) / len(schedule))
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Rounds of Gauss-Newton steps on some terms. It runs within `OnKnots` or `OnFrames`."""
-
-    name: str
-    moves: list[int]  # rows of the correction
-    terms: Terms
-    scope: Scope
-    margins: tuple[float | None, ...] = (None,)  # the scope's in each round
-    steps: int = 2  # of a round
-    settled: float = 1.2  # cm that a round may move a frame by, for that frame to need no further one
-    encoded_rounds: int = 0  # the first ones, which step in the network's encodings (ESO)
-    root_weight: float = 1.0  # a factor on the cost of leaving the copied path
-
-    def __call__(self, run: Run, _: Progress) -> None:
-        assert (unknowns := run.unknowns)
-        wanted = torch.ones_like(unknowns.problem.floor).bool() if unknowns.wanted is None else unknowns.wanted
-        # Among things every frame goes on: a prop's far end moves much further than the joint that carries it.
-        has_things = bool(unknowns.problem.world and unknowns.problem.world.source)
-        moving = wanted
-        for done, margin in enumerate(self.margins):
-            encoder, before = run.encoder if done < self.encoded_rounds else None, unknowns.correction
-            # An encoding is of all frames.
-            frames, some = _still_moving(unknowns, moving | moving.any() if encoder else moving)
-            if len(frames):
-                unknowns.correction = before.index_copy(0, frames, self._round(run, some, done, margin, encoder))
-            moving = (moved_by(before, unknowns.correction) > self.settled) | (wanted & has_things)
-        run.encoder = None if self.encoded_rounds else run.encoder
-
-    def _round(self, run: Run, on: Unknowns, done: int, margin: float | None, encoder: EncoderSpace | None) -> Tensor:
-        given = run.target.body, on.problem, on.correction, run.tuning, self.terms, replace(self.scope, margin=margin)
-        descent = Descent(*given[:3], find_residuals(*given), self.moves, on.temporal, self.root_weight)
-        by_term = residuals_by_term(*given)[0] if run.tuning.verbose else None
-
-        def watch(point: Point, outcome: str) -> None:
-            if by_term or outcome == FAILED:
-                costs = {name: float(each.mean()) for name, each in descent.costs(point, by_term).items()}
-                listed = ", ".join(f"{name} {cost:.3g}" for name, cost in costs.items() if cost)
-                head = f"{self.name} {done + 1}, {len(point.correction)} frames, {outcome}"
-                run.log.append(f"{head}: {sum(costs.values()):.4g} = {listed}")
-
-        return descent.run(self.steps, encoder, watch)
-
-
-def _still_moving(unknowns: Unknowns, moving: Tensor) -> tuple[Tensor, Unknowns]:
-    """The frames round those that are `moving`, and the unknowns there, held at their edges."""
-    free = dilate(moving.float(), FREE)
-    frames = dilate(free, HELD).nonzero()[:, 0]
-    if len(frames) > MOST_SHARE * len(free):
-        return torch.arange(len(free), device=free.device), unknowns
-    some, start, held = take(unknowns.problem, frames), unknowns.correction[frames], free[frames] == 0
-    prior = some.prior or Prior(torch.zeros_like(some.floor), start)
-    prior = Prior(prior.weight.masked_fill(held, HOLD_WEIGHT), start.where(held[:, None, None], prior.correction))
-    joined, whole = (frames.diff() == 1)[:, None], unknowns.temporal
-    temporal = whole.acceleration[frames[:-2]] * joined[1:] * joined[:-1], whole.velocity[frames[:-1]] * joined
-    return frames, Unknowns(replace(some, prior=prior), start, TemporalWeights(*temporal))
-
-
-def usual_weights(target: TargetState) -> TemporalWeights:
-    return temporal_weights(target.planned_problem, target.fps)
-
-
-@dataclass(frozen=True)
-class OnFrames:
-    """Runs stages on every frame."""
-
-    schedule: Schedule
-    temporal: Callable[[TargetState], TemporalWeights] = usual_weights
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        run.unknowns = unknowns = Unknowns(run.target.planned_problem, run.target.correction, self.temporal(run.target))
-        run_schedule(self.schedule, run, progress)
-        run.target.correction = unknowns.correction
-
-
-@dataclass(frozen=True)
-class OnJerks:
-    """Runs stages where a limb jerks more than the copy's, with the smoothing that `find` gives."""
-
-    find: Callable[[TargetState], Smoothing | None]
-    schedule: Schedule
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        if len(run.target.correction) > 3 and (found := self.find(run.target)):
-            run.unknowns = unknowns = Unknowns(found[0], run.target.correction, *found[1:])
-            run_schedule(self.schedule, run, progress)
-            run.target.correction = unknowns.correction
-
-
-@dataclass(frozen=True)
-class OnKnots:
-    """Runs stages on every third frame. Their change is interpolated, and added to the correction."""
-
-    schedule: Schedule
-    replaces: list[int] = field(default_factory=list)  # rows that become the interpolated knots instead
-    temporal: Callable[[TargetState, Tensor], TemporalWeights] = lambda target, knots: at_knots(
-        usual_weights(target), knots
-    )
-    share: float = 1.0  # of the change
-    only: Callable[[TargetState], Tensor] | None = None  # the [F] frames that need any work, if not all do
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        target, whole = run.target, run.target.correction
-        knots = knot_frames(len(whole), whole.device)
-        if (wanted := self.only(target)[knots] if self.only else None) is not None and not wanted.any():
-            return
-        problem = take(target.planned_problem, knots)
-        run.unknowns = unknowns = Unknowns(problem, whole[knots], self.temporal(target, knots), wanted)
-        run_schedule(self.schedule, run, progress)
-        solved, rows = whole[knots].lerp(unknowns.correction, self.share), indices(self.replaces, whole)
-        if self.replaces:
-            target.correction = whole.index_copy(1, rows, through_knots(solved, len(whole))[:, rows])
-        else:
-            target.correction = whole + through_knots(solved - whole[knots], len(whole))
-
-
-@dataclass(frozen=True)
-class Decide:
-    """Changes the character's problem or plan."""
-
-    decision: Callable[[TargetState], object]
-
-    def __call__(self, run: Run, _: Progress) -> None:
-        self.decision(run.target)
-
-
-@dataclass(frozen=True)
-class When:
-    condition: Callable[[Run], bool]
-    then: Schedule
-    otherwise: Schedule = ()
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        run_schedule(self.then if self.condition(run) else self.otherwise, run, progress)
-
-
-@dataclass(frozen=True)
-class InTurn:
-    """Runs a schedule for each of some characters, against the others as they then stand."""
-
-    schedule: Schedule
-    who: slice = field(default_factory=lambda: slice(None))
-
-    def __call__(self, run: Run, progress: Progress) -> None:
-        turns = [index for index in range(len(run.state.targets))[self.who] if index not in run.idle]
-        for done, run.index in enumerate(turns):  # noqa: B020
-            run.state.turn_of(run.index)
-            run_schedule(self.schedule, run, part_of(progress, done / len(turns), 1 / len(turns)))
+ROAM = Stage("roam", EVERY_ROW, _terms(*e.GEOMETRY), Scope(passing=True), (3.0,), root_weight=0.02)
+ARRIVE = replace(ROAM, name="arrive", scope=Scope(), margins=(1.0,))
+STEP_ASIDE = Stage("step aside", LOWER, _terms(*_LEGS, e.loose_footholds), _BELOW, steps=3)
+SHIFT_ASIDE = Stage("shift aside", EVERY_ROW, _terms(*e.GEOMETRY, e.loose_footholds), Scope(), (3.0,), steps=3)
+PLACE = Stage("place", EVERY_ROW, _terms(*e.GEOMETRY, e.footholds), Scope(), (1.0,), steps=3)
+PLANT = Stage("plant", LOWER, _terms(*_LEGS, e.footholds), _BELOW, steps=3)
+# Hands close in on their contacts from outside, and while far, arms may pass through each other.
+APPROACH = Stage("approach", HANDS_TOO, _terms(*_ARMS, e.limb_crossing, e.arm_order), _ABOVE, (2.0, 1.0), settled=2.5)
+UNTANGLE = Stage(
+    "untangle", UPPER, APPROACH.terms, replace(_ABOVE, arms=LOOSE_ARMS, passing=True), (4.0, 3.0), settled=2.5, eso=True
+)
+SETTLE = Stage(
+    "settle",
+    HANDS_TOO,
+    _terms(*_ARMS) | {e.world_penetration: 2.6},
+    replace(_ABOVE, contact_sharpness=2.5, hand_weight=4.0),
+    (None, None),
+)
+FINAL = replace(SETTLE, name="final", terms={**SETTLE.terms, e.palms: 1.0})
+SMOOTH = Stage(
+    "smooth",
+    EVERY_ROW,
+    {**PLANT.terms, **FINAL.terms},
+    replace(FINAL.scope, parts=EVERY_PART, crossings=LEG_ON_LEG),
+)
+CALM = Stage("calm", EVERY_ROW, {e.calm_joints: 1.0}, Scope(), steps=1)

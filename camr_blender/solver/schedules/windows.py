@@ -12,18 +12,17 @@ from ..learned.weights import network_on
 from ..maths.cores import flushing_denormals, own_cores, sharing_cores
 from ..maths.timeline import Progress, in_windows, window_starts
 from .packing import packed, unpacked
-from .stages import Run, Schedule, run_schedule
+from .steps import Run, Schedule, run_schedule
 
-_by_name: dict[str, Schedule] = {}
+_schedules: list[Schedule] = []  # another process imports the same ones, and knows each by its place here
 
 
 @dataclass(frozen=True)
 class InWindows:
-    name: str  # by which another process knows the schedule
     schedule: Schedule
 
     def __post_init__(self) -> None:
-        assert _by_name.setdefault(self.name, self.schedule) == self.schedule
+        _schedules.append(self.schedule)
 
     def __call__(self, run: Run, progress: Progress) -> None:
         targets, like = run.state.targets, run.state.targets[0].correction
@@ -34,7 +33,7 @@ class InWindows:
             with helpers.lease(wanted=window != slice(0, len(like)) and like.is_cpu) as helper:
                 if helper is None:
                     return _corrections(self.schedule, part, tick)
-                helper.send("window", [self.name, packed((part.state, part.tuning, part.idle))])
+                helper.send("window", [_schedules.index(self.schedule), packed((part.state, part.tuning, part.idle))])
                 correction, log = helper.receive(progress=tick)
             run.log.extend(log)
             return torch.from_numpy(correction)
@@ -51,9 +50,9 @@ def _corrections(schedule: Schedule, run: Run, progress: Progress) -> Tensor:
 
 
 @torch.inference_mode()
-def solve_window(name: str, table: list[Any], progress: Progress) -> list[Any]:
+def solve_window(number: int, table: list[Any], progress: Progress) -> list[Any]:
     """A helper's side: arrays in, and the corrections and the log out."""
     (state, tuning, idle), cpu = unpacked(table), torch.device("cpu")
     run = Run(state, tuning, network_on(cpu, Path(state.scene.request.weights)), idle=idle)
     with sharing_cores(cpu), flushing_denormals():
-        return [_corrections(_by_name[name], run, progress).numpy(), run.log]
+        return [_corrections(_schedules[number], run, progress).numpy(), run.log]

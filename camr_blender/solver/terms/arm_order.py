@@ -12,13 +12,13 @@ from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import at_samples
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import constant, dot, indices, length, pick, smoothstep, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import SLACK, Residuals, make_residuals
 
 HAND_LENGTH = 14.0  # cm from the wrist, along which a hand counts as part of the arm's axis
 CLOSE = (30.0, 15.0)  # cm between the source's axes, over which their order comes to matter
 SOFTNESS = 2.0  # cm; points of the axes this much further apart than the nearest still have a say
 BESIDE = 2.5  # cm; samples further apart than this across the order's direction do not lie on each other
-WEIGHT, ROBUST_SCALE, RESIDUALS, SLACK = 16.0, 3.0, 8, 1.0
+WEIGHT, RESIDUALS = 20.0, 8
 _SAMPLES = [
     tuple(SLICES[PART[f"{name}.{side}"]].start + index for name in ("forearm", "hand") for index in range(56))
     for side in SIDES
@@ -50,6 +50,4 @@ def arm_order_residuals(surface: Surface, posed: PosedSurface, order: Tensor) ->
     gaps, others = (along[0][:, :, None] - along[1][:, None]).add_(penalty, alpha=1e4).min(2)
     gap, own = gaps.clamp(max=CLOSE[0]).topk(RESIDUALS, largest=False, sorted=False)
     influence = surface.weights[samples[0, own]] - surface.weights[samples[1, others.gather(1, own)]]
-    return make_residuals(
-        pick(left, own), direction, influence, gap + SLACK, WEIGHT * length(order)[:, None], ROBUST_SCALE
-    )
+    return make_residuals(pick(left, own), direction, influence, gap + 4 * SLACK, WEIGHT * length(order)[:, None])

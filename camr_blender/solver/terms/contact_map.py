@@ -7,11 +7,10 @@ from ..contacts.hands.gestures import Gestures
 from ..geometry.hands import HAND_SLICES
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import concatenate, pick, rows_at, smoothstep, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import SLACK, Residuals, make_residuals
 from .penetration import HAND_PROBES
 
-WEIGHT, ROBUST_SCALE = 40.0, 2.0  # of all the places of one hand together
-PLAY = 0.5  # cm
+WEIGHT = 40.0  # of all the places of one hand together
 BEYOND = (14.0, 8.0)  # cm; a place this far off is not lying on what is nearest to it
 RESIDUALS = 20
 
@@ -36,7 +35,7 @@ def contact_map_residuals(
     residuals = []
     for side, (distance, nearest) in enumerate(found):
         distance, contact_map = distance[:, :HAND_PROBES], gestures.contact_map[:, side, :HAND_PROBES]
-        gap = gestures.distance[:, side, :HAND_PROBES].clamp(min=0) + PLAY + margin - distance
+        gap = gestures.distance[:, side, :HAND_PROBES].clamp(min=0) + 2 * SLACK + margin - distance
         weight = contact_map * smoothstep(distance, *BEYOND) / contact_map.sum(1, keepdim=True).clamp(3, RESIDUALS)
         chosen = (weight * (gap - 1)).topk(RESIDUALS, largest=False, sorted=False).indices
         own, other = chosen + HAND_SLICES[side].start, nearest.gather(1, chosen)
@@ -51,7 +50,6 @@ def contact_map_residuals(
                 influence,
                 gap.gather(1, chosen).clamp(min=-BEYOND[0]),
                 weight,
-                ROBUST_SCALE,
                 samples=(own, other),
             )
         )

@@ -12,16 +12,15 @@ from torch import Tensor
 from ...humanoid.sampling import SLICES, spread_directions
 from ...humanoid.skeleton import PART, SIDES
 from ..geometry.kinematics import PAIR, Pose
-from ..geometry.proximity import FAR, at_samples
+from ..geometry.proximity import FAR, SEARCH_REACH, at_samples
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.tensors import dot, indices, length, made_once, mixed, pick, rows_at, tensor, unit
 from ..optimise.residuals import Residuals, make_residuals
 
 SAMPLES = 32  # of a piece
-WEIGHT, ROBUST_SCALE, RESIDUALS = 50.0, 2.0, 10
+WEIGHT, RESIDUALS = 50.0, 10
 LEG_SLACK, ARM_SLACK, AT_HIP_SLACK = 0.4, 0.8, 2.0  # cm
 REORDERING = 14.0  # cm of parting that are worth a right angle away from the source's direction
-LOOK_AHEAD = 4.0  # cm
 SOFTNESS = 0.7  # cm; samples and directions this much worse than the best still have a say
 TURNS, TURN_RATE = 3, 0.015  # refinements of a direction, and their radians for each cm between the outermost points
 
@@ -87,11 +86,11 @@ def _gaps(points: Tensor, order: Tensor, pairs: Tensor) -> tuple[Tensor, Tensor]
     centres = points.mean(2)
     radii = length(points - centres[:, :, None]).amax(2)
     ones, twos = pairs.unbind(1)
-    near = length(centres[:, ones] - centres[:, twos]) - radii[:, ones] - radii[:, twos] < LOOK_AHEAD
+    near = length(centres[:, ones] - centres[:, twos]) - radii[:, ones] - radii[:, twos] < SEARCH_REACH
     frames, columns = near.nonzero().unbind(1)
     first, second, wanted = points[frames, ones[columns]], points[frames, twos[columns]], order[frames, columns]
     close = (
-        (first @ wanted[..., None]).amin((1, 2)) - (second @ wanted[..., None]).amax((1, 2)) < LOOK_AHEAD
+        (first @ wanted[..., None]).amin((1, 2)) - (second @ wanted[..., None]).amax((1, 2)) < SEARCH_REACH
     ).nonzero()
     frames, columns, first, second, wanted = (each[close[:, 0]] for each in (frames, columns, first, second, wanted))
     gap, directions = torch.full_like(order[..., 0], FAR), order.clone()
@@ -127,4 +126,4 @@ def crossing_residuals(
         share = _outermost(own.flatten(0, 1), -sign * direction.flatten(0, 1))[1].view(*piece.shape, 1, SAMPLES)
         point = point + (share @ own)[:, :, 0] / 2
         influence = influence + sign * (share @ rows_at(rows_at(surface.weights, pieces), piece))[:, :, 0]
-    return make_residuals(point, direction, influence, gap, WEIGHT, ROBUST_SCALE)
+    return make_residuals(point, direction, influence, gap, WEIGHT)

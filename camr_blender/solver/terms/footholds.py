@@ -18,13 +18,13 @@ from ..optimise.residuals import Residuals, joint_pins
 
 GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
 STAND_IN_SOLE_ERROR = 2.0
-PIN_WEIGHT, SWING_WEIGHT, PIN_ROBUST_SCALE = 200.0, 1.0, 3.0
+PIN_WEIGHT = 300.0  # on the ground; in mid-swing it is one
 LIFT_ROBUST_SCALE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
 STRAY, OFF_FLOOR, ROUGHNESS, SLIP = 0.002, 4.0, 1.0, 1.0
 PLANTED, SWINGING = (1.0, 0.6), (2.5, 1.0)  # of the still speed
 LOOSE_WEIGHT, WEIGHING = 1.5, 40.0  # of a pin along the floor and upwards, while feet may step aside
-URGENCY, PUSHED = 30.0, (0.5, 5.0)  # a foot that is pushed aside by these cm has that much more say
+PUSHED_WEIGHT, PUSHED = 30.0, (0.5, 5.0)  # a foot that is pushed aside by these cm has that much more say
 ROOM_FIRMNESS = 8.0
 CREEP = 0.08  # of the still speed; slower feet are held no more firmly
 
@@ -102,7 +102,7 @@ def _firmness(source: Feet, fps: float) -> Array:
 def with_separated_footholds(plan: FootPlan, offsets: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
     """Shifts each stance as a whole, by the [F, 2, 3] offset that its ankle was pushed to when most cramped."""
     firmness = ROOM_FIRMNESS * _firmness(source, fps)
-    urgency = (STRAY * (1 + URGENCY * smoothstep(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
+    urgency = (STRAY * (1 + PUSHED_WEIGHT * smoothstep(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
     shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 3))
     for side in range(2):
         wanted, weights = offsets[:, side].cpu().numpy(), firmness[:, side::2].sum(1)
@@ -132,8 +132,8 @@ def _smooth_fit(
 
 def foothold_residuals(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor | None = None) -> Residuals:
     """If [F, 2] `free_to_rise` is given, the feet may step aside."""
-    weight = strength * SWING_WEIGHT * (PIN_WEIGHT / SWING_WEIGHT) ** plan.hold
-    residuals = joint_pins(pose, both("foot"), plan.ankles, weight, PIN_ROBUST_SCALE)
+    weight = strength * PIN_WEIGHT**plan.hold
+    residuals = joint_pins(pose, both("foot"), plan.ankles, weight)
     upright = residuals.direction[..., 2] > 0
     if free_to_rise is not None:
         freedom = free_to_rise.repeat_interleave(3, 1).where(upright, 1)

@@ -11,7 +11,7 @@ from ..maths.tensors import constant, dot, indices, unit
 from ..optimise.residuals import Residuals, make_residuals
 
 LEVER = 25.0  # cm from the joint at which an angle is measured as a gap
-WEIGHT, ROBUST_SCALE = 8.0, 5.0
+WEIGHT = 13.0
 # Each residual's bound. Hinges fold by at most 150°, and wrists bend by 60°.
 LEAST = 4 * [1.0] + 4 * [0.0] + 4 * [math.cos(math.radians(150))] + 2 * [math.cos(math.radians(60))]
 
@@ -42,6 +42,6 @@ def limit_residuals(copy: MotionTensors, axes: Tensor, pose: Pose) -> Residuals:
     gap = LEVER * (dot(bone, direction) - dot(rotate(copy.rotations[:, joints], along), axis).minimum(least))
     identity = torch.eye(BODY_JOINTS, device=gap.device)
     point = pose.positions[:, joints] + LEVER * bone
-    residuals = make_residuals(point, direction, identity[joints] - identity[parents], gap, WEIGHT, ROBUST_SCALE)
+    residuals = make_residuals(point, direction, identity[joints] - identity[parents], gap, WEIGHT)
     residuals.inequality[:, : len(HINGES)] = False
     return residuals

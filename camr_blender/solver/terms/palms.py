@@ -6,13 +6,13 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import both
+from ..contacts.touches import STEADY_SECONDS
 from ..geometry.kinematics import Pose
 from ..maths.tensors import gaussian_filter, length, mean_of_runs, smoothstep
 from ..optimise.residuals import Residuals, joint_pins
 
-STILL = (70.0, 25.0)  # cm/s, over which a hand comes to rest
-STEADY_SECONDS = 0.05
-WEIGHT, ROBUST_SCALE = 60.0, 1.5
+RESTING = (70.0, 25.0)  # cm/s, over which a hand comes to rest
+WEIGHT = 50.0
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PalmPlan:
 
 def plan_palms(resting: Tensor, theirs: Tensor, ours: Tensor, fps: float) -> PalmPlan:
     """While [F, 2] `resting`, each wrist moves as `theirs` does, about the place where the solve so far has `ours`."""
-    resting = resting * smoothstep(fps * length(theirs.diff(dim=0, prepend=theirs[:1])), *STILL)
+    resting = resting * smoothstep(fps * length(theirs.diff(dim=0, prepend=theirs[:1])), *RESTING)
     resting = resting.minimum(gaussian_filter(resting, STEADY_SECONDS * fps))
     typical = torch.stack([mean_of_runs((ours - theirs)[:, side], resting[:, side]) for side in range(2)], 1)
     return PalmPlan(theirs + typical, resting)
@@ -31,5 +31,5 @@ def plan_palms(resting: Tensor, theirs: Tensor, ours: Tensor, fps: float) -> Pal
 
 def palm_residuals(plan: PalmPlan, pose: Pose, strength: float) -> Residuals:
     """Along the floor only. The hand's touch sets its height."""
-    residuals = joint_pins(pose, both("hand"), plan.wrists, strength * WEIGHT * plan.hold.square(), ROBUST_SCALE)
+    residuals = joint_pins(pose, both("hand"), plan.wrists, strength * WEIGHT * plan.hold.square())
     return replace(residuals, weight=residuals.weight * (residuals.direction[..., 2] == 0))

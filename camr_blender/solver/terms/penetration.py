@@ -14,18 +14,16 @@ from ..geometry.obstacles import UP
 from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
 from ..maths.tensors import concatenate, constant, made_once, pick, rows_at, smoothstep, tensor, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import SLACK, Residuals, make_residuals
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a residual before they meet
-ROBUST_SCALE = 1.5
-FLOOR_WEIGHT = 10.0
-FLOOR_SLACK = 0.3
+FLOOR_WEIGHT = 9.0
 SOFT_DEPTH = 8.0  # cm that limbs may sink into skin that is painted fully soft
 SKIN_FOLD = (12.0, 45.0)  # cm along the skin over which a fold, such as an armpit, becomes a collision
 
 # The depth in cm that flesh and cloth give way by.
-_SLACK = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 0.8, "foot": 0.8}
-ELBOW_SLACK = 0.4  # of an upper arm's lower half, which is out of the armpit
+_GIVE = {"hand": 0.2, "forearm": 0.6, "upper_arm": 2.0, "thigh": 2.5, "shin": 0.8, "foot": 0.8}
+ELBOW_GIVE = 0.4  # of an upper arm's lower half, which is out of the armpit
 HAND_PROBES = PROBES[PART["hand.l"]]
 HAND_AND_FOREARM_PROBES = HAND_PROBES + PROBES[PART["forearm.l"]]
 
@@ -45,7 +43,7 @@ def _limb(names: tuple[str, ...], side: str, obstacles: tuple[int, ...], weight:
     parts = tuple(PART[f"{name}.{side}"] for name in names)
     probes = tuple(SLICES[part].start + index for part in parts for index in range(PROBES[part]))
     kinds = [name for name, part in zip(names, parts, strict=True) for _ in range(PROBES[part])]
-    slack, folds = tuple(_SLACK[name] for name in kinds), tuple(name in ("upper_arm", "thigh") for name in kinds)
+    slack, folds = tuple(_GIVE[name] for name in kinds), tuple(name in ("upper_arm", "thigh") for name in kinds)
     return Limb(parts, obstacles, probes, slack, folds, weight, residuals)
 
 
@@ -55,7 +53,7 @@ ARMS = tuple(
         ("hand", "forearm", "upper_arm"),
         side,
         tuple(PART[n] for n in PARTS if n not in limb_of(f"hand.{side}")),
-        16.0,
+        14.0,
         32,
     )
     for side in SIDES
@@ -71,7 +69,7 @@ LOWER_LEGS = tuple(
 LEGS_AT_TRUNK = tuple(
     _limb(names, side, (PART["torso"],), weight, 6)
     for side in SIDES
-    for names, weight in ((_LEG[:1], 8.0), (_LEG[1:], 24.0))
+    for names, weight in ((_LEG[:1], 7.0), (_LEG[1:], 21.0))
 )
 
 
@@ -110,7 +108,7 @@ def allowed_depth(surface: Surface) -> Tensor:
     at_rest = deepest(surface, pose_surface(surface, reference_pose(surface.joints)), ARMS + LOWER_LEGS)
     for limb, (distance, _) in zip(ARMS + LOWER_LEGS, at_rest, strict=True):
         allowed[list(limb.probes)] = allowed.new_tensor(limb.slack) + (-distance[0]).clamp(min=0)
-    return allowed - (_SLACK["upper_arm"] - ELBOW_SLACK) * out_of_armpit(surface)
+    return allowed - (_GIVE["upper_arm"] - ELBOW_GIVE) * out_of_armpit(surface)
 
 
 def out_of_armpit(surface: Surface) -> Tensor:
@@ -161,7 +159,7 @@ def collision_residuals(
     own, other = rows_at(probes, chosen), nearest.gather(1, chosen)
     influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
     given = pick(posed.points, own), unit(pick(posed.normals, other)), influence, gap.gather(1, chosen)
-    return make_residuals(*given, (weights * weight).gather(1, chosen), ROBUST_SCALE, samples=(own, other))
+    return make_residuals(*given, (weights * weight).gather(1, chosen), samples=(own, other))
 
 
 @made_once
@@ -179,7 +177,5 @@ def floor_residuals(surface: Surface, posed: PosedSurface, floor: Tensor, parts:
         [each.topk(3, largest=False).indices + SLICES[part].start for each, part in zip(heights, parts, strict=True)], 1
     )
     points = pick(posed.points, lowest)
-    gap = points[..., 2] - floor[:, None] + FLOOR_SLACK
-    return make_residuals(
-        points, constant(UP, points), rows_at(surface.weights, lowest), gap, FLOOR_WEIGHT, ROBUST_SCALE
-    )
+    gap = points[..., 2] - floor[:, None] + SLACK
+    return make_residuals(points, constant(UP, points), rows_at(surface.weights, lowest), gap, FLOOR_WEIGHT)

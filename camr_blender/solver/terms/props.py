@@ -12,17 +12,18 @@ from ..geometry.obstacles import Rigid, inside_body, placed
 from ..geometry.proximity import near_boxes
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import concatenate, constant, length, pick, rows_at, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import ROBUST_SCALE, SLACK, Residuals, make_residuals
 from .penetration import LOOK_AHEAD
 
-GRIP_WEIGHT, GRIP_ROBUST_SCALE = 14.0, 3.0
+GRIP_WEIGHT, PIERCING_WEIGHT, PIERCING_RESIDUALS = 17.0, 60.0, 24
 OFF_GRIP = 5.0  # cm between where a hand would have the prop and where it is
-PROP_TURN, WRIST_TURN, TURN_LEVER = 0.18, 0.25, 30.0  # two stiffnesses, and cm
-WEIGHT, ROBUST_SCALE, SLACK, RESIDUALS = 70.0, 1.5, 0.2, 24
+PROP_TURN, WRIST_TURN, TURN_LEVER = 0.18, 0.25, 30.0  # two weights, and cm
 _MARKS = ((12, 4, 2), (12, -4, -6), (4, 4, -6), (4, -4, 2))  # cm from the left wrist, round the palm
 
 
-def _along_axes(points: Tensor, offsets: Tensor, influence: Tensor, weight: Tensor, robust_scale: float) -> Residuals:
+def _along_axes(
+    points: Tensor, offsets: Tensor, influence: Tensor, weight: Tensor, robust_scale: float = ROBUST_SCALE
+) -> Residuals:
     """[F, P, 3] offsets that should be zero."""
     axes = torch.eye(3, device=points.device).repeat(points.shape[1], 1)
     return make_residuals(
@@ -44,11 +45,7 @@ def grip_residuals(held: Held, prop: Rigid, pose: Pose) -> Residuals:
         on_prop = placed(prop.path, (marks - grip[:, None, :, 3]) @ grip[..., :3] / prop.size**2)
         on_hand = marks @ pose.rotations[:, PAIR["hand"]][:, side].mT + pose.positions[:, PAIR["hand"]][:, side, None]
         weight = GRIP_WEIGHT * held.hold[:, side].square()
-        residuals.append(
-            _along_axes(
-                (on_hand + on_prop) / 2, on_hand - on_prop, joints[side] - prop.carrier, weight, GRIP_ROBUST_SCALE
-            )
-        )
+        residuals.append(_along_axes((on_hand + on_prop) / 2, on_hand - on_prop, joints[side] - prop.carrier, weight))
     return concatenate(residuals, 1)
 
 
@@ -96,7 +93,7 @@ def piercing_residuals(surface: Surface, posed: PosedSurface, held: Held, prop: 
     movable = (prop.carrier[:, None] - rows_at(surface.weights, nearest)).abs().sum(-1) > 0.2
     chosen = torch.cat(
         [
-            distance.masked_fill(mask, torch.inf).topk(RESIDUALS // 2, largest=False).indices
+            distance.masked_fill(mask, torch.inf).topk(PIERCING_RESIDUALS // 2, largest=False).indices
             for mask in (movable, ~movable)
         ],
         1,
@@ -107,7 +104,6 @@ def piercing_residuals(surface: Surface, posed: PosedSurface, held: Held, prop: 
         unit(pick(posed.normals, samples)),
         prop.carrier[:, None] - rows_at(surface.weights, samples),
         distance.gather(1, chosen) + SLACK,
-        WEIGHT,
-        ROBUST_SCALE,
+        PIERCING_WEIGHT,
         samples=(0 * samples, samples),
     )

@@ -11,20 +11,18 @@ from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import constant, dot, pick, rows_at, smoothstep, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import SLACK, Residuals, make_residuals
 from .penetration import HAND_PROBES
 
-WEIGHT, ROBUST_SCALE = 12.0, 3.0
-CLOSING, PLAY = 100.0, 0.2  # a weight, and cm
-HEIGHT_WEIGHT, RISE = 3.0, 2.0
-REACH = 5.0  # cm from the middle to each mark, along each axis
-MARKS = ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))
+WEIGHT, CLOSING_WEIGHT, HEIGHT_WEIGHT = 15.0, 120.0, 4.0
+RISE = 2.0  # cm by which joined hands may be higher than copied ones
+MARKS = ((5, 5, 5), (5, -5, -5), (-5, 5, -5), (-5, -5, 5))  # cm from the point between the hands
 
 
 def hand_pose_residuals(hand_pose: RelativeHandPose, pose: Pose, margin: float) -> Residuals:
     """Four marks round the point between the hands are in the same place as either hand carries them."""
     turns, wrists = pose.rotations[:, PAIR["hand"]], pose.positions[:, PAIR["hand"]]
-    marks: Tensor = hand_pose.middle[:, None] + REACH * constant(MARKS, wrists)
+    marks: Tensor = hand_pose.middle[:, None] + constant(MARKS, wrists)
     on_left = wrists[:, :1] + marks @ turns[:, 0].mT
     from_right = marks - (hand_pose.offset + margin * hand_pose.parting)[:, None]
     on_right = wrists[:, 1:] + from_right @ hand_pose.turn @ turns[:, 1].mT
@@ -35,7 +33,6 @@ def hand_pose_residuals(hand_pose: RelativeHandPose, pose: Pose, margin: float) 
         joints[1] - joints[0],
         (on_right - on_left).flatten(1),
         WEIGHT * hand_pose.hold[:, None].square(),
-        ROBUST_SCALE,
         both_ways=True,
     )
 
@@ -50,11 +47,14 @@ def closing_residuals(
     own, other = own + HAND_SLICES[0].start, nearest.gather(1, own)
     point = pick(posed.points, own)
     weight = (
-        CLOSING * hand_pose.hold[:, None] * smoothstep(hand_pose.gap[:, None], RELEASED, TOUCHING) * (distance < FAR)
+        CLOSING_WEIGHT
+        * hand_pose.hold[:, None]
+        * smoothstep(hand_pose.gap[:, None], RELEASED, TOUCHING)
+        * (distance < FAR)
     )
-    gap = (hand_pose.gap[:, None] + PLAY - distance).clamp(min=-RELEASED)
+    gap = (hand_pose.gap[:, None] + SLACK - distance).clamp(min=-RELEASED)
     influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
-    return make_residuals(point, -unit(pick(posed.normals, other)), influence, gap, weight, ROBUST_SCALE)
+    return make_residuals(point, -unit(pick(posed.normals, other)), influence, gap, weight)
 
 
 def height_residuals(hand_pose: RelativeHandPose, copied: Pose, pose: Pose) -> Residuals:
@@ -66,6 +66,4 @@ def height_residuals(hand_pose: RelativeHandPose, copied: Pose, pose: Pose) -> R
     )
     joints = torch.eye(BODY_JOINTS, device=now.device)
     down, weight = -pose.rotations[:, chest, None, :, 2], HEIGHT_WEIGHT * hand_pose.hold[:, None]
-    return make_residuals(
-        pose.positions[:, hands], down, joints[hands] - joints[chest], wanted + RISE - now, weight, ROBUST_SCALE
-    )
+    return make_residuals(pose.positions[:, hands], down, joints[hands] - joints[chest], wanted + RISE - now, weight)

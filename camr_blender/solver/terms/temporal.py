@@ -20,8 +20,7 @@ ARM_ACCELERATION, LEG_ACCELERATION, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
 VELOCITY, STILL = 1500.0, (40.0, 8.0)
 SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
 IN_WORLD = (2.0, 5.0)  # factors on all smoothness and again on the legs': the world's residuals are many and stiff
-RUSHING = (20.0, 90.0)  # cm/s that a correction adds to an arm
-RUSH_ACCELERATION, FADE_SECONDS = 600.0, 0.1
+POP_SECONDS = 0.1
 POPPING = (2.0, 5.0)  # the squared jerk, over the copy's
 POP_ACCELERATION, POP_FACTOR = 100.0, 4.0
 KNUCKLES = 9.0  # cm from the wrist
@@ -60,19 +59,6 @@ def temporal_weights(problem: Problem, fps: float) -> TemporalWeights:
     return TemporalWeights(acceleration * rate**4, velocity * rate**2)
 
 
-def with_slow_fades(temporal: TemporalWeights, problem: Problem, positions: Tensor, fps: float) -> TemporalWeights:
-    """A large correction needs longer to come and go than a small one. `positions` are those of the solve so far."""
-    if not len(temporal.acceleration):
-        return temporal
-    acceleration, moved = temporal.acceleration.clone(), positions - problem.copied.positions
-    for rows in _ARMS:
-        _, shoulder, elbow, wrist = rows[:4]
-        speed = fps * length((moved[:, [elbow, wrist]] - moved[:, shoulder, None]).diff(dim=0)).amax(1)[1:]
-        rush = gaussian_filter(dilate(smoothstep(speed, *RUSHING), FADE_SECONDS * fps), FADE_SECONDS * fps)
-        acceleration[:, rows] += RUSH_ACCELERATION * (fps / 30) ** 4 * rush[:, None]
-    return TemporalWeights(acceleration, temporal.velocity)
-
-
 def damping_pops(
     usual: Callable[[], TemporalWeights], excess: Tensor, fps: float
 ) -> tuple[TemporalWeights, Tensor] | None:
@@ -80,7 +66,7 @@ def damping_pops(
     pop = smoothstep(excess, *POPPING).unflatten(1, (2, 2, 2)).amax(2)  # [F − 3, arm or leg, side]
     if not (pop > 0.1).any():
         return None
-    pop = gaussian_filter(dilate(torch.cat([pop[:1], pop]), FADE_SECONDS * fps), FADE_SECONDS * fps / 2)
+    pop = gaussian_filter(dilate(torch.cat([pop[:1], pop]), POP_SECONDS * fps), POP_SECONDS * fps / 2)
     added = torch.zeros_like((temporal := usual()).acceleration)
     added[:, LOWER + _TRUNK] = pop.flatten(1).amax(1, keepdim=True)  # these carry the arms too
     for side, rows in enumerate(_ARMS):

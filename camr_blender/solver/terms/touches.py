@@ -1,21 +1,17 @@
 """E_j2j by patches: residuals that bring each part to the place that the source's touched, on any obstacle."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from ..contacts.goals import Goals
 from ..contacts.touches import HANDS, OWN_BODY, slots_on
-from ..geometry.proximity import FAR
+from ..geometry.proximity import FAR, SEARCH_REACH
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import length, pick, rows_at, unit
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import ROBUST_SCALE, Residuals, make_residuals
 from .reaching import Reaching
-from .world import REACH
 
-TOUCH_WEIGHT, LIFT_WEIGHT, SIDE_WEIGHT = 45.0, 2.5, 9.0
-TOUCH_ROBUST_SCALE, PLACE_ROBUST_SCALE = 2.0, 3.0
+TOUCH_WEIGHT, LIFT_WEIGHT, SIDE_WEIGHT = 45.0, 3.0, 11.0
 YIELDING = 0.45  # a rest on the floor or the own body pulls this share as hard, so that it cannot drag a limb in
 LIFT_TOLERANCE, SIDE_LIFT = 1.5, 3.0  # cm; the second is the most that a part which is only near has to keep off
 
@@ -47,18 +43,18 @@ def touch_residuals(
     )
     # Fingers close on things. On the own body they keep the source's shape, but for its contact map.
     samples = closest.sample * ~on_own, 0 * closest.sample
-    touch = make_residuals(*given, gap, TOUCH_WEIGHT * touches.strength * seen, TOUCH_ROBUST_SCALE, samples=samples)
-    touch = replace(touch, robust_scale=touch.robust_scale.where(on_thing | hands, YIELDING * TOUCH_ROBUST_SCALE))
+    scale = ROBUST_SCALE * torch.where(on_thing | hands, 1.0, YIELDING)
+    touch = make_residuals(*given, gap, TOUCH_WEIGHT * touches.strength * seen, scale, samples=samples)
 
     wish, excess = touches.strength.maximum(lingering * touches.nearness.square()), at.height - touches.lift - extra
     # Until the surface is within reach of the search, the plane at the place stands in for it.
-    lost, guided = on_thing & ~(seen & (excess > -2 * REACH)), (firmness > 0) & (on_thing | hands)
+    lost, guided = on_thing & ~(seen & (excess > -2 * SEARCH_REACH)), (firmness > 0) & (on_thing | hands)
     settling = torch.where(
         lost, urgency * TOUCH_WEIGHT / 4 * touches.strength, LIFT_WEIGHT * guided * wish.where(on_own, touches.strength)
     )
     # A far place curves the cost across the way to it too. Without that, steps overshoot from side to side.
     beyond, across = (-aside).clamp(min=0), unit(torch.linalg.cross(at.aside, at.normal))
-    curving = 2 * firmness * wish * beyond / (1 + (beyond / PLACE_ROBUST_SCALE).square()).sqrt()
+    curving = 2 * firmness * wish * beyond / (1 + (beyond / ROBUST_SCALE).square()).sqrt()
     pulls = [(-at.normal * excess.sign()[..., None], lift, settling), (-unit(at.aside), aside, firmness * wish)]
     if margin is not None:
         sided = SIDE_WEIGHT * touches.nearness * (guided & (on_thing | on_own))
@@ -68,8 +64,5 @@ def touch_residuals(
         make_residuals(
             at.point, across, at.influence, 0 * aside, curving / length(at.aside).clamp(min=1), FAR, both_ways=True
         ),
-        *(
-            make_residuals(at.point, way, at.influence, value, weight, PLACE_ROBUST_SCALE)
-            for way, value, weight in pulls
-        ),
+        *(make_residuals(at.point, way, at.influence, value, weight) for way, value, weight in pulls),
     ]

@@ -11,19 +11,14 @@ from ..contacts.searches import Proximity
 from ..contacts.touches import HANDS, LOWER_ARMS, OWN_BODY, Touches, by_part
 from ..geometry.kinematics import Pose
 from ..geometry.obstacles import PART_OF_CLUSTER, Nearest, Obstacle, Rigid, are_partners, find_nearest
-from ..geometry.proximity import FAR
+from ..geometry.proximity import FAR, SEARCH_REACH
 from ..geometry.surface import PosedSurface, Surface
 from ..maths.tensors import dot, indices, pick, rows_at, smoothstep
-from ..optimise.residuals import Residuals, make_residuals
+from ..optimise.residuals import SLACK, Residuals, make_residuals
 
-REACH = 4.0  # cm within which the world gets residuals
-SOLID_WEIGHT, SOLID_ROBUST_SCALE, SOLID_RESIDUALS = 50.0, 1.5, 48
-SLACK, MOST_TOLERANCE, GHOST = (
-    0.15,
-    0.6,
-    4.5,
-)  # cm; where the source is deeper than the last, it passes through on purpose
-LYING_WEIGHT, LYING_PLAY, LYING_ROBUST_SCALE = 5.0, 0.4, 2.0
+SOLID_WEIGHT, SOLID_RESIDUALS, LYING_WEIGHT = 44.0, 48, 5.0
+# In cm: the most of the source's own depth that is granted; and where it is deeper, it passes through on purpose.
+MOST_TOLERANCE, GHOST = 0.6, 4.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,9 @@ class Survey:
     carriers: Tensor  # [F, obstacles + 1, 22]
 
 
-def survey(surface: Surface, posed: PosedSurface, world: World, parts: tuple[int, ...], reach: float = REACH) -> Survey:
+def survey(
+    surface: Surface, posed: PosedSurface, world: World, parts: tuple[int, ...], reach: float = SEARCH_REACH
+) -> Survey:
     clusters = indices([cluster for cluster, part in enumerate(PART_OF_CLUSTER) if part in parts], posed.points)
     obstacles, still = world.at(posed.pose), posed.points.new_zeros(len(posed.points), BODY_JOINTS)
     near = find_nearest(surface, posed, obstacles, clusters, reach)
@@ -70,13 +67,10 @@ def _cluster_residuals(
     direction: Tensor,
     gap: Tensor,
     weight: Tensor | float,
-    robust_scale: float,
 ) -> Residuals:
     samples, obstacles = found.near.sample.gather(1, chosen), found.near.obstacle.gather(1, chosen)
     influence = rows_at(surface.weights, samples) - pick(found.carriers, obstacles % found.carriers.shape[1])
-    return make_residuals(
-        pick(found.points, chosen), direction, influence, gap, weight, robust_scale, samples=(samples, 0 * samples)
-    )
+    return make_residuals(pick(found.points, chosen), direction, influence, gap, weight, samples=(samples, 0 * samples))
 
 
 def solid_residuals(surface: Surface, source: Proximity, found: Survey, passing: bool) -> Residuals:
@@ -96,7 +90,7 @@ def solid_residuals(surface: Surface, source: Proximity, found: Survey, passing:
         gap = gap.masked_fill(on_body & own & arms[near.label * on_body], FAR)
     gap, chosen = gap.topk(SOLID_RESIDUALS, largest=False, sorted=False)
     direction = pick(side.where(through[..., None], near.direction), chosen)
-    return _cluster_residuals(surface, found, chosen, direction, gap, SOLID_WEIGHT, SOLID_ROBUST_SCALE)
+    return _cluster_residuals(surface, found, chosen, direction, gap, SOLID_WEIGHT)
 
 
 def grasp_residuals(surface: Surface, touches: Touches, source: Proximity, found: Survey, margin: float) -> Residuals:
@@ -110,7 +104,5 @@ def grasp_residuals(surface: Surface, touches: Touches, source: Proximity, found
     on_things = touches.strength * (touches.obstacle != OWN_BODY)
     strength = by_part(on_things, touches, [part for part in searched if part in HANDS])
     weight = smoothstep(theirs, 2.0, 0.8) * (same == obstacle) * (distance < FAR) * strength
-    gap = (theirs.clamp(0, 2) + LYING_PLAY + margin / 2 - distance).clamp(min=-2 * REACH)
-    return _cluster_residuals(
-        surface, found, chosen, -pick(found.near.direction, chosen), gap, LYING_WEIGHT * weight, LYING_ROBUST_SCALE
-    )
+    gap = (theirs.clamp(0, 2) + 2 * SLACK + margin / 2 - distance).clamp(min=-2 * SEARCH_REACH)
+    return _cluster_residuals(surface, found, chosen, -pick(found.near.direction, chosen), gap, LYING_WEIGHT * weight)
