@@ -26,7 +26,8 @@ from ..terms.reaching import reaching
 from ..terms.touches import slack_of
 
 MOST_DEPTH_TOLERANCE = (0.3, 0.8, 1.0)  # cm, for the hand, the forearm and the upper arm
-MOST_CONTACT_TOLERANCE, MOST_OVERLAP_TOLERANCE = 6.0, 0.8  # cm
+MOST_CONTACT_TOLERANCE = 6.0  # cm
+MOST_OVERLAP_TOLERANCE = 0.4  # cm; little, since the skin bulges beyond the samples that keep limbs apart
 
 
 @dataclass(frozen=True)
