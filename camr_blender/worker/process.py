@@ -20,7 +20,7 @@ from .install.machine import NO_WINDOW
 from .locks import try_lock
 from .messages import take_message, write_message
 
-POLL_SECONDS, QUICK_SECONDS = 0.004, 0.05  # a reply that comes within the second has no progress to speak of
+POLL_SECONDS, PROGRESS_SECONDS = 0.004, 0.05  # between looks for a reply, and for progress
 PATIENCE_SECONDS = 10.0  # for a child to drop a cancelled request, before another takes its place
 # The first three have the request's number after them.
 REQUEST, REPLY, PROGRESS, LOG, WANTED, SERVING = "request", "reply", "progress", "log", "wanted", "serving"
@@ -115,12 +115,15 @@ class Worker:
 
         The child is stopped if the user interrupts the wait, or if `timeout` seconds bring no progress.
         """
-        asked, started, told = time.monotonic(), time.monotonic(), 0.0
+        asked = started = looked = time.monotonic()
+        told = 0.0
         try:
             while not self.ready():
-                if time.monotonic() - asked > QUICK_SECONDS and self.progress() > told:
-                    started = time.monotonic()
-                    progress(told := self.progress())
+                if time.monotonic() - looked > PROGRESS_SECONDS:
+                    looked = time.monotonic()
+                    if self.progress() > told:
+                        started = looked
+                        progress(told := self.progress())
                 if timeout is not None and time.monotonic() - started > timeout:
                     raise RetargetError(
                         f"{self._name.capitalize()} made no progress for {timeout:g} s and was stopped. "

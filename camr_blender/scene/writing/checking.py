@@ -16,6 +16,7 @@ from .influences import Moves, influences_on
 NOTICEABLE, OVERRIDDEN = 0.5, 3.0  # cm between the solved and the evaluated pose
 ADRIFT, TORN = 3.0, 15.0  # cm by which a further bone leaves its parent, or grows; rigs move those on purpose too
 FRAMES_AT_ONCE = 500
+PLAIN_STRIDE = 5  # frames; a rig that only these keys move can err in its hierarchy, but not suddenly
 _ENDS = [JOINT["head"], *both("hand"), *both("foot")]
 
 
@@ -45,6 +46,8 @@ def check_pose(
     attached = [bone for bone in attached if anatomy.flesh or not anatomy.meanings[bone].helper]
     rests = np.array([bone.bone.matrix_local for bone in armature.pose.bones])
     lengths = np.array([bone.bone.length for bone in armature.pose.bones])
+    if not (joints_only or armature.animation_data.drivers or any(bone.constraints for bone in armature.pose.bones)):
+        frames, moves = frames[::PLAIN_STRIDE], {name: move[::PLAIN_STRIDE] for name, move in moves.items()}
     body, further = [], []
     for at in range(0, len(frames), FRAMES_AT_ONCE):
         span = slice(at, at + FRAMES_AT_ONCE)
