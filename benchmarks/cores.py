@@ -8,7 +8,7 @@ import time
 import camr_blender
 from camr_blender.worker.client import describe_solver, stop_solvers
 
-from .scaling import stage
+from .scaling import fresh_range, stage
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
 REPEATS = 3  # the quickest counts; the first also prepares both characters, and starts any helper
@@ -22,9 +22,9 @@ def measure(label: str, frames: int, cores: list[int]) -> None:
     os.environ["OMP_NUM_THREADS"] = str(len(cores))
     describe_solver()
     timings = []
-    for repeat in range(REPEATS):  # each with a setting of its own, or the kept solve would answer
+    for repeat in range(REPEATS):
         started = time.perf_counter()
-        seconds = camr_blender.retarget(source, target, plant_feet=1 + repeat / 1000).report["seconds"]
+        seconds = camr_blender.retarget(source, target, frame_range=fresh_range(frames, repeat)).report["seconds"]
         timings.append((time.perf_counter() - started, seconds["prepare"] + seconds["solve"] + seconds["measure"]))
     whole, solver = min(timings)
     print(f"| {frames} | {len(cores)} | {label} | {whole:.1f} | {solver:.1f} | {timings[0][0]:.1f} |", flush=True)

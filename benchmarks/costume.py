@@ -10,7 +10,7 @@ from camr_blender.humanoid.mannequin.wardrobe import braid, cape, skirt
 from camr_blender.scene.showing.mannequins import add_garment
 from camr_blender.worker.client import describe_solver
 
-from .scaling import stage
+from .scaling import fresh_range, stage
 
 CELL = 2.2
 
@@ -23,7 +23,7 @@ def measure(frames: int, skirt_chains: int, capes: int, braids: int) -> None:
     bones, seconds = sum(len(each.bones) for each in camr_blender.find_costume(target)), []
     for step, costume in enumerate((False, False, True)):  # the first prepares both characters
         started = time.perf_counter()
-        camr_blender.retarget(source, target, plant_feet=1 + step / 1000, costume=costume)
+        camr_blender.retarget(source, target, frame_range=fresh_range(frames, step), costume=costume)
         seconds.append(time.perf_counter() - started)
     print(
         f"| {frames} | {bones} | {seconds[1]:.1f} | {seconds[2]:.1f} | {seconds[2] / seconds[1] - 1:.0%} |", flush=True

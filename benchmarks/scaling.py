@@ -29,14 +29,19 @@ def stage(frames: int, cell: float) -> tuple[bpy.types.Object, bpy.types.Object]
     )
 
 
+def fresh_range(frames: int, repeat: int) -> tuple[int, int]:
+    """Each repeat is a frame shorter, or the solver would answer from what it has kept."""
+    return 1, frames - repeat
+
+
 def measure(frames: int, cell: float, repeats: int) -> None:
     """The whole call, from a solver that is running but has seen neither character."""
     source, target = stage(frames, cell)
     stop_solvers()
     describe_solver()
-    for repeat in range(repeats):  # each with a setting of its own, or the kept solve would answer
+    for repeat in range(repeats):
         started = time.perf_counter()
-        report = camr_blender.retarget(source, target, plant_feet=1 + repeat / 1000).report
+        report = camr_blender.retarget(source, target, frame_range=fresh_range(frames, repeat)).report
         seconds, memory = time.perf_counter() - started, peak_memory_mb(idle_solver().process.pid)
         print(
             f"| {frames} | {len(target.children[0].data.polygons):,} | {'yes' if report['target_reused'] else 'no'} | "

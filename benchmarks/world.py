@@ -19,7 +19,7 @@ from .scaling import peak_memory_mb
 
 
 def measure(label: str, call: Callable[[], object]) -> None:
-    seconds = min(timeit.repeat(call, number=1, repeat=2))
+    seconds = timeit.timeit(call, number=1)  # only once, or the kept solve would answer
     print(f"| {label} | {seconds:.1f} | {peak_memory_mb(idle_solver().process.pid):.0f} |", flush=True)
 
 
