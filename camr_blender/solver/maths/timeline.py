@@ -59,11 +59,6 @@ def knot_frames(frames: int, device: torch.device) -> Tensor:
     return torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1, device=device).round().long()
 
 
-def nearest_knots(frames: int, device: torch.device) -> Tensor:
-    """[F] for each frame, its place among the knots."""
-    return torch.linspace(0, len(knot_frames(frames, device)) - 1, frames, device=device).round().long()
-
-
 def through_knots(values: Tensor, frames: int) -> Tensor:
     """A smooth curve over all frames from its values at the knots."""
     lines = torch.nn.functional.interpolate(values.flatten(1).T[None], frames, mode="linear", align_corners=True)

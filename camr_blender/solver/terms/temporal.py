@@ -15,7 +15,7 @@ from .problem import Problem
 
 # Weights of roughness where the copied limb moves calmly and where it moves violently, and the acceleration in
 # cm per frame² at which the weight has halved: a quick correction is invisible within a quick motion.
-ARM_ACCELERATION, LEG_ACCELERATION, CALM = (600.0, 12.0), (60.0, 2.0), 0.3
+ARM_ACCELERATION, LEG_ACCELERATION, AGITATED = (600.0, 12.0), (60.0, 2.0), 0.3
 # The weight of drift in a still arm, and the speeds in cm/s over which an arm comes to be still.
 VELOCITY, STILL = 1500.0, (40.0, 8.0)
 SETTLED = (4.0, 2.0)  # likewise for the change of a contact's strength in a second
@@ -27,7 +27,7 @@ KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
 UPPER = [*(JOINT[name] for name in (*SPINE, "neck", "head")), *(joint for name in ARM for joint in both(name))]
-_ARMS = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
+_ARM_ROWS = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
 _TRUNK = list(range(JOINT["spine"], JOINT["head"] + 1))
 
 
@@ -37,14 +37,14 @@ def temporal_weights(problem: Problem, fps: float) -> TemporalWeights:
     velocity = positions.new_zeros(len(positions) - 1, acceleration.shape[1])
     if not len(acceleration):
         return TemporalWeights(acceleration, velocity)
-    agitation = gaussian_filter(positions.diff(n=2, dim=0).square().sum(-1), 3 * rate) * rate**4 / CALM**2
-    for rows, (calm, violent) in [*((arm, ARM_ACCELERATION) for arm in _ARMS), (LOWER, LEG_ACCELERATION)]:
+    agitation = gaussian_filter(positions.diff(n=2, dim=0).square().sum(-1), 3 * rate) * rate**4 / AGITATED**2
+    for rows, (calm, violent) in [*((arm, ARM_ACCELERATION) for arm in _ARM_ROWS), (LOWER, LEG_ACCELERATION)]:
         busiest = agitation[:, [row for row in rows if row < ROOT]].amax(1, keepdim=True)
         acceleration[:, rows] = violent + calm / (1 + busiest)
     if problem.world and problem.world.source:
         acceleration *= IN_WORLD[0]
         acceleration[:, LOWER] *= IN_WORLD[1]
-    for side, rows in enumerate(_ARMS):
+    for side, rows in enumerate(_ARM_ROWS):
         _, shoulder, elbow, wrist = rows[:4]
         knuckles = positions[:, wrist] + KNUCKLES * (1 - 2 * side) * problem.copied.rotations[:, wrist, :, 0]
         moves = [length((each - positions[:, shoulder]).diff(dim=0)) for each in (positions[:, elbow], knuckles)]
@@ -69,7 +69,7 @@ def damping_pops(
     pop = gaussian_filter(dilate(torch.cat([pop[:1], pop]), POP_SECONDS * fps), POP_SECONDS * fps / 2)
     added = torch.zeros_like((temporal := usual()).acceleration)
     added[:, LOWER + _TRUNK] = pop.flatten(1).amax(1, keepdim=True)  # these carry the arms too
-    for side, rows in enumerate(_ARMS):
+    for side, rows in enumerate(_ARM_ROWS):
         added[:, rows] = pop[:, 0, side, None]
     acceleration = temporal.acceleration + added * (
         POP_ACCELERATION * (fps / 30) ** 4 + POP_FACTOR * temporal.acceleration
