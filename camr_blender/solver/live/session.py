@@ -29,7 +29,7 @@ ARRIVING = (4.0, 3.5, 3.0, 2.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # cm; the margins
 # Costs of a step, times the squared lever: in a fresh start, for the legs, for the rest, and added for a still arm.
 FRESH_DAMPING, LEG_DAMPING, DAMPING, STILL_DAMPING = 0.1, 1.0, 2.0, 70.0
 CARRIED_PACE = 0.5  # the share of a correction's last change that is expected again, at 30 frames a second
-RELAXING_SECONDS, CALMING_SECONDS = 0.4, 0.15
+RELAXING_SECONDS, CALMING_SECONDS = 0.4, 0.08
 _PART_JOINTS = [JOINT.get(part, 0) for part in PARTS]
 
 
