@@ -8,7 +8,7 @@ import torch
 
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT
-from camr_blender.solver.geometry.jerk import jerk_of, worst_jerk
+from camr_blender.solver.geometry.jerk import jerk_of, jitters, worst_jerk
 from camr_blender.solver.optimise.gauss_newton import NormalEquations
 from camr_blender.solver.plan.resting import against_jitter, against_pops
 from camr_blender.solver.plan.scene_analysis import analyse_scene
@@ -94,6 +94,14 @@ def test_limbs_that_jitter_more_than_the_copys_are_calmed_and_hardly_move():
     OnJerks(against_jitter, [stages.CALM])(run, lambda share: None)
     assert jerk_of(joints(), 30.0).square().mean() < 0.3 * jerk_of(before, 30.0).square().mean()
     assert (joints() - before)[:, :BODY_JOINTS].norm(dim=-1).max() < 1
+
+
+def test_a_jolt_in_the_copy_does_not_hide_jitter_on_other_frames():
+    copied = torch.zeros(200, BODY_JOINTS, 3)
+    copied[12:, :, 0] = 5 * torch.arange(188)[:, None]  # a sudden start, as at the seam of a loop
+    shaky = copied.clone()
+    shaky[::2, :, 1] += 0.04
+    assert jitters(shaky, copied, 30.0) and not jitters(copied, copied, 30.0)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -18,6 +18,19 @@ def jerk_of(positions: Tensor, fps: float) -> Tensor:
     return length(positions[:, [JOINT[name] for name in LIMB_JOINTS]].diff(n=3, dim=0)) * (fps / 30) ** 3
 
 
+def _usual_frames(squares: Tensor) -> Tensor:
+    """[F] bool. A few jolts in the copy, as at a loop's seam, must not excuse jitter on all other frames."""
+    by_frame = squares.mean(1)
+    return by_frame <= 3**2 * by_frame.mean()
+
+
+def jitters(positions: Tensor, copied: Tensor, fps: float) -> bool:
+    """Whether the limbs jerk clearly more than the copy's, over the whole clip or on its usual frames."""
+    ours, theirs = (jerk_of(each, fps).square() for each in (positions, copied))
+    spans = slice(None), _usual_frames(theirs)
+    return any(ours[at].mean() >= CALM_JERK**4 * theirs[at].mean().clamp(min=INVISIBLE_JERK**2) for at in spans)
+
+
 def excess_jerk(positions: Tensor, copied: Tensor, fps: float) -> Tensor:
     """[F − 3, 8] the squared jerk round each frame, over what the copy has there or on average."""
     ours, theirs = (gaussian_filter(jerk_of(each, fps).square(), fps / 15) for each in (positions, copied))

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..contacts.touches import FLOOR
-from ..geometry.jerk import CALM_JERK, INVISIBLE_JERK, calmed, excess_jerk, jerk_of
+from ..geometry.jerk import calmed, excess_jerk, jitters
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..maths.tensors import combine
 from ..optimise.gauss_newton import TemporalWeights
@@ -42,8 +42,7 @@ def against_pops(target: TargetState) -> Smoothing | None:
 def against_jitter(target: TargetState) -> Smoothing | None:
     """Places for the limbs' joints, if they jerk clearly more than the copy's. All else is held where it is."""
     positions, problem = _positions(target), target.problem
-    ours, theirs = (jerk_of(each, target.fps).square().mean().sqrt() for each in (positions, problem.copied.positions))
-    if ours < CALM_JERK**2 * theirs.clamp(min=INVISIBLE_JERK):
+    if not jitters(positions, problem.copied.positions, target.fps):
         return None
     prior = Prior(torch.full_like(problem.floor, 1e3), target.correction)
     free = combine(torch.zeros_like, temporal_weights(problem, target.fps))
