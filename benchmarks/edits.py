@@ -71,3 +71,4 @@ if __name__ == "__main__":
     print("| From | Frames | Whole, s | Edit, s | Ratio | |\n|---|---|---|---|---|---|")
     in_panel(1000)
     in_script(250)
+    camr_blender.unregister()  # bpy crashes at exit while a class is registered
