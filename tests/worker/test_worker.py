@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -92,8 +93,15 @@ def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
 
 
 def helpers_of(worker):
-    tasks = Path(f"/proc/{worker.process.pid}/task").iterdir()
-    return [int(child) for task in tasks for child in (task / "children").read_text().split()]
+    """The folder of each, by its process id. Other children come and go: importing numpy runs lscpu."""
+    found = {}
+    for task in Path(f"/proc/{worker.process.pid}/task").iterdir():
+        with suppress(OSError):
+            for child in (task / "children").read_text().split():
+                last = Path(f"/proc/{child}/cmdline").read_text().rstrip("\0").split("\0")[-1]
+                if Path(last).name.startswith("camr-") and last != worker.process.args[-1]:
+                    found[int(child)] = Path(last)
+    return found
 
 
 @pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="reads /proc, and needs two cores")
@@ -116,11 +124,13 @@ def test_a_long_clip_is_the_same_with_a_helper_and_fails_if_that_dies(monkeypatc
     alone = worker.receive()[0].motion
     assert not helpers_of(worker)
     send(worker := solver_with("2"), 490)
+    deadline = time.monotonic() + 120
     while not helpers_of(worker):
+        assert time.monotonic() < deadline
         time.sleep(0.05)
     worker.cancel()
-    (helper,) = helpers_of(worker)
-    wait_for(folder := Path(Path(f"/proc/{helper}/cmdline").read_text().split("\0")[-2]), "serving")
+    ((helper, folder),) = helpers_of(worker).items()
+    wait_for(folder, "serving")
     send(worker)
     wait_for(folder, "progress-*")
     assert np.allclose(worker.receive()[0].motion.rotations, alone.rotations, atol=1e-3)
