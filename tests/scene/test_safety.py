@@ -1,5 +1,7 @@
 """Nothing is damaged: by success, by bad input or by a fault at any stage."""
 
+import signal
+
 import bpy
 import pytest
 
@@ -66,6 +68,7 @@ def test_a_fault_at_any_stage_changes_nothing(busy, monkeypatch, module, functio
 
 def test_a_killed_or_cancelled_worker_changes_nothing(busy):
     before, worker = snapshot(), client.idle_solver()
+    worker.process.send_signal(signal.SIGSTOP)  # or it might answer before it is killed
     running = start(*busy, Options())
     worker.process.kill()
     with pytest.raises(camr.RetargetError, match="killed"):

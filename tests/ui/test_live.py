@@ -96,6 +96,7 @@ def test_a_take_of_a_constrained_source_is_keyed_and_solved(chosen, monkeypatch)
     source, leader = chosen.source, bpy.data.objects.new("Leader", None)
     bpy.context.scene.collection.objects.link(leader)
     source.pose.bones["LeftArm"].constraints.new("DAMPED_TRACK").target = leader
+    leader.location = 1, 0, 1.05  # or a quick solver meets a jump within the first frame
     bpy.context.scene.frame_set(1)
     bpy.ops.camr.record()
     shown = []

@@ -77,9 +77,11 @@ def test_no_worker_outlives_its_parent():
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_installation():
     worker = client.idle_solver()
+    worker.process.send_signal(signal.SIGSTOP)  # or it might answer before it is ended
     worker.send("describe", solve_request().weights)
     assert Path(f"/proc/{worker.process.pid}/fd/0").resolve() == Path("/dev/null")
     worker.process.terminate()
+    worker.process.send_signal(signal.SIGCONT)
     worker.process.wait()
     with pytest.raises(RetargetError, match="stopped from outside"):
         worker.receive()
