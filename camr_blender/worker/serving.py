@@ -23,18 +23,25 @@ Handler = Callable[[str, Any, Callable[[float], None]], Any]
 
 
 _folders: list[Path] = []  # that this process serves
+_using_files = threading.Lock()  # Windows cannot remove a folder with a file that is open
 
 
 @contextlib.contextmanager
 def if_it_crashes(path: Path, text: str) -> Iterator[None]:
     """If this process dies meanwhile, its parent writes this file. Being cancelled or ended is no crash."""
     for folder in _folders:
-        write_message(folder / WILL, [str(path), text])
+        with _using_files:
+            write_message(folder / WILL, [str(path), text])
     try:
         yield
     finally:
         for folder in _folders:
             patiently((folder / WILL).unlink)
+
+
+def _waiting_requests(folder: Path) -> list[int]:
+    with _using_files:
+        return [int(match[1]) for name in os.listdir(folder) if (match := re.fullmatch(rf"{REQUEST}-(\d+)", name))]
 
 
 def serve(folder: Path, handle: Handler) -> NoReturn:
@@ -46,14 +53,15 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             while not try_lock(folder / WANTED):
                 time.sleep(WATCH_SECONDS)
         # The parent is gone, however it went: stop at once, even in mid-solve.
-        for stream in (1, 2):  # Windows cannot remove the log while it is open
+        _using_files.acquire()
+        for stream in (1, 2):  # the log is open too
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
     def report(number: int, share: float) -> None:
         try:
-            with (folder / f"{PROGRESS}-{number}").open("r+") as file:
+            with _using_files, (folder / f"{PROGRESS}-{number}").open("r+") as file:
                 file.write(f"{share:.4f}")
         except FileNotFoundError:
             raise Cancelled from None
@@ -61,19 +69,21 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             pass  # the next one will do
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
-    threading.Thread(target=watch, daemon=True).start()
     (folder / SERVING).touch()
+    threading.Thread(target=watch, daemon=True).start()
     while True:
         answered = time.monotonic()
-        while not (numbers := re.findall(rf"{REQUEST}-(\d+)/", "/".join([*os.listdir(folder), ""]))):
+        while not (numbers := _waiting_requests(folder)):
             time.sleep(pause_after(answered, IDLE_SECONDS))
-        number, reply = min(map(int, numbers)), {}
+        number, reply = min(numbers), {}
         try:
-            request = take_message(folder / f"{REQUEST}-{number}")
+            with _using_files:
+                request = take_message(folder / f"{REQUEST}-{number}")
             report(number, 0.0)
             reply = {"result": handle(request["task"], request["argument"], partial(report, number))}
         except Cancelled:
             pass
         except Exception as error:
             reply = {"error": explain(error)}
-        write_message(folder / f"{REPLY}-{number}", reply)
+        with _using_files:
+            write_message(folder / f"{REPLY}-{number}", reply)

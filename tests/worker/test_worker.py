@@ -74,6 +74,29 @@ def test_no_worker_outlives_its_parent():
     assert not status.exists() or "zombie" in status.read_text()
 
 
+def test_an_orphan_closes_its_request_before_it_removes_its_folder(tmp_path):
+    """Windows cannot remove a file that is open."""
+    (folder := tmp_path / "worker").mkdir()
+    code = f"""
+import pathlib, time
+from camr_blender.worker import locks, process, serving
+
+folder = pathlib.Path({str(folder)!r})
+wanted = locks.try_lock(folder / process.WANTED)
+(folder / f"{{process.REQUEST}}-1").touch()
+
+def read_while_the_parent_goes(path):
+    wanted.close()
+    time.sleep(4 * serving.WATCH_SECONDS)
+    print(path.exists(), flush=True)
+    path.unlink()
+
+serving.take_message = read_while_the_parent_goes
+serving.serve(folder, print)
+"""
+    assert python(code).stdout == "True\n" and not folder.exists()
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_worker_has_no_input_to_wait_on_and_a_kill_is_not_blamed_on_the_installation():
     worker = client.idle_solver()
