@@ -131,13 +131,14 @@ def retarget(
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
     costume: CostumeLike = False,
+    loop: bool | None = None,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
     tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
-    options = Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume))
+    options = Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop)
     run = start(
         source,
         target,
@@ -188,6 +189,7 @@ def retarget_together(
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
     costume: CostumeLike = False,
+    loop: bool | None = None,
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
     given = _as_pairs(pairs, bone_maps)
@@ -197,7 +199,7 @@ def retarget_together(
     run = start(
         given[0].source,
         given[0].target,
-        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume)),
+        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop),
         frame_range=frame_range,
         bone_map=given[0].bones,
         contacts=contacts,
@@ -260,6 +262,7 @@ def clean_up(
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
     costume: CostumeLike = False,
+    loop: bool | None = None,
 ) -> Result:
     """Give `armature` a copy of its action in which its limbs stay out of its body. See docs/reference.md."""
     options = Options(
@@ -269,6 +272,7 @@ def clean_up(
         key_tolerance=key_tolerance,
         repair=repair_of(repair, repair_strength, stances),
         costume=costume_of(costume),
+        loop=loop,
     )
     run = blocking(starting_clean_up)(
         armature,
@@ -370,6 +374,7 @@ def detect_contacts(
     repair: bool = False,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
+    loop: bool | None = None,
 ) -> list[Contact]:
     """List the source's contacts, and show them as vertex groups on both characters.
 
@@ -380,7 +385,7 @@ def detect_contacts(
     search = blocking(starting_preview)(
         source,
         target,
-        Options(device=device, mirror=mirror, repair=repair_of(repair, repair_strength, stances)),
+        Options(device=device, mirror=mirror, repair=repair_of(repair, repair_strength, stances), loop=loop),
         action=action,
         frame_range=frame_range,
         bone_map=bone_map,

@@ -26,6 +26,7 @@ class Contact:
     group: str = ""  # the vertex group that shows its place
     other: str = ""  # the name of a prop or a piece of scenery, with an empty `part`; or of a partner's source
     by: str = ""  # the name of the source that touches, if that is not the first one
+    incidental: bool = False  # it was found not to be meant, so it is not enabled unless the user does that
 
     @property
     def title(self) -> str:
@@ -37,9 +38,8 @@ class Contact:
 
     @property
     def edited(self) -> bool:
-        return (
-            not self.enabled or self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
-        )
+        is_steered = self.strength != 1 or self.place is not None or self.detected != (self.first, self.last)
+        return self.enabled == self.incidental or is_steered
 
     @property
     def is_on_own_body(self) -> bool:

@@ -10,12 +10,12 @@ from camr_blender.common.files import weights_path
 from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.clip.sampled_poses import SampledPoses
 from camr_blender.humanoid.clip.source_clip import make_source_clip
-from camr_blender.humanoid.mannequin.body import BULKY, SLIM, make_mannequin
+from camr_blender.humanoid.mannequin.body import BULKY, SLIM, Build, make_mannequin
 from camr_blender.humanoid.mannequin.routine import HANGING, act_out, perform
 from camr_blender.humanoid.pose import forward_kinematics
 from camr_blender.humanoid.rig.anatomy import anatomy_of
 from camr_blender.humanoid.rotations import from_rotation_vector
-from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS
+from camr_blender.humanoid.skeleton import JOINT, JOINTS, PARENTS, both
 from camr_blender.humanoid.types import Motion, Rig
 from camr_blender.worker.requests import alone
 
@@ -23,6 +23,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 # Stretches of the demo's routine.
 WALK, CLAP, HIPS, HEAD = slice(0, 40), slice(76, 100), slice(112, 136), slice(156, 180)
+ROUND = Build(belly=2.6, hips=2.2, chest=1.7, arm_length=0.62, arm_girth=1.5, leg_length=0.5, stance=1.5)
 
 
 @cache
@@ -52,6 +53,15 @@ def shuffle_loop():
     left[:, 1] = np.interp(np.arange(41), (0, 5, 27, 31, 40), (0, 0, -20, 0, 0))
     hands = [[(0.0, HANGING), (2.0, HANGING)]] * 2
     return act_out(body(), body().joints[0] + still - (0, 0, 4), [left, still], hands, still[:, 0])
+
+
+def arms_against_the_belly():
+    """Straight arms hang as low as the belly lets them."""
+    motion = routine(slice(1)).take(np.zeros(20, int))
+    motion.rotations[:], motion.root[:] = np.eye(3), body(ROUND).joints[0]
+    for joint, sign in zip(both("upper_arm"), (1, -1), strict=True):
+        motion.rotations[:, joint] = from_rotation_vector(np.array([0, sign * 1.1, 0]))
+    return motion
 
 
 def solve_request(frames=HIPS, target=None, method="full", motion=None, edits=(), **tuning):

@@ -39,6 +39,7 @@ SOLVER_LAYERS = [
     "metrics",
     "schedules",
     "live",
+    "reflection",
     "solve_cache",
     "devices",
     "session",

@@ -24,6 +24,7 @@ class Recipe:
     plant_feet: float = 1.0
     key_tolerance: float = 0.0
     mirror: bool = False
+    loop: bool | None = None
     verbose: bool = False
     repair: bool = False
     repair_strength: float = 1.0
@@ -74,4 +75,5 @@ class Recipe:
             self.mirror,
             repair_of(self.repair, self.repair_strength, stances),
             costume_of({row[0]: row[1] for row in self.garment} or self.costume),
+            self.loop,
         )

@@ -5,10 +5,12 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from ..retargeting.report import FIGURES, missed_contacts
+from ..retargeting.harms import harm_lines, harm_shares
+from ..retargeting.report import FIGURES, added_slide, loop_lines, missed_contacts
 from .records import Entry
 
 _KEPT = ("contacts_kept_pct", "world_kept_pct")
+_DEPTHS = ("deepest_cm", "legs_deepest_cm", "under_floor_cm", "world_deepest_cm")
 _STYLE = """
 body { font: 14px system-ui, sans-serif; margin: 2em; color: #222 }
 table { border-collapse: collapse; width: 100% }
@@ -26,15 +28,19 @@ def _reports(entry: Entry) -> list[dict[str, Any]]:
 
 
 def badness(entry: Entry) -> float:
-    """Failures first. Then a tenth of contacts missed, 1% of the arms buried and 1 cm/s of slide count alike."""
+    """Failures first. Then each harm counts one when it shows, and so do 25% of contacts missed, 1% of the arms
+    buried, 5 cm of any depth, and 5 cm/s of slide beyond the source's."""
 
-    def of(after: dict[str, Any]) -> float:
+    def of(report: dict[str, Any]) -> float:
+        after = report.get("after") or {}
         missed = sum(100 - kept for key in _KEPT if (kept := after.get(key)) is not None)
-        return float(missed / 10 + (after.get("buried_pct") or 0) + (after.get("foot_slide_cm_s") or 0))
+        faults = (after.get("buried_pct") or 0) + sum(after.get(key) or 0 for key in _DEPTHS) / 5
+        harm = sum(share**2 for share in harm_shares(report).values())
+        return float(harm + missed / 25 + faults + added_slide(report, "after") / 5)
 
     if entry["status"] == "failed":
         return float("inf")
-    return max((of(report.get("after") or {}) for report in _reports(entry)), default=0.0)
+    return max(map(of, _reports(entry)), default=0.0)
 
 
 def _row(entry: Entry, keys: list[str]) -> str:
@@ -48,7 +54,8 @@ def _row(entry: Entry, keys: list[str]) -> str:
     lines = [entry["error"]] if entry["error"] else []
     for report in reports:
         whose = f"{report['source']}: " if len(reports) > 1 else ""
-        lines += [whose + line for line in (*(f"Missed: {t}" for t, _ in missed_contacts(report)), *report["notes"])]
+        missed = (f"Missed: {text}" for text, _ in missed_contacts(report))
+        lines += [whose + line for line in (*harm_lines(report), *missed, *report["notes"], *loop_lines(report))]
     remarks = "<br>".join(escape(line) for line in lines)
     if entry["picture"] and Path(entry["picture"]).is_file():
         data = base64.b64encode(Path(entry["picture"]).read_bytes()).decode()

@@ -146,6 +146,8 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
         metavar="CM",
         help="thin the keys, moving no joint further (default: 0, a key on every frame)",
     )
+    meaning = "take the clip as a cycle, and close it (default: if it nearly closes)"
+    parser.add_argument("--loop", action=argparse.BooleanOptionalAction, help=meaning)
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")

@@ -97,6 +97,7 @@ class Options:
     mirror: bool = False
     repair: Repair | None = None
     costume: Costume | None = None
+    loop: bool | None = None  # None: if the clip nearly closes
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):
@@ -115,6 +116,10 @@ class Options:
             )
         if self.mirror not in (True, False):
             raise RetargetError(f"mirror must be True or False, not {self.mirror!r}.")
+        if self.loop not in (True, False, None):
+            raise RetargetError(f"loop must be True, False, or None to let the clip decide, not {self.loop!r}.")
+        if self.loop and self.method == "paper":
+            raise RetargetError("The method 'paper' knows no loops. Choose 'full', or switch off Loop.")
 
 
 def check_mirror(options: Options, *, on_location: bool) -> None:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .pose import blend_skin
 from .rig.side_bones import SideMotion
-from .skeleton import MIRRORED
+from .skeleton import BODY_JOINTS, MIRRORED
 from .types import Array, Character, Motion
 
 FLIP = np.array([-1.0, 1.0, 1.0])
 SHAPE_SAMPLES = 600
+LOPSIDED = 0.25  # cm
 _OTHER_SIDE = {"l": "r", "r": "l", "left": "right", "right": "left"}
 
 
@@ -28,6 +30,23 @@ def mirrored_character(character: Character) -> Character:
         triangles=np.ascontiguousarray(character.triangles[:, ::-1]),
         weights=character.weights[:, MIRRORED],
     )
+
+
+def is_symmetric(character: Character) -> bool:
+    """Whether its joints, and the skin of each, lie and spread as their twins do in a mirror."""
+    twin = mirrored_character(character)
+
+    def shape(body: Character) -> Array:
+        points, shares = (
+            blend_skin(body.vertices, body.weights, body.bind),
+            body.weights / body.weights.sum(0).clip(min=1),
+        )
+        centres = shares.T @ points
+        spreads = np.sqrt((shares.T @ points**2 - centres**2).clip(min=0))
+        return np.hstack([body.joints, centres, spreads])[:BODY_JOINTS]
+
+    is_alike = (character.present == twin.present).all() and not character.softness.any()
+    return bool(is_alike and np.abs(shape(character) - shape(twin)).max() < LOPSIDED)
 
 
 def mirrored_directions(directions: Array) -> Array:

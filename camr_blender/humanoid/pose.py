@@ -6,13 +6,6 @@ from .rotations import partway, rotate, transposed
 from .skeleton import BODY_JOINTS, CARRIED_BY, FINGERS, GENERATIONS, JOINT, PARENTS, SIDES, both, finger_joints
 from .types import Array, Character, Motion
 
-LOOP_TOLERANCE = 0.01  # between the rotation matrices of a loop's first and last frame
-
-
-def loops(motion: Motion) -> bool:
-    same_pose = np.abs(motion.rotations[0] - motion.rotations[-1]).max() < LOOP_TOLERANCE
-    return bool(len(motion) > 4 and same_pose and abs(motion.root[0, 2] - motion.root[-1, 2]) < 0.5)
-
 
 def to_world(local: Array) -> Array:
     """[..., 52, 3, 3] rotations relative to parents, to rotations in standard space."""

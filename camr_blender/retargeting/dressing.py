@@ -9,6 +9,7 @@ import numpy as np
 from ..common.settings import Costume
 from ..common.slices import Sliced, aside
 from ..humanoid.costume.outfit import Outfit
+from ..humanoid.loops import cycle_frames, one_cycle
 from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.side_bones import SideMotion
 from ..humanoid.rotations import from_rotation_vector
@@ -44,11 +45,13 @@ def preparing(binding: Binding, costume: Costume | None, animated: Collection[st
     return _outfits.get(key) or _kept(_outfits, key, (yield from aside(Outfit, binding, costume, animated))), key
 
 
-def dressing(outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[Thing], size: float) -> Sliced[Dressed]:
-    """`size` is the target's in the shared space."""
+def dressing(
+    outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[Thing], size: float, period: int
+) -> Sliced[Dressed]:
+    """`size` is the target's in the shared space, and `period` that of a loop or zero."""
     bends = {}
     if outfit.moving:
-        swung = yield from _swung(outfit, key, solution, scenery, size)
+        swung = yield from _swung(outfit, key, solution, scenery, size, period)
         bends = dict(zip((name for each in outfit.moving for name in each.bones), swung.swapaxes(0, 1), strict=True))
     bones = {
         f"costume/{name}": SideMotion(from_rotation_vector(own), 0 * own, False, name) for name, own in bends.items()
@@ -56,12 +59,16 @@ def dressing(outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[T
     return Dressed(bones, (yield from aside(outfit.figures, solution.motion, bends)))
 
 
-def _swung(outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[Thing], size: float) -> Sliced[Array]:
+def _swung(
+    outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[Thing], size: float, period: int
+) -> Sliced[Array]:
     """[F, bones, 3]. As with the body, only the frames round each edit are run again."""
     motion = solution.unedited or solution.motion
     search = (yield from aside(ScenerySearch, scenery, size, motion.root, motion.fps)) if scenery else None
-    unedited, edited = (outfit.swinging(search, each) for each in (motion, solution.motion))
-    if (bends := _swings.get(key := key + digest_of([motion, scenery, size]))) is None:
+    unedited, edited = (
+        outfit.swinging(search, one_cycle(each, period), loops=bool(period)) for each in (motion, solution.motion)
+    )
+    if (bends := _swings.get(key := key + digest_of([motion, scenery, size, period]))) is None:
         pieces, steps = [], unedited.whole()
         while (piece := (yield from aside(lambda: next(steps, None)))) is not None:
             pieces.append(piece)
@@ -69,4 +76,4 @@ def _swung(outfit: Outfit, key: bytes, solution: Solution, scenery: Sequence[Thi
     bends = bends.copy()
     for first, last in edited.changed_runs(unedited):
         bends[first : last + 1] = yield from aside(edited.again, bends, first, last)
-    return edited.on_frames(bends)
+    return edited.on_frames(bends)[cycle_frames(len(motion), period)]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..contact import describe
-from .report import VISIBLE_DEPTH, repair_lines
+from .harms import harm_lines
+from .report import VISIBLE_DEPTH, VISIBLE_SLIDE, added_slide, loop_lines, repair_lines
 
-VISIBLE_SLIDE = 1.0  # cm/s
 NEAR, OUT_OF_REACH = 2.0, 9.0  # cm
 
 
@@ -50,14 +50,16 @@ _FAULTS = (
     (
         "foot_slide_cm_s",
         VISIBLE_SLIDE,
-        "The feet stay planted. They slid {before:.0f} cm a second.",
-        "Planted feet still slide {after:.0f} cm a second.",
+        "The feet are as firm as the source's. Copied, they slid {before:.0f} cm a second faster.",
+        "Planted feet slide {after:.0f} cm a second faster than the source's.",
         "Try a higher Plant Feet, or give the Floor Height.",
     ),
 )
 
 
 def _shown(report: dict[str, Any], key: str) -> dict[str, float]:
+    if key == "foot_slide_cm_s":
+        return {state: added_slide(report, state) for state in ("before", "after")}
     return {state: (report[state] or {}).get(key) or 0.0 for state in ("before", "after")}
 
 
@@ -75,7 +77,7 @@ def mended(report: dict[str, Any]) -> list[str]:
     for key, limit, gone, *_ in _FAULTS:
         if (figures := _shown(report, key))["after"] < limit <= figures["before"]:
             lines.append(gone.format(**figures))
-    return lines or (["Nothing needed mending."] if not still_wrong(report) else [])
+    return (lines or (["Nothing needed mending."] if not still_wrong(report) else [])) + loop_lines(report)
 
 
 def still_wrong(report: dict[str, Any]) -> list[Finding]:
@@ -84,7 +86,8 @@ def still_wrong(report: dict[str, Any]) -> list[Finding]:
         if (figures := _shown(report, key))["after"] >= limit:
             progress = " It was {before:.0f}." * (figures["before"] > figures["after"] + 1)
             findings.append(Finding((remains + progress).format(**figures), advice))
-    return findings
+    advice = "Try unticking the contacts there, or a lower Avoid Penetration."
+    return findings + [Finding(line, advice) for line in harm_lines(report)]
 
 
 def _miss(contact: dict[str, Any]) -> Finding:

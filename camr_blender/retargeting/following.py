@@ -42,7 +42,10 @@ class Following:
     ) -> None:
         """`armatures` are the source and the target."""
         self._scene, self.binding, self._known_as = source_scene, target, [identity(each) for each in armatures]
-        self._shared, self._poser = SharedSpace(source_scene, [target], options, [[]]), Poser(armatures[1], target)
+        self._shared, self._poser = (
+            SharedSpace(source_scene, [target], replace(options, loop=False), [[]]),
+            Poser(armatures[1], target),
+        )
         self._filter = options.repair and StreamFilter(options.repair.strength)
         moving = (bpy.data.objects[item.name] for item in source_scene.scenery if len(item.matrices) > 1)
         self._movers = [(identity(thing), np.linalg.inv(np.array(thing.matrix_world))) for thing in moving]

@@ -9,9 +9,10 @@ from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.repair.mends import RepairRecord, describe_mend
 from ..humanoid.repair.sources import roughness_notes
 from ..humanoid.rig.binding import Binding
+from .harms import harm_lines
 
 FORMAT_VERSION = 1
-VISIBLE_DEPTH = 2.5  # cm
+VISIBLE_DEPTH, VISIBLE_SLIDE = 2.5, 1.0  # cm, and cm/s
 FIGURES = {
     "contacts_kept_pct": ("Contacts kept", "%"),
     "buried_pct": ("Arms buried", "%"),
@@ -36,13 +37,16 @@ def make_report(
 ) -> dict[str, Any]:
     start = source_clip.first_frame
 
+    def shifted(contact: dict[str, Any]) -> dict[str, Any]:
+        return contact | {"first": start + contact["first"], "last": start + contact["last"]}
+
     def on_scene_frames(contact: dict[str, Any]) -> dict[str, Any]:
         states = {
             state: contact[state]
             | {"missed_frames": [[start + a, start + b] for a, b in contact[state]["missed_frames"]]}
             for state in ("before", "after")
         }
-        return contact | states | {"first": start + contact["first"], "last": start + contact["last"]}
+        return shifted(contact) | states
 
     jerk = figures.get("worst_jerk")
     return {
@@ -57,6 +61,10 @@ def make_report(
         "before": figures.get("before"),
         "after": figures.get("after"),
         "contacts": [on_scene_frames(contact) for contact in figures.get("contacts", [])],
+        "incidental": [shifted(contact) for contact in figures.get("incidental", [])],
+        "harm": figures.get("harm"),
+        "source_slide_cm_s": figures.get("source_slide_cm_s"),
+        "loop": figures["loop"],
         "worst_jerk": jerk and jerk | {"frame": start + jerk["frame"]},
         "costume": [each | {"frame": start + each["frame"]} for each in figures.get("costume", [])],
         "repair": source_clip.repair and _repair_part(source_clip.repair, start),
@@ -154,6 +162,22 @@ def figure_lines(report: dict[str, Any]) -> list[str]:
     ]
 
 
+def loop_lines(report: dict[str, Any]) -> list[str]:
+    return ["Taken as a loop."] * bool(report.get("loop"))
+
+
+def added_slide(report: dict[str, Any], state: str) -> float:
+    """The cm/s by which the feet slide faster than the source's, "before" or "after"."""
+    return max(
+        ((report.get(state) or {}).get("foot_slide_cm_s") or 0.0) - (report.get("source_slide_cm_s") or 0.0), 0.0
+    )
+
+
+def _slide_lines(report: dict[str, Any]) -> list[str]:
+    slide = report.get("source_slide_cm_s") or 0.0
+    return [f"The source's own feet slide at {slide:g} cm/s, on legs of this length."] * (slide >= VISIBLE_SLIDE)
+
+
 def _jerk_lines(report: dict[str, Any]) -> list[str]:
     if not (jerk := report.get("worst_jerk")):
         return []
@@ -168,9 +192,12 @@ def summary(report: dict[str, Any]) -> str:
         f"frames {first} to {last}, {report['method']} on {report['device']}, {report['seconds']['total']:.1f} s"
     )
     details = [
+        *loop_lines(report),
         *repair_lines(report),
         *figure_lines(report),
+        *_slide_lines(report),
         *_jerk_lines(report),
+        *harm_lines(report),
         *(f"Missed: {text}" for text, _ in missed_contacts(report)),
         *report["notes"],
     ]

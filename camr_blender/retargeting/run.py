@@ -20,7 +20,7 @@ from ..humanoid.costume.garments import find_garments
 from ..humanoid.mirroring import mirrored_directions, mirrored_side_bones
 from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.root_path import travel_of
-from ..humanoid.rig.side_bones import SideMotion
+from ..humanoid.rig.side_bones import SideMotion, closed_side_motion
 from ..humanoid.types import Motion
 from ..scene.data.layers import base_action
 from ..scene.data.naming import character_name, clip_name
@@ -124,14 +124,16 @@ class Retargeting(SolverCall):
         check_writable(armature)
         if not bone_layout(armature) == binding.anatomy.rig.layout:
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
-        copy, compared = (self.shared.for_source(index, each.motion) for each in (self.shared.copied(index), solution))
+        copy, compared = (
+            self.shared.for_source(index, each) for each in (self.shared.plain_copies[index], solution.motion)
+        )
         directions = mirrored_directions(source_clip.directions) if self._options.mirror else source_clip.directions
         remarks = yield from aside(
             check_directions, directions, binding.character, copy, compared, source_clip.first_frame
         )
         if index not in self._dressed:
             around = self.shared.request.scenery, self.shared.request.pairs[index].target_size
-            self._dressed[index] = yield from dressing(*outfit, solution, *around)
+            self._dressed[index] = yield from dressing(*outfit, solution, *around, self.shared.period)
         name = name or self._name(index, armature)
         keyed = (yield from self._rekeying(index, armature, name, earlier)) if earlier else None
         action, notes = keyed or (yield from self._keying(index, armature, name))
@@ -153,6 +155,10 @@ class Retargeting(SolverCall):
 
     def _moved_by_source(self, index: int) -> dict[str, SideMotion]:
         bones = self.source_scene.clips[index].side_bones
+        if period := self.shared.request.period:
+            bones = {
+                name: closed_side_motion(each, period, self.source_clip.motion.fps) for name, each in bones.items()
+            }
         return mirrored_side_bones(bones) if self._options.mirror else bones
 
     def hand_over(self, drafts: Sequence[Draft], handover: Handover) -> list[Result]:
@@ -163,7 +169,7 @@ class Retargeting(SolverCall):
         self._fingerprints[index] = record_of(draft.action)["keys"]
         seconds = {"read": self._read - self._started, "write": ended - self._solved, "total": ended - self._started}
         source_clip, figures = self.source_scene.clips[index], self.solution(index).figures
-        figures = figures | {"costume": self._dressed[index].figures}
+        figures = figures | {"costume": self._dressed[index].figures, "loop": bool(self.shared.period)}
         report = make_report(
             source_clip, self.targets[index], self._options, figures, draft.action.name, seconds, notes
         )

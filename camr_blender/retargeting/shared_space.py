@@ -18,13 +18,14 @@ from ..humanoid.clip.location import (
 )
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SceneThing, SourceScene
-from ..humanoid.mirroring import mirrored_character, mirrored_motion, mirrored_path
+from ..humanoid.mirroring import is_symmetric, mirrored_character, mirrored_motion, mirrored_path
 from ..humanoid.pose import copy_rotations, forward_kinematics
 from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.rotations import nearest_rotation, rotate, transposed
 from ..humanoid.skeleton import MIRRORED, TO_BODY_JOINTS, both
 from ..humanoid.types import Array, Character, Motion
 from ..worker.requests import PairRequest, Prop, Solution, SolveRequest, Thing
+from .looping import as_loop
 
 SHIFTING = 6.0  # cm; what moves more against the body than this does not just hang from it
 
@@ -92,7 +93,10 @@ class SharedSpace:
             self._inner.append(inner)
         scenery, how = [_thing(item, to_shared)[0] for item in source_scene.scenery], (options.method, options.device)
         self._to_shared, self._shift, self._mirror = to_shared[0], clips[0].shift[0], options.mirror
-        self.request = SolveRequest(pairs, *how, options.tuning, str(weights_path()), scenery, props, on_location)
+        request = SolveRequest(pairs, *how, options.tuning, str(weights_path()), scenery, props, on_location)
+        request = replace(request, reflects=options.mirror and not props and is_symmetric(pairs[0].target))
+        self.request, self.period = as_loop(request, options.loop)
+        self.plain_copies = [pair.copy for pair in pairs]  # as they were before a loop was closed
 
     def later(self, pose: Motion) -> tuple[Motion, Motion]:
         """A further pose of the first source, as it was performed: in the request's space, and copied to its target."""

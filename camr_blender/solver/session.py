@@ -9,19 +9,21 @@ import torch
 from ..common.progress import timed
 from ..contact import Contact
 from ..errors import RetargetError
+from ..humanoid.mirroring import mirrored_motion
 from ..humanoid.types import Array, Motion
 from ..worker.requests import ContactPreview, DraggedPose, Solution, SolveRequest
 from .contacts.hands.grips import Held
 from .devices import on_best_device
-from .geometry.kinematics import ROOT, MotionTensors, corrected, full_pose
+from .geometry.kinematics import MotionTensors, corrected, full_pose, rebased
 from .learned.weights import network_on
 from .maths.cores import sharing_cores
 from .maths.tensors import combine, tensor
-from .maths.timeline import Progress, close_loop, part_of, resample, spliced
+from .maths.timeline import Progress, close_loop, part_of, spliced
 from .metrics.measuring import measure
 from .metrics.outcomes import figures_of, previews_of
-from .plan.scene_analysis import analyse_scene
+from .plan.scene_analysis import Timing, analyse_scene
 from .plan.state import SolveState, copied_state
+from .reflection import reflected_contact, reflected_preview, reflected_request, reflected_solution
 from .schedules.descent import FAILED
 from .schedules.edit import Patch, change_of, solve_edits, solve_patch, stretches_of
 from .schedules.methods import solve_state
@@ -32,12 +34,13 @@ UNEDITED_SHARE = 0.85  # of the progress, if there are edits too
 
 
 def solve(request: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
+    request = reflected_request(request) if request.reflects else request
     solutions, notes = on_best_device(
         request, lambda device: solve_on(request, device, progress, key_of(request, device)), solve_on
     )
     for solution in solutions:
         solution.figures["notes"] = solution.figures["notes"] + notes
-    return solutions
+    return list(map(reflected_solution, solutions)) if request.reflects else solutions
 
 
 @torch.inference_mode()
@@ -54,7 +57,7 @@ def solve_on(
         with timed(seconds, "solve"):
             patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
         with timed(seconds, "measure"):
-            solutions = [_solution(unedited, patches, index) for index in range(len(request.pairs))]
+            solutions = [_solution(unedited, patches, index, pair.copy) for index, pair in enumerate(request.pairs)]
     more: dict[str, object] = {"seconds": seconds, "solve": key.hex()} | ({"target_reused": True} if known else {})
     log = unedited.log + [line for patch in patches for line in patch.log]
     if failed := [line.partition(":")[0] for line in log if FAILED in line]:
@@ -99,15 +102,13 @@ def _finished(copied: SolveState, solved: SolveState) -> SolveState:
     """On the clip's own frames, as a correction of the copy."""
     timing = copied.scene.timing
     state = copied.on(timing.inner)
-    for target, theirs in zip(state.targets, solved.on(timing.inner).targets, strict=True):
-        correction = theirs.correction.clone()
-        correction[:, ROOT] += theirs.problem.copy.root - target.problem.copy.root
-        closed = tensor(close_loop(correction.cpu().numpy()), correction.device) if timing.period else correction
-        target.correction = closed
+    for target, first, last in zip(state.targets, copied.targets, solved.targets, strict=True):
+        correction = rebased(last.correction, last.problem.copy, first.problem.copy)
+        target.correction = close_loop(correction, timing.margin) if timing.period else correction
     return state
 
 
-def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solution:
+def _solution(unedited: UneditedSolve, patches: list[Patch], index: int, copy: Motion) -> Solution:
     target, scene = unedited.finished.targets[index], unedited.finished.scene
     timing, touches, measured = scene.timing, target.analysis.source.touches, unedited.measured[index]
     props, correction = unedited.finished.props, target.correction
@@ -122,23 +123,20 @@ def _solution(unedited: UneditedSolve, patches: list[Patch], index: int) -> Solu
         }
     if not correction.isfinite().all():
         raise RetargetError("The solver did not converge. Check both rigs' bone maps, or use the method 'copy'.")
-    figures, copy = (
-        figures_of(target.analysis, touches, timing, target.hanging < 0.01, measured),
-        target.analysis.request.copy,
-    )
+    figures = figures_of(target, correction, touches, timing, measured)
 
     def on_every_frame(correction: torch.Tensor) -> MotionTensors:
-        return corrected(MotionTensors.of(copy, "cpu"), tensor(resample(correction.cpu().numpy(), len(copy))))
+        return corrected(MotionTensors.of(copy, "cpu"), tensor(timing.on_every_frame(correction.cpu().numpy())))
 
     result = on_every_frame(correction)
     own = (held for held, prop in zip(props, scene.request.props, strict=True) if prop.pair == index)
-    paths = [_prop_path(held, target.body.surface.joints, result) for held in own]
+    paths = [_prop_path(held, target.body.surface.joints, result, timing) for held in own]
     before = on_every_frame(target.correction).as_motion(copy.fps) if patches else None
     return Solution(result.as_motion(copy.fps), figures, paths, before)
 
 
-def _prop_path(held: Held, joints: torch.Tensor, clip: MotionTensors) -> Array:
-    at_rate = combine(lambda values: tensor(resample(values.cpu().numpy(), len(clip.root))), held)
+def _prop_path(held: Held, joints: torch.Tensor, clip: MotionTensors, timing: Timing) -> Array:
+    at_rate = combine(lambda values: tensor(timing.on_every_frame(values.cpu().numpy())), held)
     return at_rate.at(full_pose(joints.cpu(), clip)).path.double().numpy()
 
 
@@ -149,14 +147,16 @@ def drag(asked: DraggedPose) -> Motion:
         raise RetargetError("The solver no longer has this result. Update it.")
     scene, like = unedited.copied.scene, unedited.solved.targets[0].correction
     frame = scene.timing.margin + int(np.abs(np.subtract(scene.timing.frames, asked.frame)).argmin())
-    edits = [[edit.shifted(-frame) for edit in scene.timing.on_own_frames(own)] for own in asked.edits]
+    edits = [list(map(reflected_contact, own)) for own in asked.edits] if scene.request.reflects else asked.edits
+    edits = [[edit.shifted(-frame) for edit in scene.timing.on_own_frames(own)] for own in edits]
     edits = [[edit for edit in own if edit.first <= 0 <= edit.last or _was_on_first_frame(edit)] for own in edits]
     states = (each.on(slice(frame, frame + 1)) for each in (unedited.copied, unedited.solved))
     with sharing_cores(like.device):
         run = solve_edits(
             next(states), next(states), edits, network_on(like.device, Path(scene.request.weights)), lambda share: None
         )[1]
-    return run.state.targets[asked.pair].clip.as_motion(scene.timing.fps)
+    pose = run.state.targets[asked.pair].clip.as_motion(scene.timing.fps)
+    return mirrored_motion(pose) if scene.request.reflects else pose
 
 
 def _was_on_first_frame(edit: Contact) -> bool:
@@ -165,10 +165,12 @@ def _was_on_first_frame(edit: Contact) -> bool:
 
 def preview(request: SolveRequest) -> list[list[ContactPreview]]:
     """Each source's contacts, and where they lie on both bodies."""
+    request = reflected_request(request) if request.reflects else request
 
     def on(device: torch.device) -> list[list[ContactPreview]]:
         with sharing_cores(device):
             scene = analyse_scene(request, device)
             return [previews_of(pair, scene.timing) for pair in scene.on(scene.timing.inner).pairs]
 
-    return on_best_device(request, on, solve_on)[0]
+    found = on_best_device(request, on, solve_on)[0]
+    return [list(map(reflected_preview, own)) for own in found] if request.reflects else found

@@ -99,7 +99,7 @@ def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> 
     """For a run on `action`, or on whatever the source plays."""
     tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
     how = settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance
-    return Options(*how, is_mirrored(settings), repair(settings, action), costume(settings))
+    return Options(*how, is_mirrored(settings), repair(settings, action), costume(settings), settings.loop or None)
 
 
 def garments(settings: PropertyGroup) -> list[PropertyGroup]:
@@ -240,6 +240,7 @@ def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
         group=row.group if same_target else "",
         other=row.other.name if row.other else "",
         by=row.by.name if row.by and row.by != settings.source else "",
+        incidental=row.incidental,
     )
 
 
@@ -260,7 +261,7 @@ def _same_touch(first: Contact, second: Contact) -> bool:
 
 
 def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup) -> None:
-    for name in ("hand", "first", "last", "strength", "enabled", "group"):
+    for name in ("hand", "first", "last", "strength", "enabled", "group", "incidental"):
         setattr(row, name, getattr(contact, name))
     row.part, row.other, row.by = contact.part or "torso", *map(bpy.data.objects.get, (contact.other, contact.by))
     row.added, row.detected = contact.detected is None, contact.detected or (0, 0)

@@ -157,7 +157,7 @@ class CAMR_OT_remove_contact(Action, Operator):
             settings.contacts.remove(settings.contact_index)
         else:
             row.first, row.last = row.detected
-            row.enabled, row.strength, row.moved, row.group = True, 1.0, False, ""
+            row.enabled, row.strength, row.moved, row.group = not row.incidental, 1.0, False, ""
         ask_for_update(settings)
 
 

@@ -36,7 +36,9 @@ class CAMR_UL_contacts(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
         contact = choices.contact_of(item, settings)
         row.prop(item, "enabled", text="")
-        row.label(text=short_title(contact.hand, contact.part, contact.other))
+        title = row.row()
+        title.active = item.enabled
+        title.label(text=short_title(contact.hand, contact.part, contact.other))
         frame = row.row()
         frame.alignment, frame.active = "RIGHT", False
         frame.label(text=str(item.first))

@@ -133,6 +133,8 @@ def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> No
     _list(layout, settings, "contact", rows=4)
     if contact := showing.chosen_contact(settings):
         paragraph(layout, context, choices.contact_of(contact, settings).title)
+        if contact.incidental and not contact.enabled:
+            paragraph(layout, context, "This touch seems incidental. Tick it to hold it.", "INFO")
         on_body = not contact.other or contact.other.type == "ARMATURE"
         world = ("by",) * bool(settings.partners) + ("other",) * bool(settings.things or settings.partners)
         for name in ("hand", *world, *("part",) * on_body) * contact.added:
@@ -247,7 +249,7 @@ class CAMR_PT_motion(_Detail, Panel):
         if settings.use_floor_height:
             layout.prop(settings, "floor_height")
         _named_field(layout, settings, "root_motion")
-        for name in ("mirror", "key_tolerance", "push_to_nla"):
+        for name in ("loop", "mirror", "key_tolerance", "push_to_nla"):
             layout.prop(settings, name)
 
 

@@ -133,7 +133,7 @@ class CamrAction(PropertyGroup):
 class CamrContact(PropertyGroup):
     enabled: BoolProperty(
         name="Keep",
-        description="Keep this contact. Switch it off to let the part go free",
+        description="Hold this touch. Switched off, it is incidental: the parts only keep out of each other",
         default=True,
         update=contact_edited,
     )
@@ -150,6 +150,7 @@ class CamrContact(PropertyGroup):
     last: IntProperty(name="Last", description="The frame on which the contact ends", update=contact_edited)
     strength: _strength("Strength", "How hard the part is pulled to its place", update=contact_edited)
     added: BoolProperty(description="The contact was added, not detected", default=True)
+    incidental: BoolProperty(description="The touch was found not to be meant")
     detected: IntVectorProperty(description="The frames that the contact was detected on", size=2)
     moved: BoolProperty(description="The contact's place was repainted")
     place: FloatVectorProperty(description="The repainted place, in the target armature's space at rest")
@@ -326,6 +327,10 @@ class CamrSettings(PropertyGroup):
     avoid_penetration: _strength("Avoid Penetration", "How hard limbs are kept out of the body and the floor")
     plant_feet: _strength("Plant Feet", "How firmly feet, and hands that rest on it, hold to the ground")
     mirror: BoolProperty(name="Mirror", description="Swap the performance's left and right. Props change hands")
+    loop: BoolProperty(
+        name="Loop",
+        description="Take the clip as a cycle, and lead its end to its start. One that nearly closes is closed anyway",
+    )
     key_tolerance: FloatProperty(
         name="Key Tolerance",
         description="Thin the keys to curves that can be edited, moving no joint further than this many "

@@ -1,11 +1,14 @@
 """What is sent to the solver and what comes back. Plain arrays, so neither side needs the other's packages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from ..common.settings import Tuning
 from ..contact import Contact
+from ..humanoid.loops import closed_motion, cycle_of, find_period, one_cycle
 from ..humanoid.pose import copy_rotations
 from ..humanoid.types import Array, Character, Motion
 
@@ -54,6 +57,26 @@ class SolveRequest:
     scenery: list[Thing] = field(default_factory=list)
     props: list[Prop] = field(default_factory=list)
     on_location: bool = False  # the targets perform where the sources are, and not where they stand
+    period: int = 0  # the frames of one cycle, if all of it is a closed loop
+    reflects: bool = False  # it mirrors a performance onto a symmetric body, so its result mirrors the plain one
+
+    def one_cycle(self) -> "SolveRequest":
+        """A loop's frames from its first pose to that pose again."""
+        if not self.period:
+            return self
+
+        def cycled(thing: Thing) -> Thing:
+            if len(thing.path) == 1:
+                return thing
+            turns, places = cycle_of(thing.path[..., :3], thing.path[..., 3], self.period)
+            return replace(thing, path=np.concatenate([turns, places[..., None]], -1))
+
+        pairs = [
+            replace(pair, motion=one_cycle(pair.motion, self.period), copy=one_cycle(pair.copy, self.period))
+            for pair in self.pairs
+        ]
+        props = [replace(prop, thing=cycled(prop.thing)) for prop in self.props]
+        return replace(self, pairs=pairs, scenery=list(map(cycled, self.scenery)), props=props)
 
 
 def alone(
@@ -66,8 +89,9 @@ def alone(
     weights: str,
     edits: Sequence[Contact] = (),
 ) -> SolveRequest:
+    motion = closed_motion(motion, period := find_period(motion) * (method != "paper"))
     pair = PairRequest("", source, motion, target, copy_rotations(source, motion, target), list(edits))
-    return SolveRequest([pair], method, device, tuning, weights)
+    return SolveRequest([pair], method, device, tuning, weights, period=period)
 
 
 @dataclass(frozen=True)

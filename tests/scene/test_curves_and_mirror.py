@@ -110,6 +110,17 @@ def test_mirroring_twice_gives_the_unmirrored_result(scene, method, bound):
     assert np.abs(tracks(twice, range(1, 21)) - tracks(plain, range(1, 21))).max() < bound
 
 
+def test_a_symmetric_body_gives_the_exact_mirror_image_with_its_edits(scene):
+    source, target, results = performer(HEAD), add_mannequin(bulky(), "Target"), []
+    for mirror, hand in ((False, "hand.l"), (True, "hand.r")):
+        contacts = camr.detect_contacts(source, target, mirror=mirror)
+        next(each for each in contacts if each.hand == hand).enabled = False
+        report = camr.retarget(source, target, mirror=mirror, contacts=contacts).report
+        assert {each["hand"] for each in report["contacts"]} == {"hand.l", "hand.r"} - {hand}
+        results.append(tracks(target, range(1, 25), JOINTS))
+    assert np.abs(results[1] - results[0][:, MIRRORED] * (-1, 1, 1)).max() < 1e-3
+
+
 def test_mirrored_contacts_are_solved_on_the_real_lopsided_body(scene):
     vertices = bulky().vertices.copy()
     vertices[(vertices[:, 2] > 150) & (vertices[:, 0] > 0), 0] *= 1.6

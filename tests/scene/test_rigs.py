@@ -216,3 +216,12 @@ def test_a_library_override_works_and_a_plain_link_says_so(scene, tmp_path):
         camr.retarget(source, bpy.data.objects["Linked"], method="copy")
     override = loaded.collections[0].override_hierarchy_create(scene, bpy.context.view_layer, do_fully_editable=True)
     assert_copies(source, next(thing for thing in override.objects if thing.type == "ARMATURE"))
+
+
+def test_an_exported_rigifys_limb_segments_share_the_roll(scene):
+    source = add_mannequin(body(), "Source")
+    animate(source, with_joint(routine(WALK), "hand.l", (1.0, 0, 0)))
+    target = build(Bones().insert("LeftForeArm.001", "hand.l"))
+    assert_copies(source, target)
+    segment, hand = (target.pose.bones[name].rotation_quaternion.angle for name in ("LeftForeArm.001", "LeftHand"))
+    assert segment > 0.4 and segment == pytest.approx(hand, abs=0.2)

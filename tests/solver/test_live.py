@@ -50,7 +50,7 @@ def figures(motion, result):
     turns[:, 0] = copy.rotations[:, 0].mT @ ours[:, 0]
     target.correction = torch.cat([to_vector(turns[BODY]), (torch.tensor(result.root) - copy.root)[:, None].float()], 1)
     measured = {"before": before, "after": measure(target)}
-    return figures_of(target.analysis, target.analysis.source.touches, state.scene.timing, target.hanging < 1, measured)
+    return figures_of(target, target.correction, target.analysis.source.touches, state.scene.timing, measured)
 
 
 def test_a_stream_keeps_contacts_and_leaves_the_body():

@@ -11,6 +11,7 @@ from camr_blender.humanoid.pose import blend_skin, copy_rotations, skinning_tran
 from camr_blender.humanoid.sampling import SLICES
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, SIDE_SIGN, SIDES, TO_PARTS, both
 from camr_blender.humanoid.types import Motion
+from camr_blender.retargeting.report import added_slide
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
 from camr_blender.solver.geometry.proximity import clearance
 from camr_blender.solver.geometry.surface import pose_surface
@@ -84,7 +85,7 @@ def test_feet_stay_planted_on_other_legs():
     joints[both("shin"), 2] += 12
     target = replace(body(), joints=joints)
     solution = solved(WALK, target=target)
-    assert solution.figures["before"]["foot_slide_cm_s"] > 1 and solution.figures["after"]["foot_slide_cm_s"] < 0.2
+    assert added_slide(solution.figures, "before") > 1 and added_slide(solution.figures, "after") < 0.2
     assert max(abs(vertices(target, solution.motion, frame)[:, 2].min()) for frame in range(0, 40, 5)) < 0.3
 
 

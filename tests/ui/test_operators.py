@@ -5,8 +5,20 @@ import pytest
 
 from camr_blender import ui
 from camr_blender.scene.data.actions import assign
-from tests.bodies import CLAP, routine
+from camr_blender.scene.showing.mannequins import add_mannequin, add_performer
+from tests.bodies import CLAP, ROUND, arms_against_the_belly, body, routine
 from tests.staging import animate, keys_of, limb_angles, snapshot, tracks
+
+
+def test_an_incidental_touch_is_listed_unticked_and_ticking_it_holds_it(panel):
+    panel.source = add_performer(body(ROUND), arms_against_the_belly(), "Source")
+    panel.target = add_mannequin(body(), "Target")
+    assert bpy.ops.camr.preview_contacts() == {"FINISHED"}
+    assert panel.contacts and all(row.incidental and not row.enabled for row in panel.contacts)
+    panel.contacts[0].enabled = True
+    assert bpy.ops.camr.preview_contacts() == bpy.ops.camr.retarget() == {"FINISHED"}
+    assert [each["hand"] for each in json.loads(panel.report)["contacts"]] == [panel.contacts[0].hand]
+    assert bpy.ops.camr.remove_contact() == {"FINISHED"} and not panel.contacts[0].enabled
 
 
 def test_retarget_reports_and_compares(settings):

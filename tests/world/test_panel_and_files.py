@@ -53,6 +53,17 @@ def test_an_edit_of_a_deleted_object_does_not_become_one_of_the_body(panel):
     assert choices.contacts(panel, None) == []
 
 
+def test_the_review_page_ranks_by_harm_and_not_by_the_slide_of_a_cycle_in_place():
+    def entry(name, slide, **harm):
+        figures = {"foot_slide_cm_s": slide}
+        report = {"contacts": [], "notes": [], "before": figures, "after": figures, "source_slide_cm_s": slide}
+        report |= {"source": "Host", "harm": harm}
+        return {"name": name, "status": "done", "error": None, "picture": None, "target": "a.glb", "report": report}
+
+    page = review_page([entry("treadmill", 150), entry("stoop", 0, bob_cm=4), entry("kneel", 0, bob_cm=21)], "3 done")
+    assert page.index("kneel") < page.index("rise and fall by 21 cm") < page.index("stoop") < page.index("treadmill")
+
+
 def test_the_review_page_puts_a_partners_miss_first():
     def report(source, kept):
         state = {"kept": kept > 80, "missed_frames": [[3, 9]]}

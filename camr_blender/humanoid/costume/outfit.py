@@ -34,10 +34,10 @@ class Outfit:
             if self._body
         ]
 
-    def swinging(self, scenery: Scenery | None, motion: Motion) -> Swinging:
+    def swinging(self, scenery: Scenery | None, motion: Motion, *, loops: bool) -> Swinging:
         assert self._body
         steppers = [stepper for block, stepper in self._blocks if block[0] in self.moving]
-        return Swinging(self._character, self._body, steppers, scenery, motion)
+        return Swinging(self._character, self._body, steppers, scenery, motion, loops=loops)
 
     def figures(self, motion: Motion, bends: dict[str, Array]) -> list[dict[str, Any]]:
         """The report's, given the [F, 3] `bends` of the bones that swing. Frames count from zero."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..pose import forward_kinematics, loops, skinning_transforms, to_local
+from ..pose import forward_kinematics, skinning_transforms, to_local
 from ..rotations import from_rotation_vector, nearest_rotation, partway, transposed
 from ..skeleton import BODY_JOINTS
 from ..types import Array, Character, Motion
@@ -38,12 +38,20 @@ class Swinging:
     """Its outcomes are [steps, bones, 3] bends, of all the steppers' bones in a row."""
 
     def __init__(
-        self, character: Character, body: BareBody, steppers: list[Stepper], scenery: Scenery | None, motion: Motion
+        self,
+        character: Character,
+        body: BareBody,
+        steppers: list[Stepper],
+        scenery: Scenery | None,
+        motion: Motion,
+        *,
+        loops: bool,
     ) -> None:
+        """A motion that `loops` ends on its first pose."""
         self._character, self._body, self._steppers, self._scenery = character, body, steppers, scenery
         self._motion, self._steps = motion, round((len(motion) - 1) / motion.fps * STEPS_A_SECOND)
         self._seconds = (len(motion) - 1) / motion.fps / self._steps if self._steps else 1 / STEPS_A_SECOND
-        self._loops = loops(motion) and self._steps > 2
+        self._loops = loops and self._steps > 2
 
     def whole(self) -> Iterator[Array]:
         """From the start on, a few steps at a time."""
@@ -88,6 +96,9 @@ class Swinging:
                 np.arange(self._steps + 1.0), max(self._steps - CLOSING * STEPS_A_SECOND, 0), self._steps
             )
             bends = bends + share[:, None, None] * (bends[0] - bends[-1])
+            # It also has to arrive at the speed that it starts with.
+            kink = (4 * (bends[1] + bends[-2]) - bends[2] - bends[-3] - 6 * bends[0]) / 2
+            bends = bends + (share * np.arange(-self._steps, 1))[:, None, None] * kink
         return _between(bends, np.linspace(0, self._steps, len(self._motion)))
 
     def _in_cycle(self, steps: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from .anatomy import Anatomy, carrier_of
 from .binding import Binding, joint_moves
 from .folded_legs import fold
 
+STRAIGHT = np.cos(np.radians(5))
 _TRUNK = [JOINT[name] for name in ("hips", *SPINE, "neck", "head")]
 
 
@@ -78,17 +79,24 @@ def _share_bend(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
     return result
 
 
+def _is_segment(anatomy: Anatomy, bone: int, limb: int, end: int) -> bool:
+    """Whether it carries the limb's own bone on in a straight line, as Rigify's `DEF-forearm.L.001` does.
+
+    In the control rig itself, constraints turn it.
+    """
+    rig = anatomy.rig
+    halves = unit(np.diff(rig.heads[[limb, bone, end]], axis=0))
+    return bone in rig.lineage(end) and rig.bones[bone] not in anatomy.driven and bool(halves[0] @ halves[1] > STRAIGHT)
+
+
 def _twist_moves(anatomy: Anatomy, moves: Array) -> dict[int, Array]:
     """Twist bones share out a limb's roll by how far along it they sit."""
     rig, result = anatomy.rig, {}
     for joint in both("upper_arm") + both("forearm") + both("thigh") + both("shin"):
         own, end = (int(anatomy.bones[j]) for j in (joint, joint + 1))
         start, span = rig.heads[own], rig.heads[end] - rig.heads[own]
-        twists = [
-            b
-            for b in rig.below(own)
-            if anatomy.owners[b] == joint and anatomy.meanings[b].twist and not anatomy.meanings[b].helper
-        ]
+        owned = [b for b in rig.below(own) if anatomy.owners[b] == joint and not anatomy.meanings[b].helper]
+        twists = [b for b in owned if anatomy.meanings[b].twist or _is_segment(anatomy, b, own, end)]
         if not twists or end < 0:
             continue
         # A lower limb rolls on towards its hand or foot. An upper limb holds back towards the trunk.

@@ -1,10 +1,11 @@
 """Bones that are no joint of the body but have a part to play: props that both rigs have, and Unreal's IK bones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..loops import closed
 from ..rotations import about, nearest_rotation, transposed
 from ..skeleton import JOINT
 from ..types import Array, Rig
@@ -26,6 +27,11 @@ class SideMotion:
     shifts: Array  # [F, 3] cm from its place at rest; if `absolute`, from its parent's head
     absolute: bool  # the source's rest pose is just some frame, so it is nothing to measure from
     bone: str = ""  # the target's own, if the motion is that of its costume
+
+
+def closed_side_motion(motion: SideMotion, period: int, fps: float) -> SideMotion:
+    turns, shifts = closed(motion.turns[:, None], motion.shifts, period, fps, travels=False)
+    return replace(motion, turns=turns[:, 0], shifts=shifts)
 
 
 def plain_name(name: str) -> str:

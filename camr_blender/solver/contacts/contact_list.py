@@ -10,9 +10,8 @@ from ...contact import FLOOR_NAME, Contact
 from ...humanoid.skeleton import PART, PARTS
 from ..geometry.obstacles import Floor, Obstacle, OwnBody, Partner
 from ..maths.timeline import runs_of
-from .touches import FEET_PARTS, FLOOR, HANDS, OWN_BODY, Touches, slots_on, touching
+from .touches import FEET_PARTS, FLOOR, HANDS, OWN_BODY, PAUSE_SECONDS, Touches, slots_on, touching
 
-PAUSE_SECONDS = 0.4  # touches closer together than this, like the claps of applause, are one contact
 BRIEFEST_SECONDS = 0.1  # but for a hand's on its own body
 
 
@@ -45,18 +44,21 @@ def list_contacts(touches: Touches, obstacles: Sequence[Obstacle], fps: float) -
     """Soles on the floor are left out: the feet's plan holds them all the time."""
     listed = touching(touches) & ~(slots_on(FEET_PARTS, touches) & (touches.obstacle == FLOOR))
     held, names = listed.cpu().numpy(), [_names(each) for each in obstacles]
-    found: dict[tuple[str, str, str, bool], set[int]] = {}
+    found: dict[tuple[str, str, str, bool, bool], set[int]] = {}
     columns = (
         held.nonzero()[0],
-        *(each.cpu().numpy()[held] for each in (touches.part, touches.obstacle, touches.label)),
+        *(each.cpu().numpy()[held] for each in (touches.part, touches.obstacle, touches.label, touches.intent)),
     )
-    for frame, part, number, label in zip(*(each.tolist() for each in columns), strict=True):
+    for frame, part, number, label, intent in zip(*(each.tolist() for each in columns), strict=True):
         other, touched = names[number][label]
-        found.setdefault((PARTS[part], other, touched, part in HANDS and number == OWN_BODY), set()).add(frame)
+        kind = PARTS[part], other, touched, part in HANDS and number == OWN_BODY, intent == 0
+        found.setdefault(kind, set()).add(frame)
     contacts = []
-    for (own, other, part, may_be_brief), each in found.items():
+    for (own, other, part, may_be_brief, incidental), each in found.items():
         for run in runs_of(np.array(sorted(each)), PAUSE_SECONDS * fps):
             if may_be_brief or len(run) >= min(BRIEFEST_SECONDS * fps, len(held)):
                 span = int(run[0]), int(run[-1])
-                contacts.append(Contact(own, part, *span, detected=span, other=other))
+                contacts.append(
+                    Contact(own, part, *span, enabled=not incidental, detected=span, other=other, incidental=incidental)
+                )
     return sorted(contacts, key=lambda c: (bool(c.other), not c.is_hand_on_body, c.first, c.hand, c.other, c.part))

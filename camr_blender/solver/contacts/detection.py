@@ -93,7 +93,7 @@ def _summed_up(near: NearPoints, frames: int, error: float) -> tuple[Touches, Te
     gap, part = least_by_row(near.distance, near.row, count, FAR).view(frames, -1), indices(SLOT_PARTS, label)
     area = gap.new_zeros(count).index_add_(0, near.row, ((error - near.distance) / PATCH_DEPTH).clamp(-30, 0).exp())
     found = gap, gap, gap, lift, place, effector_point, part.expand_as(gap), obstacle, label, unit(normal)[..., 2]
-    return Touches(*found, 0 * normal, gap > FAR), area.view_as(gap)
+    return Touches(*found, 0 * normal, gap > FAR, torch.ones_like(gap)), area.view_as(gap)
 
 
 def _maps(posed: PosedSurface, near: NearPoints, samples: Tensor) -> ContactMaps:

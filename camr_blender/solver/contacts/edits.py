@@ -18,9 +18,9 @@ from ..geometry.obstacles import UP, Floor, Obstacle, OwnBody, Partner, Places, 
 from ..geometry.proximity import FAR
 from ..geometry.surface import Surface, pose_surface
 from ..maths.tensors import combine, concatenate, constant, length, take, tensor
-from .contact_list import PAUSE_SECONDS, labels_of, slots_of
+from .contact_list import labels_of, slots_of
 from .searches import Proximity
-from .touches import HANDS, NEARBY, Touches, touching
+from .touches import HANDS, NEARBY, PAUSE_SECONDS, Touches, touching
 
 FADE_SECONDS = 0.2
 PALM = (0.0, 0.0, -0.8, 0.0, 0.0, -1.0)  # as a described place on the hand
@@ -102,7 +102,7 @@ def _held(touches: Touches, original: Touches, edit: Contact, first: int, last: 
         for values in (touches.strength, touches.nearness):
             values[rows] *= 1 - ease[:, None] * own[rows]
     nearness = min(edit.strength, 1) * ease * (state.nearness if edit.is_hand_on_body else 1)
-    state = replace(state, strength=edit.strength * ease * state.strength, nearness=nearness)
+    state = replace(state, strength=edit.strength * ease * state.strength, nearness=nearness, intent=1 + 0 * ease)
     slot = combine(lambda values: torch.zeros_like(values[:, :1]), touches)
     slot = replace(slot, part=slot.part + PART[edit.hand], gap=slot.gap + FAR)
     for values, value in zip(vars(slot).values(), vars(state).values(), strict=True):
@@ -174,5 +174,5 @@ def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
     _, place, effector_point, numbers = min(choices, key=lambda choice: choice[0])
     one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers, points.device)
     return Touches(
-        one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one, 0 * one, one > 0
+        one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one, 0 * one, one > 0, one
     )

@@ -24,6 +24,7 @@ class Hold(Enum):
     """
 
     HAND_ON_BODY = 1.5, 3.0, 0.0
+    LOOSE_HAND = 6.0, 1.0, 0.0  # one that was hardly meant to lie there slides on
     HAND_ON_HAND = 1.5, 3.0, 1.0  # or long arms would cross them between two claps
     LIMB_ON_BODY = 5.0, 0.85, 0.25
     ON_FLOOR = 1e6, 1.0, 0.25
@@ -70,7 +71,9 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
     places, effector_points = Places(touches.place, samples, mix), Places(touches.effector_point, *effector)
     goals = Goals(touches, places, effector_points, patch, influence, torch.zeros_like(touches.tolerance))
     goals = goals.held(touches.obstacle == FLOOR, Hold.ON_FLOOR).held(on_own, Hold.LIMB_ON_BODY)
-    return goals.held(touches.hand_on_body, Hold.HAND_ON_BODY).held(touches.between_hands, Hold.HAND_ON_HAND)
+    goals = goals.held(touches.hand_on_body, Hold.HAND_ON_BODY)
+    goals = goals.held(touches.hand_on_body & (touches.intent < 0.5), Hold.LOOSE_HAND)
+    return goals.held(touches.between_hands, Hold.HAND_ON_HAND)
 
 
 def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:

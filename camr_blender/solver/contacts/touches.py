@@ -18,6 +18,7 @@ FLOOR, OWN_BODY, FIRST_THING = 0, 1, 2  # among the obstacles
 TOUCHING, RELEASED, NEARBY = 1.2, 5.0, 14.0
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin
 STEADY_SECONDS = 0.05  # over which what is found of a touch is smoothed
+PAUSE_SECONDS = 0.4  # touches closer together than this, like the claps of applause, are one contact
 HANDS, FEET_PARTS = both_parts("hand"), both_parts("foot")
 LOWER_ARMS = HANDS + both_parts("forearm")
 
@@ -41,6 +42,7 @@ class Touches:
     upward: Tensor  # the vertical part of the normal at the place
     tolerance: Tensor  # [F, S, 3] cm by which the source itself misses its gap, its lift and its place
     imposed: Tensor  # bool: the user chose this touch, and the source does not make it
+    intent: Tensor  # from 0 to 1: how surely it was meant. At 0 it is incidental, and only keeps its parts apart.
 
     @property
     def hand_on_body(self) -> Tensor:
@@ -61,6 +63,11 @@ class Touches:
 
     def weakened(self, share: Tensor | float) -> "Touches":
         return replace(self, strength=self.strength * share, nearness=self.nearness * share)
+
+    def meant(self) -> "Touches":
+        """Without the incidental ones. A hand still keeps to its side of what it merely brushes."""
+        held, keeps_side = self.intent > 0, self.hand_on_body & ~self.between_hands
+        return replace(self, strength=self.strength * held, nearness=self.nearness * (held | keeps_side))
 
 
 def touching(touches: Touches) -> Tensor:

@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import JOINT
-from ..maths.tensors import gaussian_filter, length
+from ..maths.tensors import dilate, gaussian_filter, length
 
 INVISIBLE_JERK = 0.05
+SNAP_SHARE, SNAP_JERK = 1.8, 1.5  # times the copy's worst, and this much more
 CALM_JERK, MOST_CALMING = 1.05, 0.6  # over the copy's; and the cm that a joint may be moved for it
 LIMB_JOINTS = [f"{name}.{side}" for name in ("forearm", "hand", "shin", "foot") for side in "lr"]
 
@@ -35,6 +36,20 @@ def excess_jerk(positions: Tensor, copied: Tensor, fps: float) -> Tensor:
     """[F − 3, 8] the squared jerk round each frame, over what the copy has there or on average."""
     ours, theirs = (gaussian_filter(jerk_of(each, fps).square(), fps / 15) for each in (positions, copied))
     return ours / theirs.clamp(min=max(float(theirs.mean()), INVISIBLE_JERK**2))
+
+
+def unsnapped(positions: Tensor, copied: Tensor, fps: float) -> Tensor | None:
+    """[F, 8, 3] `LIMB_JOINTS`, smoothed wherever one jerks far more than it ever does in the copy; None if none does.
+
+    An arm that was opened to clear the body magnifies a flick of its elbow, however smooth its correction is.
+    """
+    snaps = jerk_of(positions, fps) > SNAP_SHARE * jerk_of(copied, fps).amax(0) + SNAP_JERK
+    if not snaps.any():
+        return None
+    share = gaussian_filter(dilate(torch.nn.functional.pad(snaps.float(), (0, 0, 1, 0)), 3), 1.0)
+    joints = positions[:, [JOINT[name] for name in LIMB_JOINTS]].clone()
+    joints[1:-1] += share[..., None] * joints.diff(n=2, dim=0) / 4
+    return joints
 
 
 def calmed(positions: Tensor, copied: Tensor, fps: float) -> Tensor:

@@ -123,6 +123,13 @@ def corrected(clip: MotionTensors, correction: Tensor) -> MotionTensors:
     return MotionTensors(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
 
 
+def rebased(correction: Tensor, clip: MotionTensors, other: MotionTensors) -> Tensor:
+    """The correction of an `other` clip that gives the same poses. Their hips turn alike, and so do their fingers."""
+    turns = to_matrix(correction[:, 1:ROOT]) @ clip.rotations[:, 1:ROOT] @ other.rotations[:, 1:ROOT].mT
+    shift = correction[:, ROOT] + clip.root - other.root
+    return torch.cat([correction[:, :1], to_vector(turns), shift[:, None], correction[:, ROOT + 1 :]], 1)
+
+
 @cache
 def _generations(count: int) -> tuple[list[tuple[list[int], list[int]]], list[int]]:
     """The joints at each depth with their parents' places in the depth above, and each joint's place in them all."""

@@ -152,6 +152,13 @@ def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
     return sums[:, :-1] / sums[:, -1:].clamp(min=1e-9)
 
 
+def over_runs(values: Tensor, inside: Tensor, reduce: str) -> Tensor:
+    """Replace [F, S] values by their "sum" or "amax" over each run of frames that are `inside`, and others by zero."""
+    runs = (~inside).cumsum(0)
+    reduced = values.new_zeros(len(values) + 1, values.shape[1]).scatter_reduce(0, runs, values * inside, reduce)
+    return reduced.gather(0, runs) * inside
+
+
 def dilate(values: Tensor, frames: float) -> Tensor:
     """The largest value within this many frames, along the first axis."""
     if len(values) == 1:

@@ -18,6 +18,7 @@ Progress = Callable[[float], None]
 FPS = 30.0  # the rate that the solver's weights are given for
 WINDOW, OVERLAP = 480, 24
 LOOP_MARGIN = 12  # frames of the cycles before and after
+SEAM_FRAMES = 6  # on each side of the seam
 KNOT_FRAMES = 3
 
 
@@ -86,9 +87,14 @@ def extend_path(path: Array) -> Array:
     return np.concatenate([turns, places[..., None]], -1)
 
 
-def close_loop(correction: Array) -> Array:
-    """Spread what differs between a cycle's ends over the whole of it."""
-    return correction - np.linspace(-0.5, 0.5, len(correction))[:, None, None] * (correction[-1] - correction[0])
+def close_loop(correction: Tensor, margin: int) -> Tensor:
+    """A cycle's own frames. Round its seam, it has been solved twice, and fades from one answer to the other."""
+    period = len(correction) - 2 * margin - 1
+    reach, closed = min(SEAM_FRAMES, period // 2), correction[margin : margin + period].clone()
+    around = torch.arange(-reach, reach, device=correction.device)
+    share = smoothstep(around, -reach, reach)[:, None, None]
+    closed[around % period] = correction[margin + period + around].lerp(correction[margin + around], share)
+    return torch.cat([closed, closed[:1]])
 
 
 def window_starts(frames: int) -> list[int]:

@@ -23,6 +23,7 @@ from ..terms.problem import Body, Problem
 from ..terms.reaching import reaching
 from ..terms.search import EVERY_PART
 from ..terms.world import GHOST, survey
+from .sliding import slide_of
 
 KEPT_GAP = 2.0  # cm from the matching place
 BURIED_DEPTH = 1.5  # cm; a leg or a forearm in its own body gives twice as much
@@ -44,6 +45,7 @@ class Measured:
     arm_depth: Tensor  # [F, 2, probes] cm, of hands and forearms
     body_depths: Tensor  # [F, 3] cm: of the legs in the body, under the floor, and in things and partners
     joints: Tensor  # [F, 22, 3]
+    slide: Tensor  # [F, 2] cm/s
 
 
 def measured_frames(touches: Touches) -> Tensor:
@@ -59,7 +61,9 @@ def measure(target: TargetState) -> Measured:
     frames, joints = measured_frames(target.problem.goals.touches), target.body.surface.joints
     found = target.on_frames(lambda *given: _measure(target.body, *given), frames)
     nearest = torch.bucketize(2 * torch.arange(len(target.correction), device=frames.device), frames[1:] + frames[:-1])
-    return Measured(*take(found, nearest), forward_kinematics(joints, target.clip).positions)
+    clip = target.clip
+    slide = slide_of(target.body.surface, clip, target.fps)
+    return Measured(*take(found, nearest), forward_kinematics(joints, clip).positions, slide)
 
 
 def _measure(

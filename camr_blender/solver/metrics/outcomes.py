@@ -6,29 +6,35 @@ import numpy as np
 from torch import Tensor
 
 from ...contact import Contact
-from ...humanoid.skeleton import FEET, PART
+from ...humanoid.skeleton import PART
 from ...humanoid.types import Array
 from ...worker.requests import ContactPreview
 from ..contacts.contact_list import list_contacts, slots_of
-from ..contacts.foot_contacts import detect_foot_contacts
 from ..contacts.touches import OWN_BODY, Touches, touching
 from ..geometry.correspondence import find_places
 from ..geometry.jerk import worst_jerk
 from ..maths.tensors import moved
 from ..maths.timeline import knot_frames, runs_of
 from ..plan.scene_analysis import PairAnalysis, Timing
+from ..plan.state import TargetState
 from ..terms.problem import Body
+from .harm import harm_of
 from .measuring import BURIED_DEPTH, Measured
+from .sliding import slide_of, standing_feet
 
 MOSTLY = 0.8  # of its frames that a contact must hold on
 
 
 def figures_of(
-    pair: PairAnalysis, touches: Touches, timing: Timing, grounded: Tensor, states: dict[str, Measured]
+    target: TargetState, correction: Tensor, touches: Touches, timing: Timing, states: dict[str, Measured]
 ) -> dict[str, Any]:
-    """All is on the clip's own frames. Feet are judged only on the [F] frames that are `grounded`."""
+    """All is on the clip's own frames. `target` has the copy, and the rest has the edits."""
+    pair, harm = target.analysis, harm_of(target, correction, touches.meant())
     touches, states = moved(touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
     contacts = list_contacts(touches, pair.source.obstacles, timing.fps)
+    incidental, contacts = [c for c in contacts if c.incidental], [c for c in contacts if not c.incidental]
+    their_slide = slide_of(pair.source_body.surface, pair.source.clip, timing.fps).cpu()
+    standing = standing_feet(pair, their_slide, timing.fps) & (target.hanging < 0.01)[:, None].cpu()
     wanted, masks = (touching(touches) & states["after"].judged).numpy(), []
     for contact in contacts:
         masks.append(wanted & slots_of(contact, touches, pair.source.obstacles).numpy())
@@ -42,38 +48,44 @@ def figures_of(
             key: round(100 * float(each.kept.numpy()[rows].mean()), 1) if rows.any() else None
             for key, rows in kinds.items()
         }
-        | _faults(pair, each, grounded, timing.fps)
+        | _faults(pair, each, standing)
         for name, each in states.items()
     }
     judged = [(contact, rows) for contact, rows in zip(contacts, masks, strict=True) if rows.any()]
     outcomes = [_outcome(*each, states, timing.frames) for each in judged]
     figures["marks"] = [_marks(rows, states["after"], timing.frames) for _, rows in judged]
     figures["worst_jerk"] = worst_jerk(states["after"].joints, states["before"].joints, timing.fps, timing.frames)
-    return figures | {"device": grounded.device.type, "target_reused": pair.reused, "contacts": outcomes, "notes": []}
+    # A cycle in place slides on purpose, and the faster for longer legs.
+    figures["source_slide_cm_s"] = _mean_slide(max(target.stride, 1) * their_slide, standing)
+    slides = figures["before"]["foot_slide_cm_s"] or 0.0, figures["source_slide_cm_s"] or 0.0
+    figures["harm"] = harm | {"slide_cm_s": round(max((figures["after"]["foot_slide_cm_s"] or 0) - max(slides), 0), 1)}
+    figures |= {"contacts": outcomes, "incidental": [_named(contact, timing.frames) for contact in incidental]}
+    return figures | {"device": correction.device.type, "target_reused": pair.reused, "notes": []}
 
 
-def _faults(pair: PairAnalysis, measured: Measured, grounded: Tensor, fps: float) -> dict[str, float | None]:
-    positions, joints = (each.cpu().numpy() for each in (pair.source.pose.positions, pair.source_body.surface.joints))
-    planted = (detect_foot_contacts(positions, joints, fps) & grounded[:, None].cpu().numpy())[1:]
-    ours, theirs = (
-        fps * feet[..., :2].diff(dim=0).norm(dim=-1).cpu().numpy()
-        for feet in (measured.joints[:, list(FEET)], pair.source.feet.joints)
-    )
+def _mean_slide(slide: Tensor, standing: Tensor) -> float | None:
+    return round(float(slide[standing].mean()), 2) if standing.any() else None
+
+
+def _faults(pair: PairAnalysis, measured: Measured, standing: Tensor) -> dict[str, float | None]:
     legs, floor, world = measured.body_depths.amax(0).tolist()
     return {
         "buried_pct": round(100 * (measured.arm_depth > BURIED_DEPTH).float().mean().item(), 2),
         "deepest_cm": round(measured.arm_depth.max().item(), 1),
-        "foot_slide_cm_s": round(float(np.maximum(ours - theirs, 0)[planted].mean()), 2) if planted.any() else None,
+        "foot_slide_cm_s": _mean_slide(measured.slide, standing),
         "legs_deepest_cm": round(legs, 1),
         "under_floor_cm": round(floor, 1),
     } | ({"world_deepest_cm": round(world, 1)} if pair.source.proximity else {})
 
 
+def _named(contact: Contact, frames: list[int]) -> dict[str, Any]:
+    named = {"hand": contact.hand, "part": contact.part, "first": frames[contact.first], "last": frames[contact.last]}
+    return named | ({"other": contact.other} if contact.other else {})
+
+
 def _outcome(contact: Contact, rows: Array, states: dict[str, Measured], frames: list[int]) -> dict[str, Any]:
     """`rows` marks the contact among the [F, S] slots."""
-    outcome: dict[str, Any] = {"hand": contact.hand, "part": contact.part}
-    outcome |= {"first": frames[contact.first], "last": frames[contact.last]}
-    outcome |= {"other": contact.other} if contact.other else {}
+    outcome = _named(contact, frames)
     for name, state in states.items():
         kept = state.kept.numpy()
         outcome[name] = {

@@ -53,6 +53,13 @@ class NormalEquations:
         self.hessian.diagonal(dim1=1, dim2=2).add_(spring.weight)
         self.gradient += spring.weight * (values - spring.rest)
 
+    def add_walls(self, normals: Tensor, reach: Tensor) -> None:
+        """The cost Σ (normal · (step − reach))², of [F, n / 3, 3] vectors for each three unknowns."""
+        blocks = normals[..., None] * normals[..., None, :]
+        by_row = self.hessian.unflatten(1, (-1, 3)).unflatten(3, (-1, 3))
+        by_row.diagonal(dim1=1, dim2=3).add_(blocks.permute(0, 2, 3, 1))
+        self.gradient -= (blocks @ reach[..., None]).flatten(1)
+
     def step(self, temporal: TemporalWeights, values: Tensor) -> Tensor:
         """[F, n] from `values` to the minimum. It is not a number if the equations could not be factorised."""
         gradient = self.gradient.clone()

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..contacts.touches import FLOOR
-from ..geometry.jerk import calmed, excess_jerk, jitters
+from ..geometry.jerk import calmed, excess_jerk, jitters, unsnapped
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..maths.tensors import combine
 from ..optimise.gauss_newton import TemporalWeights
@@ -39,11 +39,20 @@ def against_pops(target: TargetState) -> Smoothing | None:
     return None
 
 
+def against_snaps(target: TargetState) -> Smoothing | None:
+    """Places for the limbs' joints, if one still snaps. It had better graze the body for a frame."""
+    places = unsnapped(_positions(target), target.problem.copied.positions, target.fps)
+    return None if places is None else _led_to(target, places)
+
+
 def against_jitter(target: TargetState) -> Smoothing | None:
-    """Places for the limbs' joints, if they jerk clearly more than the copy's. All else is held where it is."""
-    positions, problem = _positions(target), target.problem
-    if not jitters(positions, problem.copied.positions, target.fps):
-        return None
-    prior = Prior(torch.full_like(problem.floor, 1e3), target.correction)
-    free = combine(torch.zeros_like, temporal_weights(problem, target.fps))
-    return replace(problem, prior=prior, calm=calmed(positions, problem.copied.positions, target.fps)), free, None
+    """Places for the limbs' joints, if they jerk clearly more than the copy's."""
+    given = _positions(target), target.problem.copied.positions, target.fps
+    return _led_to(target, calmed(*given)) if jitters(*given) else None
+
+
+def _led_to(target: TargetState, places: Tensor) -> Smoothing:
+    """All else is held where it is."""
+    prior = Prior(torch.full_like(target.problem.floor, 1e3), target.correction)
+    free = combine(torch.zeros_like, temporal_weights(target.problem, target.fps))
+    return replace(target.problem, prior=prior, calm=places), free, None

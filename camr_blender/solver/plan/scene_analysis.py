@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ...contact import Contact
 from ...errors import RetargetError
-from ...humanoid.pose import LOOP_TOLERANCE, loops
-from ...humanoid.types import Motion
+from ...humanoid.loops import cycle_frames
+from ...humanoid.types import Array, Motion
 from ...worker.messages import digest_of
 from ...worker.requests import PairRequest, SolveRequest
 from ..contacts.edits import Editing, apply_edits, with_added_sides
@@ -17,13 +17,12 @@ from ..contacts.touches import FIRST_THING, Touches
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import Figure, Obstacle, Partner
 from ..maths.tensors import combine, take
-from ..maths.timeline import LOOP_MARGIN, at_working_rate, extend_loop
+from ..maths.timeline import LOOP_MARGIN, at_working_rate, extend_loop, resample
 from ..terms.problem import Body
 from .body_cache import bodies_of
+from .incidental import with_incidental_touches
 from .source_analysis import SourceAnalysis, analyse_source
 from .things import Piece, build_pieces
-
-SAME_WAY = 2.0  # cm
 
 
 @dataclass(frozen=True)
@@ -31,24 +30,35 @@ class Timing:
     """The solver's own frames: at the working rate, and with a margin of neighbouring cycles if the clip loops."""
 
     fps: float
-    frames: list[int]  # the clip's frame for each that is its own
+    count: int  # of those that are the clip's own
     margin: int
+    clip_frames: int
+    span: int  # of the clip's frames, from the first of its own to the last; in a loop, one cycle
+
+    @property
+    def frames(self) -> list[int]:
+        """The clip's frame for each that is its own."""
+        return np.linspace(0, self.span, self.count).round().astype(int).clip(max=self.clip_frames - 1).tolist()
+
+    def on_every_frame(self, values: Array) -> Array:
+        """From the frames that are the clip's own here, to all that it has."""
+        return resample(values, self.span + 1)[cycle_frames(self.clip_frames, self.span)]
 
     @property
     def inner(self) -> slice:
-        return slice(self.margin, self.margin + len(self.frames))
+        return slice(self.margin, self.margin + self.count)
 
     @property
     def period(self) -> int:
         """The frames of one cycle, or zero if the clip does not loop."""
-        return len(self.frames) - 1 if self.margin else 0
+        return self.count - 1 if self.margin else 0
 
     def working(self, motion: Motion, device: torch.device) -> MotionTensors:
         motion = at_working_rate(motion)
         return MotionTensors.of(extend_loop(motion) if self.margin else motion, device)
 
     def on_own_frames(self, edits: list[Contact]) -> list[Contact]:
-        rate = (len(self.frames) - 1) / self.frames[-1] if self.frames[-1] else 1.0
+        rate = (self.count - 1) / self.span if self.span else 1.0
         moved = []
         for edit in edits:
             first, last, *detected = (round(frame * rate) for frame in (edit.first, edit.last, *(edit.detected or ())))
@@ -74,6 +84,14 @@ class PairAnalysis:
     def scale(self) -> float:
         """From the source's space to the target's."""
         return self.request.source_size / self.request.target_size
+
+    def priced(self, timing: Timing) -> "PairAnalysis":
+        """With the touches that are not worth their cost to this target marked as incidental."""
+        source, copy = self.source, timing.working(self.request.copy, self.source.floor.device)
+        touches = with_incidental_touches(
+            source.touches, self.target_body.surface, copy, self.scale * source.floor, timing.fps
+        )
+        return replace(self, source=replace(source, touches=touches))
 
     def edited(self, edits: list[Contact], fps: float) -> "PairAnalysis":
         source = self.source
@@ -108,16 +126,6 @@ class SceneAnalysis:
         )
 
 
-def _all_loop(request: SolveRequest) -> bool:
-    """Whether everyone and everything ends as it began, having all come the same way."""
-    if request.method == "paper" or not all(loops(pair.motion) for pair in request.pairs):
-        return False
-    ways = [pair.source_size * (pair.motion.root[-1] - pair.motion.root[0]) for pair in request.pairs]
-    changes = [thing.path[-1] - thing.path[0] for thing in (*request.scenery, *(prop.thing for prop in request.props))]
-    turned = any(np.abs(change[:, :3]).max() > 10 * LOOP_TOLERANCE for change in changes)
-    return not turned and bool(np.ptp([*ways, *(change[:, 3] for change in changes)], axis=0).max() < SAME_WAY)
-
-
 @dataclass(frozen=True)
 class _Sources:
     """All that does not depend on the targets or the settings."""
@@ -131,12 +139,11 @@ class _Sources:
 _last: dict[bytes, _Sources] = {}  # a preview, another setting or another target need not search the sources again
 
 
-def _analyse_sources(request: SolveRequest, bodies: list[Body], loops: bool, device: torch.device) -> _Sources:
+def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int, device: torch.device) -> _Sources:
     pairs, first = request.pairs, at_working_rate(request.pairs[0].motion)
-    frames = np.linspace(0, len(pairs[0].motion) - 1, len(first)).round().astype(int).tolist()
-    timing = Timing(first.fps, frames, LOOP_MARGIN if len(frames) > 4 and loops else 0)
+    timing = Timing(first.fps, len(first), LOOP_MARGIN * bool(request.period), clip_frames, len(pairs[0].motion) - 1)
     clips = [timing.working(pair.motion, device) for pair in pairs]
-    scenery, props = build_pieces(request, len(frames), device, cyclic=bool(timing.margin))
+    scenery, props = build_pieces(request, timing.count, device, cyclic=bool(timing.margin))
     poses = [full_pose(each.surface.joints, clip) for each, clip in zip(bodies, clips, strict=True) if len(pairs) > 1]
     analyses = []
     for pair, body, clip in zip(pairs, bodies, clips, strict=True):
@@ -153,16 +160,19 @@ def _analyse_sources(request: SolveRequest, bodies: list[Body], loops: bool, dev
 
 def analyse_scene(request: SolveRequest, device: torch.device) -> SceneAnalysis:
     """Without the edits."""
-    pairs, loops = request.pairs, _all_loop(request)
+    clip_frames, request = len(request.pairs[0].motion), request.one_cycle()
+    pairs = request.pairs
     bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)], device)
     sources, things = [body for body, _ in bodies[::2]], (request.scenery, [prop.thing for prop in request.props])
     performed = [(pair.name, pair.source, pair.motion, pair.source_size) for pair in pairs]
-    if (key := digest_of([performed, things, request.on_location, loops, str(device)])) not in _last:
+    if (
+        key := digest_of([performed, things, request.on_location, request.period, clip_frames, str(device)])
+    ) not in _last:
         _last.clear()
-        _last[key] = _analyse_sources(request, sources, loops, device)
+        _last[key] = _analyse_sources(request, sources, clip_frames, device)
     found = _last[key]
     analyses = [
-        PairAnalysis(pair, body, *target, source)
+        PairAnalysis(pair, body, *target, source).priced(found.timing)
         for pair, body, target, source in zip(pairs, sources, bodies[1::2], found.analyses, strict=True)
     ]
     _check_props(scene := SceneAnalysis(request, found.timing, found.scenery, found.props, analyses))

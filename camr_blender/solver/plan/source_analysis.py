@@ -9,6 +9,7 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, FEET, PARTS
 from ..contacts.detection import ContactMaps, detect_touches
 from ..contacts.goals import make_goals
+from ..contacts.intent import intent_of
 from ..contacts.searches import Proximity
 from ..contacts.touches import FIRST_THING, OWN_BODY, Touches, live_slots
 from ..geometry.hands import HandShapes, hand_shapes
@@ -69,6 +70,7 @@ def analyse_source(
     obstacles = (Floor(floor, on_location), OwnBody(), *things)
     touches, maps, near = detect_touches(surface, clip, obstacles, [*FIRST_THING * [False], *held], fps, stand_in)
     touches, proximity = live_slots(touches), near if things or on_location else None
+    touches = replace(touches, intent=intent_of(surface, clip, touches, fps))
     source = SourceAnalysis(clip, pose, obstacles, touches, maps, proximity, None, hands, feet, floor)
     return source if stand_in else _with_tolerance(source, body)
 

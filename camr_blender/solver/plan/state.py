@@ -73,6 +73,11 @@ class TargetState:
         knots = knot_frames(len(self.correction), self.correction.device)
         return knots, self.on_frames(read, knots)
 
+    def plan_feet(self, copied: Feet) -> None:
+        """On a bare floor."""
+        source, stand_in = self.analysis.source, self.analysis.request.source.stand_in
+        self.plan = plan_feet(source.feet, copied, source.floor, self.fps, stand_in, self.stride, self.period)
+
     def free_fingers(self) -> None:
         """Gives the correction rows for their curls."""
         missing = FINGER_ROWS[-1] + 1 - self.correction.shape[1]
@@ -140,11 +145,8 @@ def copied_state(scene: SceneAnalysis) -> SolveState:
     copies = [timing.working(pair.request.copy, pair.source.floor.device) for pair in scene.pairs]
     props = tuple(held_prop(scene, at, copies[prop.pair]) for at, prop in enumerate(scene.request.props))
     for index, (pair, copy) in enumerate(zip(scene.pairs, copies, strict=True)):
-        hanging, feet, source = (
-            dangling(pair, timing.fps),
-            tracked(feet_of, pair.target_body.surface, copy),
-            pair.source,
-        )
+        hanging, source = dangling(pair, timing.fps), pair.source
+        feet = tracked(feet_of, pair.target_body.surface, copy)
         plan, start = FootPlan(feet.joints[:, :2], 0 * feet.soles), copy.root.new_zeros(len(hanging), ROOT + 1, 3)
         problem, nowhere = problem_of(scene, index, copy, hanging, props), hanging < 0
         undecided = torch.ones_like(source.touches.gap), torch.ones_like(source.touches.imposed), nowhere, nowhere
@@ -152,7 +154,6 @@ def copied_state(scene: SceneAnalysis) -> SolveState:
         if scene.request.on_location:  # until the feet have found their places, they ask for nothing
             target.plan = replace(plan, hold=smoothstep(target.source_footing.soles, AIRBORNE, GROUNDED))
         else:
-            stand_in = pair.request.source.stand_in
-            target.plan = plan_feet(source.feet, feet, source.floor, timing.fps, stand_in, target.stride, timing.period)
+            target.plan_feet(feet)
         targets.append(target)
     return SolveState(scene, targets, props)

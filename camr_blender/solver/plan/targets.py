@@ -66,7 +66,7 @@ def held_prop(scene: SceneAnalysis, index: int, copy: MotionTensors) -> Held:
 
 def _goals_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> Goals:
     pair = scene.pairs[index]
-    touches, request, obstacles = pair.source.touches, pair.request, pair.source.obstacles
+    touches, request, obstacles = pair.source.touches.meant(), pair.request, pair.source.obstacles
     feet, hands, shins = (slots_on(parts, touches) for parts in (FEET_PARTS, HANDS, both_parts("shin")))
     touches = touches.weakened(1 - hanging[:, None] * ((feet | shins) & (touches.obstacle != OWN_BODY)))
     others = [each.target_body.surface for each in scene.pairs if each is not pair]
@@ -86,7 +86,7 @@ def _goals_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> Goals:
 
 def _world_of(pair: PairAnalysis) -> World | None:
     """Without its obstacles, which change as the others are solved. None if only soles and hands touch anything."""
-    touches, proximity = pair.source.touches, pair.source.proximity
+    touches, proximity = pair.source.touches.meant(), pair.source.proximity
     if proximity is None:
         return World((), None) if (touches.nearness * ~touches.hand_on_body).any() else None
     twins = twin_clusters(pair.source_body.surface, pair.target_body.surface)
@@ -116,7 +116,7 @@ def problem_of(
 ) -> Problem:
     pair = scene.pairs[index]
     source, surface = pair.source, pair.target_body.surface
-    theirs = pair.source_body.surface, source.hands, source.touches, source.contact_maps
+    theirs = pair.source_body.surface, source.hands, source.touches.meant(), source.contact_maps
     problem = Problem(
         copy,
         forward_kinematics(surface.joints, copy),

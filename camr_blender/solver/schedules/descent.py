@@ -8,17 +8,22 @@ from torch import Tensor
 
 from ..geometry.kinematics import FINGER_ROWS, ROOT, Pose, corrected, forward_kinematics
 from ..learned.eso import EncoderSpace
-from ..maths.tensors import dilate, gaussian_filter, indices
+from ..maths.tensors import dilate, gaussian_filter, indices, length, unit
 from ..optimise.gauss_newton import NormalEquations, Spring, TemporalWeights
 from ..optimise.residuals import Residuals, follow, residual_cost
 from ..terms.fingers import finger_bounds, finger_jacobian
 from ..terms.jacobians import residual_jacobian, turn_axes
+from ..terms.joint_bounds import within_bounds
 from ..terms.posture import add_orientation, orientation_cost, squared_levers
 from ..terms.problem import Body, Problem, movable_rows
 
 DAMPING, FINGER_DAMPING = 0.005, 20.0  # the first times the squared lever
 LARGEST_TURN = 0.35  # radians in one step
 FINGER_STOP, FINGER_TOLERANCE = 2000.0, 0.05  # the weight of a finger's bounds, and the radians it may pass them by
+BOUND_STOP, BOUND_TOLERANCE = (
+    1000.0,
+    0.01,
+)  # the lever in cm that holds a joint on its bound; radians that are just cut off
 SHORT_STEP = 0.3  # the share that is tried of a step that raised the energy
 # For another step to follow, one must gain this share of a frame's energy, and this much more.
 CONVERGED, NEGLIGIBLE = 0.05, 1.0
@@ -119,14 +124,27 @@ class Descent:
         equations.hessian += torch.diag(DAMPING * self._levers) if damping is None else damping
         if self._moves_fingers:
             equations.hessian.diagonal(dim1=1, dim2=2)[:, turning:] += FINGER_DAMPING
-        step = equations.step(self._temporal, self._own(point.correction))
+        step = self._shortened(equations.step(self._temporal, self._own(point.correction)))
+        # Joints that would pass a bound are held on it, and the others are solved again to make up for them.
+        wanted = point.correction.index_add(1, self._rows, step)
+        allowed = within_bounds(self._problem.copy, wanted)
+        if (beyond := (wanted - allowed)[:, self._rows]).abs().amax() > BOUND_TOLERANCE:
+            equations.add_walls(
+                BOUND_STOP * unit(beyond) * (length(beyond) > 1e-4)[..., None],
+                (allowed - point.correction)[:, self._rows],
+            )
+            step = self._shortened(equations.step(self._temporal, self._own(point.correction)))
+        return step
+
+    def _shortened(self, step: Tensor) -> Tensor:
+        turning = 3 * len(self._joints)
         largest = step[:, :turning].abs().amax(1, keepdim=True).clamp(min=LARGEST_TURN)
         # A frame that was held back alone would pop, and a still arm would wander. Legs need the longer steps.
         largest = largest.maximum(gaussian_filter(largest if self._moves_root else dilate(largest, 1), 1))
         return (step * (LARGEST_TURN / largest)).unflatten(1, (-1, 3))
 
     def moved(self, correction: Tensor, step: Tensor) -> Tensor:
-        correction = correction.index_add(1, self._rows, step)
+        correction = within_bounds(self._problem.copy, correction.index_add(1, self._rows, step))
         if self._bounds:
             least, most = self._bounds
             curls = correction[:, ROOT + 1 :].flatten(1).clamp(least - FINGER_TOLERANCE, most + FINGER_TOLERANCE)
@@ -139,7 +157,9 @@ class Descent:
 
         def after(start: Point, step: Tensor) -> Point:
             wanted = self.moved(start.correction, step)
-            return self.point_at(encoder.step_towards(start.correction, wanted) if encoder else wanted)
+            if encoder:
+                wanted = within_bounds(self._problem.copy, encoder.step_towards(start.correction, wanted))
+            return self.point_at(wanted)
 
         if not (step := self.step(point, damping)).isfinite().all():
             return

@@ -124,8 +124,10 @@ def _as_decided(target: TargetState) -> TargetState:
     touches, gestures, count = target.problem.goals.touches, target.problem.gestures, target.effort.shape[1]
     kinds = torch.stack([touches.part, touches.obstacle, touches.label], 2)
     same = (kinds[:, count:, None] == kinds[:, None, :count]).all(3) & ~touches.imposed[:, count:, None]
+    same &= touches.intent[:, None, :count] > 0
     inherited = target.effort[:, None].where(same, 1).amin((0, 2)).expand(len(kinds), -1)
-    target.effort, target.undecided = torch.cat([target.effort, inherited], 1), touches.imposed
+    never_tried = torch.nn.functional.pad(~same.any(2).any(0), (count, 0))
+    target.effort, target.undecided = torch.cat([target.effort, inherited], 1), touches.imposed | never_tried
     if gestures:
         target.drawn_back = mean_of_runs(target.drawn_back[:, None].float(), gestures.hand_pose.hold)[:, 0] > 0
     return target

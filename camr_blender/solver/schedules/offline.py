@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from ..learned.running import start_from_network
 from ..maths.timeline import Progress
 from ..plan import placement
+from ..plan.gait import fit_foot_roll
 from ..plan.relaxed_contacts import draw_back_tangled_hands, relax_far_contacts, relax_far_rests
-from ..plan.resting import against_jitter, against_pops, plan_resting_palms
+from ..plan.resting import against_jitter, against_pops, against_snaps, plan_resting_palms
 from ..plan.state import TargetState
 from . import stages as s
 from .steps import Decide, InTurn, OnFrames, OnJerks, OnKnots, Run, Schedule, Stage, When
@@ -101,7 +102,9 @@ PLACE_AND_REACH: Schedule = [
     InWindows(
         [
             InTurn([again(s.PLACE)]),
-            InTurn([OnFrames([s.PLANT]), RunNetwork(starts=False), *reach(s.UNTANGLE.once, s.APPROACH, s.SETTLE)]),
+            InTurn(
+                [OnFrames([s.PLANT_PLACED]), RunNetwork(starts=False), *reach(s.UNTANGLE.once, s.APPROACH, s.SETTLE)]
+            ),
         ]
     ),
 ]
@@ -113,11 +116,13 @@ FINISH: Schedule = [
             InTurn([OnFrames([s.FINAL.once])], slice(-1)),  # the last of some partners has both rounds in between
             InTurn([OnFrames([s.FINAL])], slice(-1, None)),
             InTurn([OnFrames([s.FINAL.once])], slice(-1)),
-            InTurn([OnJerks(against_pops, [s.SMOOTH]), OnJerks(against_jitter, [s.CALM])]),
+            InTurn([OnJerks(against_pops, [s.SMOOTH]), OnJerks(against_snaps, [s.CALM, s.CALM])]),
+            InTurn([OnJerks(against_jitter, [s.CALM])]),
         ]
     ),
 ]
 OFFLINE: Schedule = [
+    When(is_on_location, [], [Decide(fit_foot_roll)]),
     When(
         lambda run: has_rests(run) or is_cramped_as_copied(run),
         [*FIND_FOOTHOLDS, *PLACE_AND_REACH],

@@ -31,6 +31,8 @@ STEP_ASIDE = Stage("step aside", LOWER, _terms(*_LEGS, e.loose_footholds), _BELO
 SHIFT_ASIDE = Stage("shift aside", EVERY_ROW, _terms(*e.GEOMETRY, e.loose_footholds), Scope(), (3.0,), steps=3)
 PLACE = Stage("place", EVERY_ROW, _terms(*e.GEOMETRY, e.footholds), Scope(), (1.0,), steps=3)
 PLANT = Stage("plant", LOWER, _terms(*_LEGS, e.footholds), _BELOW, steps=3)
+# A body that has been placed may stand on its head.
+PLANT_PLACED = replace(PLANT, scope=replace(_BELOW, parts=(*_BELOW.parts, PART["head"])))
 # Hands close in on their contacts from outside, and while far, arms may pass through each other.
 APPROACH = Stage("approach", HANDS_TOO, _terms(*_ARMS, e.limb_crossing, e.arm_order), _ABOVE, (2.0, 1.0), settled=2.5)
 UNTANGLE = Stage(

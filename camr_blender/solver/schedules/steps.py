@@ -15,6 +15,7 @@ from ..optimise.gauss_newton import TemporalWeights
 from ..plan.resting import Smoothing
 from ..plan.state import SolveState, TargetState
 from ..terms.energy import Terms, find_residuals, residuals_by_term
+from ..terms.joint_bounds import within_bounds
 from ..terms.posture import moved_by
 from ..terms.problem import Prior, Problem
 from ..terms.search import Scope
@@ -99,7 +100,10 @@ class Stage:
         run.encoder = None if self.eso else run.encoder
 
     def _round(self, run: Run, on: Unknowns, done: int, margin: float | None, encoder: EncoderSpace | None) -> Tensor:
-        given = run.target.body, on.problem, on.correction, run.tuning, self.terms, replace(self.scope, margin=margin)
+        start = within_bounds(
+            on.problem.copy, on.correction
+        )  # the network knows no bounds, nor do curves through knots
+        given = run.target.body, on.problem, start, run.tuning, self.terms, replace(self.scope, margin=margin)
         descent = Descent(*given[:3], find_residuals(*given), self.moves, on.temporal, self.root_weight)
         by_term = residuals_by_term(*given)[0] if run.tuning.verbose else None
 

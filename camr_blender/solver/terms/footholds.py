@@ -13,11 +13,13 @@ from ...humanoid.skeleton import both
 from ...humanoid.types import Array
 from ..contacts.foot_contacts import STILL_SPEED
 from ..geometry.kinematics import Pose
-from ..maths.tensors import smoothstep, tensor
+from ..maths.tensors import dilate, gaussian_filter, smoothstep, tensor
 from ..optimise.residuals import Residuals, joint_pins
 
 GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
-STAND_IN_SOLE_ERROR = 2.0
+STAND_IN_SOLE_ERROR, SOLE_NOISE = 2.0, 1.0  # cm
+FLOATING = (3.0, 12.0)  # cm
+CLEARING = 0.6  # the hold of a foot that the copy would drag through the floor
 PIN_WEIGHT = 300.0  # on the ground; in mid-swing it is one
 LIFT_ROBUST_SCALE = 0.25  # a pin yields upwards, where a thick calf or a boot meets the floor before the foot does
 # Costs of shifting a foot, per square centimetre at 30 frames a second.
@@ -64,16 +66,23 @@ def plan_feet(
     soles = source.soles - floor[:, None]
     if stand_in:
         soles = soles - STAND_IN_SOLE_ERROR * smoothstep(soles, 3 * STAND_IN_SOLE_ERROR, STAND_IN_SOLE_ERROR)
-    grounded = smoothstep(soles, AIRBORNE, GROUNDED) * smoothstep(floor[:, None], -3.0, 0.0)
-    wanted = torch.lerp(copied.soles.maximum(floor[:, None]), soles.clamp(min=0) + floor[:, None], grounded)
-    rise = (wanted - copied.soles).cpu().numpy()
-    on_floor = (OFF_FLOOR * grounded.square() + 10 * STRAY).cpu().numpy()
+    # On long legs, a short-legged source's small lifts and slow steps are real ones.
+    longer, shorter = 1.0 if placed else max(stride, 1), min(stride, 1)
+    steps, firmness = source.joints.diff(dim=0), _firmness(source, fps, longer)
+    speed = longer * steps.norm(dim=-1) * fps / STILL_SPEED
+    soles = soles + (longer - 1) * (soles - SOLE_NOISE).clamp(min=0)
+    has_floor, ours = smoothstep(floor[:, None], -3.0, 0.0), copied.soles - floor[:, None]
+    grounded, clearance, too_low = smoothstep(soles, AIRBORNE, GROUNDED) * has_floor, 0 * soles, 0 * soles
+    if not placed and len(speed):
+        grounded = grounded * (1 - _merely_dragged(soles, ours, speed, fps))
+        clearance = shorter * soles.clamp(0, AIRBORNE)
+        too_low = smoothstep(ours - clearance, 2.0, -1.0) * has_floor
+    rise = (ours.maximum(clearance).lerp(soles.clamp(min=0), grounded) - ours).cpu().numpy()
+    on_floor = (OFF_FLOOR * grounded.maximum(too_low).square() + 10 * STRAY).cpu().numpy()
 
-    steps = source.joints.diff(dim=0)
-    speed = steps.norm(dim=-1) * fps / STILL_SPEED
-    firmness = _firmness(source, fps)
     # Short legs step that much less. Else a foot would have to leap after lift-off, and a long shoe could not pivot.
-    steps = steps * (1 - (1 - min(stride, 1)) * (smoothstep(speed, *PLANTED)[..., None] if placed else 1))
+    planted, swinging = smoothstep(speed, *PLANTED)[..., None], smoothstep(speed, *SWINGING[::-1])[..., None]
+    steps = steps * (1 - (1 - shorter) * (planted if placed else 1) + (longer - 1) * swinging)
     slip = (
         ((steps - copied.joints.diff(dim=0)) * (smoothstep(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
     )
@@ -86,16 +95,28 @@ def plan_feet(
         shifts[:, side, :2] = _smooth_fit(stray, np.zeros((len(floor), 2)), weights.sum(1), pull[:, :2], rate, period)
         upward = weights.clip(max=4).sum(1), (weights.clip(max=4) * errors[..., 2]).sum(1, keepdims=True)
         shifts[:, side, 2:] = _smooth_fit(on_floor[:, side], rise[:, side, None], *upward, rate, period)
-    hold = grounded
+    hold = grounded.maximum(CLEARING * too_low)
     if placed and len(speed):  # partners are often captured on floors that differ by a hand's breadth
         still = smoothstep(speed.unflatten(1, (2, 2)).amin(1), *SWINGING)
         hold = hold.maximum(torch.cat([still[:1], still]) * smoothstep(soles, 2 * AIRBORNE, AIRBORNE))
     return FootPlan(copied.joints[:, :2] + tensor(shifts, device), hold)
 
 
-def _firmness(source: Feet, fps: float) -> Array:
+def _merely_dragged(theirs: Tensor, ours: Tensor, speed: Tensor, fps: float) -> Tensor:
+    """[F, 2] one where a foot that moves or dangles is at the floor only because the source's is long for its leg.
+
+    The copy then has it far higher, and to bring it down would bring the hips down too.
+    """
+    floating = (ours - ours.amin(1, keepdim=True)) - (theirs - theirs.amin(1, keepdim=True))
+    moving = smoothstep(speed.unflatten(1, (2, 2)).amin(1), *PLANTED[::-1])
+    moving = gaussian_filter(dilate(torch.cat([moving[:1], moving]), fps / 10), fps / 20)
+    dangling = smoothstep(theirs, SOLE_NOISE, GROUNDED) * smoothstep(ours - theirs - GROUNDED, *FLOATING)
+    return dangling.maximum(moving * smoothstep(floating, *FLOATING))
+
+
+def _firmness(source: Feet, fps: float, scale: float = 1.0) -> Array:
     """[F − 1, 4]. Of heel and toe, the slower has far more say: it is the pivot. A fast foot absorbs differences."""
-    speed = source.joints.diff(dim=0).norm(dim=-1) * fps / STILL_SPEED
+    speed = scale * source.joints.diff(dim=0).norm(dim=-1) * fps / STILL_SPEED
     return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * smoothstep(speed, 4.0, 1.5)).cpu().numpy()
 
 

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS
+from ...humanoid.skeleton import BODY_JOINTS, JOINT
 from ...humanoid.types import Character
 from ..contacts.goals import Goals
 from ..contacts.hands.gestures import Gestures
 from ..contacts.touches import LOWER_ARMS
-from ..geometry.kinematics import ROOT, MotionTensors, Pose
+from ..geometry.kinematics import PAIR, ROOT, MotionTensors, Pose
 from ..geometry.surface import Surface, make_surface
-from ..maths.tensors import indices
+from ..maths.tensors import indices, length, smoothstep, unit
 from .crossing import allowed_overlap, pieces_of
 from .footholds import FootPlan
 from .palms import PalmPlan
 from .penetration import allowed_depth, allowed_in_trunk
 from .world import World
+
+ON_FEET, ERECT = (0.3, 0.55), (0.2, 0.6)  # the hips' height over the lower ankle, in legs; the trunk's cosine
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,17 @@ class Problem:
         touches = self.goals.touches
         on_other = touches.hand_on_body & torch.isin(touches.label, indices(LOWER_ARMS, touches.label))
         return 1 - self.gestures.hand_pose.hold[:, None] * on_other
+
+    @property
+    def upright(self) -> Tensor:
+        """[F] from 0 to 1: how surely the body is on its feet, or in the air over them."""
+        positions = self.copied.positions
+        hip, knee, ankle = (positions[:, PAIR[name]] for name in ("thigh", "shin", "foot"))
+        leg = (length(hip - knee) + length(knee - ankle)).mean(1)
+        height = (hip[..., 2].mean(1) - ankle[..., 2].amin(1)) / leg
+        return smoothstep(height, *ON_FEET) * smoothstep(
+            unit(positions[:, JOINT["head"]] - positions[:, 0])[:, 2], *ERECT
+        )
 
     def overlap_of(self, body: Body) -> Tensor:
         """[F, pairs] or [pairs] cm that the pieces of its limbs may overlap by."""

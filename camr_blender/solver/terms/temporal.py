@@ -1,12 +1,13 @@
 """How strongly a correction resists change: most where the source is still."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import ARM, JOINT, LEG, SPINE, both
-from ..contacts.touches import LOWER_ARMS, by_part
+from ..contacts.touches import FLOOR, LOWER_ARMS, by_part
 from ..geometry.kinematics import FINGER_ROWS, ROOT
 from ..maths.tensors import dilate, gaussian_filter, length, smoothstep
 from ..maths.timeline import KNOT_FRAMES
@@ -23,6 +24,7 @@ IN_WORLD = (2.0, 5.0)  # factors on all smoothness and again on the legs': the w
 POP_SECONDS = 0.1
 POPPING = (2.0, 5.0)  # the squared jerk, over the copy's
 POP_ACCELERATION, POP_FACTOR = 100.0, 4.0
+STEADY_HIPS, USUAL_LEG = 25.0, 85.0  # the weight of drift in the hips on legs of this many cm
 KNUCKLES = 9.0  # cm from the wrist
 
 LOWER = [0, *(joint for name in LEG[:3] for joint in both(name)), ROOT]
@@ -56,7 +58,17 @@ def temporal_weights(problem: Problem, fps: float) -> TemporalWeights:
         onset = dilate(fps * change, 3 * rate)
         velocity[:, rows] = VELOCITY * (smoothstep(speed, *STILL).square() * smoothstep(onset, *SETTLED))[:, None]
     velocity[:, _TRUNK] = velocity[:, both("hand")].amin(1, keepdim=True)
+    if not (problem.world and problem.world.source):
+        velocity[:, ROOT] = _steady_hips(problem, fps)[1:]
     return TemporalWeights(acceleration * rate**4, velocity * rate**2)
+
+
+def _steady_hips(problem: Problem, fps: float) -> Tensor:
+    """[F] the weight that keeps the copy's rise and fall, and leaves it to the knees to fit the feet to the floor."""
+    touches, places = problem.goals.touches, problem.copied.positions[0]
+    resting = dilate((touches.strength * (touches.obstacle == FLOOR)).amax(1).clamp(max=1), 0.3 * fps)
+    leg = sum(length(places[JOINT[f"{a}.l"]] - places[JOINT[f"{b}.l"]]) for a, b in pairwise(LEG[:3]))
+    return STEADY_HIPS * (USUAL_LEG / leg) ** 2 * problem.upright * (1 - resting)
 
 
 def damping_pops(
