@@ -132,13 +132,16 @@ def retarget(
     stances: Sequence[Stance] = (),
     costume: CostumeLike = False,
     loop: bool | None = None,
+    face: bool = True,
 ) -> Result:
     """Give `target` a new action in which it performs the motion of `source`. See docs/reference.md.
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
     tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
-    options = Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop)
+    options = Options(
+        method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop, face
+    )
     run = start(
         source,
         target,
@@ -190,6 +193,7 @@ def retarget_together(
     stances: Sequence[Stance] = (),
     costume: CostumeLike = False,
     loop: bool | None = None,
+    face: bool = True,
 ) -> list[Result]:
     """Retarget several (source, target) pairs that touch each other, where the sources are. See docs/reference.md."""
     given = _as_pairs(pairs, bone_maps)
@@ -199,7 +203,7 @@ def retarget_together(
     run = start(
         given[0].source,
         given[0].target,
-        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop),
+        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop, face),
         frame_range=frame_range,
         bone_map=given[0].bones,
         contacts=contacts,

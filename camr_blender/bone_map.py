@@ -21,9 +21,11 @@ class BoneMap:
     target: dict[str, str] = field(default_factory=dict)
     source_doubts: list[str] = field(default_factory=list)  # joints worth checking; not stored
     target_doubts: list[str] = field(default_factory=list)
+    shapes: dict[str, str] = field(default_factory=dict)  # the target's blend shape for one of the source's, or ""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         stored = {"format_version": FORMAT_VERSION, "source": self.source, "target": self.target}
+        stored |= {"shapes": self.shapes} if self.shapes else {}
         write_atomically(Path(path), json.dumps(stored, indent=2, ensure_ascii=False) + "\n")
 
     @staticmethod
@@ -44,15 +46,19 @@ class BoneMap:
             )
         if version > FORMAT_VERSION:
             raise RetargetError(f"The bone map '{path}' has format {version}, from a newer camr. Update camr.")
-        sides = [stored.get(side, {}) for side in ("source", "target")]
-        if not all(
-            isinstance(side, dict) and all(isinstance(name, str | None) for name in side.values()) for side in sides
-        ):
+        sides, shapes = [stored.get(side, {}) for side in ("source", "target")], stored.get("shapes", {})
+        if not _holds_names(shapes):
+            raise RetargetError(f"In the bone map '{path}', 'shapes' must give a target's shape for a source's.")
+        if not all(map(_holds_names, sides)):
             raise RetargetError(
                 f"In the bone map '{path}', 'source' and 'target' must each give a bone's name for a joint."
             )
-        source, target = ({joint: name or "" for joint, name in side.items()} for side in sides)
-        return BoneMap(source, target)
+        source, target, pairs = ({key: name or "" for key, name in each.items()} for each in (*sides, shapes))
+        return BoneMap(source, target, shapes=pairs)
+
+
+def _holds_names(table: object) -> bool:
+    return isinstance(table, dict) and all(isinstance(name, str | None) for name in table.values())
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """The one exception that callers need to know, and what to tell a user about any other."""
 
+import errno
+import os
 import platform
 import sys
+import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +15,19 @@ class RetargetError(Exception):
     """Retargeting could not be done. The message names the cause and the fix."""
 
 
+def is_disk_full(error: BaseException | None) -> bool:
+    """By its words, which are all that Blender's operators pass on, or by those of its cause."""
+    words = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), "not enough space on the disk")
+    return error is not None and (any(each in str(error) for each in words) or is_disk_full(error.__cause__))
+
+
+def full_disk_message() -> str:
+    return f"The disk with the temporary folder '{tempfile.gettempdir()}' is full. Free some space, or set TMPDIR."
+
+
 def explain(error: Exception) -> str:
+    if is_disk_full(error):
+        return full_disk_message()
     if isinstance(error, RetargetError):
         return str(error)
     if isinstance(error, MemoryError) or "can't allocate memory" in str(error):

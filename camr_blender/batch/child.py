@@ -8,14 +8,18 @@ from typing import Any
 
 import bpy
 
+from ..common.files import check_place
 from ..common.progress import timed
+from ..common.slices import at_once
 from ..errors import RetargetError, explain
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of
-from ..humanoid.clip.source_clip import motion_at_rate, side_bones_at_rate
+from ..humanoid.clip.source_clip import motion_at_rate, resampled, side_bones_at_rate
 from ..humanoid.clip.source_scene import SourceScene
 from ..retargeting.report import with_partners
-from ..scene.writing.motions import write_action
+from ..scene.writing.faces import key_face
+from ..scene.writing.handover import KEEP_ALL, Draft, hand_over
+from ..scene.writing.motions import keying_motion
 from ..scene.writing.thinning import thinning_of
 from ..worker.client import idle_solver
 from ..worker.messages import read_message, write_message
@@ -35,6 +39,7 @@ def _output(order: Order, name: str) -> Path:
             raise RetargetError(
                 f"'{path}' is one of the inputs, which are never overwritten. Choose another output folder."
             )
+        check_place(path)
     return output
 
 
@@ -60,7 +65,7 @@ def _retarget(
             if order.combine:
                 results = [run.finish(target, name)]
                 output.parent.mkdir(parents=True, exist_ok=True)
-                write_message(output, [run.motion(), run.source_clip.first_frame, run.side_bones()])
+                write_message(output, [run.motion(), run.source_clip.first_frame, run.side_bones(), run.shapes()])
             else:
                 results = deliver(run, target, name, name, output, order.recipe, Path(folder))
     report = with_partners([result.report for result in results])
@@ -127,14 +132,18 @@ def combine(order: Order, parts: list[Entry], progress: Progress) -> list[Entry]
     binding, actions = binding_of(target, order.recipe), {}
     for done, part in enumerate(parts):
         progress(done / len(parts))
-        motion, first, side_bones = read_message(Path(part["output"]))
+        motion, first, side_bones, shapes = read_message(Path(part["output"]))
         side_bones = side_bones_at_rate(side_bones, motion.fps, fps)
         rate = fps / motion.fps
         contacts = [
             c | {end: round((c[end] - first) * rate) for end in ("first", "last")} for c in part["report"]["contacts"]
         ]
         how = order.recipe.root_motion, side_bones, thinning_of(order.recipe.key_tolerance, fps, contacts, first)
-        actions[part["name"]] = write_action(target, binding, motion_at_rate(motion, fps), first, part["name"], *how)[0]
+        action = at_once(keying_motion(target, binding, motion_at_rate(motion, fps), first, part["name"], *how))[0]
+        face = {(mesh, name): resampled(values, motion.fps, fps) for mesh, name, values in shapes}
+        key_face(target, action, face, first, order.recipe.key_tolerance)
+        hand_over(Draft(target, action, action.name, part["name"], None, [], order.recipe.face), KEEP_ALL)
+        actions[part["name"]] = action
     export(output, target, actions, order.recipe.contents)
     entries = [make_entry(order, None, name, status="done", output=str(output))]
     save_record(order, entries, True)

@@ -25,6 +25,7 @@ class Recipe:
     key_tolerance: float = 0.0
     mirror: bool = False
     loop: bool | None = None
+    face: bool = True
     verbose: bool = False
     repair: bool = False
     repair_strength: float = 1.0
@@ -53,6 +54,7 @@ class Recipe:
     partner: list[list[str]] = field(default_factory=list)  # an armature of that file, and its target's file
     source_bones: dict[str, str] = field(default_factory=dict)
     target_bones: dict[str, str] = field(default_factory=dict)
+    shapes: dict[str, str] = field(default_factory=dict)
 
     @property
     def contents(self) -> Contents:
@@ -76,4 +78,5 @@ class Recipe:
             repair_of(self.repair, self.repair_strength, stances),
             costume_of({row[0]: row[1] for row in self.garment} or self.costume),
             self.loop,
+            self.face,
         )

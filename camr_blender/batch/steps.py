@@ -16,6 +16,7 @@ from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file, set_frame_rate
 from ..exchange.pictures import PicturedBody, render_picture, render_video
 from ..exchange.props import fetch_prop, store_props
+from ..formats.kinds import format_of
 from ..humanoid.clip.source_scene import SourceScene
 from ..humanoid.repair.sources import repaired_sources
 from ..humanoid.rig.binding import Binding
@@ -23,7 +24,7 @@ from ..retargeting.run import CleanUp, Result, Retargeting
 from ..scene.data.actions import playing_actions
 from ..scene.data.rigs import check_armature
 from ..scene.data.skins import meshes_of
-from ..scene.reading.characters import Meshes, read_target
+from ..scene.reading.characters import Meshes, read_source_clip, read_target
 from ..scene.reading.world import Pair, Surroundings, read_sources
 from .plan import partner_outputs
 from .recipe import Recipe
@@ -81,7 +82,7 @@ def sources_from(armature: bpy.types.Object, action: str | None, recipe: Recipe)
     span = (recipe.frame_range[0], recipe.frame_range[1]) if recipe.frame_range else None
     meshes = _meshes(armature, recipe.source_mesh)
     bones = recipe.source_bones | (recipe.target_bones if recipe.clean else {})
-    first = Pair(armature, None, known.get(action), BoneMap(bones), meshes)
+    first = Pair(armature, None, known.get(action), BoneMap(bones, shapes=recipe.shapes), meshes)
     source_scene = read_sources(first, _surroundings(recipe), span, recipe.floor_height)
     source_clip, *others = source_scene.clips
     if action is None and source_clip.name in known and len(known) > 1 and not others:
@@ -158,7 +159,10 @@ def deliver(
             )
             set_frame_rate(run.source_clip.motion.fps)
         results.append(result := run.finish_pair(index, armature, name, partial(fetch_prop, folder, recipe.prop)))
-        export(path, armature, {title: result.action}, contents, result.props)
+        face = run.face(index)
+        if recipe.clean and format_of(path) == "vrma":  # of all its frames, and not only the cleaned ones
+            face = read_source_clip(armature, result.action, given=recipe.target_bones).face
+        export(path, armature, {title: result.action}, contents, result.props, face)
     return results
 
 

@@ -3,9 +3,11 @@
 import argparse
 import io
 import os
+import shutil
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from ..errors import explain
@@ -36,11 +38,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
+def _remove_blenders_folder() -> None:
+    """Blender would do so in its own clean-up."""
+    if "bpy" in sys.modules and (folder := Path(sys.modules["bpy"].app.tempdir)).name.startswith("blender_"):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def console() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # names may not fit the terminal's encoding
     status = main()
     stop_solvers()
+    _remove_blenders_folder()
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(status)  # the bpy module can hang or crash in its own clean-up, which would hide the status

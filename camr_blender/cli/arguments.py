@@ -7,7 +7,9 @@ from typing import Any
 
 from ..batch.recipe import Recipe
 from ..bone_map import as_bone_map
+from ..common.files import check_place
 from ..common.settings import DEVICES, MATERIALS, METHODS, OFF, ROOT_MOTIONS, STRENGTHS, check_mirror
+from ..common.size_limits import MOST_FPS
 from ..common.version import __version__
 from ..errors import RetargetError
 from ..formats.estimates.conventions import HANDEDNESSES, UNITS, UPS
@@ -28,23 +30,38 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
     }
     if "partner" in flags:
         flags["partner"] = [[name, str(_character_file(path))] for name, path in flags["partner"]]
-    recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target)
+    recipe = Recipe(**flags, source_bones=bones.source, target_bones=bones.target, shapes=bones.shapes)
     # Bad values are refused before any file is opened.
     check_mirror(recipe.options, on_location=bool(recipe.scenery or recipe.partner))
     return recipe
 
 
-def refuse_overwriting(arguments: argparse.Namespace, *outputs: Path | None) -> None:
+def _is_same(first: Path, second: Path) -> bool:
+    return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
+
+
+def check_outputs(arguments: argparse.Namespace, *wanted: Path | None) -> None:
+    """That each can be written, and replaces neither an input nor another output."""
     inputs = [getattr(arguments, name, None) for name in ("source", "target", "bone_map")]
     inputs += [Path(path) for _, path in getattr(arguments, "partner", None) or ()]
-    for output in outputs:
-        if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+    outputs = [output for output in wanted if output]
+    for number, output in enumerate(outputs):
+        if any(path and path.exists() and _is_same(output, path) for path in inputs):
             raise RetargetError(f"'{output}' is one of the inputs, which are never overwritten. Choose another name.")
+        if any(_is_same(output, other) for other in outputs[:number]):
+            raise RetargetError(f"'{output}' is named for two outputs, and one would replace the other. Rename one.")
+        check_place(output)
 
 
 def _positive(text: str) -> float:
     if not 0 < float(text) < math.inf:
         raise argparse.ArgumentTypeError("must be above zero")
+    return float(text)
+
+
+def _frame_rate(text: str) -> float:
+    if _positive(text) > MOST_FPS:
+        raise argparse.ArgumentTypeError(f"must be at most {MOST_FPS}")
     return float(text)
 
 
@@ -87,7 +104,7 @@ def _add_repair_flags(parser: argparse.ArgumentParser) -> None:
 def _add_pair_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--root-motion", choices=ROOT_MOTIONS, help="what carries the travel (default: hips)")
     parser.add_argument("--mirror", action="store_true", help="swap the performance's left and right")
-    parser.add_argument("--fps", type=_positive, help="frame rate of the output (default: the clip's)")
+    parser.add_argument("--fps", type=_frame_rate, help="frame rate of the output (default: the clip's)")
     _add_armature_flags(parser)
     parser.add_argument(
         "--scenery", action="append", metavar="NAME", help="an object or collection of the source file; repeatable"
@@ -148,6 +165,8 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     )
     meaning = "take the clip as a cycle, and close it (default: if it nearly closes)"
     parser.add_argument("--loop", action=argparse.BooleanOptionalAction, help=meaning)
+    meaning = "leave the target's blend shapes, eyes and jaw alone"
+    parser.add_argument("--no-face", dest="face", action="store_false", help=meaning)
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")

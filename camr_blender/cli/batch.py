@@ -13,7 +13,7 @@ from ..batch.plan import Order, combining_order, make_orders
 from ..batch.records import Entry, load_record
 from ..batch.review import review_page
 from ..batch.runner import Errand, run_locally
-from ..common.files import write_atomically
+from ..common.files import check_place, write_atomically
 from ..common.progress import Clock
 from ..common.version import __version__
 from ..errors import RetargetError
@@ -92,6 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.combine and (recipe.prop or recipe.partner):
         raise RetargetError("--combine makes one file of one character. Drop it, or drop --prop and --partner.")
     check_output(arguments.format, recipe.contents)
+    check_place(arguments.output / "report.json")
     orders = make_orders(
         arguments.clips,
         arguments.target or [],

@@ -10,11 +10,11 @@ from ..batch.plan import partner_outputs
 from ..batch.steps import deliver, open_source, render_preview, sources_from, start_run
 from ..common.files import write_atomically
 from ..errors import RetargetError
-from ..exchange.pictures import check_preview_path
+from ..exchange.pictures import check_preview_path, picture_beside
 from ..formats.kinds import OUTPUTS, check_output, format_of
 from ..retargeting.report import summary, with_partners
 from ..worker.client import idle_solver
-from .arguments import recipe_of, refuse_overwriting
+from .arguments import check_outputs, recipe_of
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,12 +22,10 @@ def run(arguments: argparse.Namespace) -> int:
     for path in (arguments.source, getattr(arguments, "target", arguments.source)):
         format_of(path)
     check_output(format_of(arguments.output, OUTPUTS), recipe.contents)
-    preview = None if arguments.preview is None else Path(arguments.preview or arguments.output.with_suffix(".png"))
+    preview = None if arguments.preview is None else Path(arguments.preview or picture_beside(arguments.output))
     if preview:
         check_preview_path(preview)
-    refuse_overwriting(
-        arguments, arguments.output, arguments.report, preview, *partner_outputs(arguments.output, recipe)
-    )
+    check_outputs(arguments, arguments.output, arguments.report, preview, *partner_outputs(arguments.output, recipe))
     if len(recipe.action) > 1:
         raise RetargetError(f"`camr {arguments.command}` takes one --action. Use `camr batch` for several.")
     if recipe.method != "copy":

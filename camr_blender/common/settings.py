@@ -98,6 +98,7 @@ class Options:
     repair: Repair | None = None
     costume: Costume | None = None
     loop: bool | None = None  # None: if the clip nearly closes
+    face: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("device", DEVICES), ("root_motion", ROOT_MOTIONS)):
@@ -114,8 +115,9 @@ class Options:
             raise RetargetError(
                 f"key_tolerance must be a number of centimetres from 0 to {MOST_KEY_TOLERANCE:g}, not {tolerance!r}."
             )
-        if self.mirror not in (True, False):
-            raise RetargetError(f"mirror must be True or False, not {self.mirror!r}.")
+        for name in ("mirror", "face"):
+            if getattr(self, name) not in (True, False):
+                raise RetargetError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.loop not in (True, False, None):
             raise RetargetError(f"loop must be True, False, or None to let the clip decide, not {self.loop!r}.")
         if self.loop and self.method == "paper":

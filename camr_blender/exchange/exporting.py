@@ -12,17 +12,20 @@ from ..common.files import staged
 from ..common.settings import Contents
 from ..errors import RetargetError
 from ..formats.bvh import bvh_of
-from ..formats.gltf import stretch_time
+from ..formats.gltf import read_gltf, stretch_time
+from ..formats.gltf_package import open_buffer, write_separate
 from ..formats.kinds import GLTF, OUTPUTS, format_of
 from ..formats.vrma import write_vrma
-from ..scene.data.actions import assign, push_to_nla, set_keys, shift_keys
+from ..humanoid.face.types import Face
+from ..scene.data.actions import assign, set_keys
 from ..scene.data.keys import rotation_channel
 from ..scene.data.object_root import rest_placement
 from ..scene.data.rigs import poses_of, read_rig
 from .fbx_layout import forget_layout, mend_export, recalled_layout
-from .gltf_origin import forget_origin, origin, write_into
+from .gltf_origin import forget_origin, frames_and_seconds, origin, write_into
 from .props import hang_from_own_bone
 from .stripping import keep_deforming_bones
+from .strips import Companions, Tracks, curves_beside, lay_out, sampled
 from .textures import link_textures_directly, name_images
 from .vrm_animation import read_humanoid
 
@@ -33,14 +36,16 @@ def export(
     actions: dict[str, bpy.types.Action],
     contents: Contents | None = None,
     props: Sequence[bpy.types.Object] = (),
+    face: Face | None = None,
 ) -> None:
-    """`actions` are by the names that the file gives them.
+    """`actions` are by the names that the file gives them. `face` is for a .vrma, which needs no shapes to hold one.
 
     A .blend keeps its other actions, and so does a glTF file that is written back whole. Other formats drop them.
     """
     kind, scene, contents = format_of(path, OUTPUTS), bpy.context.scene, contents or Contents()
     *_, shown = actions.values()
     first, last = (round(frame) for frame in shown.frame_range)
+    beside = {name: curves_beside(armature, action) for name, action in actions.items()}
     if kind != "blend":
         _play_only(armature, shown)
     scene.frame_start, scene.frame_end = max(first, 0), max(last, 0)
@@ -51,17 +56,24 @@ def export(
                 if kind == "blend":
                     _save_blend(partial)
                 elif kind == "vrma":
-                    write_vrma(partial, read_humanoid(armature, actions, contents.bones))
+                    write_vrma(partial, read_humanoid(armature, actions, contents.bones, face))
                 elif kind in GLTF and contents == Contents() and (original := origin()):
-                    write_into(original, partial, path.parent, armature, actions, props)
+                    write_into(original, partial, path.parent, armature, actions, props, beside)
                 elif kind == "bvh":
                     _reduce(armature, actions, contents, [])
                     _write_bvh(partial, armature, range(first, last + 1))
                 else:
+                    tracks = [_tracks(beside[name], action, contents) for name, action in actions.items()]
                     _reduce(armature, actions, contents, [prop for prop in props if prop.animation_data])
-                    _export_character(partial, kind, armature, list(actions.values()))
+                    _export_character(partial, path.parent, armature, list(actions.values()), tracks)
         except RuntimeError as error:
             raise RetargetError(f"Blender could not write '{path.name}': {error}. Try another format.") from error
+
+
+def _tracks(beside: Companions, action: bpy.types.Action, contents: Contents) -> dict[bpy.types.ID, Tracks]:
+    """Of those that stay in the file."""
+    kept = (each for each in beside if contents.meshes or getattr(each, "type", "") in ("ARMATURE", "EMPTY"))
+    return {owner: sampled(beside[owner], frames_and_seconds(action)[0]) for owner in kept}
 
 
 def _reduce(
@@ -108,20 +120,23 @@ def _write_bvh(path: Path, armature: bpy.types.Object, frames: range) -> None:
     path.write_text(bvh.text(), encoding="utf-8")
 
 
-def _export_character(path: Path, kind: str, armature: bpy.types.Object, actions: list[bpy.types.Action]) -> None:
+def _export_character(
+    path: Path,
+    home: Path,
+    armature: bpy.types.Object,
+    actions: list[bpy.types.Action],
+    beside: list[dict[bpy.types.ID, Tracks]],
+) -> None:
+    """The file will be moved to the folder `home`."""
     bpy.data.batch_remove({bone.custom_shape for bone in armature.pose.bones} - {None})
-    for action in actions:  # both exporters make a named animation of each NLA track
-        shift_keys(action, -action.curve_frame_range[0])
-        assign(armature, action)
-        push_to_nla(armature)
-    scene = bpy.context.scene
-    scene.frame_start, scene.frame_end = 0, round(max(action.frame_range[1] for action in actions))
+    scene, is_fbx = bpy.context.scene, format_of(path, OUTPUTS) == "fbx"
+    scene.frame_start, scene.frame_end = 0, lay_out(armature, actions, beside, in_a_row=is_fbx)
     scene.frame_set(0)
-    if kind == "fbx":
+    if is_fbx:
         _show_rest_pose(armature)
         _write_fbx(path, armature)
     else:
-        _write_gltf(path, kind)
+        _write_gltf(path, home)
 
 
 def _show_rest_pose(armature: bpy.types.Object) -> None:
@@ -129,12 +144,10 @@ def _show_rest_pose(armature: bpy.types.Object) -> None:
 
     There Blender resets all that strips animate, so an action holds the object itself where it starts.
     """
-    scene, tracks = bpy.context.scene, armature.animation_data.nla_tracks
+    scene = bpy.context.scene
     assign(armature, bpy.data.actions.new("Rest"))
     for channel in ("location", rotation_channel(armature), "scale"):
         set_keys(armature, channel, "Rest", [0], np.array([getattr(armature, channel)[:]]))
-    for track in tracks:
-        track.strips[0].extrapolation = "NOTHING"
     scene.frame_set(scene.frame_end + 2)
     armature.data.pose_position = "POSE"
     for bone in armature.pose.bones:
@@ -165,13 +178,21 @@ def _write_fbx(path: Path, armature: bpy.types.Object) -> None:
     mend_export(path, layout, armature.name)
 
 
-def _write_gltf(path: Path, kind: str) -> None:
+def _write_gltf(path: Path, home: Path) -> None:
     """The exporter gets a fractional frame rate wrong, so it is given a whole one, and its times are corrected."""
     render = bpy.context.scene.render
     base, render.fps_base = render.fps_base, 1
-    try:
-        bpy.ops.export_scene.gltf(filepath=str(path), export_format="GLB" if kind == "glb" else "GLTF_SEPARATE")
-    finally:
-        render.fps_base = base
-    if base != 1:
-        stretch_time(path, base)
+    how = {"export_merge_animation": "NLA_TRACK"} if bpy.app.version >= (4, 4) else {}
+    is_packed = path.suffix.lower() == ".glb"
+    with tempfile.TemporaryDirectory() as folder:
+        written = path if is_packed else Path(folder, "written.gltf")
+        try:
+            kind = "GLB" if is_packed else "GLTF_SEPARATE"
+            bpy.ops.export_scene.gltf(filepath=str(written), export_format=kind, **how)
+        finally:
+            render.fps_base = base
+        if base != 1:
+            stretch_time(written, base)
+        if not is_packed:
+            gltf = read_gltf(written)
+            write_separate(path, gltf, written.parent, *open_buffer(gltf, written.parent, packed=True), home)

@@ -1,8 +1,10 @@
 """Writes animation into the glTF or VRM file that the open scene came from, so that all else in it stays as it is."""
 
+import json
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,19 +15,30 @@ from ..formats.bvh import Y_UP_TO_Z_UP
 from ..formats.gltf import Gltf, parents_of, read_gltf
 from ..formats.gltf_animation import NodeClip, add_clips, split, world_matrix
 from ..formats.gltf_package import merge, open_buffer, write_packed, write_separate
+from ..formats.vrm_faces import name_targets
 from ..humanoid.types import Array
 from ..scene.data.actions import assign
+from ..scene.data.companions import LONGEST_NAME
+from ..scene.data.results import ORIGIN
 from ..scene.data.sandbox import sandbox
 from ..scene.data.skins import PROP_COPY
+from ..scene.reading.humanoid_table import MESH
+from .strips import Companions, sampled
 
 NODE = "camr_gltf_node"  # a custom property of bones and objects: the node that each was made of
 SCALE = "camr_gltf_scale"  # of bones: the matrix that `unscale_joints` took out of the node
-_ORIGIN = "camr_gltf_origin"
+_ORIGIN, _ANIMATIONS = "camr_gltf_origin", "camr_gltf_animations"
 TO_FILE = Y_UP_TO_Z_UP.T
 
 
-def remember_origin(path: Path) -> None:
+def remember_origin(path: Path, animations: list[str]) -> None:
+    """The importer names an NLA track after each of the `animations`."""
     bpy.context.scene[_ORIGIN] = os.fsencode(path)
+    tracks = (track for thing in bpy.data.objects if thing.animation_data for track in thing.animation_data.nla_tracks)
+    numbers = {name.encode()[:LONGEST_NAME].decode(errors="ignore"): at for at, name in enumerate(animations)}
+    bpy.context.scene[_ANIMATIONS] = json.dumps(
+        {strip.action.name: numbers.get(track.name) for track in tracks for strip in track.strips}
+    )
 
 
 def origin() -> Path | None:
@@ -33,7 +46,8 @@ def origin() -> Path | None:
 
 
 def forget_origin() -> None:
-    bpy.context.scene.pop(_ORIGIN, None)
+    for name in (_ORIGIN, _ANIMATIONS):
+        bpy.context.scene.pop(name, None)
     for thing in bpy.data.objects:
         bones = [*thing.pose.bones, *thing.data.bones] if thing.pose else []
         for owner in (thing, *bones):
@@ -80,6 +94,7 @@ def write_into(
     armature: bpy.types.Object,
     actions: Mapping[str, bpy.types.Action],
     props: Sequence[bpy.types.Object],
+    beside: Mapping[str, Companions],
 ) -> None:
     """`path` is a .glb or a .gltf, which will be moved to the folder `home`."""
     gltf, packed = read_gltf(original), path.suffix.lower() == ".glb"
@@ -90,11 +105,31 @@ def write_into(
         _attach(gltf, node, prop, clips[0])
     still = {node for node, prop in added.items() if not prop.animation_data}
     clips = [replace(clip, worlds={n: w for n, w in clip.worlds.items() if n not in still}) for clip in clips]
-    add_clips(gltf, clips, buffer, data)
+    add_clips(gltf, [_completed(gltf, clip, actions[clip.name], beside[clip.name]) for clip in clips], buffer, data)
     if packed:
         write_packed(path, gltf, original.parent, buffer, data)
     else:
         write_separate(path, gltf, original.parent, buffer, data, home)
+
+
+def _completed(gltf: Gltf, clip: NodeClip, action: bpy.types.Action, beside: Companions) -> NodeClip:
+    """A cleaned clip keeps its time and all else that it moved. A retarget gets its face."""
+    frames, render = frames_and_seconds(action)[0], bpy.context.scene.render
+    if ORIGIN in action and (number := json.loads(bpy.context.scene[_ANIMATIONS]).get(action[ORIGIN].name)) is not None:
+        return replace(clip, seconds=clip.seconds + frames[0] * render.fps_base / render.fps, amends=number)
+    name_targets(named := Gltf(deepcopy({part: gltf.document.get(part, []) for part in ("meshes", "accessors")}), None))
+    nodes = gltf.document["nodes"]
+    weights: dict[int, Array] = {}
+    for thing in bpy.data.objects:
+        key = getattr(thing.data, "shape_keys", None)
+        if key and key in beside and MESH in thing.data:
+            played = {path: values for (path, _), values in sampled(beside[key], frames).items()}
+            blocks = map(key.key_blocks.get, named.document["meshes"][thing.data[MESH]]["extras"]["targetNames"])
+            columns = [played.get(block.path_from_id("value"), block.value) if block else 0.0 for block in blocks]
+            own = [at for at, node in enumerate(nodes) if node.get("mesh") == thing.data[MESH]]
+            values = np.column_stack(np.broadcast_arrays(*columns, frames)[:-1])
+            weights |= dict.fromkeys([thing[NODE]] if thing.get(NODE) in own else own, values)
+    return replace(clip, weights=weights)
 
 
 def _exported(prop: bpy.types.Object) -> Gltf:

@@ -1,9 +1,10 @@
 """Opens a character or a clip as the only thing in Blender. For the command line, where no user's scene is open."""
 
 import importlib.util
+import json
 import os
 import tempfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import bpy
@@ -16,13 +17,16 @@ from ..formats.diagnosis import OLDEST_FBX, diagnose, fbx_version, start_of
 from ..formats.estimates.conventions import Conventions
 from ..formats.estimates.reading import read_performances
 from ..formats.gltf import add_skeleton, anchor_files, humanoid_nodes, read_gltf, spring_nodes, write_gltf
+from ..formats.gltf_animation import name_animations
 from ..formats.gltf_skins import binds_show_a_pose, unscale_joints
 from ..formats.kinds import ESTIMATES, GLTF, USD, format_of
 from ..formats.usd import in_frames
+from ..formats.vrm_faces import loosen_face_nodes, name_targets, read_expressions, read_look_at
 from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.data.actions import animates, curves_of, playing_actions
 from ..scene.data.skins import meshes_of
-from ..scene.reading.humanoid_table import ROLE, SPRING
+from ..scene.reading.faces import EXPRESSION
+from ..scene.reading.humanoid_table import FACE, MESH, ROLE, SPRING
 from ..scene.writing.estimates import add_performances
 from .fbx_layout import remember_layout
 from .gltf_origin import NODE, SCALE, remember_origin
@@ -153,7 +157,13 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
         gltf = read_gltf(path)
         roles = {node: role for role, node in humanoid_nodes(gltf).items()}
         springs = spring_nodes(gltf)
-        add_skeleton(gltf, FEWEST_BONES)
+        of_face = loosen_face_nodes(gltf)
+        add_skeleton(gltf, FEWEST_BONES, of_face)
+        name_targets(gltf)
+        look_at = read_look_at(gltf)
+        face = {"format_version": 1, "expressions": list(map(asdict, read_expressions(gltf)))}
+        face["look_at"] = look_at and asdict(look_at)
+        animations = name_animations(gltf)
         scales = unscale_joints(gltf, path.parent)
         how = {"bone_heuristic": "BLENDER", "guess_original_bind_pose": binds_show_a_pose(gltf, path.parent)}
         for index, node in enumerate(gltf.document.get("nodes", [])):
@@ -161,6 +171,11 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
             node["extras"] = extras | {NODE: index} | ({ROLE: roles[index]} if index in roles else {})
             node["extras"] |= {SPRING: springs[index]} if index in springs else {}
             node["extras"] |= {SCALE: scales[index].ravel().tolist()} if index in scales else {}
+            node["extras"] |= {EXPRESSION: of_face[index]} if index in of_face else {}
+            node["extras"] |= {FACE: json.dumps(face)} if roles.get(index) == "hips" else {}
+        for index, mesh in enumerate(gltf.document.get("meshes", [])):
+            if isinstance(mesh.get("extras"), dict) and "targetNames" in mesh["extras"]:
+                mesh["extras"] |= {MESH: index}
         anchor_files(gltf, path.parent)
         write_gltf(copy := folder / ("copy.gltf" if gltf.binary is None else "copy.glb"), gltf)
     except (ValueError, TypeError, FileNotFoundError, KeyError, AttributeError, IndexError) as error:
@@ -170,7 +185,10 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
     if for_motion and (fps := _key_rate()) != USUAL_FPS:
         empty_scene(fps)
         bpy.ops.import_scene.gltf(filepath=str(copy), **how)
-    remember_origin(path)
+    armature = next((thing for thing in bpy.data.objects if thing.type == "ARMATURE"), None)
+    for empty in (thing for thing in bpy.data.objects if EXPRESSION in thing):
+        empty.parent = armature
+    remember_origin(path, animations)
 
 
 def _key_rate() -> int:

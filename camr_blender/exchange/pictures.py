@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 
 import bpy
@@ -21,6 +22,7 @@ PIXELS_PER_CM = 1.6
 VIEW = from_rotation_vector(np.array([0, 0, np.radians(20)]))
 SIDE_VIEW = from_rotation_vector(np.array([0, 0, np.radians(78)]))
 VIDEO_SECONDS = 10
+STUDIO, STAMPS = "camr studio", 2048  # Blender writes the scene's name within so many bytes of a picture's start
 _THING_COLOUR = (0.85, 0.7, 0.35, 1)
 _COLOURS = ((0.62, 0.66, 0.72, 1), (0.92, 0.48, 0.36, 1), (0.36, 0.72, 0.62, 1))
 
@@ -53,6 +55,12 @@ class PicturedBody:
 def check_preview_path(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".mp4"):
         raise RetargetError(f"A preview must be a .png picture or an .mp4 video, not '{path.name}'.")
+
+
+def picture_beside(output: Path) -> Path:
+    """A name of its own, unless that is free or an earlier preview's. A texture is often named as its character is."""
+    names = chain([output.with_suffix(".png")], (output.with_suffix(f".preview{number}.png") for number in count(1)))
+    return next(path for path in names if not path.exists() or STUDIO.encode() in path.read_bytes()[:STAMPS])
 
 
 def render_picture(path: Path, columns: Sequence[tuple[Sequence[PicturedBody], int]]) -> None:
@@ -106,9 +114,9 @@ def render_video(path: Path, performers: Sequence[PicturedBody]) -> None:
 
 @contextmanager
 def _studio(columns: float, rows: float) -> Iterator[bpy.types.Scene]:
-    scene = bpy.data.scenes.new("camr studio")
+    scene = bpy.data.scenes.new(STUDIO)
     width, height = columns * CELL[0], rows * CELL[1]
-    scene.world = bpy.data.worlds.new("camr studio")
+    scene.world = bpy.data.worlds.new(STUDIO)
     scene.world.color = (0.035, 0.04, 0.05)
     scene.camera = bpy.data.objects.new("camera", bpy.data.cameras.new("camera"))
     scene.collection.objects.link(scene.camera)

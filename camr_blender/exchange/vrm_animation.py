@@ -1,12 +1,17 @@
 """A character's actions as a VRM humanoid's motion."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import bpy
 import numpy as np
 
 from ..formats.gltf import humanoid_nodes, read_gltf
 from ..formats.vrma import Humanoid, HumanoidClip, humanoid_of
+from ..humanoid.face.carrying import carry
+from ..humanoid.face.expressions import GROUPS, PRESETS
+from ..humanoid.face.gaze import gaze_of, turns_of
+from ..humanoid.face.types import FULL_GAZE, Expression, Face, FaceRig
 from ..humanoid.pose import to_world
 from ..humanoid.rig.binding import standard_motion
 from ..humanoid.rig.vrm import REQUIRED_JOINTS, ROLES, with_vrm_thumbs
@@ -15,13 +20,31 @@ from ..humanoid.skeleton import JOINTS, lineage
 from ..scene.data.actions import assign
 from ..scene.data.rigs import read_body_poses
 from ..scene.data.sandbox import sandbox
+from ..scene.data.skins import meshes_of
 from ..scene.reading.characters import read_target
+from ..scene.reading.humanoid_table import declared_face
 from .gltf_origin import TO_FILE, frames_and_seconds, node_clips, origin
 
 
 def read_humanoid(
-    armature: bpy.types.Object, actions: Mapping[str, bpy.types.Action], bones: Mapping[str, str]
+    armature: bpy.types.Object, actions: Mapping[str, bpy.types.Action], bones: Mapping[str, str], face: Face | None
 ) -> Humanoid:
+    humanoid = _body(armature, actions, bones)
+    if face is None:
+        return humanoid
+    own, look_at = declared_face(armature, meshes_of(armature))
+    # The format forbids the expressions of a look: it has the gaze for that.
+    names = dict.fromkeys((*PRESETS, *(each.name for each in (*own, *face.rig.expressions))))
+    names |= dict.fromkeys(name for mesh, name in face.shapes if not mesh)
+    carried = carry(face, FaceRig(expressions=[Expression(name) for name in names if name not in GROUPS["lookAt"]]))
+    aims = np.array(look_at.aims if look_at and not face.is_aim else [FULL_GAZE] * 4)
+    gaze, axes = gaze_of(carried.units, aims).mean(1), TO_FILE[:3, :3]
+    return replace(
+        humanoid, expressions=carried.expressions, look_at=axes @ turns_of(gaze) @ axes.T if gaze.any() else None
+    )
+
+
+def _body(armature: bpy.types.Object, actions: Mapping[str, bpy.types.Action], bones: Mapping[str, str]) -> Humanoid:
     """A VRM is its own humanoid. Any other character is one through the standard skeleton, 1.8 metres tall."""
     if (path := origin()) and "hips" in humanoid_nodes(avatar := read_gltf(path)):
         return humanoid_of(avatar, node_clips(armature, actions, {}))

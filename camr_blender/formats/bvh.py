@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.size_limits import MOST_BONES, MOST_FRAMES, check_size
+from ..common.size_limits import MOST_BONES, MOST_FRAMES, check_size, check_whole
 from ..errors import RetargetError
 from ..humanoid.rotations import from_rotation_vector, nearest_rotation
 from ..humanoid.types import Array, Rig
@@ -104,7 +104,6 @@ def read_bvh(path: Path) -> Bvh:
 
 
 def parse_bvh(name: str, data: bytes) -> Bvh:
-    """The frame count in the header is ignored, because it is often wrong."""
     try:
         sections = re.split(r"(?im)^[ \t]*MOTION[ \t]*$", re.sub(r"\r\n?", "\n", decode(data)), maxsplit=1)
         if len(sections) < 2 or not re.search(r"(?im)^[ \t]*HIERARCHY\b", sections[0]):
@@ -172,6 +171,8 @@ def _motion(name: str, text: str, columns: int) -> tuple[float, Array]:
         values.append(_numbers(row))
         if len(values[-1]) != columns:
             raise ValueError(f"frame {frame} has {len(values[-1])} values instead of {columns}")
+    if count := re.search(r"(?i)Frames[ \t]*:?[ \t]*(\d+)", text):
+        check_whole(name, len(rows), float(count[1]))
     return frame_time, np.array(values)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,13 +94,16 @@ def spring_nodes(gltf: Gltf) -> dict[int, float]:
     return {int(node): float(value) for node, value in pairs if node in range(count) and isinstance(value, int | float)}
 
 
-def add_skeleton(gltf: Gltf, fewest: int) -> None:
-    """Blender makes bones only of a skin's joints. Adds a skin for moving nodes that have none, if there are enough."""
+def add_skeleton(gltf: Gltf, fewest: int, others: Collection[int] = ()) -> None:
+    """Blender makes bones only of a skin's joints. Adds a skin for moving nodes that have none, if there are enough.
+
+    The `others` are known to be no joints.
+    """
     document = gltf.document
     nodes, parents = document.get("nodes", []), parents_of(gltf)
     channels = (channel["target"] for clip in document.get("animations", []) for channel in clip["channels"])
     moving = {target["node"] for target in channels if "node" in target and target["path"] != "weights"}
-    moving |= set(humanoid_nodes(gltf).values())
+    moving = moving.difference(others) | set(humanoid_nodes(gltf).values())
     skinned = {joint for skin in document.get("skins", []) for joint in skin["joints"]}
     if len(skinned) >= fewest or len(nodes) < fewest:
         return

@@ -1,6 +1,6 @@
 """Adds animation to a glTF document. Matrices are in the file's own axes: Y up, and metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,19 @@ class NodeClip:
     name: str
     seconds: Array  # [F]
     worlds: dict[int, Array]  # [F, 4, 4] by node; the others ride on their parents
+    weights: dict[int, Array] = field(default_factory=dict)  # [F, morph targets] by node
+    amends: int | None = None  # the animation whose place it takes, and all of whose other channels it keeps
+
+
+def name_animations(gltf: Gltf) -> list[str]:
+    """Gives each the name of its own that Blender would give its tracks, and returns these."""
+    names: list[str] = []
+    for number, animation in enumerate(gltf.document.get("animations", [])):
+        name = str(animation.get("name") or f"Anim_{number}")
+        tries = (f"{name}.{count:03}" if count else name for count in range(len(names) + 1))
+        animation["name"] = next(each for each in tries if each not in names)
+        names.append(animation["name"])
+    return names
 
 
 def local_matrix(node: dict[str, Any]) -> Array:
@@ -69,12 +82,22 @@ def add_clips(gltf: Gltf, clips: list[NodeClip], buffer: int, data: bytearray) -
             nodes[node] |= {path: values.tolist() for path, values in rest.items()}
     # A clip needs a channel. All get the same ones, so that no pose is left over when a player changes clips.
     keyed = sorted(moving) or [next(key for key in tracks[0] if key[1] == "rotation" and "matrix" not in nodes[key[0]])]
-    added = [
-        _animation(gltf, clip, {key: track[key] for key in keyed}, buffer, data)
-        for clip, track in zip(clips, tracks, strict=True)
-    ]
-    names = {clip.name for clip in clips}
-    gltf.document["animations"] = added + [a for a in gltf.document.get("animations", []) if a.get("name") not in names]
+    earlier, added = gltf.document.get("animations", []), []
+    for clip, track in zip(clips, tracks, strict=True):
+        faces = {(node, "weights"): values for node, values in clip.weights.items()}
+        animation = _animation(gltf, clip, {key: track[key] for key in keyed} | faces, buffer, data)
+        added.append(animation if clip.amends is None else _amended(earlier[clip.amends], animation, clip))
+    names, amended = {clip.name for clip in clips}, {clip.amends for clip in clips}
+    kept = [each for at, each in enumerate(earlier) if each.get("name") not in names and at not in amended]
+    gltf.document["animations"] = added + kept
+
+
+def _amended(earlier: dict[str, Any], animation: dict[str, Any], clip: NodeClip) -> dict[str, Any]:
+    for channel in earlier["channels"]:
+        if channel["target"].get("node") not in clip.worlds or channel["target"]["path"] not in _DEFAULTS:
+            animation["channels"].append(channel | {"sampler": len(animation["samplers"])})
+            animation["samplers"].append(earlier["samplers"][channel["sampler"]])
+    return earlier | animation | ({"name": earlier["name"]} if earlier.get("name") else {})
 
 
 def _animation(
@@ -87,7 +110,8 @@ def _animation(
         times = clip.seconds if len(values) > 1 else np.unique(clip.seconds[[0, -1]])
         if len(times) not in inputs:
             inputs[len(times)] = _add_accessor(gltf, times[:, None], buffer, data)
-        output = _add_accessor(gltf, np.broadcast_to(values, (len(times), values.shape[1])), buffer, data)
+        values = np.broadcast_to(values, (len(times), values.shape[1]))
+        output = _add_accessor(gltf, values.reshape(-1, 1) if path == "weights" else values, buffer, data)
         channels.append({"sampler": len(samplers), "target": {"node": node, "path": path}})
         samplers.append({"input": inputs[len(times)], "output": output, "interpolation": "LINEAR"})
     return {"name": clip.name, "channels": channels, "samplers": samplers}
@@ -107,7 +131,7 @@ def _add_accessor(gltf: Gltf, values: Array, buffer: int, data: bytearray) -> in
     shape = (
         {"type": f"VEC{width}"}
         if width > 1
-        else {"type": "SCALAR", "min": values[0].tolist(), "max": values[-1].tolist()}
+        else {"type": "SCALAR", "min": values.min(0).tolist(), "max": values.max(0).tolist()}
     )
     gltf.document.setdefault("accessors", []).append(accessor | {"count": len(values)} | shape)
     return len(gltf.document["accessors"]) - 1

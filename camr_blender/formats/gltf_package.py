@@ -3,11 +3,13 @@
 import base64
 import hashlib
 import mimetypes
+from contextlib import suppress
+from itertools import count
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from urllib.parse import quote, unquote
 
-from .gltf import Gltf, external_files, write_gltf
+from .gltf import Gltf, external_files, read_gltf, write_gltf
 from .gltf_animation import add_view
 
 DATA_URI = "data:application/octet-stream;base64,"
@@ -62,19 +64,32 @@ def write_separate(path: Path, gltf: Gltf, folder: Path, buffer: int, data: byte
     for each in _side_files(gltf, "buffers", folder) + _side_files(gltf, "images", folder):
         content, name = content_of(each["uri"], folder), unquote(each["uri"])
         outside = PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts
-        if outside or ((home / name).exists() and (home / name).read_bytes() != content):
-            name = f"{hashlib.sha256(content).hexdigest()[:8]}_{PureWindowsPath(name).name}"
+        while outside or name == path.name or ((home / name).exists() and (home / name).read_bytes() != content):
+            name, outside = f"{hashlib.sha256(content).hexdigest()[:8]}_{PureWindowsPath(name).name}", False
             each["uri"] = quote(name)
         taken.add(name)
         if not (home / name).exists():
             (path.parent / name).parent.mkdir(parents=True, exist_ok=True)
             (path.parent / name).write_bytes(content)
-    name = path.stem
-    while f"{name}.bin" in taken:
-        name += ".animation"
-    path.with_name(f"{name}.bin").write_bytes(data)
-    gltf.document["buffers"][buffer] |= {"uri": quote(f"{name}.bin"), "byteLength": len(data)}
+    own = _own_buffers(home / path.name)
+    names = (f"{path.stem}{f'.{number}' * (number > 1)}.bin" for number in count(1))
+    name = next(each for each in names if each not in taken and (each in own or not (home / each).exists()))
+    path.with_name(name).write_bytes(data)
+    gltf.document["buffers"][buffer] |= {"uri": quote(name), "byteLength": len(data)}
     write_gltf(path, Gltf(gltf.document, None))
+
+
+def _own_buffers(path: Path) -> set[str]:
+    """Those of the file that is about to be replaced, unless a file beside it needs them too."""
+
+    def buffers(file: Path) -> set[str]:
+        with suppress(OSError, ValueError, AttributeError, TypeError):
+            return {unquote(each["uri"]) for each in external_files(read_gltf(file), "buffers")}
+        return set()
+
+    own = buffers(path)
+    others = (each for each in path.parent.glob("*.[gG][lL][tT][fF]") if own and not each.samefile(path))
+    return own.difference(*map(buffers, others))
 
 
 def merge(gltf: Gltf, other: Gltf, buffer: int, data: bytearray) -> int:

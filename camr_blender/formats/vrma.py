@@ -1,11 +1,12 @@
 """Writes VRMC_vrm_animation 1.0: a skeleton in the T pose that faces +Z, with turns for all and travel for the hips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..humanoid.face.expressions import PRESETS
 from ..humanoid.rotations import about, nearest_rotation, rotate
 from ..humanoid.types import Array
 from .gltf import Gltf, humanoid_nodes, parents_of
@@ -31,6 +32,8 @@ class Humanoid:
     parents: list[int]
     places: Array  # [roles, 3] in the T pose
     clips: list[HumanoidClip]
+    expressions: dict[str, Array] = field(default_factory=dict)  # [F] weights in the first clip
+    look_at: Array | None = None  # [F, 3, 3] likewise, against the head
 
 
 def humanoid_of(avatar: Gltf, clips: list[NodeClip]) -> Humanoid:
@@ -56,6 +59,22 @@ def humanoid_of(avatar: Gltf, clips: list[NodeClip]) -> Humanoid:
     return Humanoid([roles[node] for node in nodes], parents, rest[:, :3, 3], played)
 
 
+def _add_face(humanoid: Humanoid, nodes: list[dict[str, Any]], extension: dict[str, Any]) -> dict[int, Array]:
+    """Each expression is a node whose x is its weight. Returns the new nodes' [F, 4, 4] matrices."""
+    worlds = {}
+    for name, weights in humanoid.expressions.items():
+        groups = extension.setdefault("expressions", {})
+        groups.setdefault("preset" if name in PRESETS else "custom", {})[name] = {"node": len(nodes)}
+        worlds[len(nodes)] = np.tile(np.eye(4), (len(weights), 1, 1))
+        worlds[len(nodes)][:, 0, 3] = weights.clip(0, 1)
+        nodes.append({"name": name})
+    if humanoid.look_at is not None:
+        extension["lookAt"] = {"node": len(nodes)}
+        worlds[len(nodes)] = about(humanoid.look_at, np.zeros(3), np.zeros(3))
+        nodes.append({"name": "lookAt"})
+    return worlds
+
+
 def write_vrma(path: Path, humanoid: Humanoid) -> None:
     offsets = humanoid.places - np.vstack([humanoid.places, np.zeros(3)])[humanoid.parents]
     nodes: list[dict[str, Any]] = [
@@ -64,12 +83,14 @@ def write_vrma(path: Path, humanoid: Humanoid) -> None:
     for child, parent in enumerate(humanoid.parents[1:], 1):
         nodes[parent].setdefault("children", []).append(child)
     bones = {role: {"node": node} for node, role in enumerate(humanoid.roles)}
+    extension: dict[str, Any] = {"specVersion": "1.0", "humanoid": {"humanBones": bones}}
+    of_face = _add_face(humanoid, nodes, extension)
     document = {
         "asset": {"version": "2.0", "generator": "camr"},
         "extensionsUsed": [EXTENSION],
-        "extensions": {EXTENSION: {"specVersion": "1.0", "humanoid": {"humanBones": bones}}},
+        "extensions": {EXTENSION: extension},
         "scene": 0,
-        "scenes": [{"nodes": [0]}],
+        "scenes": [{"nodes": [0, *of_face]}],
         "nodes": nodes,
         "buffers": [{}],
     }
@@ -79,6 +100,6 @@ def write_vrma(path: Path, humanoid: Humanoid) -> None:
         for node, parent in enumerate(humanoid.parents[1:], 1):
             places.append(places[parent] + rotate(clip.turns[:, parent], offsets[node]))
         worlds = about(clip.turns, np.zeros(3), np.stack(places, axis=1))
-        clips.append(NodeClip(clip.name, clip.seconds, dict(enumerate(worlds.swapaxes(0, 1)))))
+        clips.append(NodeClip(clip.name, clip.seconds, dict(enumerate(worlds.swapaxes(0, 1))) | of_face))
     add_clips(gltf, clips, 0, data)
     write_packed(path, gltf, path.parent, 0, data)

@@ -9,6 +9,7 @@ from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.repair.mends import RepairRecord, describe_mend
 from ..humanoid.repair.sources import roughness_notes
 from ..humanoid.rig.binding import Binding
+from .faces import face_notes
 from .harms import harm_lines
 
 FORMAT_VERSION = 1
@@ -67,6 +68,7 @@ def make_report(
         "loop": figures["loop"],
         "worst_jerk": jerk and jerk | {"frame": start + jerk["frame"]},
         "costume": [each | {"frame": start + each["frame"]} for each in figures.get("costume", [])],
+        "face": figures.get("face"),
         "repair": source_clip.repair and _repair_part(source_clip.repair, start),
         "target_reused": figures.get("target_reused", False),
         "seconds": {stage: round(value, 3) for stage, value in (figures.get("seconds", {}) | seconds).items()},
@@ -77,6 +79,7 @@ def make_report(
             *_rig_notes(target),
             *figures.get("notes", []),
             *_costume_notes(figures.get("costume", []), start, is_on=bool(options.costume)),
+            *face_notes(figures.get("face"), target.anatomy.rig.name),
             *notes,
         ],
     } | ({"steps": figures["steps"]} if "steps" in figures else {})

@@ -17,17 +17,23 @@ from ..humanoid.clip.directions import check_directions
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SourceScene
 from ..humanoid.costume.garments import find_garments
+from ..humanoid.face.carrying import Carried, carry
+from ..humanoid.face.names import is_facial
+from ..humanoid.face.types import Face
 from ..humanoid.mirroring import mirrored_directions, mirrored_side_bones
 from ..humanoid.rig.binding import Binding
 from ..humanoid.rig.root_path import travel_of
 from ..humanoid.rig.side_bones import SideMotion, closed_side_motion
-from ..humanoid.types import Motion
+from ..humanoid.types import Array, Motion
+from ..scene.data.companions import discard
 from ..scene.data.layers import base_action
 from ..scene.data.naming import character_name, clip_name
 from ..scene.data.results import record_of
 from ..scene.data.rigs import bone_layout, check_armature
+from ..scene.reading.face_rigs import read_face_rig
 from ..scene.showing.marks import Mark, make_marks
 from ..scene.writing.amending import amending_action
+from ..scene.writing.faces import key_face
 from ..scene.writing.handover import KEEP_ALL, Draft, Handover, all_or_nothing, hand_over
 from ..scene.writing.keying import check_writable
 from ..scene.writing.motions import keying_motion
@@ -36,6 +42,7 @@ from ..scene.writing.splicing import spliced
 from ..scene.writing.thinning import Thinning, thinning_of
 from ..worker.requests import Solution
 from .dressing import Dressed, dressing, preparing
+from .faces import face_figures, performed_face
 from .report import make_report
 from .shared_space import SharedSpace
 from .solver_call import SolverCall
@@ -84,6 +91,7 @@ class Retargeting(SolverCall):
         self._keying_notes: dict[int, list[str]] = {}
         self._fingerprints: dict[int, str] = {}  # of the results
         self._dressed: dict[int, Dressed] = {}
+        self._carried: dict[int, Carried] = {}  # the faces
         self._read = time.perf_counter()
         self._started, self._solved = started or self._read, 0.0
         super().__init__("solve", None if options.method == "copy" else self.shared.request)
@@ -114,6 +122,8 @@ class Retargeting(SolverCall):
     ) -> Sliced[Draft]:
         """Without its props. An `earlier` run, since which the scene has not changed, spares most of the keying."""
         source_clip, binding, costume = self.source_scene.clips[index], self.targets[index], self._options.costume
+        if face := self.face(index):
+            self._carried[index] = yield from aside(carry, face, read_face_rig(armature, binding))
         # The materials name bones of the first target.
         outfit = yield from preparing(
             binding, costume and (Costume() if index else costume), self._moved_by_source(index)
@@ -137,8 +147,24 @@ class Retargeting(SolverCall):
         name = name or self._name(index, armature)
         keyed = (yield from self._rekeying(index, armature, name, earlier)) if earlier else None
         action, notes = keyed or (yield from self._keying(index, armature, name))
+        if face and not keyed:
+            try:
+                shapes = self._carried[index].shapes
+                notes += key_face(armature, action, shapes, source_clip.first_frame, self._options.key_tolerance)
+            except BaseException:
+                discard([action])
+                raise
         self._keying_notes[index] = notes
-        return Draft(armature, action, name, self._clip(), None, [*self.source_scene.notes, *notes, *remarks])
+        notes = [*self.source_scene.notes, *notes, *remarks]
+        return Draft(armature, action, name, self._clip(), None, notes, with_face=self._options.face)
+
+    def face(self, index: int = 0) -> Face | None:
+        """The source's, as the target is to play it."""
+        return performed_face(self.source_scene.clips[index], self._options, self.shared.request.period)
+
+    def shapes(self) -> list[tuple[str, str, Array]]:
+        """The first target's meshes and blend shapes with their values, once its result has been drafted."""
+        return [(*shape, values) for shape, values in self._carried[0].shapes.items()] if self._carried else []
 
     def motion(self, index: int = 0) -> Motion:
         """In the target's standard space."""
@@ -159,7 +185,9 @@ class Retargeting(SolverCall):
             bones = {
                 name: closed_side_motion(each, period, self.source_clip.motion.fps) for name, each in bones.items()
             }
-        return mirrored_side_bones(bones) if self._options.mirror else bones
+        bones = {name: each for name, each in bones.items() if self._options.face or not is_facial(name)}
+        of_face = self._carried[index].bones if index in self._carried else {}
+        return of_face | (mirrored_side_bones(bones) if self._options.mirror else bones)
 
     def hand_over(self, drafts: Sequence[Draft], handover: Handover) -> list[Result]:
         return [self._hand_over(index, draft, handover) for index, draft in enumerate(drafts)]
@@ -170,6 +198,7 @@ class Retargeting(SolverCall):
         seconds = {"read": self._read - self._started, "write": ended - self._solved, "total": ended - self._started}
         source_clip, figures = self.source_scene.clips[index], self.solution(index).figures
         figures = figures | {"costume": self._dressed[index].figures, "loop": bool(self.shared.period)}
+        figures["face"] = face_figures(self._carried.get(index))
         report = make_report(
             source_clip, self.targets[index], self._options, figures, draft.action.name, seconds, notes
         )
@@ -257,7 +286,7 @@ def drafting(
         with all_or_nothing():
             return [[run.with_props(*each) for each in enumerate(own)] for run, own in zip(runs, drafts, strict=True)]
     except BaseException:
-        bpy.data.batch_remove([draft.action for own in drafts for draft in own])
+        discard(draft.action for own in drafts for draft in own)
         raise
 
 
@@ -277,7 +306,9 @@ class CleanUp(Retargeting):
             raise RetargetError(
                 "The method 'copy' cleans nothing up. Choose 'full', or switch on repair or the costume."
             )
-        super().__init__(SourceScene([source_clip]), [source_clip.binding], options, contacts, started)
+        super().__init__(
+            SourceScene([source_clip]), [source_clip.binding], replace(options, face=False), contacts, started
+        )
         self._action = action
 
     def _rekeying(self, index: int, armature: bpy.types.Object, name: str, earlier: Retargeting) -> Sliced[Keyed]:

@@ -1,5 +1,6 @@
 """Translates between the panel's settings and the arguments of `api`."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -99,7 +100,9 @@ def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> 
     """For a run on `action`, or on whatever the source plays."""
     tuning = Tuning(settings.keep_contacts, settings.avoid_penetration, settings.plant_feet)
     how = settings.method, settings.device, settings.root_motion, tuning, settings.key_tolerance
-    return Options(*how, is_mirrored(settings), repair(settings, action), costume(settings), settings.loop or None)
+    return Options(
+        *how, is_mirrored(settings), repair(settings, action), costume(settings), settings.loop or None, settings.face
+    )
 
 
 def garments(settings: PropertyGroup) -> list[PropertyGroup]:
@@ -148,7 +151,7 @@ def bone_map(settings: PropertyGroup, *, corrections_only: bool) -> BoneMap:
         }
         for side in SIDES
     )
-    return BoneMap(source, target)
+    return BoneMap(source, target, shapes=json.loads(settings.shape_pairs or "{}"))
 
 
 def reading_arguments(settings: PropertyGroup) -> dict[str, Any]:

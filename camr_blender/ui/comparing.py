@@ -54,7 +54,7 @@ def _showing_copies(settings: PropertyGroup) -> Sliced[None]:
     run = yield from api.starting(
         settings.source,
         settings.target,
-        replace(choices.options(settings), method="copy", key_tolerance=0.0, costume=None),
+        replace(choices.options(settings), method="copy", key_tolerance=0.0, costume=None, face=False),
         action=None if plays(settings.source, settings.result_source) else settings.result_source,
         world=replace(choices.surroundings(settings), props=()),
         **arguments,

@@ -1,5 +1,7 @@
 """Inspecting, correcting and storing the bone map."""
 
+import json
+
 import bpy
 import numpy as np
 from bpy.types import Context, Operator, PropertyGroup
@@ -23,6 +25,7 @@ def _fill(context: Context) -> list[str]:
     settings, problems = context.scene.camr, []
     armatures = choices.settle_pair(context)
     settings.bones.clear()
+    settings.shape_pairs = ""
     for joint in JOINTS:
         settings.bones.add().name = joint
     for side, armature in zip(choices.SIDES, armatures, strict=True):
@@ -89,6 +92,7 @@ class CAMR_OT_load_bone_map(Action, Operator, ImportHelper):
                         "Load a map made for this rig."
                     )
         _fill(context)
+        context.scene.camr.shape_pairs = json.dumps(loaded.shapes)
         for side in choices.SIDES:
             for joint, name in getattr(loaded, side).items():
                 setattr(context.scene.camr.bones[joint], side, name)

@@ -249,7 +249,7 @@ class CAMR_PT_motion(_Detail, Panel):
         if settings.use_floor_height:
             layout.prop(settings, "floor_height")
         _named_field(layout, settings, "root_motion")
-        for name in ("loop", "mirror", "key_tolerance", "push_to_nla"):
+        for name in ("face", "loop", "mirror", "key_tolerance", "push_to_nla"):
             layout.prop(settings, name)
 
 

@@ -331,6 +331,7 @@ class CamrSettings(PropertyGroup):
         name="Loop",
         description="Take the clip as a cycle, and lead its end to its start. One that nearly closes is closed anyway",
     )
+    face: BoolProperty(name="Face", description="Carry the source's blend shapes, gaze and jaw", default=True)
     key_tolerance: FloatProperty(
         name="Key Tolerance",
         description="Thin the keys to curves that can be edited, moving no joint further than this many "
@@ -367,6 +368,7 @@ class CamrSettings(PropertyGroup):
     bones: CollectionProperty(
         type=CamrBone, description="The bone map. While it is empty, bones are found automatically"
     )
+    shape_pairs: StringProperty(description="The blend shapes that the loaded bone map pairs, as JSON")
     bone_index: IntProperty(name="Joint", description="The highlighted joint")
     bone_side: EnumProperty(
         name="Side",

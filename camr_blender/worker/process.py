@@ -6,6 +6,7 @@ progress file, which the child notices when it next reports.
 """
 
 import contextlib
+import errno
 import shutil
 import subprocess
 import tempfile
@@ -15,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common.files import patiently, write_atomically
-from ..errors import RetargetError
+from ..common.locks import try_lock
+from ..errors import RetargetError, full_disk_message
 from .install.machine import NO_WINDOW
-from .locks import try_lock
 from .messages import take_message, write_message
 
 POLL_SECONDS, PROGRESS_SECONDS = 0.004, 0.05  # between looks for a reply, and for progress
@@ -55,7 +56,8 @@ class Worker:
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    env=self._environment,
+                    # Its temporary files go with this folder, even if it is killed.
+                    env=self._environment | dict.fromkeys(("TMPDIR", "TMP", "TEMP"), str(self._folder)),
                     creationflags=NO_WINDOW,
                 )
         except OSError as error:
@@ -156,6 +158,8 @@ class Worker:
         log = self._folder / LOG
         lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines() if log.exists() else []
         status = self.process.returncode
+        if status == errno.ENOSPC:
+            return full_disk_message()
         if status == -9:
             return (
                 f"{self._name.capitalize()} was killed, most likely for lack of memory. "

@@ -1,6 +1,7 @@
 """The child's side of `process.Worker`."""
 
 import contextlib
+import errno
 import os
 import re
 import shutil
@@ -13,8 +14,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..common.files import patiently
-from ..errors import explain
-from .locks import try_lock
+from ..common.locks import try_lock
+from ..errors import explain, is_disk_full
 from .messages import take_message, write_message
 from .process import PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled, pause_after
 
@@ -85,5 +86,10 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             pass
         except Exception as error:
             reply = {"error": explain(error)}
-        with _using_files:
-            write_message(folder / f"{REPLY}-{number}", reply)
+        try:
+            with _using_files:
+                write_message(folder / f"{REPLY}-{number}", reply)
+        except OSError as error:
+            if is_disk_full(error):  # so not even the log can say it
+                os._exit(errno.ENOSPC)
+            raise

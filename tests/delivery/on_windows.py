@@ -71,7 +71,7 @@ def the_first_solve_installs_the_zips_wheels():
 
 
 def a_lock_keeps_others_out_until_its_holder_is_killed():
-    try_lock = load("worker.locks").try_lock
+    try_lock = load("common.locks").try_lock
     with again("lock", stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
         assert try_lock(HOME / "lock") is None
@@ -142,7 +142,7 @@ def a_rough_file_is_read_and_repaired():
 
 
 def as_lock():
-    with load("worker.locks").try_lock(HOME / "lock"):
+    with load("common.locks").try_lock(HOME / "lock"):
         print("held", flush=True)
         time.sleep(100)
 

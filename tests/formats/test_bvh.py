@@ -20,7 +20,7 @@ def written():
         str.encode,
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
-        lambda text: text.replace("Frames: 4", "Frames: 400").encode() + b"\n\n",
+        lambda text: text.replace("Frames: 4", "Frames: 5").encode() + b"\n\n",
         lambda text: text.replace("hips", "hüfte").encode("cp1252"),
         lambda text: text.replace(".", ",").replace(",l", ".l").replace(",r", ".r").encode(),
         lambda text: re.sub(r"\n\s*\{", " {", text).replace("\n", "\r").encode("utf-16-le"),

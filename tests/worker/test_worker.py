@@ -79,7 +79,8 @@ def test_an_orphan_closes_its_request_before_it_removes_its_folder(tmp_path):
     (folder := tmp_path / "worker").mkdir()
     code = f"""
 import pathlib, time
-from camr_blender.worker import locks, process, serving
+from camr_blender.common import locks
+from camr_blender.worker import process, serving
 
 folder = pathlib.Path({str(folder)!r})
 wanted = locks.try_lock(folder / process.WANTED)
@@ -130,7 +131,7 @@ def helpers_of(worker):
 
 
 @pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="reads /proc, and needs two cores")
-def test_a_long_clip_is_the_same_with_a_helper_and_fails_if_that_dies(monkeypatch):
+def test_a_long_clip_is_the_same_with_a_helper_and_if_that_dies(monkeypatch):
     def solver_with(threads):
         client.stop_solvers()
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
@@ -162,8 +163,9 @@ def test_a_long_clip_is_the_same_with_a_helper_and_fails_if_that_dies(monkeypatc
     send(worker, keep_contacts=2)
     wait_for(folder, "progress-*")
     os.kill(helper, signal.SIGTERM)
-    with pytest.raises(RetargetError, match="helper was stopped"):
-        worker.receive()
+    survived = worker.receive()[0].motion
+    send(worker := solver_with("1"), keep_contacts=2)
+    assert np.allclose(worker.receive()[0].motion.rotations, survived.rotations, atol=1e-3)
     client.stop_solvers()
 
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...common.size_limits import MOST_FRAMES, check_size
+from ...common.size_limits import MOST_FRAMES, check_size, check_whole
 from ...humanoid.types import Array
 from ..text import decode
 from . import bodies
@@ -76,6 +76,8 @@ def trc_take(name: str, data: bytes) -> Take:
     steps = np.diff(values[:, 0])
     numbers = values[:, 0] if len(steps) and np.median(steps) == 1 else None
     places = on_frames(values[:, 2:], numbers).reshape(-1, len(names), 3)
+    if (count := header.get("numframes", "")).isdecimal() and not values[-1, 0] >= float(count) - 1:
+        check_whole(name, len(places), float(count))  # some writers count up to the last frame's number instead
     places[(places == 0).all(-1)] = np.nan  # how some systems write a marker that they did not see
     fps, seconds = _number(header.get("datarate", ""), start), values[-1, 1] - values[0, 1]
     timed = (len(places) - 1) / seconds if seconds > 0 else np.nan

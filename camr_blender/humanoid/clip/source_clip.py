@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...common.size_limits import MOST_FRAMES, check_size
+from ..face.carrying import with_tracks
+from ..face.types import Face
 from ..pose import forward_kinematics
 from ..repair.mends import RepairRecord
 from ..rig.anatomy import Anatomy, joint_heads, rest_heads
@@ -48,6 +51,7 @@ class SourceClip:
     span: range  # the frames of the whole clip
     shift: Array  # [F, 3] added to the motion's root, this gives where the source really is
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
+    face: Face | None = None
     keys_digest: str = ""  # tells clips of one name apart
     is_estimate: bool = False  # it was imported from the file of an estimator or a generator
     repair: RepairRecord | None = None  # if one was asked for
@@ -146,7 +150,9 @@ def _expected_floor(binding: Binding, survey: SampledPoses, trusted: bool) -> tu
 
 def frame_times(count: int, old_fps: float, fps: float) -> Array:
     """Where the frames of another rate lie among `count` frames."""
-    return (np.arange(round((count - 1) * fps / old_fps) + 1) * old_fps / fps).clip(max=count - 1)
+    wanted = round((count - 1) * fps / old_fps) + 1
+    check_size(f"The clip at {fps:g} fps", wanted, MOST_FRAMES, "frames", "Choose a lower --fps, or a frame range.")
+    return (np.arange(wanted) * old_fps / fps).clip(max=count - 1)
 
 
 def resampled(values: Array, old_fps: float, fps: float) -> Array:
@@ -174,6 +180,10 @@ def side_bones_at_rate(bones: dict[str, SideMotion], old_fps: float, fps: float)
     }
 
 
+def face_at_rate(face: Face | None, old_fps: float, fps: float) -> Face | None:
+    return face and with_tracks(face, lambda values: resampled(values, old_fps, fps))
+
+
 def clip_at_rate(source_clip: SourceClip, fps: float) -> SourceClip:
     old = source_clip.motion.fps
     if abs(fps - old) < 1e-3:
@@ -188,4 +198,5 @@ def clip_at_rate(source_clip: SourceClip, fps: float) -> SourceClip:
         shift=resampled(source_clip.shift, old, fps),
         directions=unit(after + unexplained) * resampled(source_clip.directions.any(-1, keepdims=True) * 1.0, old, fps),
         side_bones=side_bones_at_rate(source_clip.side_bones, old, fps),
+        face=face_at_rate(source_clip.face, old, fps),
     )

@@ -27,14 +27,27 @@ def animates(action: bpy.types.Action, armature: bpy.types.Object) -> bool:
     return any(curve.data_path.rpartition(".")[0] in bones for curve in curves_of(action))
 
 
-def _curves_by_slot(action: bpy.types.Action) -> dict[Any, list[bpy.types.FCurve]]:
+def _curves_by_slot(action: bpy.types.Action, kind: str) -> dict[Any, list[bpy.types.FCurve]]:
     bags = _curve_owners(action)
-    return {bag.slot: list(bag.fcurves) for bag in bags if bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")}
+    return {bag.slot: list(bag.fcurves) for bag in bags if bag.slot.target_id_type in (kind, "UNSPECIFIED")}
 
 
-def slot_for(action: bpy.types.Action, thing: bpy.types.Object) -> Any:
+def own_slot(action: bpy.types.Action, owner: bpy.types.ID) -> Any:
+    """The slot that an object or a mesh's shape keys play or have stashed, or else the one that is named after them."""
+    animation = owner.animation_data
+    users = [animation, *(strip for track in animation.nla_tracks for strip in track.strips)] if animation else []
+    used = (user.action_slot for user in users if user.action == action and user.action_slot)
+    slots = (slot for slot in action.slots if slot.target_id_type == owner.id_type)
+    return next(used, None) or next((slot for slot in slots if slot.name_display == owner.name), None)
+
+
+def slot_for(action: bpy.types.Action, thing: bpy.types.ID) -> Any:
     """The slot that is assigned, if it moves the object's bones; else the one that moves most of them."""
-    animation, by_slot = thing.animation_data, _curves_by_slot(action)
+    if not getattr(thing, "pose", None) and (own := own_slot(action, thing)):
+        return own
+    if thing.id_type == "KEY":
+        return None
+    animation, by_slot = thing.animation_data, _curves_by_slot(action, "OBJECT")
     bones = {bone.path_from_id() for bone in thing.pose.bones} if thing.pose else set()
     moved = {slot: len(bones & {c.data_path.rpartition(".")[0] for c in curves}) for slot, curves in by_slot.items()}
     assigned = animation.action_slot if animation and animation.action == action else None
@@ -47,7 +60,7 @@ def curves_for(action: bpy.types.Action, thing: bpy.types.Object) -> list[bpy.ty
     """The curves of the action that are meant for this object."""
     if not hasattr(action, "slots"):
         return list(action.fcurves)
-    return _curves_by_slot(action).get(slot_for(action, thing), [])
+    return _curves_by_slot(action, thing.id_type).get(slot_for(action, thing), [])
 
 
 def key_range(action: bpy.types.Action, thing: bpy.types.Object) -> tuple[float, float] | None:
@@ -83,9 +96,10 @@ def plays_right_slot(thing: bpy.types.Object) -> bool:
 
 def assign(thing: bpy.types.Object, action: bpy.types.Action | None) -> None:
     animation = thing.animation_data or thing.animation_data_create()
+    slot = slot_for(action, thing) if hasattr(action, "slots") and thing.id_type == "KEY" else None
     animation.action = action
-    if not plays_right_slot(thing):
-        animation.action_slot = slot_for(action, thing)
+    if slot or not plays_right_slot(thing):
+        animation.action_slot = slot or slot_for(action, thing)
 
 
 def playing_actions(thing: bpy.types.Object) -> list[bpy.types.Action]:
@@ -115,14 +129,21 @@ def set_keys(
     thing: bpy.types.Object, path: str, group: str, frames: Sequence[float], values: Array, index: int | None = None
 ) -> None:
     """Replace the keys of a property in the object's action by [F, components] values, all at once."""
-    action = thing.animation_data.action
+    animation = thing.animation_data
+    if hasattr(animation, "action_slot") and animation.action_slot is None:
+        animation.action_slot = new_slot(animation.action, thing)
+    slot = getattr(animation, "action_slot", None)
     for component, column in enumerate(values.T):
-        curve = _curve(action, thing, path, component if index is None else index, group)
-        curve.keyframe_points.clear()
-        curve.keyframe_points.add(len(frames))
-        curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), LINEAR, np.int32))
-        curve.update()
+        curve = curve_in(animation.action, slot, path, component if index is None else index, group)
+        set_linear_keys(curve, frames, column)
+
+
+def set_linear_keys(curve: bpy.types.FCurve, frames: Sequence[float], values: Array) -> None:
+    curve.keyframe_points.clear()
+    curve.keyframe_points.add(len(frames))
+    curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), LINEAR, np.int32))
+    curve.update()
 
 
 def set_smooth_keys(curve: bpy.types.FCurve, frames: Array, values: Array, slopes: Array) -> None:
@@ -140,18 +161,23 @@ def set_smooth_keys(curve: bpy.types.FCurve, frames: Array, values: Array, slope
     curve.id_data.update_tag()
 
 
-def _curve(action: bpy.types.Action, thing: bpy.types.Object, path: str, index: int, group: str) -> bpy.types.FCurve:
+def new_slot(action: bpy.types.Action, owner: bpy.types.ID) -> Any:
+    """None before Blender 4.4."""
+    return action.slots.new(owner.id_type, owner.name) if hasattr(action, "slots") else None
+
+
+def curve_in(action: bpy.types.Action, slot: Any, path: str, index: int = 0, group: str = "") -> bpy.types.FCurve:
+    """It is made if it is not there."""
     if not hasattr(action, "layers"):
         return action.fcurves.find(path, index=index) or action.fcurves.new(path, index=index, action_group=group)
-    if thing.animation_data.action_slot is None:
-        thing.animation_data.action_slot = action.slots.new("OBJECT", thing.name)
     if not action.layers:
         action.layers.new("Layer").strips.new(type="KEYFRAME")
-    bag = action.layers[0].strips[0].channelbag(thing.animation_data.action_slot, ensure=True)
+    bag = action.layers[0].strips[0].channelbag(slot, ensure=True)
     curve = bag.fcurves.find(path, index=index)
     if curve is None:
         curve = bag.fcurves.new(path, index=index)
-        curve.group = bag.groups.get(group) or bag.groups.new(group)
+        if group:
+            curve.group = bag.groups.get(group) or bag.groups.new(group)
     return curve
 
 
@@ -171,11 +197,12 @@ def shift_keys(action: bpy.types.Action, frames: float) -> None:
         curve.update()
 
 
-def put_on_track(thing: bpy.types.Object, action: bpy.types.Action, track: bpy.types.NlaTrack) -> bpy.types.NlaStrip:
+def put_on_track(thing: bpy.types.ID, action: bpy.types.Action, track: bpy.types.NlaTrack) -> bpy.types.NlaStrip:
     track.name = action.name
+    slot = slot_for(action, thing) if hasattr(action, "slots") else None
     strip = track.strips.new(action.name, int(action.frame_range[0]), action)
     if hasattr(strip, "action_slot"):
-        strip.action_slot = slot_for(action, thing)
+        strip.action_slot = slot
     return strip
 
 

@@ -178,9 +178,10 @@ def _replace_strip(
 
 
 def assign_to_strip(armature: bpy.types.Object, strip: bpy.types.NlaStrip, action: bpy.types.Action) -> None:
+    slot = slot_for(action, armature) if hasattr(action, "slots") else None
     strip.action = action
     if hasattr(strip, "action_slot"):
-        strip.action_slot = slot_for(action, armature)
+        strip.action_slot = slot
 
 
 def _track_under_fixes(armature: bpy.types.Object, layers: Layers) -> bpy.types.NlaTrack:

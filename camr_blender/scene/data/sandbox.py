@@ -34,9 +34,12 @@ class Sandbox:
         self._members.remove(thing)
         self.scene.collection.objects.unlink(thing)
 
-    def add_copy(self, thing: bpy.types.Object) -> bpy.types.Object:
-        """A copy that may be changed freely. It shares its data with the original."""
+    def add_copy(self, thing: bpy.types.Object, *, with_data: bool = False) -> bpy.types.Object:
+        """A copy that may be changed freely. It shares its data with the original, unless a mesh is copied with it."""
         copy = thing.copy()
+        if with_data and thing.type == "MESH":
+            copy.data = thing.data.copy()
+            self._undo.callback(bpy.data.meshes.remove, copy.data)
         self._undo.callback(bpy.data.objects.remove, copy)
         return self.add(copy)
 

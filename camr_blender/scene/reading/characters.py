@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import bpy
@@ -23,6 +24,7 @@ from ..data.actions import (
     animates,
     assign,
     curves_for,
+    is_still,
     key_range,
     keys_of,
     playing_actions,
@@ -36,9 +38,11 @@ from ..data.results import TAKE, import_notes
 from ..data.rigs import driven_bones, read_body_poses, read_rig
 from ..data.sandbox import Sandbox, sandbox
 from ..data.skins import can_be_worn, meshes_of, read_skins, usual_meshes
+from .faces import face_span, reading_face
 from .humanoid_table import declared_bones, declared_springs
 
 Meshes = Sequence[bpy.types.Object] | None
+FROZEN = 1e-6  # of the size of a pose's numbers
 
 
 def _anatomy(
@@ -99,8 +103,13 @@ def reading_source_clip(
     given: Mapping[str, str] | None = None,
     floor_height: float | None = None,
     props: Sequence[bpy.types.Object] = (),
+    *,
+    is_alone: bool = True,
 ) -> Sliced[SourceClip]:
-    """What the armature does in the scene, or would do if it played `action`. `props` are no part of its body."""
+    """What the armature does in the scene, or would do if it played `action`. `props` are no part of its body.
+
+    If it `is_alone`, frames beyond the clip on which nothing moves are left out.
+    """
     own = armature.animation_data.action if armature.animation_data else None
     if action is not None and not (
         isinstance(action, bpy.types.Action) and (action == own or animates(action, armature))
@@ -133,6 +142,10 @@ def reading_source_clip(
             f"The pose of '{armature.name}' is not a number (NaN) at frame {read[wanted & ~sound][0]}. "
             "Repair its keys or drivers."
         )
+    moving = _without_frozen_ends(frames, span, read, poses, face_span(armature, action))
+    beyond = _beyond_notes(frames, moving, span, is_alone=is_alone)
+    frames = moving if is_alone else frames
+    wanted = np.isin(read, frames)
     sampled = SampledPoses(read[sound], poses[sound], worlds[sound], fps)
     played = action or base_action(armature) or own
     imported = import_notes(played)
@@ -147,17 +160,38 @@ def reading_source_clip(
     )
     by_bone = dict(zip(others, others_poses[wanted].swapaxes(0, 1), strict=True))
     beside = read_side_bones(source_clip.binding, by_bone, absolute=not source_clip.rest_trusted)
+    posed = partial(playing_copy, armature=armature, action=action)
     return replace(
         source_clip,
+        face=(yield from reading_face(armature, action, source_clip.binding, beside, frames, posed)),
         binding=(yield from aside(without_hanging_skin, source_clip.binding)),
         side_bones=beside,
-        notes=(*imported, *source_clip.notes),
+        notes=(*imported, *beyond, *source_clip.notes),
         is_estimate=bool(imported),
         keys_digest=_keys_digest(armature, action),
     )
 
 
 read_source_clip = blocking(reading_source_clip)
+
+
+def _without_frozen_ends(
+    frames: range, span: range, read: Array, poses: Array, of_face: tuple[float, float] | None
+) -> range:
+    """A cyclic curve or a constraint may move a body beyond its keys. A single pose is meant to be held."""
+    if len(span) <= 2:
+        return frames
+    changes = np.flatnonzero(np.abs(np.diff(poses, axis=0)).max((1, 2, 3)) > FROZEN * np.abs(poses[0]).max())
+    ends = [span[0], span[-1], *read[changes], *read[changes + 1], *map(round, of_face or ())]
+    return range(max(frames[0], min(ends)), min(frames[-1], max(ends)) + 1)
+
+
+def _beyond_notes(frames: range, moving: range, span: range, *, is_alone: bool) -> list[str]:
+    problem = f"The clip has frames {span[0]} to {span[-1]}, and the frame range is {frames[0]} to {frames[-1]}."
+    if is_alone and not moving:
+        raise RetargetError(f"{problem} Choose frames of the clip.")
+    outcome = "The frames beyond it were left out." if is_alone else "Beyond the clip, the source stands frozen."
+    return [f"{problem} {outcome}"] * (moving != frames)
 
 
 def _moving_side_bones(armature: bpy.types.Object, anatomy: Anatomy, actions: list[bpy.types.Action]) -> list[int]:
@@ -201,6 +235,8 @@ def frames_of(
 ) -> tuple[range, range]:
     """The whole clip's frames, and the wanted ones."""
     span = key_range(action, armature) if action else _animated_span(armature, set())
+    if span is None or (span[1] - span[0] < 2 and is_still(armature)):  # only its face may move
+        span = face_span(armature, action) or span
     if span is None:
         raise RetargetError(
             f"'{armature.name}' has no animation: no action, NLA strip, constraint or driver moves it. "

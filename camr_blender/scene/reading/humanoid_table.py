@@ -1,21 +1,34 @@
-"""The humanoid table and the springs of a character that came from a VRM file."""
+"""The humanoid table, the springs and the face of a character that came from a VRM file."""
 
+import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import bpy
 
+from ...formats.vrm_faces import WAYS, look_at_of, name_in_vrm_1
+from ...humanoid.face.expressions import GROUPS
+from ...humanoid.face.types import Expression, LookAt
 from ...humanoid.rig.mapping import REQUIRED
 from ...humanoid.rig.vrm import joints_of_humanoid
 
 ROLE = "camr_vrm_role"  # a custom property of bones, which the command line's importer sets
 SPRING = "camr_vrm_spring"  # likewise: the stiffness of a bone that swings
+FACE = "camr_vrm_face"  # likewise, of the hips: expressions and look-at as JSON
+MESH = "camr_gltf_mesh"  # likewise, of a mesh's data: its number in the file
+
+
+def bones_by_role(armature: bpy.types.Object) -> dict[str, str]:
+    table = _table_of_addon(armature) or {bone[ROLE]: bone.name for bone in armature.data.bones if ROLE in bone}
+    return {role: name for role, name in table.items() if name in armature.data.bones}
 
 
 def declared_bones(armature: bpy.types.Object) -> dict[str, str]:
     """Bone names by joint; empty unless the rig has a complete table."""
-    table = _table_of_addon(armature) or {bone[ROLE]: bone.name for bone in armature.data.bones if ROLE in bone}
-    joints = joints_of_humanoid({role: name for role, name in table.items() if name in armature.data.bones})
+    joints = joints_of_humanoid(bones_by_role(armature))
     return joints if all(joints[joint] for joint in REQUIRED) else {}
 
 
@@ -49,3 +62,55 @@ def declared_springs(armature: bpy.types.Object) -> dict[str, float]:
                 j.node.bone_name: j.stiffness for spring in extension.spring_bone1.springs for j in spring.joints
             }
     return {name: stiffness for name, stiffness in springs.items() if name in armature.data.bones}
+
+
+def declared_face(
+    armature: bpy.types.Object, meshes: Sequence[bpy.types.Object]
+) -> tuple[list[Expression], LookAt | None]:
+    extension = getattr(armature.data, "vrm_addon_extension", None)
+    with suppress(AttributeError):  # no VRM add-on, or a version that keeps them elsewhere
+        if extension and _table_of_addon(armature):
+            is_old = str(extension.spec_version).startswith("0")
+            expressions, look_at = _face_of_vrm_0(extension.vrm0) if is_old else _face_of_vrm_1(extension.vrm1)
+            if any(each.binds for each in expressions):
+                return expressions, look_at
+    stored = json.loads(next((bone[FACE] for bone in armature.data.bones if FACE in bone), "{}"))
+    expressions = [Expression(**each) for each in stored.get("expressions", ())]
+    named = [(str(mesh.data.get(MESH)), mesh.name) for mesh in meshes]
+    return [
+        replace(each, binds=[(name, *bind[1:]) for bind in each.binds for number, name in named if number == bind[0]])
+        for each in expressions
+    ], stored.get("look_at") and LookAt(**stored["look_at"])
+
+
+def _snake(name: str) -> str:
+    return re.sub("(?=[A-Z])", "_", name).lower()
+
+
+def _face_of_vrm_0(vrm: Any) -> tuple[list[Expression], LookAt]:
+    expressions = [
+        Expression(
+            name_in_vrm_1(group.preset_name, group.name),
+            [(bind.mesh.mesh_object_name, bind.index, bind.weight) for bind in group.binds],
+            group.is_binary,
+        )
+        for group in vrm.blend_shape_master.blend_shape_groups
+    ]
+    maps = [getattr(vrm.first_person, f"look_at{_snake(way)}") for way in WAYS]
+    turns_bones = vrm.first_person.look_at_type_name != "BlendShape"
+    return expressions, look_at_of(turns_bones=turns_bones, ranges=[(each.x_range, each.y_range) for each in maps])
+
+
+def _face_of_vrm_1(vrm: Any) -> tuple[list[Expression], LookAt]:
+    expressions = [
+        Expression(
+            name,
+            [(bind.node.mesh_object_name, bind.index, bind.weight) for bind in each.morph_target_binds],
+            each.is_binary,
+            {group: getattr(each, f"override_{_snake(group)}") for group in GROUPS},
+        )
+        for name, each in vrm.expressions.all_name_to_expression_dict().items()
+    ]
+    maps = [getattr(vrm.look_at, f"range_map{_snake(way)}") for way in WAYS]
+    ranges = [(each.input_max_value, each.output_scale) for each in maps]
+    return expressions, look_at_of(turns_bones=vrm.look_at.type != "expression", ranges=ranges)

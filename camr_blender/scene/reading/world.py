@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import bpy
@@ -129,10 +129,18 @@ def reading_sources(
     # Among scenery, a step up is no drift of the capture, so no floor is looked for.
     floor = 0.0 if scenery and floor_height is None else floor_height
     clips = []
-    for p in pairs:
-        clips.append(
-            (yield from reading_source_clip(p.source, p.action, span, p.source_meshes, p.bones.source, floor, pieces))
+    for pair in pairs:
+        clip = yield from reading_source_clip(
+            pair.source,
+            pair.action,
+            span,
+            pair.source_meshes,
+            pair.bones.source,
+            floor,
+            pieces,
+            is_alone=len(pairs) == 1 and not (scenery or props),
         )
+        clips.append(replace(clip, face=clip.face and replace(clip.face, pairs=dict(pair.bones.shapes))))
     frames = range(clips[0].first_frame, clips[0].first_frame + len(clips[0].motion))
     items: list[SceneThing] = []
     held: list[SceneThing] = []

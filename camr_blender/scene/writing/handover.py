@@ -11,10 +11,12 @@ import bpy
 from mathutils import Matrix
 
 from ..data.actions import playing_actions, push_to_nla
+from ..data.companions import FACE_ACTIONS, shape_keys_of
 from ..data.layers import play
 from ..data.naming import character_name
 from ..data.results import RECORD, fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
 from ..data.skins import PROP_COPY
+from .faces import play_face
 from .props import PROP_OWNER
 
 PROP_CLIP, PROP_STATE = "camr_prop_clip", "camr_prop_state"
@@ -32,6 +34,7 @@ class Draft:
     clip: str  # the same for every try at one motion
     props: tuple[bpy.types.Object, ...] | None  # None leaves the earlier ones in place
     notes: list[str]
+    with_face: bool = False  # otherwise the meshes go on as they are
 
 
 @dataclass(frozen=True)
@@ -60,18 +63,23 @@ def hand_over(draft: Draft, handover: Handover) -> list[str]:
     keep_unused_results()
     action.use_fake_user = False
     earlier = play(armature, action, clip=draft.clip, on_track=handover.on_track)
-    record = record_of(earlier)
-    same_clip = handover.drop_earlier_try and record.get("clip") == draft.clip
-    dropped = same_clip and _is_spare(earlier)
+    faces, notes = (
+        play_face(armature, action, clip=draft.clip, on_track=handover.on_track) if draft.with_face else (set(), [])
+    )
+    record, dropped = record_of(earlier), False
+    for each in filter(None, {earlier, *faces}):
+        if handover.drop_earlier_try and record_of(each).get("clip") == draft.clip and _is_spare(each):
+            let_go(each)
+            dropped |= each == earlier
+        else:
+            keep(each)
     if dropped:
-        let_go(earlier)
         _rename(armature, action, draft.name)
-    else:
-        keep(earlier)
-    mark(action, draft.clip, armature)
+    for each in (action, *(face for face in action.get(FACE_ACTIONS, {}).values() if face and RECORD not in face)):
+        mark(each, draft.clip, armature)
     if draft.props is None:
-        return []
-    notes = _shelve_props(draft, {armature.name, record.get("target", armature.name)}, dropped=dropped)
+        return notes
+    notes += _shelve_props(draft, {armature.name, record.get("target", armature.name)}, dropped=dropped)
     for prop in draft.props:
         _adopt_prop(prop, draft, handover)
     return notes
@@ -92,12 +100,13 @@ def take_as_try_at(draft: Draft, earlier: bpy.types.Action | None) -> None:
 
 
 def _is_spare(action: bpy.types.Action) -> bool:
-    is_played = any(action in playing_actions(thing) for thing in bpy.data.objects)
+    is_played = any(action in playing_actions(thing) for thing in (*bpy.data.objects, *bpy.data.shape_keys))
     return not (action.use_fake_user or is_played) and is_untouched(action)
 
 
 def _rename(armature: bpy.types.Object, action: bpy.types.Action, name: str) -> None:
-    tracks = armature.animation_data.nla_tracks
+    owners = (armature, *shape_keys_of(armature).values())
+    tracks = [track for owner in owners if owner.animation_data for track in owner.animation_data.nla_tracks]
     namesakes = [each for track in tracks for each in (track, *track.strips) if each.name == action.name]
     action.name = name
     for each in namesakes:

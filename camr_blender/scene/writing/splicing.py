@@ -10,10 +10,10 @@ AGREEMENT = 1e-4
 
 
 def _channels(action: bpy.types.Action) -> dict[str, list[bpy.types.FCurve]]:
-    """Those with more than a key at rest, by their path."""
+    """Those of the body with more than a key at rest, by their path."""
     found: dict[str, list[bpy.types.FCurve]] = {}
     for curve in curves_of(action):
-        if len(curve.keyframe_points) > 1:
+        if len(curve.keyframe_points) > 1 and not curve.data_path.startswith("key_blocks"):
             found.setdefault(curve.data_path, []).append(curve)
     return found
 

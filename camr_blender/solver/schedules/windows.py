@@ -1,5 +1,6 @@
 """Runs a schedule on overlapping windows of a clip, side by side, and cross-fades their corrections."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...errors import RetargetError
 from ...worker.pool import helpers
 from ..learned.weights import network_on
 from ..maths.cores import flushing_denormals, own_cores, sharing_cores
@@ -30,13 +32,16 @@ class InWindows:
 
         def solve(window: slice, tick: Progress) -> Tensor:
             part = replace(run, state=run.state.on(window), index=0)
-            with helpers.lease(wanted=window != slice(0, len(like)) and like.is_cpu) as helper:
-                if helper is None:
-                    return _corrections(self.schedule, part, tick)
-                helper.send("window", [_schedules.index(self.schedule), packed((part.state, part.tuning, part.idle))])
-                correction, log = helper.receive(progress=tick)
-            run.log.extend(log)
-            return torch.from_numpy(correction)
+            wanted = window != slice(0, len(like)) and like.is_cpu
+            # If a helper fails, as when it is killed for its memory, its window is solved here.
+            with helpers.lease(wanted=wanted) as helper, suppress(RetargetError, OSError):
+                if helper:
+                    table = packed((part.state, part.tuning, part.idle))
+                    helper.send("window", [_schedules.index(self.schedule), table])
+                    correction, log = helper.receive(progress=tick)
+                    run.log.extend(log)
+                    return torch.from_numpy(correction)
+            return _corrections(self.schedule, part, tick)
 
         with flushing_denormals():
             joined = in_windows(len(like), solve, progress)

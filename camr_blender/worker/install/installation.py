@@ -10,8 +10,8 @@ from contextlib import closing
 from pathlib import Path
 
 from ...common.files import LOCKED_SECONDS
+from ...common.locks import try_lock
 from ...errors import RetargetError
-from ..locks import try_lock
 from .bundle import Bundle
 from .children import ChildFailed, pip_path, run_python
 from .machine import TORCH, torch_arguments, unsupported

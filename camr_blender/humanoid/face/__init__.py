@@ -1,0 +1,1 @@
+"""Faces: what blend shapes mean, and how one face's motion becomes another's."""
