@@ -30,7 +30,7 @@ from .worker.client import idle_solver
 
 BoneMapLike = BoneMap | str | os.PathLike[str] | None
 Pairs = Sequence[tuple[bpy.types.Object, bpy.types.Object]]
-CostumeLike = bool | Mapping[str, str]
+CostumeLike = bool | Mapping[str, str] | None
 ALONE = Surroundings()
 
 
@@ -127,10 +127,10 @@ def retarget(
     prop_scale: float | None = None,
     key_tolerance: float = 0.0,
     mirror: bool = False,
-    repair: bool = False,
+    repair: bool | None = None,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
-    costume: CostumeLike = False,
+    costume: CostumeLike = None,
     loop: bool | None = None,
     face: bool = True,
 ) -> Result:
@@ -138,9 +138,12 @@ def retarget(
 
     Raises RetargetError for bad input, and leaves the scene as it was.
     """
-    tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
+    tuning, mending = (
+        Tuning(keep_contacts, avoid_penetration, plant_feet),
+        repair_of(repair, repair_strength, stances, method),
+    )
     options = Options(
-        method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop, face
+        method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume, method), loop, face
     )
     run = start(
         source,
@@ -188,10 +191,10 @@ def retarget_together(
     prop_scale: float | None = None,
     key_tolerance: float = 0.0,
     mirror: bool = False,
-    repair: bool = False,
+    repair: bool | None = None,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
-    costume: CostumeLike = False,
+    costume: CostumeLike = None,
     loop: bool | None = None,
     face: bool = True,
 ) -> list[Result]:
@@ -199,11 +202,16 @@ def retarget_together(
     given = _as_pairs(pairs, bone_maps)
     if len(given) < 2:
         raise RetargetError(f"retarget_together needs two or more pairs, not {len(given)}. For one, use retarget.")
-    tuning, mending = Tuning(keep_contacts, avoid_penetration, plant_feet), repair_of(repair, repair_strength, stances)
+    tuning, mending = (
+        Tuning(keep_contacts, avoid_penetration, plant_feet),
+        repair_of(repair, repair_strength, stances, method),
+    )
     run = start(
         given[0].source,
         given[0].target,
-        Options(method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume), loop, face),
+        Options(
+            method, device, root_motion, tuning, key_tolerance, mirror, mending, costume_of(costume, method), loop, face
+        ),
         frame_range=frame_range,
         bone_map=given[0].bones,
         contacts=contacts,
@@ -262,10 +270,10 @@ def clean_up(
     contacts: Sequence[Contact] | None = None,
     floor_height: float | None = None,
     key_tolerance: float = 0.0,
-    repair: bool = False,
+    repair: bool | None = None,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
-    costume: CostumeLike = False,
+    costume: CostumeLike = None,
     loop: bool | None = None,
 ) -> Result:
     """Give `armature` a copy of its action in which its limbs stay out of its body. See docs/reference.md."""
@@ -274,8 +282,8 @@ def clean_up(
         device,
         tuning=Tuning(keep_contacts, avoid_penetration, plant_feet),
         key_tolerance=key_tolerance,
-        repair=repair_of(repair, repair_strength, stances),
-        costume=costume_of(costume),
+        repair=repair_of(repair, repair_strength, stances, method),
+        costume=costume_of(costume, method),
         loop=loop,
     )
     run = blocking(starting_clean_up)(
@@ -375,7 +383,7 @@ def detect_contacts(
     props: Sequence[bpy.types.Object] = (),
     partners: Pairs = (),
     mirror: bool = False,
-    repair: bool = False,
+    repair: bool | None = None,
     repair_strength: float = 1.0,
     stances: Sequence[Stance] = (),
     loop: bool | None = None,

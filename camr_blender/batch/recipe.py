@@ -27,11 +27,11 @@ class Recipe:
     loop: bool | None = None
     face: bool = True
     verbose: bool = False
-    repair: bool = False
+    repair: bool | None = None
     repair_strength: float = 1.0
     planted: list[list[str]] = field(default_factory=list)  # a foot, and the first and the last frame
     not_planted: list[list[str]] = field(default_factory=list)
-    costume: bool = False
+    costume: bool | None = None
     garment: list[list[str]] = field(default_factory=list)  # a bone, and its material
     source_up: str | None = None
     source_units: str | None = None
@@ -75,8 +75,8 @@ class Recipe:
             Tuning(self.keep_contacts, self.avoid_penetration, self.plant_feet, verbose=self.verbose),
             self.key_tolerance,
             self.mirror,
-            repair_of(self.repair, self.repair_strength, stances),
-            costume_of({row[0]: row[1] for row in self.garment} or self.costume),
+            repair_of(self.repair, self.repair_strength, stances, self.method),
+            costume_of({row[0]: row[1] for row in self.garment} or self.costume, self.method),
             self.loop,
             self.face,
         )

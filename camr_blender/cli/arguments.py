@@ -94,7 +94,8 @@ def _add_convention_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_repair_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("rough motion")
-    group.add_argument("--repair", action="store_true", help="mend jitter, lost limbs, skating and hovering first")
+    meaning = "first mend an estimator's jitter, lost limbs, skating and hovering (default: unless the method is copy)"
+    group.add_argument("--repair", action=argparse.BooleanOptionalAction, help=meaning)
     group.add_argument("--repair-strength", type=float, metavar="X", help="from 0 to 2 (default: 1)")
     for flag, verb in (("--planted", "is"), ("--not-planted", "is not")):
         meaning = f"foot.l or foot.r {verb} planted on these frames of the source; repeatable"
@@ -170,7 +171,8 @@ def _add_recipe_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--deform-only", action="store_true", help="export only the bones that deform the character")
     parser.add_argument("--no-mesh", action="store_true", help="export the skeleton and the animation without meshes")
     parser.add_argument("--bone-map", type=Path, metavar="JSON", help="a map saved from the panel or by `camr map`")
-    parser.add_argument("--costume", action="store_true", help="let skirts, capes, hair and tails swing")
+    meaning = "let skirts, capes, hair and tails swing, or leave them alone (default: keep them out of floor and body)"
+    parser.add_argument("--costume", action=argparse.BooleanOptionalAction, help=meaning)
     meaning = f"as --costume, with this bone's garment of {', '.join(MATERIALS)} or {OFF}; repeatable"
     parser.add_argument("--garment", action="append", nargs=2, metavar=("BONE", "MATERIAL"), help=meaning)
     _add_repair_flags(parser)

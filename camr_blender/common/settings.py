@@ -55,7 +55,9 @@ class Repair:
     stances: tuple[Stance, ...] = ()
 
 
-def repair_of(wanted: bool, strength: float, stances: Sequence[Stance]) -> Repair | None:
+def repair_of(wanted: bool | None, strength: float, stances: Sequence[Stance], method: str = "full") -> Repair | None:
+    """By default, with every method but the plain copy."""
+    wanted = method != "copy" if wanted is None else wanted
     if wanted not in (True, False):
         raise RetargetError(f"repair must be True or False, not {wanted!r}. Give its strength as repair_strength.")
     if not isinstance(strength, Real) or not 0 <= float(strength) <= MOST_REPAIR_STRENGTH:
@@ -69,12 +71,15 @@ def repair_of(wanted: bool, strength: float, stances: Sequence[Stance]) -> Repai
 
 @dataclass(frozen=True)
 class Costume:
-    """The costume moves."""
+    """The costume keeps out of the floor and the body."""
 
     materials: tuple[tuple[str, str], ...] = ()  # a bone of a garment, and the material that the user chose or OFF
+    swings: bool = True  # otherwise it keeps its modelled shape wherever it can
 
 
-def costume_of(wanted: bool | Mapping[str, str]) -> Costume | None:
+def costume_of(wanted: bool | Mapping[str, str] | None, method: str) -> Costume | None:
+    if wanted is None:
+        return None if method == "copy" else Costume(swings=False)
     if not isinstance(wanted, Mapping):
         if wanted not in (True, False):
             raise RetargetError(f"costume must be True, False, or materials by bone name, not {wanted!r}.")

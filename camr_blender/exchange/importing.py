@@ -26,7 +26,7 @@ from ..humanoid.rig.hierarchy import FEWEST_BONES
 from ..scene.data.actions import animates, curves_of, playing_actions
 from ..scene.data.skins import meshes_of
 from ..scene.reading.faces import EXPRESSION
-from ..scene.reading.humanoid_table import FACE, MESH, ROLE, SPRING
+from ..scene.reading.humanoid_table import FACE, GRAVITY, MESH, ROLE, SPRING
 from ..scene.writing.estimates import add_performances
 from .fbx_layout import remember_layout
 from .gltf_origin import NODE, SCALE, remember_origin
@@ -169,7 +169,9 @@ def _load_gltf(path: Path, folder: Path, for_motion: bool) -> None:
         for index, node in enumerate(gltf.document.get("nodes", [])):
             extras = node["extras"] if isinstance(node.get("extras"), dict) else {}
             node["extras"] = extras | {NODE: index} | ({ROLE: roles[index]} if index in roles else {})
-            node["extras"] |= {SPRING: springs[index]} if index in springs else {}
+            node["extras"] |= (
+                {SPRING: springs[index].stiffness, GRAVITY: springs[index].gravity} if index in springs else {}
+            )
             node["extras"] |= {SCALE: scales[index].ravel().tolist()} if index in scales else {}
             node["extras"] |= {EXPRESSION: of_face[index]} if index in of_face else {}
             node["extras"] |= {FACE: json.dumps(face)} if roles.get(index) == "hips" else {}

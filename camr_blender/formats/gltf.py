@@ -3,12 +3,15 @@
 import json
 import struct
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
+
+from ..humanoid.types import Spring
 
 _MAGIC, _JSON, _BINARY = b"glTF", b"JSON", b"BIN\0"
 _VRM_EXTENSIONS = ("VRMC_vrm", "VRMC_vrm_animation", "VRM")
@@ -74,24 +77,34 @@ def humanoid_nodes(gltf: Gltf) -> dict[str, int]:
     return {role: bone["node"] for role, bone in pairs if role and bone and bone.get("node") in range(count)}
 
 
-def spring_nodes(gltf: Gltf) -> dict[int, float]:
-    """The stiffness of nodes that swing. VRM 1 lists each joint, and VRM 0 the roots. Bad entries are skipped."""
+def spring_nodes(gltf: Gltf) -> dict[int, Spring]:
+    """The nodes that swing. Bad entries are skipped.
+
+    VRM 1 lists a chain's joints, of which the last is a mere tail. VRM 0 lists roots, and all below them swings.
+    """
 
     def listed(owner: Any, *path: str) -> list[Any]:
         for key in path:
             owner = owner.get(key) if isinstance(owner, dict) else None
         return owner if isinstance(owner, list) else []
 
-    extensions, count = gltf.document.get("extensions"), len(gltf.document.get("nodes", []))
-    joints = (
-        joint for spring in listed(extensions, "VRMC_springBone", "springs") for joint in listed(spring, "joints")
-    )
-    pairs: list[tuple[Any, Any]] = [
-        (joint.get("node"), joint.get("stiffness", 1)) for joint in joints if isinstance(joint, dict)
+    extensions, nodes, found = gltf.document.get("extensions"), gltf.document.get("nodes", []), {}
+    entries: list[tuple[Any, Any, str]] = [
+        (joint.get("node"), joint, "stiffness")
+        for spring in listed(extensions, "VRMC_springBone", "springs")
+        for joint in listed(spring, "joints")[:-1]
+        if isinstance(joint, dict)
     ]
     for group in listed(extensions, "VRM", "secondaryAnimation", "boneGroups"):
-        pairs += [(node, group.get("stiffiness", 1)) for node in listed(group, "bones")]  # so spelt in the format
-    return {int(node): float(value) for node, value in pairs if node in range(count) and isinstance(value, int | float)}
+        entries += [(node, group, "stiffiness") for node in listed(group, "bones")]  # so spelt in the format
+    for node, entry, name in entries:
+        with suppress(TypeError, ValueError, LookupError):
+            if node in range(len(nodes)) and node not in found:
+                way = entry.get("gravityDir", (0, -1, 0))
+                down = -float(way["y"] if isinstance(way, dict) else way[1])
+                found[int(node)] = Spring(float(entry.get(name, 1)), float(entry.get("gravityPower", 0)) * down)
+                entries += [(child, entry, name) for child in listed(nodes[node], "children") if name == "stiffiness"]
+    return found
 
 
 def add_skeleton(gltf: Gltf, fewest: int, others: Collection[int] = ()) -> None:

@@ -109,3 +109,11 @@ class Motion:
 
     def take(self, frames: slice | Array) -> "Motion":
         return Motion(self.rotations[frames], self.root[frames], self.fps)
+
+
+@dataclass(frozen=True)
+class Spring:
+    """Of a VRM's joint: the pulls on its tail along its modelled direction, and downwards."""
+
+    stiffness: float
+    gravity: float = 0.0

@@ -19,6 +19,7 @@ from ..worker.messages import digest_of
 from ..worker.requests import Solution, Thing
 
 KEPT = 4  # outfits, and unedited swings, so that an edit costs only what it touches
+UNBENT = np.radians(1.5)  # a garment that does not swing, and never has to bend further, gets no keys
 Value = TypeVar("Value")
 _outfits: dict[bytes, Outfit] = {}
 _swings: dict[bytes, Array] = {}
@@ -53,6 +54,9 @@ def dressing(
     if outfit.moving:
         swung = yield from _swung(outfit, key, solution, scenery, size, period)
         bends = dict(zip((name for each in outfit.moving for name in each.bones), swung.swapaxes(0, 1), strict=True))
+    for garment in outfit.moving if not outfit.swings else ():
+        if max(np.abs(bends[name]).max() for name in garment.bones) < UNBENT:
+            bends = {name: own for name, own in bends.items() if name not in garment.bones}
     bones = {
         f"costume/{name}": SideMotion(from_rotation_vector(own), 0 * own, False, name) for name, own in bends.items()
     }

@@ -80,6 +80,16 @@ def mended(report: dict[str, Any]) -> list[str]:
     return (lines or (["Nothing needed mending."] if not still_wrong(report) else [])) + loop_lines(report)
 
 
+def verdict(reports: list[dict[str, Any]]) -> str:
+    """One line for all characters."""
+    if reports[0]["after"] is None:
+        return "Rotations were copied."
+    contacts = [contact["after"]["kept"] for report in reports for contact in report["contacts"]]
+    if not contacts:
+        return "Done. No contacts to keep."
+    return f"Done. Contacts kept: {sum(contacts)} of {len(contacts)}."
+
+
 def still_wrong(report: dict[str, Any]) -> list[Finding]:
     findings = [_miss(contact) for contact in report["contacts"] if not contact["after"]["kept"]]
     for key, limit, _, remains, advice in _FAULTS:

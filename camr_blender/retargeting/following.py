@@ -130,14 +130,18 @@ class Following:
             pose = Motion(rotations, pose.root + solved.root - copy.root, pose.fps)
         return self._shared.for_target(0, pose)
 
-    def show(self, *, settling: bool = True) -> None:
-        self._poser.show(self.armatures[1], self.motion(), settling=settling)
+    def show(self) -> None:
+        self._poser.show(self.armatures[1], self.motion())
+
+    @property
+    def survivors(self) -> list[bpy.types.Object | None]:
+        """The source and the target, or None for one that was deleted."""
+        things = {identity(thing): thing for thing in bpy.data.objects if thing.pose and thing.users_scene}
+        return [things.get(known_as) for known_as in self._known_as]
 
     def put_back(self) -> None:
-        """If the target is still there."""
-        for thing in bpy.data.objects:
-            if identity(thing) == self._known_as[1]:
-                self._poser.put_back(thing)
+        if target := self.survivors[1]:
+            self._poser.put_back(target)
 
     def close(self) -> None:
         """The worker goes back to other jobs, with the bodies that it has prepared."""

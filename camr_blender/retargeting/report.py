@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from ..common.settings import FEET, OFF, Options
+from ..common.settings import FEET, OFF, Costume, Options
 from ..contact import describe, part_name
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.repair.mends import RepairRecord, describe_mend
@@ -78,7 +78,7 @@ def make_report(
             *_rig_notes(source_clip.binding),
             *_rig_notes(target),
             *figures.get("notes", []),
-            *_costume_notes(figures.get("costume", []), start, is_on=bool(options.costume)),
+            *_costume_notes(figures.get("costume", []), start, options.costume),
             *face_notes(figures.get("face"), target.anatomy.rig.name),
             *notes,
         ],
@@ -103,11 +103,12 @@ def repair_lines(report: dict[str, Any]) -> list[str]:
         parts = part_name(lost[0]["part"]) if len(lost) == 1 else f"motion of {len(lost)} joints"
         spans = sorted({(first, last) for mend in lost for first, last in mend["frames"]})
         lines.insert(0, describe_mend("lost_limb", [list(span) for span in spans], 0.0, parts))
-    return lines or ["The source needed no repair."]
+    return lines
 
 
-def _costume_notes(worn: list[dict[str, Any]], start: int, *, is_on: bool) -> list[str]:
+def _costume_notes(worn: list[dict[str, Any]], start: int, costume: Costume | None) -> list[str]:
     """Parts that need the same advice share a line, for there may be dozens."""
+    swings = bool(costume and costume.swings)
     notes: dict[str, list[str]] = {}
     for each in sorted(worn, key=lambda each: -max(each["under_floor_cm"], each["in_body_cm"])):
         depths = {"under the floor": each["under_floor_cm"], "into the body": each["in_body_cm"]}
@@ -119,13 +120,13 @@ def _costume_notes(worn: list[dict[str, Any]], start: int, *, is_on: bool) -> li
             else:
                 advice = (
                     "Give it a material, to let it move."
-                    if is_on or each["material"] == OFF
+                    if costume or each["material"] == OFF
                     else "Move Costume would help."
                 )
             notes.setdefault(advice, []).append(f"'{each['name']}' goes {how}, most on frame {start + each['frame']}.")
     more = {advice: [f"So do {len(own) - 3} more."] * (len(own) > 3) for advice, own in notes.items()}
     lines = [" ".join([*own[:3], *more[advice], advice]) for advice, own in notes.items()]
-    return lines + ["No chain of bones was found that could swing."] * (is_on and not any(e["bones"] for e in worn))
+    return lines + ["No chain of bones was found that could swing."] * (swings and not any(e["bones"] for e in worn))
 
 
 def _rig_notes(binding: Binding) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..common.settings import Costume, Options, check_for_world
+from ..common.settings import Options, check_for_world
 from ..common.slices import Sliced, aside, at_once, pause
 from ..contact import Contact
 from ..errors import RetargetError
@@ -28,7 +28,7 @@ from ..humanoid.types import Array, Motion
 from ..scene.data.companions import discard
 from ..scene.data.layers import base_action
 from ..scene.data.naming import character_name, clip_name
-from ..scene.data.results import record_of
+from ..scene.data.results import fingerprint, record_of
 from ..scene.data.rigs import bone_layout, check_armature
 from ..scene.reading.face_rigs import read_face_rig
 from ..scene.showing.marks import Mark, make_marks
@@ -126,7 +126,7 @@ class Retargeting(SolverCall):
             self._carried[index] = yield from aside(carry, face, read_face_rig(armature, binding))
         # The materials name bones of the first target.
         outfit = yield from preparing(
-            binding, costume and (Costume() if index else costume), self._moved_by_source(index)
+            binding, costume and (replace(costume, materials=()) if index else costume), self._moved_by_source(index)
         )
         solution = self.solution(index)
         self._solved = self._solved or time.perf_counter()
@@ -250,7 +250,7 @@ class Retargeting(SolverCall):
         """Only the frames that differ. Thinned keys and root motion depend on the frames round them."""
         playing, options = base_action(armature), self._options
         is_plain = options == earlier._options and options.root_motion == "hips" and not options.key_tolerance
-        if not is_plain or record_of(playing).get("keys", "") != earlier._fingerprints.get(index):
+        if not is_plain or not playing or fingerprint(playing) != earlier._fingerprints.get(index):
             return None
         old, new = earlier.motion(index), self.motion(index)
         differs, was, now = (

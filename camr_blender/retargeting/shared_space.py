@@ -78,6 +78,8 @@ class SharedSpace:
         shown = [(mirrored_character(a), mirrored_motion(b)) for a, b in bodies] if options.mirror else bodies
         sides = zip(clips, shown, targets, edits, self._sources, self._targets, strict=True)
         pairs = [_pair_request(*each, on_location=on_location) for each in sides]
+        if options.mirror and (planted := pairs[0].planted) is not None:
+            pairs = [replace(pairs[0], planted=planted[:, [1, 0, 3, 2]])]
         if on_location and not source_scene.has_scenery and not source_scene.props:
             pairs = _keeping_together(pairs)
         self._inner, props = [], []
@@ -154,7 +156,8 @@ def _pair_request(
     bodies = *source, target.character
     copy = copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
     edits = edits_for_solver(contacts, clip, target)
-    return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size)
+    planted = clip.repair.planted if clip.repair else None
+    return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size, planted)
 
 
 def edits_for_solver(contacts: Sequence[Contact], clip: SourceClip, target: Binding) -> list[Contact]:

@@ -26,6 +26,7 @@ def reflected_request(request: SolveRequest) -> SolveRequest:
             source=mirrored_character(pair.source),
             motion=mirrored_motion(pair.motion),
             copy=mirrored_motion(pair.copy),
+            planted=None if pair.planted is None else pair.planted[:, [1, 0, 3, 2]],
             edits=list(map(reflected_contact, pair.edits)),
         )
         for pair in request.pairs

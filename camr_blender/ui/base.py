@@ -1,5 +1,6 @@
 """What the operators share: errors as reports, a disabled button that says why, and work in the background."""
 
+import math
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -21,7 +22,9 @@ from .undo import one_step
 from .updating import give_up_update
 from .watching import changes_so_far, unwatched
 
-TICK_SECONDS = 0.015
+TICK_SECONDS, USUAL_SECONDS = 0.015, 3.0
+PREPARING_SHARE, MOST_TRIES = 0.35, 3
+Span = tuple[float, float]  # of the progress bar
 CANCELLED = "Cancelled. Nothing was changed"
 _helper = ThreadPoolExecutor(1)
 
@@ -30,11 +33,11 @@ class Action:
     """An operator on the chosen pair of armatures. Subclasses write `act`."""
 
     bl_options: ClassVar[set[str]] = {"UNDO"}
-    alone: ClassVar[bool] = False  # whether it also works with one armature in both pickers
+    alone: ClassVar[bool] = False  # whether it also works with one armature
 
     @classmethod
     def obstacle(cls, context: Context) -> str:
-        return choices.obstacle(context, needs_solver=False, alone=cls.alone and None not in choices.pair(context))
+        return choices.obstacle(context, needs_solver=False, alone=cls.alone and any(choices.pair(context)))
 
     @classmethod
     def why_not(cls, context: Context) -> str:
@@ -62,11 +65,18 @@ def block_on(steps: Steps) -> None:
             time.sleep(TICK_SECONDS / 3)
 
 
-def waiting_for(request: SolverCall, text: str, done: int = 0, total: int = 1) -> Steps:
-    """Closing these steps cancels the request."""
+def _creeping(span: Span, since: float) -> float:
+    """For work that cannot tell how far it is."""
+    return span[1] - (span[1] - span[0]) * math.exp((since - time.perf_counter()) / USUAL_SECONDS)
+
+
+def waiting_for(request: SolverCall, text: str, span: Span = (0.1, 1.0)) -> Steps:
+    """Closing these steps cancels the request. The solver tells nothing while it loads and finds the contacts."""
+    started, prepared = time.perf_counter(), span[0] + PREPARING_SHARE * (span[1] - span[0])
     try:
         while not request.ready():
-            yield (done + request.progress()) / total, text
+            share = request.progress()
+            yield prepared + share * (span[1] - prepared) if share else _creeping((span[0], prepared), started), text
         request.wait()
     except BaseException:
         request.cancel()
@@ -153,13 +163,14 @@ def until_posing() -> Steps:
 
 
 def in_slices(
-    begin: Callable[[], Sliced[Outcome]], share: float, text: str
+    begin: Callable[[], Sliced[Outcome]], span: Span, text: str
 ) -> Generator[tuple[float, str], None, Outcome]:
-    """Work on Blender's data, which is begun anew if the user changes anything meanwhile."""
-    if session.job is None:  # a script
-        with unwatched():
-            return at_once(begin())
-    while True:
+    """Work on Blender's data, which is begun anew if anything changes meanwhile.
+
+    A scene that never keeps still, as under a stream, gets it in one piece, and so does a script.
+    """
+    started = time.perf_counter()
+    for _ in range(MOST_TRIES if session.job else 0):
         yield from until_posing()
         seen, reply, shown = changes_so_far(), None, time.perf_counter()
         with closing(begin()) as session.work:
@@ -172,11 +183,14 @@ def in_slices(
                     return outcome
                 helping = _helper.submit(asked or (lambda: None))
                 while wait([helping], SLICE_SECONDS).not_done or time.perf_counter() > shown + SLICE_SECONDS:
-                    yield share, text
+                    yield _creeping(span, started), text
                     shown = time.perf_counter()
                     if helping.done():
                         break
                 reply = helping.result()
+    yield from until_posing()
+    with unwatched():
+        return at_once(begin())
 
 
 class CAMR_OT_cancel(bpy.types.Operator):

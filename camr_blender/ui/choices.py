@@ -88,12 +88,24 @@ def character(context: Context) -> bpy.types.Object | None:
     return target or source or (active and (active if active.type == "ARMATURE" else active.find_armature()))
 
 
-def settle_character(context: Context) -> None:
-    """A character on its own goes into both pickers, so that everything which steers a retarget steers it too."""
-    if None in pair(context):
-        context.scene.camr.source = context.scene.camr.target = character(context)
-    else:
-        settle_pair(context)
+def settle_character(context: Context) -> tuple[bpy.types.Object, bpy.types.Object]:
+    """The performer and the subject. If nothing is picked, the active character becomes the target."""
+    if not any(settle_pair(context)):
+        context.scene.camr.target = character(context)
+    return context.scene.camr.performer, context.scene.camr.subject
+
+
+def is_take_stale(settings: PropertyGroup) -> bool:
+    """Solve Take picks its take as the action, until there is a newer take or the source plays something else."""
+    if not (settings.source and settings.action and settings.action == settings.solved_take):
+        return False
+    playing = getattr(base_action(settings.source), "name", "")
+    return settings.take not in (None, settings.action) or playing != settings.played_at_take
+
+
+def drop_stale_take(settings: PropertyGroup) -> None:
+    if is_take_stale(settings):
+        settings.action = settings.solved_take = None
 
 
 def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> Options:
@@ -107,7 +119,7 @@ def options(settings: PropertyGroup, action: bpy.types.Action | None = None) -> 
 
 def garments(settings: PropertyGroup) -> list[PropertyGroup]:
     """The rows of the target, but for those whose bone has gone."""
-    target = settings.target
+    target = settings.subject
     return [row for row in settings.garments if target and row.target == target and row.name in target.data.bones]
 
 
@@ -117,11 +129,12 @@ def material_of(row: PropertyGroup) -> str:
 
 def costume(settings: PropertyGroup) -> Costume | None:
     chosen = tuple((row.name, material_of(row)) for row in garments(settings) if material_of(row) != row.found)
-    return Costume(chosen) if settings.costume else None
+    is_kept_out = settings.keep_garments_out and settings.method != "copy"
+    return Costume(chosen, settings.costume) if settings.costume or is_kept_out else None
 
 
 def repair(settings: PropertyGroup, action: bpy.types.Action | None) -> Repair | None:
-    if not settings.repair:
+    if not settings.repair or (settings.method == "copy" and not settings.is_property_set("repair")):
         return None
     rows = (row for row in settings.stances if is_said_of(row, settings, action))
     stances = (Stance(row.foot, min(row.first, row.last), max(row.first, row.last), row.planted) for row in rows)
@@ -129,7 +142,7 @@ def repair(settings: PropertyGroup, action: bpy.types.Action | None) -> Repair |
 
 
 def is_said_of(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
-    return row.source in (None, settings.source) and row.action in (None, played(settings, action))
+    return row.source in (None, settings.performer) and row.action in (None, played(settings, action))
 
 
 def chosen_stance(settings: PropertyGroup) -> PropertyGroup | None:
@@ -139,7 +152,7 @@ def chosen_stance(settings: PropertyGroup) -> PropertyGroup | None:
 
 def is_mirrored(settings: PropertyGroup) -> bool:
     """A clean-up is not."""
-    return bool(settings.mirror and settings.source != settings.target)
+    return bool(settings.mirror and settings.performer != settings.subject)
 
 
 def bone_map(settings: PropertyGroup, *, corrections_only: bool) -> BoneMap:
@@ -160,8 +173,10 @@ def reading_arguments(settings: PropertyGroup) -> dict[str, Any]:
         "bone_map": bone_map(settings, corrections_only=True),
         "floor_height": settings.floor_height if settings.use_floor_height else None,
     }
-    for side in SIDES if settings.use_meshes else ():
-        own = meshes_of(getattr(settings, side))
+    for side, armature in (
+        zip(SIDES, (settings.performer, settings.subject), strict=True) if settings.use_meshes else ()
+    ):
+        own = meshes_of(armature)
         rows = [row for row in settings.meshes if row.mesh in own]
         arguments[f"{side}_meshes"] = [row.mesh for row in rows if row.use] if rows else None
     return arguments
@@ -186,7 +201,7 @@ def surroundings(settings: PropertyGroup) -> Surroundings:
 
 def others(settings: PropertyGroup) -> set[bpy.types.Object]:
     """All that a contact may name."""
-    found = {row.source for row in settings.partners} | ({settings.source} if settings.partners else set())
+    found = {row.source for row in settings.partners} | ({settings.performer} if settings.partners else set())
     for row in settings.things:
         if row.kind == "collection":
             found |= set(row.collection.all_objects if row.collection else ())
@@ -196,26 +211,26 @@ def others(settings: PropertyGroup) -> set[bpy.types.Object]:
 
 
 def target_of(settings: PropertyGroup, by: bpy.types.Object | None) -> bpy.types.Object | None:
-    return next((row.target for row in settings.partners if by and row.source == by), settings.target)
+    return next((row.target for row in settings.partners if by and row.source == by), settings.subject)
 
 
 def played(settings: PropertyGroup, action: bpy.types.Action | None) -> bpy.types.Action | None:
     """The action that a retarget of `action` reads; or that a character on its own played before its clean-up."""
-    playing = action or (base_action(settings.source) if settings.source else None)
-    return origin_of(playing) if settings.source == settings.target and playing == settings.result else playing
+    playing = action or (base_action(settings.performer) if settings.performer else None)
+    return origin_of(playing) if settings.performer == settings.subject and playing == settings.result else playing
 
 
 def pair_rows(settings: PropertyGroup) -> list[PropertyGroup]:
-    """Whatever has a `source` and a `target`, in the order of a solve."""
+    """Whatever has a `performer` and a `subject`, in the order of a solve."""
     return [settings, *(row for row in settings.partners if _present(row.target))]
 
 
 def has_result(settings: PropertyGroup) -> bool:
     """Whether the target plays a result that the listed contacts can steer."""
-    if not (_present(settings.source) and _present(settings.target) and settings.result_from == settings.source):
+    if not (_present(settings.performer) and _present(settings.subject) and settings.result_from == settings.performer):
         return False
     same_motion = origin_of(settings.result_source) in (None, origin_of(played(settings, settings.action)))
-    return same_motion and plays(settings.target, settings.copied or settings.result)
+    return same_motion and plays(settings.subject, settings.copied or settings.result)
 
 
 def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
@@ -224,7 +239,7 @@ def belongs(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Actio
 
 def of_motion(row: PropertyGroup, settings: PropertyGroup, action: bpy.types.Action | None) -> bool:
     """Edits apply only to the motion that they were made for, and while what they name is in its world."""
-    named = {row.other, row.by} - {None, settings.source}
+    named = {row.other, row.by} - {None, settings.performer}
     same_motion = is_said_of(row, settings, action) and row.mirrored == is_mirrored(settings)
     return same_motion and row.named <= bool(row.other) + bool(row.by) and (not named or named <= others(settings))
 
@@ -242,7 +257,7 @@ def contact_of(row: PropertyGroup, settings: PropertyGroup) -> Contact:
         detected=None if row.added else tuple(row.detected),
         group=row.group if same_target else "",
         other=row.other.name if row.other else "",
-        by=row.by.name if row.by and row.by != settings.source else "",
+        by=row.by.name if row.by and row.by != settings.performer else "",
         incidental=row.incidental,
     )
 
@@ -269,5 +284,9 @@ def store_contact(row: PropertyGroup, contact: Contact, settings: PropertyGroup)
     row.part, row.other, row.by = contact.part or "torso", *map(bpy.data.objects.get, (contact.other, contact.by))
     row.added, row.detected = contact.detected is None, contact.detected or (0, 0)
     row.moved, row.place = contact.place is not None, contact.place or (0, 0, 0)
-    row.source, row.target, row.action = settings.source, target_of(settings, row.by), played(settings, settings.action)
+    row.source, row.target, row.action = (
+        settings.performer,
+        target_of(settings, row.by),
+        played(settings, settings.action),
+    )
     row.mirrored = is_mirrored(settings)

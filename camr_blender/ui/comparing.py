@@ -52,10 +52,10 @@ def _showing_copies(settings: PropertyGroup) -> Sliced[None]:
     arguments = choices.reading_arguments(settings)
     arguments["frame_range"] = tuple(json.loads(settings.report)["frames"])
     run = yield from api.starting(
-        settings.source,
-        settings.target,
-        replace(choices.options(settings), method="copy", key_tolerance=0.0, costume=None, face=False),
-        action=None if plays(settings.source, settings.result_source) else settings.result_source,
+        settings.performer,
+        settings.subject,
+        replace(choices.options(settings), method="copy", key_tolerance=0.0, repair=None, costume=None, face=False),
+        action=None if plays(settings.performer, settings.result_source) else settings.result_source,
         world=replace(choices.surroundings(settings), props=()),
         **arguments,
     )
@@ -80,7 +80,7 @@ class CAMR_OT_compare(LongAction, Operator):
             return ""
         if reason := choices.obstacle(context, needs_solver=False):
             return reason
-        same_source = settings.result_from in (None, settings.source)
+        same_source = settings.result_from in (None, settings.performer)
         if same_source and all(plays(row.target, row.result) for row in choices.pair_rows(settings)):
             return ""
         return "Retarget these characters first"
@@ -89,7 +89,7 @@ class CAMR_OT_compare(LongAction, Operator):
         if bpy.context.scene.camr.copied:
             stop_comparing(bpy.context.scene.camr)
         else:
-            yield from in_slices(lambda: _showing_copies(bpy.context.scene.camr), 0.5, "Copying rotations")
+            yield from in_slices(lambda: _showing_copies(bpy.context.scene.camr), (0.0, 1.0), "Copying rotations")
 
 
 CLASSES = (CAMR_OT_compare,)

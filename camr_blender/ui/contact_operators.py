@@ -27,8 +27,8 @@ def _put_preview_away(settings: PropertyGroup, context: Context) -> None:
     showing.stop_painting(settings, context)
     showing.remove_markers(settings)
     armatures = {
-        settings.source,
-        settings.target,
+        settings.performer,
+        settings.subject,
         *(each for row in settings.contacts for each in (row.source, row.target, row.by)),
         *(each for row in settings.partners for each in (row.source, row.target)),
     } - {None}
@@ -66,7 +66,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
         choices.settle_character(bpy.context)
         settings = bpy.context.scene.camr
         world = choices.surroundings(settings)
-        pairs = [(settings.source, settings.target), *((pair.source, pair.target) for pair in world.partners)]
+        pairs = [(settings.performer, settings.subject), *((pair.source, pair.target) for pair in world.partners)]
         known = [(identity(source), identity(target)) for source, target in pairs]
 
         def begin() -> Sliced[ContactSearch]:
@@ -80,7 +80,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
                 **given,
             )
 
-        preview = yield from in_slices(begin, 0.0, "Reading")
+        preview = yield from in_slices(begin, (0.0, 0.1), "Reading")
         yield from waiting_for(preview, "Finding contacts")
         yield from until_posing()
         self._show(bpy.context, preview, [(find(a, "source"), find(b, "target")) for a, b in known])
@@ -101,7 +101,7 @@ class CAMR_OT_preview_contacts(LongAction, Operator):
             choices.store_contact(settings.contacts.add(), contact, settings)
         showing.update_markers(settings, context)
         showing.highlight(settings, len(settings.contacts) - len(found))
-        settings.show_contacts, settings.show_report = True, False
+        settings.show_contacts, settings.show_details = True, False
         self.report({"INFO"}, f"Contacts found: {len(found)}")
 
 
@@ -129,7 +129,7 @@ class CAMR_OT_add_contact(Action, Operator):
 
     def act(self, context: Context) -> None:
         settings, frame = context.scene.camr, context.scene.frame_current
-        choices.settle_pair(context)
+        choices.settle_character(context)
         choices.store_contact(
             settings.contacts.add(), Contact("hand.r", "torso", frame, frame + ADDED_FRAMES), settings
         )
@@ -169,7 +169,7 @@ class CAMR_OT_paint_soft(Action, Operator):
     alone = True
 
     def act(self, context: Context) -> None:
-        _, target = choices.settle_pair(context)
+        _, target = choices.settle_character(context)
         meshes = [mesh for mesh in previewed_meshes(target) if mesh.visible_get()]
         if not meshes:
             raise RetargetError(f"'{target.name}' has no visible, local mesh to paint. Show one, or make it local.")

@@ -86,7 +86,7 @@ class DragPreview:
             run.source_scene,
         )
         rows = zip(others, choices.pair_rows(settings), strict=False)
-        others = [with_painted_places(own, row.target) for own, row in rows]
+        others = [with_painted_places(own, row.subject) for own, row in rows]
         # The change goes on top of what is shown, which may have root motion and fix layers.
         own = {bone.name: np.array(bone.matrix_basis) for bone in target.pose.bones}
         self._poser = poser = Poser(target, run.targets[pair])

@@ -12,20 +12,20 @@ from . import choices
 
 def find_garments(settings: PropertyGroup) -> None:
     """What the user chose for a garment stays, as long as that garment does."""
-    found = api.find_costume(settings.target, bone_map=choices.bone_map(settings, corrections_only=True))
+    found = api.find_costume(settings.subject, bone_map=choices.bone_map(settings, corrections_only=True))
     chosen = {
         row.name: (row.use, row.material) for row in choices.garments(settings) if choices.material_of(row) != row.found
     }
     for index in reversed(range(len(settings.garments))):
-        if settings.garments[index].target in (None, settings.target):
+        if settings.garments[index].target in (None, settings.subject):
             settings.garments.remove(index)
     for garment in found:
         row, is_on = settings.garments.add(), garment.material != OFF
-        row.name, row.target, row.found = garment.name, settings.target, garment.material
+        row.name, row.target, row.found = garment.name, settings.subject, garment.material
         row.use, row.material = chosen.get(garment.name, (is_on, garment.material if is_on else "hair"))
 
 
 def list_garments(settings: PropertyGroup, _: Context) -> None:
-    if settings.costume and settings.target and not choices.garments(settings):
+    if settings.costume and settings.subject and not choices.garments(settings):
         with suppress(RetargetError):  # an update cannot report it, and Find Costume or a retarget will
             find_garments(settings)

@@ -62,11 +62,8 @@ class CAMR_UL_stances(_Rows, UIList):
 
 class CAMR_UL_garments(_Rows, UIList):
     def fill(self, row: UILayout, settings: PropertyGroup, item: PropertyGroup) -> None:
-        columns = row.split(factor=0.62, align=True)
-        columns.prop(item, "use", text=item.name, translate=False)
-        material = columns.row(align=True)
-        material.active = item.use
-        material.prop(item, "material", text="")
+        row.prop(item, "use", text="")
+        row.label(text=item.name, translate=False)
 
     def filter_items(self, context: Context, settings: PropertyGroup, name: str) -> tuple[list[int], list[int]]:
         shown = choices.garments(settings)

@@ -1,11 +1,17 @@
-"""Live: the target follows on every change of frame or pose. The window never waits for the solver."""
+"""Live: the target follows on every change of frame or pose. The window never waits for the solver.
 
+The live pose is on the screen only (`screen_pose`), and only until the next change of frame. It is
+put there only when nothing but the window is at work, so exporters, bakes and renders evaluate the target's own pose.
+"""
+
+import inspect
+import math
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import bpy
-import numpy as np
 from bpy.app.handlers import persistent
 from bpy.types import PropertyGroup
 
@@ -14,11 +20,15 @@ from ..errors import RetargetError, explain
 from ..retargeting.following import Following
 from ..retargeting.recording import Recording
 from ..scene.data.rigs import identity
+from ..scene.reading.characters import follows_timeline
+from ..scene.writing.fixes import under_fixes
+from ..scene.writing.screen_pose import on_screen_only, pose_on_screen, take_off_screen
 from . import choices
 from .installing import redraw
 from .session import Live, session
 
-TICK_SECONDS = 0.008
+TICK_SECONDS = 0.004
+STARTING_SECONDS = 5  # that a solver usually takes
 SETTLING_SECONDS = 1.5  # for which a source that has stopped is still solved, while the target comes to rest
 
 
@@ -47,17 +57,18 @@ def start() -> None:
 
 
 def stop() -> None:
-    """The target is put back as it was, unless it has just been recorded."""
+    """A take that was being recorded is keyed."""
     live, session.live = session.live, None
     if live:
         live.following.close()
-        live.following.put_back()
-        if live.recording and len(live.recording) > 1:
-            settings = bpy.context.scene.camr
-            settings.take = live.recording.write(live.following, settings.root_motion)
+        _withdraw(live)
+        redraw()
+        settings = bpy.context.scene.camr
+        if live.recording and (take := live.recording.write(live.following, settings.root_motion)):
+            settings.take = take
+            choices.drop_stale_take(settings)
             if not bpy.app.background:
                 bpy.ops.ed.undo_push(message="Record")
-        redraw()
 
 
 @contextmanager
@@ -66,72 +77,100 @@ def _stopping_on_error() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if session.live and isinstance(error, RetargetError):  # an armature is gone, and a take cannot be keyed
-            session.live.recording = None
         session.live_error = f"Live stopped. {explain(error)}"
         stop()
 
 
-def is_paused() -> bool:
-    """A render evaluates the scene on a thread of its own, and shows keys only."""
-    return bpy.app.is_job_running("RENDER") or session.is_rendering or bpy.context.mode == "EDIT_ARMATURE"
+def _is_free() -> bool:
+    """A bake locks the interface, and evaluates the scene on a thread of its own."""
+    return threading.current_thread() is threading.main_thread() and not bpy.context.window_manager.is_interface_locked
+
+
+def _is_paused() -> bool:
+    """Whatever a file browser is open for takes the scene as it is on the screen."""
+    areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
+    is_browsing = any(getattr(area.spaces.active, "active_operator", None) for area in areas)
+    return is_browsing or bpy.app.is_job_running("RENDER") or bpy.context.mode == "EDIT_ARMATURE"
 
 
 def is_playing() -> bool:
     return any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
 
 
-def _shown(live: Live) -> object:
-    """Differs when undo or the target's own action has put it into another pose."""
-    bones = live.following.armatures[1].pose.bones
-    flat = np.empty(16 * len(bones), np.float32)
-    bones.foreach_get("matrix_basis", flat)
-    return flat.tobytes()
+def _withdraw(live: Live) -> None:
+    if live.shown and (target := live.following.survivors[1]):
+        take_off_screen(target)
+    live.shown = b""
 
 
-def _follow(live: Live, graph: bpy.types.Depsgraph, *, settling: bool) -> None:
-    following, now, was = live.following, time.monotonic(), (live.following.is_open, live.following.failure)
-    answered, moved = following.exchange(), following.has_moved(graph)
-    render, waited = bpy.context.scene.render, now - live.looked
-    is_settling = now < live.moved + SETTLING_SECONDS and waited > render.fps_base / render.fps and not is_playing()
-    if moved or is_settling:
+def _follow(live: Live, graph: bpy.types.Depsgraph) -> None:
+    following, now, was = live.following, time.monotonic(), _status(live)
+    answered, moved, target = following.exchange(), following.has_moved(graph), following.armatures[1]
+    scene, waited = bpy.context.scene, now - live.looked
+    is_due = waited > scene.render.fps_base / scene.render.fps and not is_playing()
+    if moved or (is_due and now < live.moved + SETTLING_SECONDS):
         following.look(graph, min(waited, 0.1))
         answered |= following.exchange()
         live.looked, live.moved = now, now if moved else live.moved
-    if moved or answered or _shown(live) != live.shown:
-        following.show(settling=settling)
-        live.shown = _shown(live)
-    if live.recording is not None:
-        if live.recording.takes(bpy.context.scene.frame_current) and not live.has_ended:
+    if moved or answered or pose_on_screen(target, graph) != live.shown:
+        with on_screen_only(target, graph), under_fixes(target, scene.frame_current):
+            following.show()
+        live.shown = pose_on_screen(target, graph)
+    if live.recording:
+        live.has_ended |= not live.recording.takes(scene.frame_current)
+        if not live.has_ended:
             live.recording.add(following, graph)
-        else:
-            live.has_ended = True
-    if was != (following.is_open, following.failure):
+    if was != _status(live) or live.asked_to_record:
         redraw()
 
 
+def _status(live: Live) -> tuple[bool, str]:
+    return live.following.is_open, live.following.failure
+
+
+def _has_ended(live: Live) -> bool:
+    is_over = live.has_ended or not (live.recording and live.recording.takes(bpy.context.scene.frame_current))
+    return is_over or not (is_playing() or bpy.app.background)
+
+
 def tick() -> float | None:
-    if (live := session.live) and not is_paused():
-        with (
-            _stopping_on_error(),
-            bpy.context.temp_override(window=next(iter(bpy.context.window_manager.windows), None)),
-        ):
-            if live.recording is not None and (live.has_ended or not (is_playing() or bpy.app.background)):
+    if (live := session.live) and _is_free():
+        window = next(iter(bpy.context.window_manager.windows), None)
+        with _stopping_on_error(), bpy.context.temp_override(window=window):
+            if _is_paused():
+                _withdraw(live)
+            elif live.recording and _has_ended(live):
                 stop_recording()
-            elif live.following.armatures and _chosen(bpy.context.scene.camr) != live.chosen:
-                stop()
+            elif not live.recording and live.following.armatures and _chosen(bpy.context.scene.camr) != live.chosen:
+                stop()  # a take keeps the settings that it began with
                 start()
+                assert session.live
+                session.live.asked_to_record = live.asked_to_record
             else:
-                _follow(live, bpy.context.evaluated_depsgraph_get(), settling=True)
+                _follow(live, bpy.context.evaluated_depsgraph_get())
+                _record_when_ready(live)
     return TICK_SECONDS if session.live else None
 
 
 def start_recording() -> None:
     assert (live := session.live)
-    live.recording = Recording()
-    _follow(live, bpy.context.evaluated_depsgraph_get(), settling=True)
-    if not (is_playing() or bpy.app.background):
-        bpy.ops.screen.animation_play()
+    live.asked_to_record = time.monotonic()
+    _record_when_ready(live)
+
+
+def countdown(live: Live) -> int:
+    return max(math.ceil(live.asked_to_record + STARTING_SECONDS - time.monotonic()), 1)
+
+
+def _record_when_ready(live: Live) -> None:
+    """Before its first answer the target only copies rotations, and a take would pop."""
+    if live.asked_to_record and (live.following.solved or live.following.failure):
+        render, is_streamed = bpy.context.scene.render, not follows_timeline(live.following.armatures[0])
+        live.recording, live.asked_to_record = Recording(render.fps / render.fps_base, is_streamed=is_streamed), 0.0
+        _follow(live, bpy.context.evaluated_depsgraph_get())
+        if not (is_playing() or bpy.app.background):
+            bpy.ops.screen.animation_play()
+        redraw()
 
 
 def stop_recording() -> None:
@@ -141,20 +180,20 @@ def stop_recording() -> None:
 
 
 @persistent
-def _frame_changed(scene: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
-    """The target's own action has just overwritten its pose, which must not be drawn. Sandboxes come here too."""
-    if (live := session.live) and graph.mode == "VIEWPORT" and not is_paused() and scene == bpy.context.scene:
-        try:
-            _follow(live, graph, settling=False)
-        except RetargetError:
-            return  # the next tick meets it too, where it is safe to stop
+def _frame_changes(*_: object) -> None:
+    if session.live:
+        _withdraw(session.live)
 
 
 @persistent
-def _put_back(*_: object) -> None:
-    """A saved file has the target's own pose. The next tick shows the live one again."""
-    if session.live:
-        session.live.following.put_back()
+def _frame_changed(scene: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
+    """The window draws the new frame before the next tick. A script that has set the frame is a caller."""
+    is_scripted = (frame := inspect.currentframe()) is None or frame.f_back is not None
+    if is_scripted or not (session.live and _is_free()) or _is_paused():
+        return
+    if scene == bpy.context.scene and graph == bpy.context.view_layer.depsgraph:
+        with suppress(RetargetError):  # the next tick meets it too, where it is safe to stop
+            _follow(session.live, graph)
 
 
 @persistent
@@ -164,9 +203,4 @@ def _drop(*_: object) -> None:
         live.following.close()
 
 
-def _rendering(is_on: bool) -> object:
-    return persistent(lambda *_: setattr(session, "is_rendering", is_on))
-
-
-HANDLERS = [("frame_change_post", _frame_changed), ("save_pre", _put_back), ("load_pre", _drop)]
-HANDLERS += [(f"render_{event}", _rendering(event == "init")) for event in ("init", "complete", "cancel")]
+HANDLERS = [("frame_change_pre", _frame_changes), ("frame_change_post", _frame_changed), ("load_pre", _drop)]

@@ -5,6 +5,7 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context, Operator
 
+from ..scene.data.layers import base_action
 from ..worker.install.installation import Steps
 from . import choices, live
 from .base import Action, LongAction
@@ -46,7 +47,7 @@ class CAMR_OT_record(_LiveAction, Operator):
     bl_label = "Record"
 
     def act(self, context: Context) -> None:
-        if session.live and session.live.recording is not None:
+        if session.live and session.live.is_recording:
             live.stop_recording()
             return
         if not session.live:
@@ -69,6 +70,8 @@ class CAMR_OT_solve_take(LongAction, Operator):
     def steps(self) -> Steps:
         settings = bpy.context.scene.camr
         settings.action, settings.use_actions, settings.use_frame_range = settings.take, False, False
+        settings.played_at_take = getattr(base_action(settings.source), "name", "")
+        settings.solved_take = settings.take
         yield from retarget_steps(lambda text: self.report({"INFO"}, text))
         bpy.context.scene.camr.take = None
 

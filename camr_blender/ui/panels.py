@@ -1,16 +1,17 @@
 """The sidebar: a short main panel, with the detail in closed sub-panels."""
 
-import json
 from typing import Any, ClassVar
 
 import bpy
 from bpy.types import Context, Header, Panel, PropertyGroup, UILayout
 
 from ..common.settings import STRENGTHS
-from ..retargeting.findings import Finding, mended, still_wrong
+from ..scene.data.layers import base_action
 from . import choices, showing
 from .installing import Installing
+from .live import countdown
 from .preferences import CAMR_OT_install_solver, draw_installation
+from .report_panel import draw_verdict
 from .retarget_operators import CAMR_OT_retarget
 from .session import session
 from .widgets import button, paragraph
@@ -18,6 +19,7 @@ from .widgets import button, paragraph
 
 def prefill() -> None:
     """Runs from a timer, because drawing may not change data."""
+    choices.drop_stale_take(bpy.context.scene.camr)
     if choices.selected_pair(bpy.context):
         choices.settle_pair(bpy.context)
 
@@ -68,11 +70,8 @@ class CAMR_PT_main(_Sidebar, Panel):
     bl_label = "Retarget"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        if (
-            not (settings.source or settings.target)
-            and choices.selected_pair(context)
-            and not bpy.app.timers.is_registered(prefill)
-        ):
+        is_unpicked = not (settings.source or settings.target) and choices.selected_pair(context)
+        if (is_unpicked or choices.is_take_stale(settings)) and not bpy.app.timers.is_registered(prefill):
             bpy.app.timers.register(prefill)
         draw_installation(layout, context)
         if (missing := choices.missing_solver()) and not Installing.steps:
@@ -80,47 +79,56 @@ class CAMR_PT_main(_Sidebar, Panel):
             for text in dict.fromkeys(filter(None, (missing, CAMR_OT_install_solver.obstacle(context)))):
                 paragraph(box, context, text, "INFO")
             button(box, "install_solver", "IMPORT")
-        column = layout.column(align=True)
-        heading = column.row()
-        heading.label(text="Source")
-        button(heading, "swap", "UV_SYNC_SELECT", "")
-        column.prop(settings, "source", text="", icon="ARMATURE_DATA")
-        _named_field(column, settings, "target", icon="ARMATURE_DATA")
-        layout.prop(settings, "repair")
-        if settings.repair:
-            layout.prop(settings, "repair_strength")
-        layout.prop(settings, "costume")
-        button(layout, "preview_contacts", "GROUP_VERTEX")
+        _pickers(layout, context, settings)
         row = layout.row()
         row.scale_y = 1.5
-        button(row, "retarget", "PLAY")
-        button(layout, "clean_up", "BRUSH_DATA")
-        _live(layout, context, settings)
         if session.job:
-            row = layout.split(factor=0.72, align=True)
+            row = row.split(factor=0.75, align=True)
             row.progress(factor=session.job.share, text=session.job.text)
             row.operator("camr.cancel")
         else:
-            button(layout, "add_fix_layer", "NLA_PUSHDOWN")
+            button(row, "retarget", "PLAY")
+        row = layout.row(align=True)
+        button(row, "clean_up", "NONE")
+        button(row, "live", "NONE", depress=bool(session.live))
+        button(row, "record", "NONE", depress=bool(session.live and session.live.is_recording))
+        _live_status(layout, context, settings)
         if reason := CAMR_OT_retarget.obstacle(context):
             paragraph(layout, context, reason, "INFO")
-        # Unlike the sub-panels below, these two can be opened by the buttons that fill them.
-        for title, name, fill in (("Contacts", "show_contacts", _contacts), ("Report", "show_report", _report)):
-            if fill is _contacts or settings.report:
-                header, body = layout.panel_prop(settings, name)
-                header.label(text=title)
-                if body:
-                    fill(body, context, settings)
+        if settings.report:
+            draw_verdict(layout, context, settings)
+        # Unlike the sub-panels below, this one can be opened by a button.
+        header, body = layout.panel_prop(settings, "show_contacts")
+        header.label(text="Contacts")
+        if body:
+            _contacts(body, context, settings)
 
 
-def _live(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-    row, live = layout.row(align=True), session.live
-    button(row, "live", "CON_ARMATURE", depress=bool(live))
-    button(row, "record", "REC", depress=bool(live and live.recording is not None))
+def _pickers(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    """With all that decides which motion is solved."""
+    column = layout.column(align=True)
+    heading = column.row()
+    heading.label(text="Source")
+    button(heading, "swap", "UV_SYNC_SELECT", "")
+    column.prop(settings, "source", text="", icon="ARMATURE_DATA")
+    if settings.use_actions:
+        column.label(text=f"Ticked actions: {sum(row.use for row in settings.actions)}", icon="ACTION")
+    else:
+        playing = base_action(settings.performer) if settings.performer else None
+        column.prop(settings, "action", text="", placeholder=playing.name if playing else "Whatever it plays")
+    if settings.use_frame_range:
+        column.label(text=f"Frames {settings.frame_start}\N{EN DASH}{settings.frame_end}", icon="PREVIEW_RANGE")
+    _named_field(column, settings, "target", icon="ARMATURE_DATA")
+
+
+def _live_status(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    live = session.live
     if live and live.following.failure:
         paragraph(
             layout, context, f"{live.following.failure} Live now copies rotations. Switch it off and on.", "ERROR"
         )
+    elif live and live.asked_to_record:
+        paragraph(layout, context, f"Recording starts in about {countdown(live)} s.", "REC")
     elif live and not live.following.is_open:
         paragraph(layout, context, "Live copies rotations until the solver is ready.", "TIME")
     elif session.live_error:
@@ -130,6 +138,7 @@ def _live(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
 
 
 def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+    button(layout, "preview_contacts", "GROUP_VERTEX")
     _list(layout, settings, "contact", rows=4)
     if contact := showing.chosen_contact(settings):
         paragraph(layout, context, choices.contact_of(contact, settings).title)
@@ -151,40 +160,14 @@ def _contacts(layout: UILayout, context: Context, settings: PropertyGroup) -> No
     button(column, "clear_preview", "X")
 
 
-def _report(layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-    report = json.loads(settings.report)
-    if report["source"] != report["target"]:
-        button(layout, "compare", "NONE", depress=bool(settings.copied))
-    for each in (report, *json.loads(settings.partner_reports or "[]")):
-        paragraph(layout, context, each["action"], "ACTION")
-        for line in mended(each):
-            paragraph(layout, context, line, "CHECKMARK")
-        _faults(layout, context, still_wrong(each))
-        for note in each["notes"]:
-            paragraph(layout, context, note, "INFO")
-
-
-def _faults(layout: UILayout, context: Context, findings: list[Finding]) -> None:
-    """Those with the same advice share a box, which gives it once."""
-    for advice in dict.fromkeys(finding.advice for finding in findings):
-        box = layout.box().column(align=True)
-        for finding in (each for each in findings if each.advice == advice):
-            paragraph(box, context, finding.text, "ERROR", margin=1)
-            if finding.frames:
-                text = "Frames {}\N{EN DASH}{}".format(*finding.frames)
-                box.operator("camr.jump", text=text, icon="TIME").frame = finding.frames[0]
-            box.separator()
-        paragraph(box, context, advice, margin=1)
-
-
-class CAMR_PT_stances(_Detail, Panel):
-    bl_label = "Planted Feet"
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(context.scene.camr.repair)
+class CAMR_PT_repair(_Detail, Panel):
+    bl_label = "Repair"
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
+        layout.prop(settings, "repair")
+        if not settings.repair:
+            return
+        layout.prop(settings, "repair_strength")
         paragraph(layout, context, "Add frames on which the repair has a foot wrong.")
         _list(layout, settings, "stance", rows=2)
         if stance := choices.chosen_stance(settings):
@@ -197,16 +180,19 @@ class CAMR_PT_stances(_Detail, Panel):
 
 class CAMR_PT_costume(_Detail, Panel):
     bl_label = "Costume"
-    bl_options: ClassVar[set[str]] = set()
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return bool(context.scene.camr.costume)
 
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
-        if choices.garments(settings):
+        layout.prop(settings, "costume")
+        row = layout.row()
+        row.active = not settings.costume
+        row.prop(settings, "keep_garments_out")
+        if listed := choices.garments(settings):
             layout.template_list("CAMR_UL_garments", "", settings, "garments", settings, "garment_index", rows=3)
-        else:
+            for row in (
+                row for at, row in enumerate(settings.garments) if at == settings.garment_index and row in listed
+            ):
+                layout.prop(row, "material")
+        elif settings.costume:
             paragraph(layout, context, "No chain of bones that could swing is listed for the target.", "INFO")
         button(layout, "find_costume", "VIEWZOOM")
 
@@ -237,8 +223,6 @@ class CAMR_PT_motion(_Detail, Panel):
     def fill(self, layout: UILayout, context: Context, settings: PropertyGroup) -> None:
         if settings.use_actions:
             layout.template_list("CAMR_UL_ticks", "actions", settings, "actions", settings, "action_index")
-        else:
-            _named_field(layout, settings, "action")
         layout.prop(settings, "use_actions")
         layout.prop(settings, "use_frame_range")
         if settings.use_frame_range:
@@ -293,10 +277,10 @@ class CAMR_PT_meshes(_Detail, Panel):
 
 CLASSES = (
     CAMR_PT_main,
-    CAMR_PT_costume,
-    CAMR_PT_stances,
-    CAMR_PT_world,
     CAMR_PT_motion,
+    CAMR_PT_world,
+    CAMR_PT_costume,
+    CAMR_PT_repair,
     CAMR_PT_solver,
     CAMR_PT_bones,
     CAMR_PT_meshes,

@@ -54,7 +54,7 @@ def _is_armature(_: PropertyGroup, thing: bpy.types.Object) -> bool:
 
 
 def _suits_source(settings: PropertyGroup, action: bpy.types.Action) -> bool:
-    return settings.source is not None and animates(action, settings.source)
+    return settings.performer is not None and animates(action, settings.performer)
 
 
 def _warm_up(settings: PropertyGroup) -> None:
@@ -66,9 +66,13 @@ def _warm_up(settings: PropertyGroup) -> None:
 def _source_changed(settings: PropertyGroup, _: Context) -> None:
     stop_comparing(settings)
     change_rig(settings, "source")
-    if settings.action and not _suits_source(settings, settings.action):
+    is_another = settings.chosen_for not in (None, settings.source)  # skeletons often have the same bones
+    if settings.action and (is_another or not _suits_source(settings, settings.action)):
         keep(settings.action)
         settings.action = None
+    if is_another:
+        settings.actions.clear()
+    settings.chosen_for = settings.source
     if settings.use_actions:
         showing.list_actions(settings, _)
     _warm_up(settings)
@@ -198,7 +202,7 @@ class CamrStance(PropertyGroup):
 class CamrGarment(PropertyGroup):
     """Its `name` is that of its first bone."""
 
-    use: BoolProperty(name="Move", description="Let this part swing. Otherwise it stays rigid")
+    use: BoolProperty(name="Move", description="Let this part bend. Otherwise it stays rigid")
     material: EnumProperty(
         name="Material",
         description="How it moves",
@@ -228,8 +232,20 @@ class CamrThing(PropertyGroup):
     collection: PointerProperty(type=bpy.types.Collection, name="Collection", description="A collection of scenery")
 
 
+class _Pair:
+    """A character on its own is both. The pickers keep a deleted object alive, but it is in no scene."""
+
+    @property
+    def performer(self: PropertyGroup) -> bpy.types.Object | None:
+        return next((each for each in (self.source, self.target) if each and each.users_scene), None)
+
+    @property
+    def subject(self: PropertyGroup) -> bpy.types.Object | None:
+        return next((each for each in (self.target, self.source) if each and each.users_scene), None)
+
+
 @undoable
-class CamrPartner(PropertyGroup):
+class CamrPartner(_Pair, PropertyGroup):
     source: PointerProperty(
         type=bpy.types.Object,
         name="Source",
@@ -249,7 +265,7 @@ class CamrPartner(PropertyGroup):
 
 
 @undoable
-class CamrSettings(PropertyGroup):
+class CamrSettings(_Pair, PropertyGroup):
     format_version: IntProperty(description="The version of these settings", default=1)
     source: PointerProperty(
         type=bpy.types.Object,
@@ -272,6 +288,7 @@ class CamrSettings(PropertyGroup):
         description="The action to retarget. If empty, whatever the source plays",
         poll=_suits_source,
     )
+    chosen_for: PointerProperty(type=bpy.types.Object, description="The source that the actions were chosen for")
     use_actions: BoolProperty(
         name="Several Actions", description="Retarget each of the ticked actions", update=showing.list_actions
     )
@@ -344,7 +361,8 @@ class CamrSettings(PropertyGroup):
     repair: BoolProperty(
         name="Repair Source",
         description="First mend jitter, lost limbs, skating and hovering, as motion from a video or a generator has. "
-        "The source's action stays as it is",
+        "A clean clip and the source's action stay as they are",
+        default=True,
     )
     repair_strength: FloatProperty(
         name="Strength",
@@ -360,6 +378,11 @@ class CamrSettings(PropertyGroup):
         name="Move Costume",
         description="Let the target's skirts, capes, hair and tails swing, and keep them out of its body and the floor",
         update=list_garments,
+    )
+    keep_garments_out: BoolProperty(
+        name="Keep Out of the Body",
+        description="Bend skirts, capes, hair and tails as far as they must, to stay out of the body and the floor",
+        default=True,
     )
     garments: CollectionProperty(type=CamrGarment, description="What was found to swing, on each target so far")
     garment_index: IntProperty(name="Garment", description="The highlighted garment")
@@ -424,9 +447,11 @@ class CamrSettings(PropertyGroup):
     painted_from: StringProperty(description="The object that was active before a contact was shown")
 
     show_contacts: BoolProperty(description="The Contacts sub-panel is open")
-    show_report: BoolProperty(description="The Report sub-panel is open", default=True)
+    show_details: BoolProperty(description="The Report sub-panel is open")
 
     take: PointerProperty(type=bpy.types.Action, description="The source's last recorded take, until it is solved")
+    solved_take: PointerProperty(type=bpy.types.Action, description="The take that Solve Take picked as the action")
+    played_at_take: StringProperty(description="The action that the source played then")
     report: StringProperty(description="The last report, as JSON")
     partner_reports: StringProperty(description="The partners' last reports, as a JSON list")
     result: PointerProperty(type=bpy.types.Action, description="The last result")

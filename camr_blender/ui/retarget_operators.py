@@ -39,7 +39,6 @@ class CAMR_OT_clean_up(LongAction, Operator):
         return choices.obstacle(context, needs_solver=True, alone=True)
 
     def steps(self) -> Steps:
-        choices.settle_character(bpy.context)
         return retarget_steps(lambda text: self.report({"INFO"}, text), cleaning=True)
 
 

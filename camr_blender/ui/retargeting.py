@@ -12,6 +12,7 @@ from bpy.types import PropertyGroup
 
 from .. import api
 from ..bone_map import BoneMap
+from ..common.settings import Repair
 from ..common.slices import Sliced
 from ..contact import Contact
 from ..errors import RetargetError
@@ -28,9 +29,12 @@ from ..worker.install.installation import Steps
 from . import choices, live
 from .base import in_slices, waiting_for
 from .comparing import remember_results, stop_comparing
+from .contact_list import list_contacts
 from .installing import solver_ready
 from .session import Reading, session
 from .watching import changes_so_far, unwatched
+
+READ, SOLVED = 0.1, 0.9  # shares of the progress bar
 
 
 def _chosen_actions(settings: PropertyGroup) -> list[str]:
@@ -50,7 +54,7 @@ def _settings_state(settings: PropertyGroup, name: str) -> str:
         choices.surroundings(settings),
         bpy.context.evaluated_depsgraph_get(),
     )
-    armatures = [each for row in choices.pair_rows(settings) for each in (row.source, row.target) if each]
+    armatures = [each for row in choices.pair_rows(settings) for each in (row.performer, row.subject) if each]
     meshes = (mesh for each in armatures for mesh in meshes_of(each) if PROP_COPY not in mesh)
     things, action = (
         {*armatures, *choices.others(settings), *meshes},
@@ -58,7 +62,7 @@ def _settings_state(settings: PropertyGroup, name: str) -> str:
     )
     if any(thing.hide_viewport or not thing.evaluated_get(graph).is_evaluated for thing in things):
         return str(time.perf_counter())
-    is_watched = settings.source != settings.target and plays(settings.source, action)
+    is_watched = settings.performer != settings.subject and plays(settings.performer, action)
     keys, reading = action and (action.name, is_watched or fingerprint(action)), choices.reading_arguments(settings)
     chosen = armatures, keys, world, reading, settings.root_motion, choices.repair(settings, action)
     return repr((chosen, sorted(thing.name for thing in things), render.fps, render.fps_base))
@@ -72,7 +76,7 @@ def _unchanged_run(name: str) -> Retargeting | None:
 
 def binding_of(settings: PropertyGroup, target: bpy.types.Object) -> Binding:
     given: dict[str, Any] = (
-        choices.reading_arguments(settings) if target == settings.target else {"bone_map": BoneMap()}
+        choices.reading_arguments(settings) if target == settings.subject else {"bone_map": BoneMap()}
     )
     with unwatched():
         return read_target(target, given.get("target_meshes"), given["bone_map"].target)
@@ -86,7 +90,9 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
     """An `update` names the action whose result is made again."""
     # Blender's data may change between steps, so none of it is held across a yield.
     live.stop()
-    source, target = map(identity, choices.settle_pair(bpy.context))
+    source, target = map(identity, choices.settle_character(bpy.context))
+    if update is None:
+        choices.drop_stale_take(bpy.context.scene.camr)
     if cleaning:
         stop_comparing(bpy.context.scene.camr)
     if update is not None:
@@ -119,11 +125,12 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
     while solved != (edits := [_edits(name) for name in names]):  # an edit during a solve replaces it
         solved, runs = edits, []
         for done, name in enumerate(names):
-            runs.append((yield from in_slices(partial(begin, name), done / len(names), "Reading")))
+            began, read, ended = (SOLVED * (done + share) / len(names) for share in (0, READ, 1))
+            runs.append((yield from in_slices(partial(begin, name), (began, read), "Reading")))
             if earlier is None or runs[-1].source_clip is not earlier.source_clip:
                 earlier, read_at = None, changes_so_far()
-            yield from waiting_for(runs[-1], doing, done, len(names))
-        yield from in_slices(key, 1.0, "Keying")
+            yield from waiting_for(runs[-1], doing, (read, ended))
+        yield from in_slices(key, (SOLVED, 1.0), "Keying")
     if not cleaning or source == target:
         session.reading = Reading(runs[-1], read_at, read_with)
     announce(f"Made '{bpy.context.scene.camr.result.name}'" if len(runs) == 1 else f"Made {len(runs)} actions")
@@ -132,16 +139,16 @@ def retarget_steps(announce: Callable[[str], None], *, cleaning: bool = False, u
 def updating_steps(announce: Callable[[str], None]) -> Steps:
     settings = bpy.context.scene.camr
     name = getattr(settings.result_source, "name", "")
-    return retarget_steps(announce, cleaning=settings.source == settings.target, update=name)
+    return retarget_steps(announce, cleaning=settings.performer == settings.subject, update=name)
 
 
 def starting_update() -> Sliced[Retargeting]:
     """Sets the solver going on the last result, with the contacts as they are listed now."""
     settings = bpy.context.scene.camr
     name = getattr(settings.result_source, "name", "")
-    start, earlier = _start_clean_up if settings.source == settings.target else _start, _unchanged_run(name)
+    start, earlier = _start_clean_up if settings.performer == settings.subject else _start, _unchanged_run(name)
     read_with = _settings_state(settings, name)
-    run = yield from start(settings.source, settings.target, name, earlier)
+    run = yield from start(settings.performer, settings.subject, name, earlier)
     session.reading = Reading(run, changes_so_far(), read_with) if earlier is None else session.reading
     return run
 
@@ -168,8 +175,8 @@ def _start_clean_up(
             "contacts": [c for c in choices.contacts(settings, action) if not (c.other or c.by)],
         }
     options = replace(choices.options(settings, action), mirror=False)
-    if source != target:  # the repair is the source's too
-        options = replace(options, repair=None)
+    if source != target and options.repair:  # the strength and the stances are the source's too
+        options = replace(options, repair=Repair())
     return api.starting_clean_up(target, options, earlier=earlier, **arguments)
 
 
@@ -195,13 +202,14 @@ def _finish(runs: list[Retargeting], drafts: list[list[Draft]], last_name: str, 
     settings = bpy.context.scene.camr
     for run, own in zip(runs, drafts, strict=True):
         if (
-            settings.result_from == settings.source
+            settings.result_from == settings.performer
             and getattr(settings.result_source, "name", "") == run.source_clip.name
         ):
             for row, draft in zip(choices.pair_rows(settings), own, strict=False):
                 take_as_try_at(draft, row.result)
         reports = [
-            result.report for result in run.hand_over(own, Handover(settings.push_to_nla, drop_earlier_try=True))
+            result.report
+            for result in run.hand_over(own, Handover(settings.push_to_nla, by_button=True, is_update=updating))
         ]
         settings.report, settings.partner_reports = json.dumps(reports[0]), json.dumps(reports[1:])
         remember_results(settings, {draft.armature: draft.action for draft in own}, updating=updating)
@@ -209,4 +217,4 @@ def _finish(runs: list[Retargeting], drafts: list[list[Draft]], last_name: str, 
     settings.awaits_update = False
     settings.result_from = bpy.data.objects.get(reports[0]["source"])
     settings.result_source = bpy.data.actions.get(last_name or run.source_clip.name)
-    settings.show_report |= not updating
+    list_contacts(settings, reports, afresh=not updating)

@@ -37,16 +37,20 @@ class Live:
     chosen: str  # the settings that it was started with
     looked: float = 0.0  # when it last took the source's pose
     moved: float = 0.0  # and when that was a new one
-    shown: object = None  # the pose that it left the target in
+    shown: bytes = b""  # the pose that it put on the screen, if that is still there
+    asked_to_record: float = 0.0  # when, while the solver is not ready yet
     recording: Recording | None = None
     has_ended: bool = False  # the recording has, and is still to be keyed
+
+    @property
+    def is_recording(self) -> bool:
+        return bool(self.recording or self.asked_to_record)
 
 
 @dataclass
 class Session:
     live: Live | None = None
     live_error: str = ""  # why it stopped by itself
-    is_rendering: bool = False
     job: Job | None = None
     reading: Reading | None = None
     changes: int = 0  # that the user has made to the scene

@@ -18,7 +18,7 @@ from . import choices
 def list_actions(settings: PropertyGroup, _: Context) -> None:
     ticked = {row.action for row in settings.actions if row.use} or {choices.played(settings, settings.action)}
     settings.actions.clear()
-    for action in actions_of(settings.source) if settings.source else ():
+    for action in actions_of(settings.performer) if settings.performer else ():
         row = settings.actions.add()
         row.name, row.action, row.use = action.name, action, action in ticked
 
@@ -27,7 +27,7 @@ def list_meshes(settings: PropertyGroup, _: Context) -> None:
     """New rows start from the automatic choice."""
     earlier = {row.mesh: row.use for row in settings.meshes}
     settings.meshes.clear()
-    for armature in filter(None, (settings.source, settings.target)):
+    for armature in filter(None, dict.fromkeys((settings.performer, settings.subject))):
         meshes = meshes_of(armature)
         counted = [mesh.name for mesh in meshes]
         with contextlib.suppress(RetargetError):  # retargeting will say what is wrong with the rig
@@ -86,7 +86,7 @@ def show_contact(settings: PropertyGroup, context: Context) -> None:
         return
     if context.mode == "PAINT_WEIGHT" and not any(row.group in mesh.vertex_groups for mesh in previewed_meshes(target)):
         row.group = add_empty_group(target, choices.contact_of(row, settings))  # or the brush would paint another's
-    for armature in filter(None, (row.by or settings.source, target)):
+    for armature in filter(None, (row.by or settings.performer, target)):
         for mesh in previewed_meshes(armature):
             if row.group in mesh.vertex_groups and row.group in (groups := painted_groups(mesh)):
                 mesh.vertex_groups.active_index = mesh.vertex_groups[row.group].index

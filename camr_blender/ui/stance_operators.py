@@ -19,12 +19,11 @@ class CAMR_OT_add_stance(Action, Operator):
         return "" if choices.character(context) else "Pick a source armature"
 
     def act(self, context: Context) -> None:
-        if not context.scene.camr.source:
-            choices.settle_character(context)
+        choices.settle_character(context)
         settings, frame = context.scene.camr, context.scene.frame_current
         row = settings.stances.add()
         row.first, row.last = frame, frame + ADDED_FRAMES
-        row.source, row.action = settings.source, choices.played(settings, settings.action)
+        row.source, row.action = settings.performer, choices.played(settings, settings.action)
         settings.stance_index = len(settings.stances) - 1
 
 

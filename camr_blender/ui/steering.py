@@ -1,18 +1,15 @@
 """What dragging in the viewport and in the timeline share: the contacts on show, and updating after an edit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import bpy
 from bpy.types import Context, Event, PropertyGroup
 
-from ..contact import Contact
 from ..errors import explain
 from ..scene.data.actions import curves_of, playing_actions
 from ..scene.data.results import fingerprint, record_of
-from ..scene.showing.marks import Mark, load_marks
 from ..worker.install.installation import Steps
-from . import choices, showing
+from . import choices
 from .base import TICK_SECONDS, LongAction
 from .drag_preview import DragPreview
 from .installing import redraw
@@ -23,69 +20,17 @@ from .undo import one_step
 KEPT, MISSED, UNSOLVED, HELD = (0.1, 0.8, 0.75, 1), (1, 0.4, 0.1, 1), (0.55, 0.55, 0.55, 1), (1, 1, 1, 1)
 
 
-@dataclass(frozen=True)
-class Shown:
-    """A contact with its row of the list, how it fared in the result, or both."""
-
-    contact: Contact
-    row: int | None
-    mark: Mark | None
-
-
 def is_result_edited(settings: PropertyGroup) -> bool:
     """Then it is not known how its contacts fare. This is asked on every redraw, so the answer is kept."""
     if session.is_result_edited[0] != (state := (session.changes, settings.marks)):
         rows = [row for row in choices.pair_rows(settings) if row.result]
-        fixes = (fix for row in rows for fix in playing_actions(row.target) if fix != row.result)
+        fixes = (fix for row in rows for fix in playing_actions(row.subject) if fix != row.result)
         has_keys = any(next(curves_of(fix), None) for fix in fixes if not record_of(fix))
         session.is_result_edited = (
             state,
             has_keys or any(record_of(r.result).get("keys") != fingerprint(r.result) for r in rows),
         )
     return session.is_result_edited[1]
-
-
-def source_of(settings: PropertyGroup, mark: Mark) -> bpy.types.Object | None:
-    """None for the first pair."""
-    return choices.pair_rows(settings)[mark.pair].source if mark.pair else None
-
-
-def _likeness(contact: Contact, mark: Mark, by: str) -> float:
-    """Zero unless the mark may be the contact's. A place that was moved may lie on another part."""
-    same_part = contact.part == mark.part
-    may_differ = contact.place is not None and contact.is_on_own_body and mark.contact.is_on_own_body
-    if (contact.hand, contact.other, contact.by) != (mark.hand, mark.other, by) or not (same_part or may_differ):
-        return 0
-    shared = max(min(contact.last, mark.last) + 1 - max(contact.first, mark.first), 0)
-    return (
-        contact.enabled * shared / (max(contact.last, mark.last) + 1 - min(contact.first, mark.first)) * (1 + same_part)
-    )
-
-
-def shown_contacts(settings: PropertyGroup) -> list[Shown]:
-    rows = {
-        at: choices.contact_of(row, settings)
-        for at, row in enumerate(settings.contacts)
-        if choices.belongs(row, settings, settings.action)
-    }
-    shown, pairs = [], len(choices.pair_rows(settings))
-    for mark in load_marks(settings.marks) if choices.has_result(settings) else ():
-        if mark.pair < pairs:
-            by = getattr(source_of(settings, mark), "name", "")
-            likeness, row = max(((_likeness(each, mark, by), at) for at, each in rows.items()), default=(0, 0))
-            shown.append(Shown(rows[row], row, mark) if likeness else Shown(mark.contact, None, mark))
-    marked = {each.row for each in shown}
-    return shown + [Shown(contact, at, None) for at, contact in rows.items() if at not in marked]
-
-
-def row_for(settings: PropertyGroup, shown: Shown) -> PropertyGroup:
-    """Highlighted. A contact that no preview has listed gets a row now."""
-    if shown.row is None:
-        assert shown.mark
-        shown.contact.by = getattr(source_of(settings, shown.mark), "name", "")
-        choices.store_contact(settings.contacts.add(), shown.contact, settings)
-    showing.highlight(settings, len(settings.contacts) - 1 if shown.row is None else shown.row)
-    return settings.contacts[settings.contact_index]
 
 
 class Drag(LongAction):

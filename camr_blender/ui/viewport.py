@@ -14,9 +14,10 @@ from ..scene.showing.marks import ends_in_scene
 from ..scene.showing.preview import move_group
 from ..scene.showing.skin_picking import PosedSkin, SkinPoint
 from . import choices, drawing, live
+from .contact_list import Shown, row_for, shown_contacts, source_of
 from .drag_preview import DragPreview
 from .retargeting import binding_of
-from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, Shown, is_result_edited, row_for, shown_contacts, source_of
+from .steering import HELD, KEPT, MISSED, UNSOLVED, Drag, is_result_edited
 
 HANDLE, END, GRAB = 6.0, 3.0, 11.0  # radii in pixels
 

@@ -31,7 +31,7 @@ def unwatched() -> Iterator[None]:
 def _matters(update: bpy.types.DepsgraphUpdate) -> bool:
     """The scene holds the panel's settings, which are compared by value."""
     if isinstance(update.id, bpy.types.Object):
-        return bool(update.is_updated_geometry or update.is_updated_transform)
+        return update.id.type not in ("CAMERA", "LIGHT") and (update.is_updated_geometry or update.is_updated_transform)
     return isinstance(update.id, bpy.types.Action | bpy.types.Collection)
 
 

@@ -43,6 +43,7 @@ class PairRequest:
     edits: list[Contact]  # frames count from zero, and places are in the target's standard space, as bound
     source_size: float = 1.0  # in the shared space, of one unit of the source's
     target_size: float = 1.0
+    planted: Array | None = None  # [F, 4] how surely a repair has planted the source's heels and balls
 
 
 @dataclass(frozen=True)

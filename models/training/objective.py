@@ -93,7 +93,7 @@ def _plan_feet(joints: Tensor, source: Pose, copied: Feet, floor: Tensor, random
     """All excerpts are planned as one clip: the jump from one to the next is too fast to count as a planted foot."""
     positions = source.positions[:, FEET]
     soles = (positions - joints[:, FEET])[..., 2].unflatten(1, (2, 2)).amin(1)
-    plan = plan_feet(Feet(positions, soles), copied, floor, RATE, stand_in=True)
+    plan = plan_feet(Feet(positions, soles, 0 * positions[..., 0]), copied, floor, RATE, stand_in=True)
     stray = random.normal(0, PIN_STRAY, (len(floor) // FRAMES, 2, 3)) * (1, 1, 0)
     stray *= random.random((len(stray), 1, 1)) ** 2
     return replace(plan, ankles=plan.ankles + tensor(stray.repeat(FRAMES, 0), floor.device))

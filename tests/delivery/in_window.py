@@ -1,14 +1,19 @@
 """Runs inside a real Blender window, and evaluates what the test leaves in a file, so that it can look inside."""
 
+import contextlib
 import importlib
 import json
+import math
 import sys
+import time
 import traceback
 from pathlib import Path
 
 import bpy
+from io_scene_fbx import parse_fbx
 
 FOLDER, ADDON = Path(sys.argv[-1]), "bl_ext.user_default.camr"
+HEIGHTS = []
 
 
 def window():
@@ -46,6 +51,35 @@ def on_screen(kind, pixels):
 def keys_on(frame):
     curves = module("scene.data.actions").curves_of(bpy.data.objects["Target"].animation_data.action)
     return sum(abs(curve.evaluate(frame)) for curve in curves)
+
+
+def fbx_values(path):
+    objects = next(each for each in parse_fbx.parse(path)[0].elems if each.id == b"Objects")
+    return [v for curve in objects.elems for each in curve.elems if each.id == b"KeyValueFloat" for v in each.props[0]]
+
+
+def watch_wrist():
+    def note(*_):
+        HEIGHTS.append(bpy.data.objects["Target"].pose.bones["LeftHand"].head.z)
+
+    bpy.app.handlers.frame_change_post.append(note)
+
+
+def quietly(act):
+    with contextlib.suppress(RuntimeError):
+        act()
+
+
+def start_stream():
+    """As a webcam's add-on does, with a slow viewport."""
+
+    def pose():
+        turn = 0.3 * math.sin(2 * time.monotonic())
+        bpy.data.objects["Source"].pose.bones["mixamorig:LeftArm"].rotation_quaternion = (1, turn, 0, 0)
+        time.sleep(0.05)
+        return 0.01
+
+    bpy.app.timers.register(pose)
 
 
 def answer():

@@ -17,9 +17,10 @@ from tests.rough_motion import joint_positions, rough
 pytestmark = [needs_blender, needs_screen]
 
 # Pixels below the sidebar's top edge.
-SWAP, REPAIR, COSTUME, PREVIEW, RETARGET, LIVE, FIX_LAYER = 43, 128, 153, 178, 208, 263, 288
-CONTACTS, FIRST_CONTACT, STRENGTH = 313, 347, 527
-ROW, HEADER = 20, 25
+SWAP, RETARGET, LIVE, CONTACTS, PREVIEW, FIRST_CONTACT, STRENGTH = 43, 153, 183, 208, 237, 267, 447
+SOLVE_TAKE, COMPARE, FIX_LAYER, REPORT = 208, 239, 259, 284
+ROW, HEADER, VERDICT = 20, 25, 100  # the last is what a report without findings adds
+ON_LIVE, ON_RECORD = 0.45, 0.72  # shares of the sidebar's width
 STATE = "len(bpy.data.actions), bpy.context.mode, camr.contact_index, [round(c.strength, 2) for c in camr.contacts]"
 REPAINTED = "sorted(module('scene.showing.preview').repainted_groups(objects['Target']))"
 
@@ -42,10 +43,15 @@ def window(home, tmp_path):
         assert not re.search("Traceback|camr failed", window.log()), window.log()
 
 
+def press(window, down, **place):
+    """The line that names a frame range pushes all below it down."""
+    window.click(down + ROW * window.ask("camr.use_frame_range"), **place)
+
+
 def start_solving(window):
     """The solver is paused, so that the test need not race it."""
-    window.click(RETARGET)
-    window.wait("running() and module('ui.session').session.job.share > 0")
+    press(window, RETARGET)
+    window.wait("running() and module('ui.session').session.job.text.startswith('Retargeting')")
     signal_solver(window, signal.SIGSTOP)
 
 
@@ -56,7 +62,7 @@ def signal_solver(window, number):
 
 def retarget(window):
     earlier = window.ask("camr.report")
-    window.click(RETARGET)
+    press(window, RETARGET)
     window.wait(f"not running() and camr.report != {earlier!r}")
     return json.loads(window.ask("camr.report"))
 
@@ -79,10 +85,10 @@ def test_retarget_compare_and_fix(window):
     window.ask("bpy.context.scene.frame_current = 130; view().tag_redraw()")
     window.photograph("report")
     for shown in ("Routine on Target (copied rotations)", "Routine on Target"):
-        window.click(CONTACTS + HEADER + 29)
+        press(window, COMPARE)
         window.wait(f"camr.target.animation_data.action.name == '{shown}'")
 
-    window.click(FIX_LAYER)
+    press(window, FIX_LAYER)
     window.wait("camr.target.animation_data.action_blend_type == 'COMBINE'")
     window.ask(
         "b = camr.target.pose.bones['Head']; b.rotation_quaternion = (.9, 0, .44, 0); "
@@ -99,6 +105,7 @@ def test_retarget_compare_and_fix(window):
 
 
 def test_preview_paint_and_undo_one_step_at_a_time(window):
+    window.click(CONTACTS)
     window.click(PREVIEW)
     window.wait("len(camr.contacts) >= 4")
     window.ask("camr.target.data.bones.active = camr.target.data.bones['Hips']; bpy.ops.object.mode_set(mode='POSE')")
@@ -121,17 +128,17 @@ def test_preview_paint_and_undo_one_step_at_a_time(window):
     assert [undo(window) for _ in states] == states[::-1] and not window.ask(REPAINTED)
 
     window.click(CONTACTS)
-    window.click(CONTACTS + 2 + 4 * HEADER)
-    window.click(CONTACTS + 2 + 4 * HEADER + 29)  # Find Bones
+    window.click(CONTACTS + 2 + 6 * HEADER)
+    window.click(CONTACTS + 2 + 6 * HEADER + 29)  # Find Bones
     window.wait("len(camr.bones) == 52")
     window.ask("camr.bone_side, camr.bone_index = 'source', 9; region('UI').tag_redraw()")
     window.photograph("bones")
-    for below in (4, 3, 2):
+    for below in (6, 5, 1):
         window.click(CONTACTS + 2 + below * HEADER)
     window.photograph("settings")
-    window.click(CONTACTS + 2 + 2 * HEADER)
     window.click(CONTACTS + 2 + HEADER)
-    window.click(CONTACTS + 2 + HEADER + 29)  # Suggest
+    window.click(CONTACTS + 2 + 2 * HEADER)
+    window.click(CONTACTS + 2 + 2 * HEADER + 29)  # Suggest
     window.wait("len(camr.things) == 1")
     window.photograph("world")
 
@@ -144,7 +151,7 @@ def test_whatever_happens_during_a_solve_the_panel_stays_usable(window, home):
     window.send("key", "Escape")
     window.wait("not window().screen.is_animation_playing")
     assert window.ask("running()")
-    window.click(FIX_LAYER, across=0.8)  # Cancel
+    window.click(RETARGET, across=0.8)  # Cancel
     window.wait(idle, seconds=10)
     signal_solver(window, signal.SIGCONT)
 
@@ -191,7 +198,7 @@ def on_screen(window, area, code):
 
 HANDLE = "next(h for s, h, _ in module('ui.viewport').handles(bpy.context) if s.contact.hand == 'hand.l')"
 WRIST = "objects['Target'].pose.bones['LeftHand'].head[:]"
-BAR = "next(b for b in module('ui.timeline').bars(bpy.context) if b.shown.row == 0)"
+BAR = "next(b for b in module('ui.timeline').bars(bpy.context) if b.shown.contact.place)"
 EDITS = "[(c.hand, c.first, c.last, c.moved, c.enabled) for c in camr.contacts], keys_on(90), keys_on(135)"
 
 
@@ -226,22 +233,33 @@ def test_a_handle_and_a_bar_are_dragged_and_undone(window):
     assert np.hypot(*np.subtract(on_screen(window, "VIEW_3D", HANDLE), (x - 45, y - 45))) < 20
 
     report, end = window.ask("camr.report"), f"module('ui.timeline').pixel_of(bpy.context, {{}}), {BAR}.height"
-    window.drag(*(on_screen(window, "DOPESHEET_EDITOR", f"({end.format(frame)})") for frame in (rows[0][2], 150, 130)))
+    index = next(at for at, row in enumerate(rows) if row[3])
+
+    def drag_end(*frames):
+        window.drag(*(on_screen(window, "DOPESHEET_EDITOR", f"({end.format(frame)})") for frame in frames))
+
+    drag_end(rows[index][2], 150, 152)  # the selected target has a key there
+    assert window.ask(EDITS)[0] == rows
+    window.key("ctrl+z")
+    window.ask("bpy.ops.object.select_all(action='DESELECT')")
+    drag_end(rows[index][2], 150, 130)
     rows, far, near = updated(window, report)
     window.photograph("bar")
-    assert rows[0][2] == 130 and far == start[1] and near != moved[2]
-    for expected in (moved, start):
-        window.key("ctrl+z")
-        assert window.ask(EDITS) == expected
+    assert rows[index][2] == 130 and far == start[1] and near != moved[2]
+    window.key("ctrl+z")
+    assert window.ask(EDITS) == moved
+    window.ask("bpy.ops.object.select_all(action='DESELECT')")
+    drag_end(moved[0][index][2], 200, 240)
+    assert updated(window, report)[0][index][2] == 211
 
 
 def test_auto_update_follows_the_list_in_one_undo_step(window):
     window.ask("camr.use_frame_range, camr.frame_start, camr.frame_end, camr.auto_update = True, 80, 150, True; 1")
     retarget(window)
-    window.click(PREVIEW)
-    window.wait("not running() and len(camr.contacts) > 2")
+    press(window, CONTACTS + VERDICT)
+    assert window.ask("camr.show_contacts and len(camr.contacts) > 2")
     start, report = window.ask(EDITS), window.ask("camr.report")
-    window.click(FIRST_CONTACT, across=0.13)
+    press(window, FIRST_CONTACT + VERDICT, across=0.13)
     rows, *keys = edited = updated(window, report)
     assert not rows[0][4] and keys[0] != start[1]
     for key, expected in (("ctrl+z", start), ("ctrl+shift+z", edited)):
@@ -256,7 +274,7 @@ SOLVED = f"bool({FOLLOWING}.solved and {FOLLOWING}.solved[0].frame == bpy.contex
 def test_live_follows_playing_scrubbing_and_posing_whatever_happens(window, tmp_path):
     rest = window.ask(WRIST)
     window.ask("bpy.ops.ed.undo_push()")
-    window.click(LIVE, across=0.25)
+    window.click(LIVE, across=ON_LIVE)
     window.wait(SOLVED)
     window.ask("bpy.ops.screen.animation_play()")
     window.wait(f"{FOLLOWING}.solved and {FOLLOWING}.solved[0].frame > 6")
@@ -286,11 +304,67 @@ def test_live_follows_playing_scrubbing_and_posing_whatever_happens(window, tmp_
     assert window.ask(WRIST) == pytest.approx(rest, abs=1e-4) and window.ask("len(bpy.data.actions)") == 1
 
 
+POSE = "[[round(v, 5) for row in b.matrix_basis for v in row] for b in objects['Target'].pose.bones]"
+
+
+def test_a_live_pose_reaches_no_undo_step_export_or_bake(window, tmp_path):
+    def exported(name):
+        path = str(tmp_path / f"{name}.fbx")
+        how = "bake_anim_use_all_actions=False, bake_anim_use_nla_strips=False, object_types={'ARMATURE'}"
+        window.ask(f"bpy.ops.export_scene.fbx(filepath={path!r}, {how})")
+        curves = window.ask(f"fbx_values({path!r})")
+        window.wait(f"not module('ui.session').session.live or {SOLVED}")
+        return curves
+
+    window.ask("s = bpy.context.scene; s.frame_start, s.frame_current, s.frame_end = 126, 130, 134; 1")
+    window.ask("objects['Target'].pose.bones['Head'].rotation_quaternion = (.9, 0, .44, 0); bpy.ops.ed.undo_push()")
+    own, rest, plain = window.ask(POSE), window.ask(WRIST), exported("plain")
+    window.click(LIVE, across=ON_LIVE)
+    window.wait(SOLVED)
+    assert np.abs((np.subtract(exported("live"), plain) + 180) % 360 - 180).max() < 1e-3
+    for place in ((480, 420), (100, 400)):
+        window.move(*place)
+        window.send("click", 1)
+    window.wait(f"{WRIST}[2] < {rest[2] - 0.2}")
+
+    window.ask("bpy.ops.mesh.primitive_grid_add(location=(0, 2, 1)); bpy.ops.object.modifier_add(type='CLOTH')")
+    window.ask("cache = objects['Grid'].modifiers[0].point_cache; cache.frame_start, cache.frame_end = 100, 160; 1")
+    window.ask("watch_wrist()")
+    for _ in range(10):
+        window.ask("bpy.ops.ptcache.free_bake_all()")  # apart, for the window then evaluates the frame again
+        window.ask("bpy.ops.ptcache.bake_all('INVOKE_DEFAULT', bake=True)")
+        window.wait(
+            "not bpy.context.window_manager.is_interface_locked and objects['Grid'].modifiers[0].point_cache.is_baked"
+        )
+        window.wait(f"{WRIST}[2] < {rest[2] - 0.2}")
+    assert np.median(window.ask("HEIGHTS")) == pytest.approx(rest[2], abs=1e-4)
+
+    window.ask("r = bpy.context.scene.render; r.image_settings.file_format, r.filepath = 'FFMPEG', '/proc/none/'; 1")
+    window.ask("bpy.ops.object.camera_add(); bpy.context.scene.camera = objects['Camera']; 1")
+    window.ask("quietly(lambda: bpy.ops.render.render(animation=True))")
+    window.ask("bpy.context.scene.frame_current = 131; 1")
+    window.wait(SOLVED)
+    window.ask("bpy.ops.camr.live()")
+    window.key("ctrl+z")
+    assert window.ask(POSE) == own and window.ask(WRIST) == pytest.approx(rest, abs=1e-4)
+
+
+def test_a_stream_is_recorded_by_the_clock_and_solved_while_it_runs(window):
+    window.ask("camr.source.animation_data_clear(); bpy.context.scene.frame_end = 9000; start_stream()")
+    window.click(LIVE, across=ON_RECORD)
+    window.wait("bool(module('ui.session').session.live.recording)")
+    assert window.ask(f"{FOLLOWING}.is_open")
+    time.sleep(2)
+    samples = "s = module('ui.session').session.live.recording._samples"
+    seconds = window.ask(f"{samples}; bpy.ops.camr.record(); s[-1].seconds - s[0].seconds")
+    assert np.ptp(window.ask("camr.take.frame_range[:]")) == pytest.approx(30 * seconds, abs=1)
+    window.click(SOLVE_TAKE)
+    window.wait("not running() and camr.report")
+
+
 def test_a_take_is_recorded_and_solved(window):
     window.ask("s = bpy.context.scene; s.frame_start, s.frame_current, s.frame_end = 110, 110, 122; 1")
-    window.click(LIVE, across=0.25)
-    window.wait(SOLVED)
-    window.click(LIVE, across=0.65)
+    window.click(LIVE, across=ON_RECORD)
     window.wait("camr.take and not window().screen.is_animation_playing")
     assert window.ask("a = camr.target.animation_data.action; [a.name, *a.frame_range]") == [
         "Take of Source on Target, live",
@@ -298,7 +372,7 @@ def test_a_take_is_recorded_and_solved(window):
         122,
     ]
     window.photograph("take")
-    window.click(FIX_LAYER)  # Solve Take
+    window.click(SOLVE_TAKE)
     window.wait("not running() and camr.report")
     assert json.loads(window.ask("camr.report"))["frames"] == [110, 122]
 
@@ -311,7 +385,8 @@ def test_a_costume_is_listed_and_moved(window):
     window.ask(
         f"{wardrobe}; module('scene.showing.mannequins').add_garment(camr.target, w.skirt(b.character), 'Skirt')"
     )
-    window.click(COSTUME)
+    press(window, CONTACTS + 2 + 3 * HEADER)
+    press(window, CONTACTS + 2 + 3 * HEADER + 29)
     window.wait("[(row.name, row.material) for row in camr.garments] == [('Skirt', 'cloth')]")
     assert retarget(window)["costume"][0]["moved"]
     window.ask("bpy.context.scene.frame_current = 130; view().tag_redraw()")
@@ -336,13 +411,13 @@ def test_import_and_repair_a_rough_file(window, tmp_path):
     window.move(WIDTH // 2, HEIGHT // 2)
     window.send("key", "Return")
     window.wait("camr.source.name == 'phone' and camr.repair")
-    window.click(RETARGET + HEADER)  # below the repair's strength
+    window.click(RETARGET)
     window.wait("not running() and camr.report")
     assert json.loads(window.ask("camr.report"))["repair"]["mended"]
+    window.ask("camr.show_details = True; region('UI').tag_redraw()")
     window.photograph("repair")
-    window.click(CONTACTS + 2 * HEADER)  # closes the report
-    window.click(CONTACTS + 3 * HEADER)
-    window.ask("bpy.ops.camr.add_stance(); region('UI').tag_redraw()")
+    window.ask("camr.show_details, camr.report = False, ''; bpy.ops.camr.add_stance(); region('UI').tag_redraw()")
+    window.click(CONTACTS + 2 + 4 * HEADER)
     window.photograph("stances")
-    window.click(REPAIR)
+    window.click(CONTACTS + 2 + 4 * HEADER + 29)
     assert not window.ask("camr.repair") and retarget(window)["repair"] is None

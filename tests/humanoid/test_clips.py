@@ -110,6 +110,20 @@ def test_stairs_and_jumps_are_not_drift():
     assert np.abs(lift(take) - heights).max() < 2
 
 
+def test_a_ramp_is_not_drift():
+    walk = routine(slice(0, 70))
+    heights = 25 * walk.root[:, 1] / walk.root[-1, 1]
+    take = clip_from(hanging_rig(), lifted(walk, heights + 55))
+    assert lift(take)[-1] - lift(take)[0] == pytest.approx(25, abs=3)
+
+
+def test_a_hop_onto_a_platform_ends_on_it():
+    share = ((np.arange(90) - 40) / 14).clip(0, 1)
+    heights, hopping = 20 * share + 106 * share * (1 - share), still(90)
+    take = clip_from(hanging_rig(), lifted(replace(hopping, root=hopping.root - np.outer(share, (0, 60, 0))), heights))
+    assert lift(take)[-1] - lift(take)[0] == pytest.approx(20, abs=2)
+
+
 def test_the_user_can_give_the_floor():
     assert np.allclose(lift(clip_from(hanging_rig(), lifted(still(9), np.full(9, 80)), floor_height=0.5)), 30, atol=2)
 

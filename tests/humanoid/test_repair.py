@@ -51,6 +51,53 @@ def test_a_clean_clip_comes_out_as_it_went_in():
         assert done.motion is clean and not done.mends and not roughness_notes(clean)
 
 
+def rolling():
+    """Curled up, a whole turn forwards along the floor."""
+    motion = acted(np.zeros((45, 3)) - (0, 0, 55), *np.zeros((2, 45, 3)))
+    share = tracks.smoothstep(np.arange(45), 8, 36)
+    motion.rotations[:, 0] = from_rotation_vector(np.outer(share, (2 * np.pi, 0, 0))) @ motion.rotations[:, 0]
+    motion.root[:, 1] -= 200 * share
+    motion.root[:, 2] -= heights(motion)
+    return motion
+
+
+def snapping():
+    """A hand-keyed twitch, which ends where it began."""
+    return losing(routine(slice(1)).take(np.zeros(40, int)), "forearm.l", [20, 21])
+
+
+MEANT = {
+    "in place": lambda: replace(walk := routine(slice(0, 70)), root=walk.root * (0, 0, 1)),
+    "fall": lambda: replace(idle := routine(slice(76, 176)), root=idle.root + np.linspace((0, 0, 300), 0, 100)),
+    "afloat": lambda: replace(idle := routine(slice(76, 176)), root=drifting(idle).root + (0, 0, 60)),
+    "roll": rolling,
+    "snap": snapping,
+}
+
+
+@pytest.mark.parametrize("name", MEANT)
+def test_what_an_animator_meant_is_no_error(name):
+    assert repaired(clean := MEANT[name]()).motion is clean
+
+
+def test_a_smooth_pose_with_a_wandering_depth_is_rough():
+    clean = routine(slice(170))
+    spoilt = replace(clean, root=clean.root + np.outer(12 * np.sin(np.arange(len(clean)) / 16), (0, 1, 0)))
+    assert slide(repaired(spoilt).motion, clean) < 3 < slide(spoilt, clean) / 4
+
+
+def test_a_rough_roll_stays_on_the_floor():
+    assert np.abs(heights(repaired(jittered(rolling()), is_estimate=True).motion)).max() < 10
+
+
+def test_hands_that_hold_a_box_are_not_brought_together():
+    holding = routine(slice(96, 97)).take(np.zeros(60, int))
+    for side, way in (("l", 1), ("r", -1)):
+        holding = losing(holding, f"shoulder.{side}", slice(None), (0, 0, 0.085 * way))
+    faults = {mend.fault for mend in repaired(jittered(holding, 0.5), is_estimate=True).mends}
+    assert "jitter" in faults and "touch" not in faults
+
+
 @pytest.mark.parametrize("fps", [20, 30, 60])
 def test_a_rough_clip_comes_near_the_clean_one(fps):
     clean = motion_at_rate(routine(STEPS), fps)

@@ -14,9 +14,10 @@ from camr_blender.humanoid.mannequin.encounters import Box
 from camr_blender.humanoid.mannequin.wardrobe import braid, cape, skirt
 from camr_blender.humanoid.rotations import from_rotation_vector
 from camr_blender.humanoid.skeleton import both
+from camr_blender.humanoid.types import Spring
 from camr_blender.retargeting import dressing
 from camr_blender.scene.data.skins import triangles_of, vertex_positions
-from camr_blender.scene.reading.humanoid_table import SPRING
+from camr_blender.scene.reading.humanoid_table import GRAVITY, SPRING
 from camr_blender.scene.showing.mannequins import add_box, add_garment, add_mannequin, add_performer
 from tests.bodies import HIPS, SHARED, WALK, body, routine, shuffle_loop, with_joint
 from tests.staging import keys_of, tracks
@@ -53,6 +54,12 @@ def buried_share(name, frame):
     skin = BVHTree.FromPolygons(*(each.tolist() for each in shape("Target body", frame)))
     found = [(point, *skin.find_nearest(point)[:2]) for point in shape(name, frame)[0][heights < heights.max() - 0.08]]
     return np.mean([np.dot(point - on, normal) < -0.01 for point, on, normal in found])
+
+
+def bend(armature, bone, frame):
+    """Degrees."""
+    bpy.context.scene.frame_set(frame)
+    return np.degrees(armature.pose.bones[bone].matrix_basis.to_quaternion().angle)
 
 
 def move(source, target, **options):
@@ -163,13 +170,73 @@ def test_a_vrms_springs_are_the_default(scene):
     target = dressed("Skirt", "Braid")
     target.data.bones["Braid"][SPRING] = 4.0
     assert {g.name: g.material for g in camr_blender.find_costume(target)} == {"Skirt": "off", "Braid": "stiff"}
-    joints = [{"node": 1, "stiffness": 0.5}, {"node": 9}, 7, {"node": 2}]
+    joints = [{"node": 1, "stiffness": 0.5, "gravityPower": 0.25}, {"node": 9}, 7, {"node": 2}]
     groups = [{"stiffiness": 2, "bones": [0]}, None]
     extensions = {
         "VRMC_springBone": {"springs": [{"joints": joints}]},
         "VRM": {"secondaryAnimation": {"boneGroups": groups}},
     }
-    assert spring_nodes(Gltf({"nodes": [{}] * 3, "extensions": extensions}, None)) == {0: 2, 1: 0.5, 2: 1}
+    nodes = [{"children": [3]}, {"children": [2]}, {}, {}]  # all below VRM 0's root swings; VRM 1's last is a tail
+    found = spring_nodes(Gltf({"nodes": nodes, "extensions": extensions}, None))
+    assert found == {0: Spring(2, 0), 1: Spring(0.5, 0.25), 3: Spring(2, 0)}
+
+
+def test_a_spring_hangs_only_by_its_own_gravity(scene):
+    source, target = add_performer(body(), with_joint(squat(4, 0), "spine", (-0.7, 0, 0)), "Source"), dressed("Braid")
+    bends = []
+    for gravity in (0.0, 1.0):
+        for name in ("Braid", "Braid.001", "Braid.002"):
+            target.data.bones[name][SPRING], target.data.bones[name][GRAVITY] = 1.0, gravity
+        moved = move(source, target)
+        bends.append(bend(target, "Braid", 2))
+    assert bends[0] < 2 and bends[1] > 10 and not any("Braid.003" in path for path, _ in keys_of(moved.action))
+
+
+def test_by_default_a_garment_bends_only_as_far_as_it_must(scene):
+    source, target = add_performer(body(), squat(), "Source"), dressed(*CUTS)
+    result = camr_blender.retarget(source, target)
+    assert buried_share("Skirt", 40) < 0.02 and shape("Cape", 40)[0][:, 2].min() > -0.01
+    assert bend(target, "Cape.002", 1) < 1 and not any("Braid" in path for path, _ in keys_of(result.action))
+    for options in ({"costume": False}, {"method": "copy"}):
+        camr_blender.retarget(source, target, **options)
+        assert bend(target, "Skirt", 40) + bend(target, "Cape.002", 40) < 0.01
+
+
+def test_a_costume_is_not_left_in_mid_swing(scene):
+    source, target = add_performer(body(), squat(), "Source"), dressed("Skirt")
+    move(source, target)
+    assert bend(target, "Skirt", 40) > 10
+    move(source, target, costume=False)
+    assert bend(target, "Skirt", 40) < 0.01
+
+
+def test_a_fringe_keeps_its_shape(scene):
+    source, target, long = add_performer(body(), squat(4, 0), "Source"), dressed(), braid(body())
+    top, forwards = long.chains[0][0], from_rotation_vector(np.array([1.4, 0, 0]))
+    points, chains = (top + 0.35 * (each - top) @ forwards.T for each in (long.vertices, long.chains))
+    add_garment(target, replace(long, vertices=points, chains=chains), "Fringe")
+    move(source, target, costume={"Fringe": "hair"})
+    assert max(bend(target, name, 3) for name in ("Fringe", "Fringe.001", "Fringe.002")) < 4
+
+
+def test_hair_streams_behind_a_run_in_place_and_is_not_thrown_by_a_cut(scene):
+    target, walk, still = dressed("Braid"), routine(WALK), squat(30, 0)
+    ends = []
+    for name, motion in (("Travel", walk), ("In place", replace(walk, root=walk.root * (0, 0, 1)))):
+        move(add_performer(body(), motion, name), target)
+        ends.append(np.subtract(*tracks(target, range(15, 25), ["Braid.003", "Braid"]).swapaxes(0, 1)).mean(0))
+    assert np.abs(ends[0] - ends[1]).max() < 0.01
+    still.root[15:, 0] += 150
+    move(add_performer(body(), still, "Cut"), target)
+    assert max(abs(bend(target, "Braid", frame) - bend(target, "Braid", 5)) for frame in range(13, 30)) < 2
+
+
+def test_a_mesh_without_weights_is_no_garment(scene):
+    source, target = add_performer(body(), routine(HIPS), "Source"), dressed("Braid", "Cape")
+    cape_mesh = bpy.data.objects["Cape"]
+    for group in cape_mesh.vertex_groups:
+        group.remove(range(len(cape_mesh.data.vertices)))
+    assert [each["name"] for each in move(source, target).report["costume"] if each["moved"]] == ["Braid"]
 
 
 def test_the_report_sees_a_sword_that_is_no_part_of_the_body(scene):

@@ -39,6 +39,17 @@ def test_every_method_gets_a_repaired_source(scene, method, most):
     assert report["repair"]["stances"]["foot.r"][-1][1] == FRAMES[-1] and "Repair" not in " ".join(report["notes"])
 
 
+def test_by_default_a_rough_source_is_repaired_and_a_range_is_a_part_of_that(scene):
+    source, target = rough_performer(), add_mannequin(body(), "Target")
+    camr_blender.retarget(source, target, repair=False)
+    assert skate(target) > 20
+    camr_blender.retarget(source, target)
+    whole = tracks(target, range(50, 70), ["hips"])
+    assert skate(target) < 2
+    camr_blender.retarget(source, target, frame_range=(45, 75))
+    assert np.abs(tracks(target, range(50, 70), ["hips"]) - whole).max() < 0.01
+
+
 def test_without_repair_one_note_suggests_it(pair):
     assert "Repair" not in " ".join(camr_blender.retarget(*pair, method="copy").report["notes"])
     report = camr_blender.retarget(rough_performer("Rough"), pair[1], method="copy").report

@@ -1,5 +1,6 @@
 import signal
 import time
+from types import SimpleNamespace
 
 import bpy
 import numpy as np
@@ -9,8 +10,9 @@ from camr_blender.ui import choices, live
 from camr_blender.ui.drag_preview import DragPreview
 from camr_blender.ui.session import session
 from camr_blender.worker import client
+from tests.bodies import CLAP, routine
 from tests.scene.test_follow import joints
-from tests.staging import reopened, snapshot, tracks
+from tests.staging import animate, reopened, snapshot, tracks
 
 
 @pytest.fixture
@@ -45,6 +47,7 @@ def test_live_shows_the_copy_at_once_then_contacts_and_puts_the_target_back(chos
     assert np.abs(copied - rest).max() > 0.2 and np.abs(joints(chosen.target) - copied).max() > 0.03
     shown = joints(chosen.target)
     bpy.context.scene.frame_set(1)
+    live.tick()
     assert np.abs(joints(chosen.target) - shown).max() > 0.03
     bpy.context.scene.frame_set(20)
     bpy.ops.camr.live()
@@ -99,10 +102,12 @@ def test_a_take_of_a_constrained_source_is_keyed_and_solved(chosen, monkeypatch)
     leader.location = 1, 0, 1.05  # or a quick solver meets a jump within the first frame
     bpy.context.scene.frame_set(1)
     bpy.ops.camr.record()
+    tick_until(lambda: session.live.recording)
     shown = []
     for frame in (1, 2, 3, 5, 6, 8):  # playback drops frames
         leader.location = 1, 0, 1 + frame / 20
         bpy.context.scene.frame_set(frame)
+        live.tick()
         tick_until(solved)
         shown.append(joints(chosen.target))
     bpy.context.scene.frame_set(1)  # the end of the playback range
@@ -113,6 +118,93 @@ def test_a_take_of_a_constrained_source_is_keyed_and_solved(chosen, monkeypatch)
     bpy.ops.camr.solve_take()
     elbows = tracks(chosen.target, (1, 8), ["forearm.l"])[:, 0, 2]
     assert elbows - [shown[0][2, 2], shown[-1][2, 2]] == pytest.approx([0, 0], abs=0.04) and not chosen.take
+
+
+def channels(armature):
+    return [np.array(bone.matrix_basis).tolist() for bone in armature.pose.bones]
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_the_live_pose_is_in_no_data_and_in_no_frame_that_a_script_sets(chosen, keyed):
+    if keyed:
+        chosen.method = "copy"
+        bpy.ops.camr.retarget()
+    own = tracks(chosen.target, (3, 20))
+    before = channels(chosen.target)
+    bpy.ops.camr.live()
+    tick_until(solved)
+    assert np.abs(joints(chosen.target) - own[1]).max() > 0.03 and channels(chosen.target) == before
+    assert np.allclose(tracks(chosen.target, (3, 20)), own, atol=1e-5)
+
+
+def record(frames):
+    bpy.context.scene.frame_set(frames[0])
+    bpy.ops.camr.record()
+    assert session.live.recording is None
+    tick_until(lambda: session.live.recording)
+    for frame in frames:
+        bpy.context.scene.frame_set(frame)
+        live.tick()
+
+
+def test_live_plays_under_the_fix_layer_and_takes_replace_each_other(chosen):
+    def lean():
+        bpy.context.view_layer.update()
+        return np.array(chosen.target.pose.bones["Head"].y_axis)
+
+    chosen.method = "copy"
+    bpy.ops.camr.retarget()
+    bpy.ops.camr.add_fix_layer()
+    plain, head = lean(), chosen.target.pose.bones["Head"]
+    head.rotation_quaternion = (0.92, 0.39, 0, 0)
+    head.keyframe_insert("rotation_quaternion")
+    bpy.context.scene.frame_set(20)
+    fixed = lean()
+    bpy.ops.camr.live()
+    tick_until(solved)
+    assert np.abs(lean() - fixed).max() < 0.1 < np.abs(plain - fixed).max()
+    bpy.ops.camr.live()
+    for _ in range(2):
+        record(range(1, 5))
+        bpy.ops.camr.record()
+    assert len(chosen.target.animation_data.nla_tracks) == 1
+
+
+def test_a_take_outlasts_a_changed_setting_and_a_deleted_target(chosen):
+    record(range(1, 4))
+    chosen.keep_contacts = 2
+    for frame in (4, 5):
+        bpy.context.scene.frame_set(frame)
+        live.tick()
+    bpy.data.objects.remove(chosen.target)
+    live.tick()
+    assert not session.live and tuple(chosen.take.frame_range) == (1, 5)
+
+
+def test_a_stream_is_recorded_by_the_clock(chosen, monkeypatch):
+    chosen.source.animation_data_clear()
+    now = [1000.0]
+    monkeypatch.setattr("camr_blender.retargeting.recording.time", SimpleNamespace(monotonic=lambda: now[0]))
+    record([1])
+    for frame in range(2, 6):  # a viewport that draws two frames a second
+        now[0] += 0.5
+        chosen.source.pose.bones["LeftArm"].rotation_quaternion = (1, 0.1 * frame, 0, 0)
+        bpy.context.scene.frame_set(frame)
+        live.tick()
+    bpy.ops.camr.record()
+    assert tuple(chosen.take.frame_range) == tuple(chosen.target.animation_data.action.frame_range) == (1, 61)
+
+
+def test_a_solved_take_gives_way_to_what_the_source_plays_next(chosen):
+    record(range(1, 4))
+    bpy.ops.camr.record()
+    chosen.method = "copy"
+    bpy.ops.camr.solve_take()
+    bpy.ops.camr.retarget()
+    assert chosen.result.name.startswith("Take of Source on")
+    animate(chosen.source, routine(CLAP), name="Clap")
+    bpy.ops.camr.retarget()
+    assert chosen.result.name == "Clap on Target"
 
 
 def test_the_body_follows_a_drag_and_hardly_moves_on_release(chosen):

@@ -7,7 +7,7 @@ from camr_blender import ui
 from camr_blender.scene.data.actions import assign
 from camr_blender.scene.showing.mannequins import add_mannequin, add_performer
 from tests.bodies import CLAP, ROUND, arms_against_the_belly, body, routine
-from tests.staging import animate, keys_of, limb_angles, snapshot, tracks
+from tests.staging import animate, keys_of, limb_angles, snapshot, tracks, twin_of
 
 
 def test_an_incidental_touch_is_listed_unticked_and_ticking_it_holds_it(panel):
@@ -122,3 +122,26 @@ def test_everything_has_a_tooltip(settings):
             assert kind.__doc__, kind
         elif issubclass(kind, bpy.types.PropertyGroup):
             assert all(each.description for each in kind.bl_rna.properties if each.is_runtime), kind
+
+
+def test_the_list_is_filled_by_a_retarget(settings):
+    for _ in range(2):
+        bpy.ops.camr.retarget()
+    report = json.loads(settings.report)
+    assert sorted((row.hand, row.first) for row in settings.contacts) == sorted(
+        (each["hand"], each["first"]) for each in report["contacts"] + report["incidental"]
+    )
+    assert report["contacts"]
+
+
+@pytest.mark.parametrize("button", ["preview_contacts", "clean_up"])
+def test_one_active_character_goes_into_one_picker(pair, panel, button):
+    bpy.context.view_layer.objects.active = pair[0]
+    assert getattr(bpy.ops.camr, button)() == {"FINISHED"}
+    assert (panel.source, panel.target) == (None, pair[0]) and panel.contacts
+
+
+def test_an_action_that_was_picked_for_one_source_is_not_played_on_the_next(settings):
+    settings.action = settings.source.animation_data.action
+    settings.source = twin_of(settings.source)
+    assert settings.action is None

@@ -39,7 +39,7 @@ def test_an_import_keeps_real_time_and_the_scene_its_rate(panel, tmp_path):
 
 def test_a_refused_file_changes_nothing(settings, tmp_path):
     (path := tmp_path / "take.pkl").write_bytes(b"cos\ngetcwd\n)R.")
-    before = snapshot()
+    before, settings.repair = snapshot(), False
     with pytest.raises(RuntimeError, match="os.getcwd"):
         bpy.ops.camr.import_motion(filepath=str(path))
     assert snapshot() == before and not settings.repair

@@ -14,9 +14,10 @@ from camr_blender.scene.data.layers import base_action
 from camr_blender.scene.reading import characters
 from camr_blender.scene.showing.marks import ends_in_scene
 from camr_blender.ui import base, choices
+from camr_blender.ui.contact_list import row_for, shown_contacts
 from camr_blender.ui.retargeting import retarget_steps
 from camr_blender.ui.session import Job, session
-from camr_blender.ui.steering import is_result_edited, row_for, shown_contacts
+from camr_blender.ui.steering import is_result_edited
 from tests.bodies import routine
 from tests.staging import animate, snapshot, tracks
 
@@ -82,7 +83,42 @@ def test_an_update_keeps_edited_keys_and_fix_layers(settings):
         row_for(settings, on_head(settings)).strength = strength
         bpy.ops.camr.update()
     assert edited.use_fake_user and settings.target.animation_data.action == fixes
-    assert base_action(settings.target) == settings.result != edited and len(settings.contacts) == 1
+    assert base_action(settings.target) == settings.result != edited
+    assert sum(choices.contact_of(row, settings).edited for row in settings.contacts) == 1
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.3])
+def test_edited_keys_play_on_after_an_update(settings, tolerance):
+    settings.key_tolerance = tolerance
+    bpy.ops.camr.retarget()
+    solved, mark = tracks(settings.target, FRAMES), on_head(settings).mark
+    for name, frames in (("LeftUpLeg", (5, 15)), ("RightForeArm", (5, 15)), ("LeftLeg", (mark.first, mark.last))):
+        curve = next(c for c in curves_of(settings.result) if f'"{name}"' in c.data_path and c.array_index == 1)
+        for frame, value in [(frame, curve.evaluate(frame)) for frame in range(frames[0], frames[1] + 1)]:
+            curve.keyframe_points.insert(frame, value + 0.2)
+    edited = tracks(settings.target, FRAMES)
+    row = row_for(settings, on_head(settings))
+    for row.strength in (0.5, 0.0):
+        bpy.ops.camr.update()
+        apart = np.abs(tracks(settings.target, FRAMES) - edited)
+        assert apart[:20].max() < 0.006 and apart[:, 6:].max() < 0.01 and np.abs(edited - solved)[:20].max() > 0.1
+    assert apart.max() > 0.02
+
+
+def test_a_scene_that_never_keeps_still_is_read_all_the_same(settings, clicked):
+    for count, _ in enumerate(clicked):
+        time.sleep(0.001)
+        settings.source.location.x += 1e-6
+        assert count < 100_000
+    assert settings.result
+
+
+def test_progress_moves_from_the_first_step_to_the_last(settings, clicked):
+    settings.plant_feet = 1.7  # or a kept solve would answer at once
+    steps = [step for step in clicked if not time.sleep(0.002)]
+    assert [share for share, _ in steps] == sorted(share for share, _ in steps)
+    for phase in ("Reading", "Retargeting", "Keying"):
+        assert len({share for share, doing in steps if doing == phase}) > 2
 
 
 def test_handles_do_not_vouch_for_keys_that_the_user_has_edited(settings):
@@ -108,8 +144,8 @@ def test_a_clean_up_is_updated_from_the_original(settings):
     settings.target = settings.source
     bpy.ops.camr.clean_up()
     before = tracks(settings.target, FRAMES)
-    row_for(settings, on_head(settings)).moved = True
-    settings.contacts[0].place = (0, -0.12, 1.35)
+    row = row_for(settings, on_head(settings))
+    row.moved, row.place = True, (0, -0.12, 1.35)
     for _ in range(2):
         bpy.ops.camr.update()
     moved = np.abs(tracks(settings.target, FRAMES) - before).max((1, 2))

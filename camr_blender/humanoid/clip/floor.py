@@ -16,6 +16,7 @@ NOISE_SECONDS, LEVEL_SECONDS, DRIFT_SECONDS = 0.2, 1.0, 0.5
 STEP, LEAP = 9.0, 25.0  # changes of level within DRIFT_SECONDS that may be a stair, and that always are
 LEAST_DRIFT, MOST_DRIFT = 2.5, 35.0  # less is left alone, and more is a slope
 TREAD = 20.0  # at least, between two places where the ground has different heights
+TILT, ON_THE_SPOT = 0.025, 0.3  # the most slope that is a capture's error; and the most share of a rise in one place
 CAPTURE_ERROR = 12.0  # feet that stand this near to the expected floor stand on it
 FLAT = np.cos(np.radians(30))
 HANGING = 20.0  # of both hands above the shoulders
@@ -36,6 +37,7 @@ class _Stances:
     level: Array  # [S] the height that the feet stand at about then
     footprints: Array  # [S, 3] under the ankle
     planted: Array  # [F, 2] each foot's height on every frame of the clip, or NaN while it moves
+    falling: Array  # [F] bool
 
 
 def find_floor(character: Character, motion: Motion, seconds: Array, expected: float, *, shown: bool) -> Floor:
@@ -47,7 +49,8 @@ def find_floor(character: Character, motion: Motion, seconds: Array, expected: f
     lower, rows, body = soles.argmin(1), np.arange(len(soles)), places[:, :BODY_JOINTS, 2].min(1)
     lowest = np.minimum(soles.min(1), body - FLESH * (places[:, 0, 2] < soles.min(1) + 30))
     standing = (places[:, 0, 2] - soles.min(1) > 0.4 * character.leg_length) & (body > soles.min(1) - FLESH)
-    supported = (pace[rows, lower] < SUPPORT_SPEED) & standing & ~_falling(places[:, 0, 2], seconds, step)
+    falling = _falling(places[:, 0, 2], seconds, step)
+    supported = (pace[rows, lower] < SUPPORT_SPEED) & standing & ~falling
 
     heights = np.full(len(seconds), expected)
     if shown and not character.stand_in:
@@ -59,12 +62,14 @@ def find_floor(character: Character, motion: Motion, seconds: Array, expected: f
         planted[pace.reshape(-1, 2, 2).max(1) > PLANTED_SPEED] = np.nan
         level = _running_median(soles.min(1)[supported], LEVEL_SECONDS / step)
         footprints = np.column_stack([feet[rows, lower % 2, :2], soles.min(1)])[supported]
-        stances = _Stances(np.flatnonzero(supported), level, footprints, planted)
+        stances = _Stances(
+            np.flatnonzero(supported), level, footprints, planted, falling & (pace.min(1) > SUPPORT_SPEED)
+        )
         drift, terraces = _split_drift(stances, DRIFT_SECONDS / step)
         near = terraces[np.abs(terraces - expected) < CAPTURE_ERROR + np.ptp(drift) / 2]
         sunk = terraces.min() < expected and (flat or not shown)
-        hovers = flat and not shown and np.median(raised[supported]) < HANGING
-        if len(near) or sunk or hovers:
+        stands = np.median(raised[supported]) < HANGING or (flat and abs(terraces.min() - expected) < LEAST_DRIFT)
+        if sunk or (stands and (len(near) or (flat and not shown))):
             base = near[np.abs(near - expected).argmin()] if len(near) else terraces.min()
             heights = base + _windows(np.interp(seconds, seconds[supported], drift), DRIFT_SECONDS / step).mean(-1)
             if drift.any():  # it also drifts while no foot is planted, but no foot goes through the floor
@@ -94,16 +99,29 @@ def _running_median(values: Array, frames: float) -> Array:
 
 
 def _is_stair(stances: _Stances, run: Array, frames: float) -> bool:
-    """A capture drifts under both feet, on the spot. On a stair, one foot is on each level for a moment."""
+    """A capture drifts under both feet, on the spot. On a stair, one foot is on each level for a moment.
+
+    A platform may also be reached by a hop.
+    """
     ends = np.sort(stances.level[[max(run[0] - 1, 0), run[-1]]])
+    first, last = stances.frames[run[[0, -1]]]
     if np.ptp(ends) > LEAP:
         return True
-    first, last = stances.frames[run[[0, -1]]]
     around = stances.planted[max(first - round(3 * frames), 0) : last + round(frames) + 1]
     straddled = (np.abs(np.sort(around, axis=1) - ends) < 0.3 * np.ptp(ends)).all(1).any()
     prints = stances.footprints[:: 1 + len(stances.frames) // 1000]
     low, high = (prints[np.abs(prints[:, 2] - end) < 0.2 * np.ptp(ends), :2] for end in ends)
-    return bool(straddled and np.linalg.norm(low[:, None] - high, axis=-1).min(initial=np.inf) > TREAD)
+    is_elsewhere = np.linalg.norm(low[:, None] - high, axis=-1).min(initial=np.inf) > TREAD
+    return bool(is_elsewhere and (straddled or stances.falling[first : last + 1].any()))
+
+
+def _is_slope(places: Array, heights: Array) -> bool:
+    """Ground has one height in each place. A capture's floor may be tilted, but only a little."""
+    places, heights = (each[:: 1 + len(each) // 500] for each in (places, heights))
+    on_the_spot = np.abs(heights[:, None] - heights)[np.linalg.norm(places[:, None] - places, axis=-1) < TREAD]
+    rise, way = np.ptp(heights), np.linalg.norm(np.ptp(places, axis=0))
+    is_steep = way > 3 * TREAD and rise > max(STEP, TILT * way)
+    return bool(is_steep and on_the_spot.max() < (ON_THE_SPOT + TREAD / way) * rise)
 
 
 def _split_drift(stances: _Stances, frames: float) -> tuple[Array, Array]:
@@ -117,7 +135,7 @@ def _split_drift(stances: _Stances, frames: float) -> tuple[Array, Array]:
     runs = [run for run in _runs(~stepping) if len(run) > min(frames / 2, len(level) / 4)] or [np.arange(len(level))]
     drift = level - np.cumsum(rises * stepping)
     drift -= np.median(drift)
-    if np.ptp(drift) >= MOST_DRIFT:
+    if np.ptp(drift) >= MOST_DRIFT or _is_slope(stances.footprints[:, :2], drift):
         return 0 * drift, np.percentile(level, [5])
     if np.ptp(drift) < LEAST_DRIFT:
         drift[:] = 0

@@ -52,6 +52,7 @@ class SourceClip:
     shift: Array  # [F, 3] added to the motion's root, this gives where the source really is
     side_bones: dict[str, SideMotion] = field(default_factory=dict)  # unmapped bones that move
     face: Face | None = None
+    whole: tuple[Motion, Array] | None = None  # the motion and the shift of all of the `span`, if this is a part of it
     keys_digest: str = ""  # tells clips of one name apart
     is_estimate: bool = False  # it was imported from the file of an estimator or a generator
     repair: RepairRecord | None = None  # if one was asked for
@@ -83,22 +84,33 @@ def make_source_clip(
         binding = bind(anatomy := flat)
         whole = standard_motion(binding, survey.poses, sampled.fps)
     same = np.array_equal(wanted.frames, survey.frames)
-    motion = replace(whole, root=whole.root.copy()) if same else standard_motion(binding, wanted.poses, sampled.fps)
-    really = motion.root.copy()
+    motion = whole if same else standard_motion(binding, wanted.poses, sampled.fps)
+    shifts = np.zeros_like(whole.root)
     if np.linalg.norm(whole.root[0, :2]) > FAR_START:
-        motion.root[:, :2] -= whole.root[0, :2]
+        shifts[:, :2] = whole.root[0, :2]
     if floor_height is None:
         expected, shown = _expected_floor(binding, survey, trusted)
         floor = find_floor(binding.character, whole, survey.seconds, expected, shown=shown)
-        motion.root[:, 2] -= np.interp(wanted.frames, survey.frames, floor.heights)
+        shifts[:, 2] = floor.heights
         if abs(floor.clearance) > CAPTURE_ERROR:
             place = f"{abs(floor.clearance):.0f} cm {'above' if floor.clearance > 0 else 'below'}"
             notes.append(f"{KEEPS_HEIGHT}, {place} the floor. If that is not meant, give the floor's height.")
     else:
-        motion.root[:, 2] -= _standard_height(binding, floor_height)
+        shifts[:, 2] = _standard_height(binding, floor_height)
+    shift = np.column_stack([np.interp(wanted.frames, survey.frames, each) for each in shifts.T])
+    is_part = not same and len(whole) == len(span) and frames[0] in span and frames[-1] in span
     directions = body_directions(moved(binding.to_standard, joint_heads(anatomy, wanted.poses)))
     return SourceClip(
-        name, binding, motion, frames[0], (*notes, *repairs), directions, trusted, span, really - motion.root
+        name,
+        binding,
+        replace(motion, root=motion.root - shift),
+        frames[0],
+        (*notes, *repairs),
+        directions,
+        trusted,
+        span,
+        shift,
+        whole=(replace(whole, root=whole.root - shifts), shifts) if is_part else None,
     )
 
 

@@ -11,13 +11,16 @@ from ..rig.binding import Binding, moved
 from ..sampling import farthest_points, scatter
 from ..skeleton import JOINT
 from ..types import Array
-from ..vectors import length
+from ..vectors import length, smoothstep
 from .fabric import FAINT, Fabric, fabric_of
 from .garments import Garment
 from .materials import MATERIAL
 
 GRAVITY = np.array([0.0, 0.0, -981.0])  # cm/s²
 SPACING, MOST_POINTS, POINTS_PER_BONE = 3.6, 450, 5  # cm between the points of a garment, and their number
+SHORT_HAIR = (40.0, 24.0)  # cm, over which a strand comes to keep its shape
+# A VRM's unit of pull moves a tail by a metre a second in each step, which at 60 steps a second is so many gravities.
+SPRING_PULL, LEAST_STIFFNESS = 6.0, 0.02
 LARGEST_BLOCK = 56  # bones; small garments are solved together up to this, since each solve has a fixed cost
 
 
@@ -36,6 +39,7 @@ class Cloth:
     weights: Array  # [S, B + 52]
     mass: Array  # [S] cm²
     drag: Array  # [S] 1/s
+    gravity: Array  # [S, 3] cm/s²
     stiffness: Array  # [B] of each bone against its parent, for a square radian
     heft: Array  # [B] likewise, what its weight would give it if it hung
     settling: Array  # [B] seconds
@@ -119,16 +123,44 @@ def cloth_of(binding: Binding, garments: list[Garment]) -> Cloth:
     reach = length(points[:, None] - heads)
     load, moment = carried.sum(0) + 1e-3, (carried * reach).sum(0) + 1e-3
     spans = np.maximum(length(ends - heads), 1.0)
+    # A fringe or a bun was modelled as it is to be worn, and is too short to hang in any other way.
+    strands = (lines * (parents >= count)) @ ((reach * (carried > FAINT * mass[:, None])).max(0))
+    is_short = smoothstep(strands, *SHORT_HAIR) * np.array([garments[number].material == "hair" for number in of_bone])
+    bending, shape = bending + is_short * (1.3 * strands - bending).clip(min=0), shape + is_short * (1 - shape)
     # A beam that weighs w a cm has the rigidity w · bending³, and a joint stands for one bone's length of it.
     stiffness = -GRAVITY[2] * load**2 / (2 * moment) * bending**3 / spans
+    springs = [
+        binding.anatomy.springs[rig.bones[b]] if garments[of_bone[at]].is_sprung else None for at, b in enumerate(bones)
+    ]
+    pulls = np.ones(count)
+    for bone, spring in enumerate(springs):
+        if spring:
+            stiffness[bone] = -GRAVITY[2] * moment[bone] * SPRING_PULL * max(spring.stiffness, LEAST_STIFFNESS)
+            pulls[bone], shape[bone] = SPRING_PULL * spring.gravity, 0.0
+    gravity = np.outer((own := weights[:, :count] + 1e-9 * (of_bone == garment[:, None])) @ pulls / own.sum(1), GRAVITY)
     preload = -shape[:, None] * np.cross(np.einsum("s,sbd->bd", mass, levers[: len(points)]), GRAVITY)
     from_hips = np.array([parents[of_bone == at].max() - count <= JOINT["spine1"] for at in range(len(garments))])
     return Cloth(
-        bones, parents, garment, from_hips, points, normals, levers, on_joints, weights, mass,
-        drag[np.searchsorted(of_bone, garment)],
-        stiffness, -GRAVITY[2] * moment, settling, preload, (ends - heads) / length(ends - heads)[:, None],
-        length(ends[links[:, 0]] - ends[links[:, 1]]), fabric.areas.sum(0)[links].min(1, initial=np.inf),
-    )  # fmt: skip
+        bones=bones,
+        parents=parents,
+        garment=garment,
+        from_hips=from_hips,
+        points=points,
+        normals=normals,
+        levers=levers,
+        on_joints=on_joints,
+        weights=weights,
+        mass=mass,
+        drag=drag[np.searchsorted(of_bone, garment)],
+        gravity=gravity,
+        stiffness=stiffness,
+        heft=-GRAVITY[2] * moment,
+        settling=settling,
+        preload=preload,
+        axes=(ends - heads) / length(ends - heads)[:, None],
+        link_lengths=length(ends[links[:, 0]] - ends[links[:, 1]]),
+        link_mass=fabric.areas.sum(0)[links].min(1, initial=np.inf),
+    )
 
 
 def _levers(points: Array, weights: Array, heads: Array, parents: Array, above: list[list[int]]) -> tuple[Array, Array]:

@@ -1,12 +1,13 @@
 """Finds what should swing from the rig and its weights. Names only rule things out, such as a sword or a tongue."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.settings import OFF
 from ...errors import RetargetError
+from ..mirroring import FLIP
 from ..rig.binding import Binding, moved
 from ..rig.names import words_of
 from ..rig.side_bones import plain_name, side_bones
@@ -17,6 +18,7 @@ from .fabric import FAINT, Fabric, fabric_of
 
 SHORTEST, SHORTEST_FLAP = 3.0, 10.0  # cm of a chain, and of what hangs from one bone alone
 BLENDED = 0.01  # of the lesser bone's skin, that two bones must share to carry one cloth
+MIRRORED_WITHIN = 2.0  # cm
 STIFF_SPRING = 3.0  # VRM's stiffness, which is 1 by default
 _RIGID_WORDS = {
     "weapon", "sword", "shield", "prop", "gun", "staff", "bow", "armor", "armour", "wing", "eye", "eyelid", "lid",
@@ -30,6 +32,7 @@ class Garment:
 
     bones: tuple[str, ...]  # parents first
     material: str  # or "off"
+    is_sprung: bool = False  # it moves by its VRM's springs
 
     @property
     def name(self) -> str:
@@ -80,7 +83,9 @@ class _Evidence:
         root, owner, fabric = chain[0], int(self.anatomy.owners[self.bones[chain[0]]]), self.fabric
         tip = fabric.centres[chain][length(fabric.centres[chain] - self.heads[root]).argmax()]
         reach, words = float(length(tip - self.heads[root])), words_of(self.anatomy.rig.bones[self.bones[root]])
-        is_held = owner in both("hand") and not self.anatomy.meanings[self.bones[root]].dangling
+        is_held = (
+            owner in both("hand") + both("foot") + both("toe") and not self.anatomy.meanings[self.bones[root]].dangling
+        )
         is_mechanism = len(self.above[root]) > 2 or self._carries_more(chain)
         if (
             is_held
@@ -97,7 +102,10 @@ class _Evidence:
         if chain[1:]:
             return self._is_thin(chain, 0.55) or reach > 2 * SHORTEST_FLAP
         is_flap = len(sewn) and reach > SHORTEST_FLAP / 2 and self.heads[root, 2] - tip[2] > 0.7 * reach
-        return bool(is_flap and self._is_thin(chain, 0.3) and 12**0.5 * self._spread(chain)[2] > SHORTEST_FLAP)
+        # Pleats make one panel thick, but it shares its cloth with the next, and together they hang round something.
+        panels = [at for at in swinging if at != root and self.blends[root, at] and self.above[at] == self.above[root]]
+        is_sheet = self._is_thin(chain, 0.3) or (len(panels) > 1 and owner <= JOINT["spine1"])
+        return bool(is_flap and is_sheet and 12**0.5 * self._spread(chain)[2] > SHORTEST_FLAP)
 
     def _carries_more(self, chain: list[int]) -> bool:
         """Whether rigid links go on from it, and not just a trinket."""
@@ -121,10 +129,17 @@ class _Evidence:
         is_sheet = len(roots) > 1 or (middle > 4 and least < 0.5 * middle)
         return "cloth" if is_sheet and (hangs or owner >= JOINT["shoulder.l"]) else "hair" if hangs else "stiff"
 
-    def joined(self, chains: list[list[int]]) -> list[list[int]]:
-        """Chains that share cloth, or that hang from each other."""
+    def twin(self, bone: int) -> int:
+        """Its mirror image on the other side, or else itself."""
+        apart = length(self.heads * FLIP - self.heads[bone]) + length(
+            self.fabric.centres * FLIP - self.fabric.centres[bone]
+        )
+        return int(apart.argmin()) if apart.min() < MIRRORED_WITHIN else bone
+
+    def joined(self, bones: list[int]) -> list[list[int]]:
+        """Those that share cloth, or that hang from each other."""
         groups: list[list[int]] = []
-        for chain in chains:
+        for chain in ([bone] for bone in bones):
             met = [g for g in groups if self.blends[np.ix_(g, chain)].any() or set(self.above[chain[0]]) & set(g)]
             groups = [g for g in groups if g not in met] + [sorted(sum(met, chain))]
         return sorted(groups)
@@ -145,41 +160,35 @@ def find_garments(
             f"'{rig.name}' has no bone {name!r} that could swing. Name one that is no part of its body."
         )
     taken = {b for b in others if rig.bones[b] in anatomy.driven or plain_name(rig.bones[b]) in animated}
-    springs = {
-        b: anatomy.springs[rig.bones[up]]
-        for b in others
-        for up in rig.lineage(b)[::-1]
-        if rig.bones[up] in anatomy.springs
-    }
+    springs = {b: anatomy.springs[rig.bones[b]] for b in others if rig.bones[b] in anatomy.springs}
     worn = {bone for skin in anatomy.skins for bone in _carriers(skin)} if others else set()
     if not (bones := [bone for bone in others if bone in worn and taken.isdisjoint(rig.lineage(bone))]):
         return []
     evidence = _Evidence(binding, bones)
     chains = [chain for chain in evidence.chains() if not anatomy.meanings[bones[chain[0]]].twist]
     swinging = [at for chain in chains for at in chain]
-    chains = [
-        c for c in chains if (c[1:] or not anatomy.meanings[bones[c[0]]].helper) and evidence.hangs_free(c, swinging)
-    ]
-    asked = {b for b in bones if b in springs or any(chosen.get(rig.bones[up], OFF) != OFF for up in rig.lineage(b))}
-    found = {at for chain in chains for at in chain}
-    chains += [[at] for at, bone in enumerate(bones) if bone in asked and at not in found]
+    chains = [chain for chain in chains if chain[1:] or not anatomy.meanings[bones[chain[0]]].helper]
+    free = {chain[0] for chain in chains if evidence.hangs_free(chain, swinging)}
+    found = {at for chain in chains if not free.isdisjoint((chain[0], evidence.twin(chain[0]))) for at in chain}
+    found |= {at for at, b in enumerate(bones) if any(chosen.get(rig.bones[up], OFF) != OFF for up in rig.lineage(b))}
+    sprung = {at for at, bone in enumerate(bones) if bone in springs}
     garments = []
-    for group in evidence.joined(sorted(chains)):
-        garment, own = (
-            Garment(tuple(rig.bones[bones[at]] for at in group), evidence.material(group)),
-            [springs[bones[at]] for at in group if bones[at] in springs],
-        )
-        if springs and (not own or min(own) >= STIFF_SPRING):
-            garment = replace(garment, material="stiff" if own else OFF)
+    materials: dict[int, str] = {}
+    for group in sorted(group for own in (sprung, found - sprung) for group in evidence.joined(sorted(own))):
+        material = materials[group[0]] = materials.get(evidence.twin(group[0])) or evidence.material(group)
+        own = [springs[bones[at]] for at in group if at in sprung]
+        if anatomy.springs and all(each.stiffness >= STIFF_SPRING for each in own):
+            material = "stiff" if own else OFF
         lines = dict.fromkeys(rig.bones[up] for at in group for up in rig.lineage(bones[at]))
+        picked = next((chosen[name] for name in lines if name in chosen), None)
         garments.append(
-            replace(garment, material=next((chosen[name] for name in lines if name in chosen), garment.material))
+            Garment(tuple(rig.bones[bones[at]] for at in group), picked or material, not picked and bool(own))
         )
     return garments
 
 
 def _carriers(skin: Skin) -> list[int]:
     """The bones that have a real share in some triangle."""
-    whole = np.bincount(skin.weight_vertices, skin.weight_values, len(skin.vertices))
+    whole = np.bincount(skin.weight_vertices, skin.weight_values, len(skin.vertices)).astype(float)
     whole[np.bincount(skin.triangles.ravel(), minlength=len(whole)) == 0] = np.inf
     return list(np.unique(skin.weight_bones[skin.weight_values > FAINT * whole[skin.weight_vertices]]).tolist())

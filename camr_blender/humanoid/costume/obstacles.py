@@ -19,7 +19,7 @@ from .fabric import FAINT, share_of
 MARGIN, FLOOR_MARGIN, LOOK_AHEAD = 1.0, 0.6, 2.0  # cm
 THICKNESS = 12.0  # cm; of any part, as far as its discs can tell inside from outside
 OVERLAP = 1.8  # of a disc over the spacing of samples, which a bent knee draws far apart
-FLOOR_WEIGHT, ARM_WEIGHT = 3.0, 0.15  # an arm that presses cloth against the body must not push it in
+FLOOR_WEIGHT, ARM_WEIGHT = 8.0, 0.15  # an arm that presses cloth against the body must not push it in
 BESIDE, BELOW_HEM = 4.0, 4.0  # cm from a point of a skirt, and under its hem at rest, within which it covers a leg
 _ARMS = np.array([name.startswith(("upper_arm", "forearm", "hand")) for name in PARTS])
 SQUEEZED = 0.05  # the least share of its weight that a plane keeps

@@ -27,9 +27,10 @@ class Outfit:
         taken = [bone for bone, name in enumerate(rig.bones) if animated and plain_name(name) in animated]
         self._things = rigid_things(binding, [*worn, *taken, *(below for bone in taken for below in rig.below(bone))])
         self.moving = [garment for garment in garments if costume and garment.material != OFF]
+        self.swings = bool(costume and costume.swings)
         self._body = BareBody(binding, worn) if garments or self._things else None
         self._blocks: list[tuple[list[Garment], Stepper]] = [
-            (block, Stepper(cloth_of(binding, block), self._body.bound))
+            (block, Stepper(cloth_of(binding, block), self._body.bound, swings=self.swings))
             for block in (*blocks_of(self.moving), *blocks_of([each for each in garments if each not in self.moving]))
             if self._body
         ]
@@ -57,7 +58,7 @@ class Outfit:
             owners.append(len(listed) + stepper.cloth.garment)
             posed.append([stepper.posed(each, moment.transforms)[1] for each, moment in zip(own, moments, strict=True)])
             listed += [
-                {"name": g.name, "bones": list(g.bones), "material": g.material, "moved": g in self.moving}
+                {"name": g.name, "bones": list(g.bones), "material": g.material, "moved": g.name in bends}
                 for g in block
             ]
         by_frame = map(np.concatenate, zip(*posed, strict=True))

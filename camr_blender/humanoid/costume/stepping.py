@@ -3,7 +3,7 @@
 It lowers  Σ mass · ‖point − where it would coast to‖² / h²  +  bending  +  links  +  collisions  by Gauss-Newton.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..discs import Discs
 from ..rotations import from_rotation_vector, rotate, transposed
 from ..types import Array
 from ..vectors import CROSSING, dot, length, rotation_vectors
-from .cloth import GRAVITY, Cloth
+from .cloth import Cloth
 from .obstacles import Collisions, Moment, Planes, Scenery
 
 CONTACT, STRETCH, WEAVE = 1.2e5, 450.0, 20.0  # stiffnesses for each unit of mass, in 1/s²
@@ -22,6 +22,9 @@ VISCOSITY = 0.08  # seconds; times a bone's heft, this calms even the limpest cl
 FRICTION = 20.0  # 1/s, at which a point loses its speed over a surface
 CURVING = 0.6  # the share that is reckoned with of the most curvature that contacts can add
 REWEIGHTINGS, LARGEST_TURN = 3, 0.5  # solves that settle which contacts press; and radians
+RETURNING, UNNOTICED = 0.2, 0.5  # seconds in which cloth that does not swing comes back; cm that do not yet bend it
+MOST_PULL = 1500.0  # cm/s² with which it does so; more would press it into what bends it
+CALM = np.zeros(3)
 _IDENTITY = np.eye(3, dtype=np.float32)
 
 
@@ -35,8 +38,10 @@ class State:
 
 
 class Stepper:
-    def __init__(self, cloth: Cloth, bound: Discs) -> None:
-        self.cloth, self._collisions = cloth, Collisions(cloth, bound)
+    def __init__(self, cloth: Cloth, bound: Discs, *, swings: bool = True) -> None:
+        """Unless it `swings`, it has no weight and no speed, and comes back to its modelled shape by itself."""
+        cloth = cloth if swings else replace(cloth, preload=0 * cloth.preload)
+        self.cloth, self.swings, self._collisions = cloth, swings, Collisions(cloth, bound)
         count, size, parents = len(cloth.bones), len(cloth.points), cloth.parents
         self._joints = np.flatnonzero(cloth.on_joints.any((0, 2)))
         self._levers = cloth.levers.reshape(len(cloth.levers), -1).astype(np.float32)
@@ -76,9 +81,27 @@ class Stepper:
     def _of_parents(self, turns: Array, transforms: Array) -> Array:
         return np.concatenate([turns, transforms[..., :3]]).take(self.cloth.parents, 0)
 
-    def step(self, last: State, before: Moment, now: Moment, seconds: float, scenery: Scenery | None) -> State:
-        cloth, size = self.cloth, len(self.cloth.points)
-        turns = from_rotation_vector(seconds * last.spin) @ last.turns
+    def carried(self, last: State, before: Moment, now: Moment, seconds: float) -> State:
+        """Rigidly, to `now`."""
+        return self.moving((last.bends, last.bends), (now.transforms, before.transforms), -seconds)
+
+    def _coasting(self, last: State, planes: Planes, seconds: float, wind: Array) -> Array:
+        """Where the points would get to by themselves."""
+        speed, cloth = last.speed.copy(), self.cloth
+        rubbing = dot(last.points[planes.point] + planes.shift, planes.normal) - planes.level < BRAKING
+        rubbed, grip = planes.point[rubbing], 1 - np.exp(-FRICTION * seconds * planes.weight[rubbing, None])
+        speed[rubbed] += grip * (planes.shift[rubbing] / seconds - speed[rubbed])
+        drag = seconds * cloth.drag[:, None]
+        return last.points + seconds * (speed + seconds * cloth.gravity + drag * wind) / (1 + drag)
+
+    def step(
+        self, last: State, before: Moment, now: Moment, seconds: float, scenery: Scenery | None, wind: Array = CALM
+    ) -> State:
+        size = len(self.cloth.points)
+        if self.swings:
+            turns = from_rotation_vector(seconds * last.spin) @ last.turns
+        else:
+            turns = self.posed(last.bends, now.transforms)[0]
         placed, outwards = self.points_of(turns, now.transforms), self._collisions.outwards
         if self._collisions.has_sides:
             skinned = self._skinning @ np.concatenate([turns, now.transforms[self._joints, :, :3]]).reshape(-1, 9)
@@ -88,13 +111,13 @@ class Stepper:
             placed[:size].astype(np.float32), outwards, (last.points, before.discs), now, scenery
         )
 
-        speed, rubbing = (
-            last.speed.copy(),
-            dot(last.points[planes.point] + planes.shift, planes.normal) - planes.level < BRAKING,
-        )
-        rubbed, grip = planes.point[rubbing], 1 - np.exp(-FRICTION * seconds * planes.weight[rubbing, None])
-        speed[rubbed] += grip * (planes.shift[rubbing] / seconds - speed[rubbed])
-        coasting = last.points + seconds * (speed + seconds * GRAVITY) / (1 + seconds * cloth.drag[:, None])
+        if self.swings:
+            coasting = self._coasting(last, planes, seconds, wind)
+        elif not last.bends.any() and (dot(placed[planes.point], planes.normal) - planes.level > -UNNOTICED).all():
+            return replace(last, turns=turns, points=placed[:size])
+        else:
+            back = (self.posed(0 * last.bends, now.transforms)[1] - placed[:size]) * (1 - np.exp(-seconds / RETURNING))
+            coasting = placed[:size] + back / np.hypot(1, length(back) / (MOST_PULL * seconds**2))[:, None]
         hessian, gradient = self._inertial(turns, placed[:size] - coasting, seconds)
         self._add_bending(hessian, gradient, turns, last.bends, now.transforms, seconds)
         change = self._solved(hessian, gradient.ravel(), turns, placed, planes).reshape(-1, 3)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..pose import forward_kinematics, skinning_transforms, to_local
 from ..rotations import from_rotation_vector, nearest_rotation, partway, transposed
-from ..skeleton import BODY_JOINTS
+from ..skeleton import BODY_JOINTS, both
 from ..types import Array, Character, Motion
 from ..vectors import length, smoothstep
 from .obstacles import BareBody, Scenery, moments_of
@@ -16,6 +16,8 @@ STEPS_A_SECOND, STEPS_AT_ONCE = 30, 12
 STRIDE, MOST_PARTS = 9.0, 4  # a step is parted where a joint swings further in it than these cm
 ARRIVING, RESTING, SLOW_STEP = 14, 8, 0.1  # steps into the first pose and in it, and the seconds of each
 LEAD_IN, CLOSING = 1.0, 0.4  # seconds of a loop that are played before it, and over which its end joins its start
+STANDING, LEAST_WIND = 4.0, 30.0  # cm above its lowest within which an ankle stands; and cm/s
+CUT, SUDDEN = 25.0, 3.0  # cm by which a joint jumps in a cut, beyond so many times the steps round it
 AFTER_EDIT, REJOINING = 0.22, 0.4  # seconds that cloth may differ after an edit, and over which it comes back
 
 
@@ -28,6 +30,21 @@ def _between(values: Array, at: Array) -> Array:
     )
     a, b, c, d = (padded[whole - first + each] for each in range(4))
     return b + t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))) / 2
+
+
+def _wind(places: Array, fps: float) -> Array:
+    """cm/s. Under a cycle in place the floor moves, and the air goes with it."""
+    feet = places[:, both("foot")]
+    lower, rows = feet[:-1, :, 2].argmin(1), np.arange(len(feet) - 1)
+    heights, steps = feet[rows, lower, 2], np.diff(feet, axis=0)[rows, lower] * (fps, fps, 0)
+    wind = np.median(steps[heights < heights.min() + STANDING], 0) if len(steps) else np.zeros(3)
+    return wind * (length(wind) > LEAST_WIND)
+
+
+def _cuts(places: Array, fps: float) -> Array:
+    """The seconds in the middle of each jump from one frame to the next that no motion leads up to."""
+    steps = np.pad(length(np.diff(places, axis=0)).max(1), 1)
+    return (np.flatnonzero(steps[1:-1] > CUT + SUDDEN * np.maximum(steps[:-2], steps[2:])) + 0.5) / fps
 
 
 def _bends(states: list[State]) -> Array:
@@ -52,6 +69,8 @@ class Swinging:
         self._motion, self._steps = motion, round((len(motion) - 1) / motion.fps * STEPS_A_SECOND)
         self._seconds = (len(motion) - 1) / motion.fps / self._steps if self._steps else 1 / STEPS_A_SECOND
         self._loops = loops and self._steps > 2
+        places = forward_kinematics(character.joints, motion)[1][:, :BODY_JOINTS]
+        self._wind, self._cuts = _wind(places, motion.fps), _cuts(places, motion.fps)
 
     def whole(self) -> Iterator[Array]:
         """From the start on, a few steps at a time."""
@@ -155,6 +174,10 @@ class Swinging:
                 moments, moments[1:], np.diff(times) * self._seconds, times[1:], strict=False
             ):
                 pairs = zip(self._steppers, states, strict=True)
-                states = [stepper.step(state, before, now, float(seconds), self._scenery) for stepper, state in pairs]
+                if (np.abs(self._cuts - now.seconds) < 1.5 / self._motion.fps + 2 * self._seconds).any():
+                    states = [stepper.carried(state, before, now, float(seconds)) for stepper, state in pairs]
+                else:
+                    air = self._scenery, self._wind
+                    states = [stepper.step(state, before, now, float(seconds), *air) for stepper, state in pairs]
                 some += [states] * int(time % 1 == 0)
             yield some

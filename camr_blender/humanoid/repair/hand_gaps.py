@@ -13,7 +13,8 @@ SAMPLES, SPACING = 60, 1.2  # of each hand, and the cm between them on hands tha
 WRISTS_APART = 40.0  # cm, beyond which hands do not meet
 MISSED = (9.0, 6.0)  # cm, over which a gap comes to be taken for a missed touch
 APPROACH = 12.0  # cm before the touch, from which the hands are drawn together
-TOUCH_SECONDS = 0.15
+TOUCH_SECONDS, REBOUND_SECONDS = 0.15, 0.35
+REBOUND = (3.0, 6.0)  # cm by which hands are further apart, both before and after
 
 
 def _gaps(character: Character, motion: Motion, near: Array) -> Array:
@@ -45,4 +46,7 @@ def closing_shift(character: Character, motion: Motion, turns: Array, places: Ar
     facing = np.minimum(-(hands[:, 0, :, 2] * towards).sum(1), (hands[:, 1, :, 2] * towards).sum(1))
     least = neighbours(gaps, round(TOUCH_SECONDS * motion.fps)).min(-1)
     share = smoothstep(least, *MISSED) * smoothstep(gaps - least, APPROACH, 0.0) * smoothstep(facing, 0.1, 0.5)
+    # A clap comes and goes. Hands that keep their distance hold something.
+    around, reach = neighbours(gaps, round(REBOUND_SECONDS * motion.fps)), round(REBOUND_SECONDS * motion.fps)
+    share *= smoothstep(np.minimum(around[:, : reach + 1].max(1), around[:, reach:].max(1)) - least, *REBOUND)
     return smoothed(towards * (share * least)[:, None], 0.03 * motion.fps)

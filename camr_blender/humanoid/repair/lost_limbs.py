@@ -9,7 +9,7 @@ from .tracks import in_windows, neighbours, runs
 LEAST_JUMP = np.radians(16)
 OVER_NOISE = 5.0  # times the joint's usual unevenness
 BRIEF, LONGEST = 0.1, 0.5  # seconds
-TREND_FRAMES = 3
+TREND_FRAMES, CALM_FRAMES = 3, 4  # without jitter, a loss has to stand out from so many frames on either side
 # What a jump may leave to its neighbouring steps, and to the jump back: as a rule, and in a jittery clip.
 # A real blow gathers speed over a few frames.
 ABRUPT, UNRETURNED = (0.2, 0.45), (0.3, 0.6)
@@ -38,7 +38,7 @@ def lost_frames(steps: Array, fps: float, *, jittery: bool) -> Array:
         pairs = [(a, b) for at, a in enumerate(found) for b in found[at + 1 : at + 5] if width <= b - a <= longest]
         for away, back in sorted(pairs, key=lambda pair: pair[1] - pair[0]):
             size, stop, is_plain = min(sizes[away], sizes[back]), back + width, width == 1 and back - away <= brief
-            around = 1 if is_plain else 2
+            around = (1 if is_plain else 2) if jittery else CALM_FRAMES
             beside = np.r_[unrest[max(away - around, 0) : away], unrest[away + width : back], unrest[stop:][:around]]
             lenient = jittery and is_plain
             returns = lengths(jumps[away] + jumps[back]) < UNRETURNED[jittery] * size

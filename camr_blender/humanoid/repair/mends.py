@@ -29,6 +29,17 @@ class RepairRecord:
     mends: list[Mend]
     stances: list[list[list[int]]]  # the runs of frames on which each foot is planted
     is_rough: bool = False  # so that its touches are only about right
+    planted: Array | None = None  # [F, 4] how surely the heels and the balls are, if they were planted anew
+
+    def within(self, first: int, count: int) -> "RepairRecord":
+        """For so many frames from the `first` on."""
+
+        def spans(own: list[list[int]]) -> list[list[int]]:
+            return [[max(a - first, 0), min(b - first, count - 1)] for a, b in own if b >= first and a < first + count]
+
+        mends = [replace(mend, frames=own) for mend in self.mends if (own := spans(mend.frames))]
+        planted = None if self.planted is None else self.planted[first : first + count]
+        return RepairRecord(mends, [spans(own) for own in self.stances], self.is_rough, planted)
 
     def at_rate(self, rate: float) -> "RepairRecord":
         """On frames that are `rate` times as many."""

@@ -1,6 +1,6 @@
 """The order of a repair: lost limbs, jitter, stances, the root's path, the feet, and the hands.
 
-Each fault is measured first and mended only if it is there, so that a clean clip comes out as it went in.
+Each fault is mended only once it is shown to be an error, so that a clean clip comes out as it went in.
 """
 
 import math
@@ -15,10 +15,11 @@ from ..rotations import to_quaternions
 from ..skeleton import JOINTS, both
 from ..types import Array, Character, Motion
 from .bands import RADIAN
+from .evidence import drifts, is_noise, may_be_estimated
 from .footing import regrounded
 from .hand_gaps import closing_shift
 from .jitter import denoised, pieces_of
-from .lost_limbs import bridged, lost_frames
+from .lost_limbs import LEAST_JUMP, bridged, lost_frames
 from .mends import Mend, RepairRecord, mends_on
 from .network import shipped_weights
 from .quaternions import lengths, matrices_of, tracks_of, turns_between, unflipped
@@ -46,8 +47,9 @@ class Repaired:
 
 def _without_losses(motion: Motion, *, jittery: bool) -> tuple[Motion, list[Mend]]:
     mends: list[Mend] = []
-    for joint, name in enumerate(JOINTS):
-        track = to_quaternions(motion.rotations[:, joint])
+    cosines = (np.einsum("fjab,fjab->fj", motion.rotations[1:], motion.rotations[:-1]).min(0) - 1) / 2
+    for joint in np.flatnonzero(cosines < np.cos(LEAST_JUMP / 2)):
+        track, name = to_quaternions(motion.rotations[:, joint]), JOINTS[joint]
         if (lost := losses_of(track[:, None], motion.fps, jittery=jittery)[0]).any():
             track[~lost] = unflipped(track[~lost])
             mended = bridged(track, lost)
@@ -115,12 +117,18 @@ def repair_motion(
     if len(motion) < FEWEST_FRAMES or not strength:
         return Repaired(motion, [], None)
     given, joints, tolerance = motion, character.joints, 1 / (max(strength, 1) * (ESTIMATE if is_estimate else 1))
-    jitter = jitter_of(tracks_of(motion.rotations[:, WATCHED]), motion.fps)
-    motion, mends = _without_losses(motion, jittery=jitter.exceeds(1))
+    watched = tracks_of(motion.rotations[:, WATCHED])
+    jitter, is_suspect = jitter_of(watched, motion.fps), is_estimate or strength > 1
+    may_err = is_suspect or may_be_estimated(motion)
+    is_noisy = may_err and (jitter.exceeds(1) if is_suspect else is_noise(watched, jitter, motion.fps))
+    motion, mends = _without_losses(motion, jittery=is_noisy) if may_err else (motion, [])
     points, stances = _footing(joints, motion, marks)
+    is_suspect = is_suspect or is_noisy or (may_err and drifts(points, stances, motion.fps))
+    if not (is_suspect or marks):
+        return Repaired(motion, mends, stances)
     on_floor = on_floor and not climbs(points, stances, motion.fps)
     faults = [jitter, skate_of(points, stances, motion.fps), *[hover_of(points, stances)] * on_floor]
-    is_rough = math.hypot(*(each.amount / each.clean for each in faults)) > ROUGH * tolerance
+    is_rough = is_suspect and math.hypot(*(each.amount / each.clean for each in faults)) > ROUGH * tolerance
     if not (is_rough or marks):
         return Repaired(motion, mends, stances)
 

@@ -7,7 +7,7 @@ from ..types import Array
 from .network import FPS
 from .quaternions import lengths
 from .stances import Stances
-from .supports import CENTRE, SOLES, lowest_height, sole_heights
+from .supports import CENTRE, SUPPORTS, lowest_height, sole_heights
 from .tracks import fitted, runs, smoothed, smoothstep
 
 # Weights beside that of one planted point's step, at 30 frames a second: of the root's own steps, at the least; of
@@ -25,17 +25,22 @@ STAIR, CAMERA_TILT = 14.0, 0.12  # cm, and a slope
 
 
 def step_weights(planted: Array) -> Array:
-    """[F − 1, 4]"""
+    """For each step."""
     return smoothstep((planted[1:] + planted[:-1]) / 2, 0.3, 1.0) ** 2
 
 
-def skate_speeds(points: Array, stances: Stances, fps: float) -> Array:
-    """[F − 1] cm/s at which all planted points go the same way, as they do if the root is wrong. NaN without any."""
-    weights = step_weights(stances.planted)
-    steps = (weights[..., None] * np.diff(points[:, SOLES, :2], axis=0)).sum(1)
+def planted_velocities(points: Array, stances: Stances, fps: float) -> tuple[Array, Array]:
+    """[F − 1, 3] cm/s that all planted points share, as they do if the root is wrong; and whether there are any."""
+    weights = step_weights(stances.bearing)
+    steps = (weights[..., None] * np.diff(points[:, SUPPORTS], axis=0)).sum(1)
     total = smoothed(weights.sum(1), SKATE_SECONDS * fps)
-    speeds = fps * lengths(smoothed(steps, SKATE_SECONDS * fps)) / np.maximum(total, 1e-9)
-    return np.where(total > 0.3, speeds, np.nan)
+    return fps * smoothed(steps, SKATE_SECONDS * fps) / np.maximum(total, 1e-9)[:, None], total > 0.3
+
+
+def skate_speeds(points: Array, stances: Stances, fps: float) -> Array:
+    """[F − 1] of that along the floor, or NaN."""
+    velocities, is_known = planted_velocities(points, stances, fps)
+    return np.where(is_known, lengths(velocities[:, :2]), np.nan)
 
 
 def _flights(points: Array, stances: Stances, fps: float) -> tuple[Array, Array]:
@@ -58,7 +63,7 @@ def _flights(points: Array, stances: Stances, fps: float) -> tuple[Array, Array]
 def _bends(points: Array, stances: Stances, fps: float, weight: float) -> tuple[Array, Array]:
     """The [F − 2, 1] weights and [F − 2, 3] targets of a shift's second differences."""
     flying, lacking = _flights(points, stances, fps)
-    free = smoothstep(stances.planted[1:-1].max(1, keepdims=True), 0.9, 0.5)
+    free = smoothstep(stances.bearing[1:-1].max(1, keepdims=True), 0.9, 0.5)
     ballistic = flying * (weight + UNPLANTED_BENDS * free)
     total = weight + UNPLANTED_BENDS * free + ballistic
     return total * (fps / FPS) ** 4, lacking * ballistic / total
@@ -66,7 +71,7 @@ def _bends(points: Array, stances: Stances, fps: float, weight: float) -> tuple[
 
 def _scale_error(points: Array, weights: Array, fps: float) -> float:
     """By what share the root should travel further. One camera cannot tell a small person from a far one."""
-    steps = np.diff(smoothed(points[:, [0, *SOLES], :2], 0.07 * fps), axis=0) * fps / FPS
+    steps = np.diff(smoothed(points[:, [0, *SUPPORTS], :2], 0.07 * fps), axis=0) * fps / FPS
     root, share = steps[:, :1], weights[..., None] * FPS / fps
     return float(np.clip(-(share * root * steps[:, 1:]).sum() / ((share * root**2).sum() + SCALE_DOUBT), -0.6, 1.5))
 
@@ -79,11 +84,11 @@ def _trust(skate: Array) -> float:
 
 def travel_shift(points: Array, stances: Stances, fps: float, *, anchored: bool) -> Array:
     """[F, 3] along the floor. If `anchored`, the body stays near where it was."""
-    sure, rate = step_weights(stances.planted), fps / FPS
+    sure, rate = step_weights(stances.bearing), fps / FPS
     stretch = 0.0 if anchored else _scale_error(points, sure, fps)
     scaled = stretch * (points[:, 0] - points[0, 0]) * (1, 1, 0)
     points = points + scaled[:, None]
-    steps, weights = np.diff(points[:, SOLES, :2], axis=0), sure
+    steps, weights = np.diff(points[:, SUPPORTS, :2], axis=0), sure
     bends = _bends(points, stances, fps, BENDS)
     staying = IN_PLACE if anchored else 1e-3 * (np.arange(len(points)) == 0)[:, None]
     own = _trust(skate_speeds(points, stances, fps))
@@ -97,9 +102,9 @@ def travel_shift(points: Array, stances: Stances, fps: float, *, anchored: bool)
 
 def _rising(points: Array, stances: Stances, fps: float, level: tuple[Array | float, Array | float]) -> Array:
     """[F] a change of height under which planted points keep theirs, and which follows the weighted `level`."""
-    sure, bends = step_weights(stances.planted), _bends(points, stances, fps, RISING_BENDS)
+    sure, bends = step_weights(stances.bearing), _bends(points, stances, fps, RISING_BENDS)
     total = sure.sum(1) + OWN_STEPS
-    steps = total * (fps / FPS) ** 2, -(sure * np.diff(points[:, SOLES, 2], axis=0)).sum(1) / total
+    steps = total * (fps / FPS) ** 2, -(sure * np.diff(points[:, SUPPORTS, 2], axis=0)).sum(1) / total
     return fitted(level, steps, (bends[0][:, 0], bends[1][:, 2]), shape=(len(points),))
 
 
@@ -128,7 +133,11 @@ def grounding_shift(points: Array, stances: Stances, fps: float) -> Array:
     for _ in range(5):
         sunk = 4 * smoothstep(heights[:, 2] + shift, -0.5, -3.0) * (1 - grounded.max(1))
         above = (heights + shift[:, None]).clip(min=0) / OFF_FLOOR
-        weights = ON_FLOOR * np.column_stack([grounded * bearing, MOVING * otherwise + sunk]) / (1 + above**2)
+        weights = (
+            ON_FLOOR
+            * np.column_stack([grounded * bearing, otherwise * np.maximum(MOVING, stances.resting.max(1)) + sunk])
+            / (1 + above**2)
+        )
         total = weights.sum(1) + 1e-7
         shift = _rising(points, stances, fps, (total, -(weights * heights).sum(1) / total))
     return shift

@@ -11,13 +11,14 @@ from ..clip.source_clip import KEEPS_HEIGHT, SourceClip, motion_at_rate
 from ..clip.source_scene import SourceScene, sources_at_rate
 from ..pose import forward_kinematics
 from ..types import Array, Motion
+from .evidence import is_noise
 from .mends import RepairRecord
 from .pipeline import repair_motion
 from .quaternions import tracks_of
 from .roughness import WATCHED, jitter_of, losses_of
 from .tracks import in_windows, runs
 
-PLAINLY, MOST_LOSSES = 1.5, 2  # times the jitter of a clean clip, and lost limbs in the frames that are looked at
+MOST_LOSSES = 2  # lost limbs in the frames that are looked at
 LOOKED_AT = 600  # frames
 
 
@@ -37,26 +38,33 @@ def repaired_sources(scene: SourceScene, repair: Repair | None, fps: float | Non
 
 
 def _repaired(clip: SourceClip, at_rate: SourceClip, repair: Repair, scene: SourceScene) -> SourceClip:
-    start, character, level = clip.first_frame, clip.binding.character, np.median(clip.shift, 0)
-    marks = [replace(mark, first=mark.first - start, last=mark.last - start) for mark in repair.stances]
+    """The whole clip is repaired, so that a frame is the same in any range."""
+    start, count, character = clip.first_frame, len(clip.motion), clip.binding.character
     # Reading took out some of the floor's drift, by a guess that stances can better.
-    rough, fps = replace(clip.motion, root=clip.motion.root + clip.shift - level), at_rate.motion.fps
+    whole, shifts = clip.whole or (clip.motion, clip.shift)
+    level, first = np.median(shifts, 0), start - clip.span[0] if clip.whole else 0
+    marks = [replace(mark, first=mark.first - start + first, last=mark.last - start + first) for mark in repair.stances]
+    rough, fps = replace(whole, root=whole.root + shifts - level), at_rate.motion.fps
     done = repair_motion(
         character,
         rough,
         repair.strength,
         marks,
-        fps=fps,
+        fps=None if clip.whole else fps,
         is_estimate=clip.is_estimate,
         anchored=len(scene.clips) > 1 or scene.has_scenery or any(prop.pair < 0 for prop in scene.props),
         on_floor=not scene.has_scenery,
     )
     down = [] if done.stances is None else (done.stances.planted.reshape(-1, 2, 2).max(1) > 0.5).T
     stances = [[[run[0], run[-1]] for run in runs(each)] for each in down]
-    record = RepairRecord(done.mends, stances, done.is_regrounded).at_rate(fps / done.motion.fps)
+    planted = done.stances.planted * min(repair.strength, 1) if done.stances and done.is_regrounded else None
+    record, motion = RepairRecord(done.mends, stances, done.is_regrounded, planted), done.motion
+    if clip.whole:
+        record, motion = record.within(first, count), motion.take(slice(first, first + count))
+    record = record.at_rate(fps / motion.fps)
     if done.motion is rough:
         return replace(at_rate, repair=record)
-    motion = motion_at_rate(done.motion, fps)
+    motion = motion_at_rate(motion, fps)
     shift = np.broadcast_to(level, motion.root.shape) if done.is_regrounded else at_rate.shift
 
     def directions(span: slice) -> Array:
@@ -79,7 +87,7 @@ def roughness_notes(motion: Motion) -> list[str]:
         return []
     quaternions = tracks_of(motion.rotations[max(len(motion) - LOOKED_AT, 0) // 2 :][:LOOKED_AT, WATCHED])
     jitter = jitter_of(quaternions, motion.fps)
-    losses = sum(len(runs(lost)) for lost in losses_of(quaternions, motion.fps, jittery=jitter.exceeds(1)))
-    faults = ["jitters"] * jitter.exceeds(PLAINLY) + ["loses limbs"] * (losses >= MOST_LOSSES)
+    losses = sum(len(runs(lost)) for lost in losses_of(quaternions, motion.fps, jittery=False))
+    faults = ["jitters"] * is_noise(quaternions, jitter, motion.fps) + ["loses limbs"] * (losses >= MOST_LOSSES)
     advice = "Repair Source (repair=True, --repair) can mend that."
     return [f"The source {' and '.join(faults)}, as motion from a video does. {advice}"] if faults else []

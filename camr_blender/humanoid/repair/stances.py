@@ -11,8 +11,8 @@ from ..types import Array
 from .bands import heading_axes
 from .network import FPS, REACH, Weights, run_network
 from .quaternions import lengths
-from .supports import BALLS, CENTRE, CHEST, HEELS, lowest_height
-from .tracks import at_times, in_windows, smoothed, velocities
+from .supports import BALLS, CENTRE, CHEST, HEELS, RESTS, body_height, lowest_height, rest_heights
+from .tracks import at_times, in_windows, smoothed, smoothstep, velocities
 
 # What each side sees: its own heel and ball, the other side's, and then more of the body.
 _SEEN = np.array(
@@ -24,6 +24,8 @@ _SEEN = np.array(
 )
 _MIRRORS = np.array([[(1, 1, 1)], [(-1, 1, 1)]], np.float32)
 FEATURES, OUTPUTS = 109, 4
+# Over these, a part comes to rest: its height in cm, its speed in cm/s, and that beyond the slowest one's.
+ON_FLOOR, RESTING_SPEED, BEYOND_SLOWEST = (9.0, 5.0), (60.0, 30.0), (12.0, 4.0)
 LEVEL_FRAMES = 10.0  # over which the floor that an estimator imagines stays about level
 
 
@@ -35,15 +37,21 @@ class Stances:
     grounded: Array  # [F, 2] the foot is on the floor, where it may also slide
     supported: Array  # [F] some part of the body is
     told: Array  # [F, 4] bool: the user said whether it is planted
+    resting: Array  # [F, RESTS] another part keeps its place on the floor
+
+    @property
+    def bearing(self) -> Array:
+        """[F, SUPPORTS]"""
+        return np.hstack([self.planted, self.resting])
 
     def as_marked(self, marks: Sequence[Stance]) -> "Stances":
-        planted, grounded, supported, told = (each.copy() for each in vars(self).values())
+        planted, grounded, supported, told, resting = (each.copy() for each in vars(self).values())
         for mark in marks:
             frames, side = slice(max(mark.first, 0), max(mark.last + 1, 0)), FEET.index(mark.foot)
             planted[frames, side::2], told[frames, side::2] = mark.planted, True
             grounded[frames, side] = mark.planted
             supported[frames] = 1 if mark.planted else np.minimum(supported[frames], grounded[frames, 1 - side])
-        return Stances(planted, grounded, supported, told)
+        return Stances(planted, grounded, supported, told, resting)
 
 
 def stance_features(points: Array, hips: Array) -> Array:
@@ -78,4 +86,24 @@ def detect_stances(points: Array, hips: Array, fps: float, weights: Weights) -> 
     logits = at_times(logits, (np.arange(len(points)) / rate).clip(max=len(times) - 1))
     odds = 0.5 + 0.5 * np.tanh(logits.astype(float) / 2)
     planted = np.concatenate([odds[..., 0], odds[..., 1]], 1)
-    return Stances(planted, odds[..., 2], odds[..., 3].mean(1), np.zeros(planted.shape, bool))
+    lying, resting = _rests(points, odds[..., 2], fps)
+    return Stances(
+        planted, odds[..., 2], np.maximum(odds[..., 3].mean(1), lying), np.zeros(planted.shape, bool), resting
+    )
+
+
+def _rests(points: Array, grounded: Array, fps: float) -> tuple[Array, Array]:
+    """Whether some part other than the feet is on the floor, and which of them keep their places there.
+
+    The floor is as high as the feet last stood and next stand, or else as the body's lowest flesh.
+    """
+    lowest, frames = lowest_height(points), np.arange(len(points))
+    stands = (grounded.max(1) > 0.9) | (lowest < np.percentile(lowest, 10) + ON_FLOOR[1])
+    floor = smoothed(np.interp(frames, frames[stands], lowest[stands]), 0.1 * fps)
+    lying = smoothstep(body_height(points) - floor, *ON_FLOOR)
+    if not lying.any():
+        return lying, np.zeros((len(points), len(RESTS)))
+    low = smoothstep(rest_heights(points) - lowest[:, None], *ON_FLOOR) * lying[:, None]
+    speeds = fps * lengths(velocities(smoothed(points[:, RESTS], 0.07 * fps))) + RESTING_SPEED[0] * (1 - low)
+    slowest = speeds.min(1, keepdims=True)
+    return lying, low * smoothstep(speeds, *RESTING_SPEED) * smoothstep(speeds - slowest, *BEYOND_SLOWEST)

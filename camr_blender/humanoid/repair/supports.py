@@ -20,6 +20,9 @@ _FLESH = {
 _DEPTHS, _MASSES = np.array([_FLESH[name.partition(".")[0]] for name in JOINTS[:BODY_JOINTS]], np.float32).T
 _NOT_FEET = [joint for joint in range(BODY_JOINTS) if joint not in both("foot") + both("toe")]
 CHEST = JOINT["spine2"]
+# What else bears a body: hands, elbows, knees, the seat and the back. They follow the soles among the supports.
+RESTS = [*both("hand"), *both("forearm"), *both("shin"), 0, CHEST]
+SUPPORTS = SOLES + RESTS
 
 
 def sole_offsets(joints: Array) -> Array:
@@ -49,6 +52,11 @@ def sole_heights(points: Array) -> Array:
 def body_height(points: Array) -> Array:
     """Of the lowest flesh other than the feet's."""
     return (points[..., :BODY_JOINTS, 2] - _DEPTHS)[..., _NOT_FEET].min(-1)
+
+
+def rest_heights(points: Array) -> Array:
+    """[..., RESTS] of their flesh."""
+    return points[..., RESTS, 2] - _DEPTHS[RESTS]
 
 
 def lowest_height(points: Array) -> Array:

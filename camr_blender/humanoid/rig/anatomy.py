@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import RetargetError
 from ..skeleton import JOINT, JOINTS, MIRRORED, PARENTS, PART, TO_PARTS, both
-from ..types import Array, Rig, Skin
+from ..types import Array, Rig, Skin, Spring
 from .branches import Branches
 from .folded_legs import FoldedLeg, find_folded_legs, stand_in_knee
 from .hierarchy import body_hierarchy
@@ -45,7 +45,7 @@ class Anatomy:
     misnamed: bool = False  # the bones that are named left are on the body's right, as after an applied mirror
     object_bone: int = -1  # where the hips are the armature object: the last of the rig's bones, which stands for it
     skins: tuple[Skin, ...] = ()  # all that it wears and holds, whether body or not
-    springs: Mapping[str, float] = field(default_factory=dict)  # the stiffness of bones that a VRM file lets swing
+    springs: Mapping[str, Spring] = field(default_factory=dict)  # of the bones that a VRM file lets swing
     driven: frozenset[str] = frozenset()  # the bones that have constraints or drivers
 
 

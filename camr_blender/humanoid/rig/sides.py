@@ -10,6 +10,7 @@ from .branches import Branches
 from .limbs import Limb
 
 CLEAR = 0.3
+SHORTEST_SHIN = 0.35  # of the thigh
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ def sidedness(branches: Branches, legs: list[Limb]) -> Sidedness:
     for leg in legs:
         hip, knee, ankle = rig.heads[[leg.upper, leg.lower, leg.end]]
         thigh, shin = unit(knee - hip), unit(ankle - knee)
+        if rig.distance(leg.lower, leg.end) < SHORTEST_SHIN * rig.distance(leg.upper, leg.lower):
+            feet.append(np.cross(_pointing(branches, leg.lower), thigh) @ left)  # such a shin lies in the foot
+            knees.append(0.0)
+            continue
         feet.append(np.cross(_pointing(branches, leg.end), shin) @ left)
         knees.append(np.clip(3 * np.cross(thigh, shin) @ left, -1, 1))
     return Sidedness(*(float(min(each, key=abs) * (each[0] * each[1] > 0)) for each in (feet, knees)))

@@ -12,7 +12,7 @@ from ...humanoid.types import Array
 from .actions import set_keys
 
 _ROTATION_CHANNELS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
-_AT_REST = {
+AT_REST = {
     "location": (0, 0, 0),
     "scale": (1, 1, 1),
     "rotation_quaternion": (1, 0, 0, 0),
@@ -74,9 +74,11 @@ def rotation_values(mode: str, basis: Array) -> Array:
     return np.array(angles[1:])
 
 
-def key_rest(armature: bpy.types.Object, bone: bpy.types.PoseBone, frame: int, animated: set[str]) -> None:
-    """One key at rest on each channel that is posed now, or that other animation would move."""
+def key_rest(
+    armature: bpy.types.Object, bone: bpy.types.PoseBone, frame: int, animated: set[str], *, if_posed: bool = True
+) -> None:
+    """One key at rest on each channel that other animation would move, and on those that are posed now."""
     for channel in ("location", rotation_channel(bone), "scale"):
         path = bone.path_from_id(channel)
-        if path in animated or not math.dist(getattr(bone, channel), _AT_REST[channel]) < 2e-5:
-            set_keys(armature, path, bone.name, [frame], np.array([_AT_REST[channel]], float))
+        if path in animated or (if_posed and not math.dist(getattr(bone, channel), AT_REST[channel]) < 2e-5):
+            set_keys(armature, path, bone.name, [frame], np.array([AT_REST[channel]], float))

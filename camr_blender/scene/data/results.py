@@ -12,6 +12,7 @@ from .actions import LINEAR, curves_of, keys_of
 RECORD = "camr_result"
 ORIGIN = "camr_cleaned_from"  # the action that a cleaned one was made from
 IMPORT_NOTES = "camr_import"  # of an action from an estimator's file: how that was read
+SOLVED = "_camr_solved"  # of a button's result: its curves as they were solved
 TAKE = "camr_take"  # marks a recording of a live source, and holds its format's version
 FORMAT_VERSION = 2  # in version 1, `clip` depended on the machine that made it
 
@@ -19,7 +20,12 @@ FORMAT_VERSION = 2  # in version 1, `clip` depended on the machine that made it
 def fingerprint(action: bpy.types.Action) -> str:
     """Changes with anything that a user can do to an action, but for renaming it."""
     marks = [(marker.name, marker.frame) for marker in action.pose_markers]
-    settings = action.use_frame_range, action.use_cyclic, bool(action.asset_data), sorted({*action.keys()} - {RECORD})
+    settings = (
+        action.use_frame_range,
+        action.use_cyclic,
+        bool(action.asset_data),
+        sorted({*action.keys()} - {RECORD, SOLVED}),
+    )
     digest = hashlib.sha256(repr((marks, settings)).encode())
     for curve in curves_of(action):
         state = curve.data_path, curve.array_index, curve.mute, curve.extrapolation, len(curve.modifiers)

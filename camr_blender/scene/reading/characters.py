@@ -254,6 +254,11 @@ def frames_of(
     return range(round(span[0]), round(span[1]) + 1), range(first, last + 1)
 
 
+def follows_timeline(armature: bpy.types.Object) -> bool:
+    span = _animated_span(armature, set())
+    return span is not None and span[1] - span[0] >= 2
+
+
 def _leaders(thing: bpy.types.Object) -> set[bpy.types.Object]:
     bones = thing.pose.bones if thing.pose else ()
     constraints = [*thing.constraints, *(each for bone in bones for each in bone.constraints)]

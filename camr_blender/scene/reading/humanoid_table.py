@@ -14,9 +14,10 @@ from ...humanoid.face.expressions import GROUPS
 from ...humanoid.face.types import Expression, LookAt
 from ...humanoid.rig.mapping import REQUIRED
 from ...humanoid.rig.vrm import joints_of_humanoid
+from ...humanoid.types import Spring
 
 ROLE = "camr_vrm_role"  # a custom property of bones, which the command line's importer sets
-SPRING = "camr_vrm_spring"  # likewise: the stiffness of a bone that swings
+SPRING, GRAVITY = "camr_vrm_spring", "camr_vrm_gravity"  # likewise: the stiffness and gravity of a bone that swings
 FACE = "camr_vrm_face"  # likewise, of the hips: expressions and look-at as JSON
 MESH = "camr_gltf_mesh"  # likewise, of a mesh's data: its number in the file
 
@@ -49,19 +50,23 @@ def _table_of_addon(armature: bpy.types.Object) -> dict[str, str]:
     return {role: name for role, name in table.items() if name}
 
 
-def declared_springs(armature: bpy.types.Object) -> dict[str, float]:
-    """Stiffness by bone name. What hangs from such a bone swings too."""
-    springs = {bone.name: float(bone[SPRING]) for bone in armature.data.bones if SPRING in bone}
+def declared_springs(armature: bpy.types.Object) -> dict[str, Spring]:
+    """By bone name. All swings below a root of VRM 0, and below a bone that was stored without its gravity."""
+    bones = armature.data.bones
+    roots = {bone.name: Spring(float(bone[SPRING])) for bone in bones if SPRING in bone and GRAVITY not in bone}
+    joints = {bone.name: Spring(float(bone[SPRING]), float(bone[GRAVITY])) for bone in bones if GRAVITY in bone}
     extension = getattr(armature.data, "vrm_addon_extension", None)
     with suppress(AttributeError):  # no VRM add-on, or a version that keeps them elsewhere
         if extension and str(extension.spec_version).startswith("0"):
             groups = extension.vrm0.secondary_animation.bone_groups
-            springs |= {bone.bone_name: group.stiffiness for group in groups for bone in group.bones}
+            roots |= {bone.bone_name: Spring(g.stiffiness, g.gravity_power) for g in groups for bone in g.bones}
         elif extension:
-            springs |= {
-                j.node.bone_name: j.stiffness for spring in extension.spring_bone1.springs for j in spring.joints
-            }
-    return {name: stiffness for name, stiffness in springs.items() if name in armature.data.bones}
+            listed = (joint for spring in extension.spring_bone1.springs for joint in list(spring.joints)[:-1])
+            joints |= {joint.node.bone_name: Spring(joint.stiffness, joint.gravity_power) for joint in listed}
+    below = {
+        each.name: spring for name, spring in roots.items() if name in bones for each in bones[name].children_recursive
+    }
+    return {name: spring for name, spring in (below | roots | joints).items() if name in bones}
 
 
 def declared_face(

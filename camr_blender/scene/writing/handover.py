@@ -14,9 +14,10 @@ from ..data.actions import playing_actions, push_to_nla
 from ..data.companions import FACE_ACTIONS, shape_keys_of
 from ..data.layers import play
 from ..data.naming import character_name
-from ..data.results import RECORD, fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
+from ..data.results import RECORD, SOLVED, fingerprint, is_untouched, keep, keep_unused_results, let_go, mark, record_of
 from ..data.skins import PROP_COPY
 from .faces import play_face
+from .key_edits import carry_edits, remember_solved
 from .props import PROP_OWNER
 
 PROP_CLIP, PROP_STATE = "camr_prop_clip", "camr_prop_state"
@@ -40,7 +41,8 @@ class Draft:
 @dataclass(frozen=True)
 class Handover:
     on_track: bool = False  # push it to the NLA
-    drop_earlier_try: bool = False  # if that is untouched. A script may want all its tries; a button's pile up.
+    by_button: bool = False  # then an untouched earlier try goes: a script may want all its tries, but these pile up
+    is_update: bool = False  # of the result that plays, whose edited keys are carried over
 
 
 KEEP_ALL = Handover()
@@ -68,7 +70,7 @@ def hand_over(draft: Draft, handover: Handover) -> list[str]:
     )
     record, dropped = record_of(earlier), False
     for each in filter(None, {earlier, *faces}):
-        if handover.drop_earlier_try and record_of(each).get("clip") == draft.clip and _is_spare(each):
+        if handover.by_button and record_of(each).get("clip") == draft.clip and _is_spare(each):
             let_go(each)
             dropped |= each == earlier
         else:
@@ -77,6 +79,11 @@ def hand_over(draft: Draft, handover: Handover) -> list[str]:
         _rename(armature, action, draft.name)
     for each in (action, *(face for face in action.get(FACE_ACTIONS, {}).values() if face and RECORD not in face)):
         mark(each, draft.clip, armature)
+    action.pop(SOLVED, None)
+    if handover.by_button:
+        remember_solved(action, armature)
+        if handover.is_update and record and not dropped and carry_edits(earlier, action, armature):
+            action.update_tag()
     if draft.props is None:
         return notes
     notes += _shelve_props(draft, {armature.name, record.get("target", armature.name)}, dropped=dropped)

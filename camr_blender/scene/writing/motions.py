@@ -13,11 +13,11 @@ from ...humanoid.rig.root_path import root_move, travel_of
 from ...humanoid.rig.side_bones import SideMotion, side_moves
 from ...humanoid.skeleton import HEIGHT
 from ...humanoid.types import Array, Motion
-from ..data.actions import curves_for, playing_actions
+from ..data.actions import curves_for, keys_of, playing_actions
 from ..data.keys import key_rest
-from ..data.layers import play
+from ..data.layers import base_action, play
 from ..data.object_root import CARRIES_ROOT, is_root, key_object
-from ..data.results import keep
+from ..data.results import keep, record_of
 from .checking import check_pose
 from .controls import control_moves
 from .costumes import key_costume
@@ -63,11 +63,12 @@ def keying_motion(
     involved |= influences_on(armature, list(beside))
     resting = involved | {motion.bone for motion in (side_bones or {}).values()}
     animated = {curve.data_path for action in playing_actions(armature) for curve in curves_for(action, armature)}
+    swinging = _would_freeze(armature)
 
     def fill() -> Sliced[list[str]]:
         for bone in bones:
-            if bone.name in resting:
-                key_rest(armature, bone, first_frame, animated)
+            is_resting = bone.name in resting
+            key_rest(armature, bone, first_frame, animated if is_resting else swinging, if_posed=is_resting)
         key_switches(armature, first_frame)
         yield from key_controls(armature, controls | beside, involved, frames, 1e-5 * HEIGHT * centimetre)
         shown = moves | beside | in_armature(root)
@@ -91,6 +92,13 @@ def keying_motion(
     if armature.data.pose_position == "REST":
         notes.append(f"'{armature.name}' shows its rest position. Switch it to Pose Position to see the result.")
     return action, notes
+
+
+def _would_freeze(armature: bpy.types.Object) -> set[str]:
+    """The channels that the base layer moves, and that would stay as they were last seen. A mere pose may stay."""
+    base = base_action(armature)
+    curves = curves_for(base, armature) if base else []
+    return {c.data_path for c in curves if record_of(base) or (len(keys := keys_of(c)) and np.ptp(keys[:, 1]) > 0)}
 
 
 def write_action(

@@ -49,20 +49,20 @@ class Poser:
         self._own_switches = [(bone, name, bones[bone][name]) for bone, name, _ in self._switches]
         self._own_deltas = _values(armature, _DELTAS) if binding.anatomy.object_bone >= 0 else {}
 
-    def show(self, armature: bpy.types.Object, pose: Motion, *, settling: bool = True) -> Bases:
-        """Controls that hang from constraints are placed exactly only when `settling`, which evaluates the scene."""
+    def show(self, armature: bpy.types.Object, pose: Motion) -> Bases:
+        """For controls that hang from constraints, this evaluates the scene."""
         controls, bones = self._controls(armature, pose), armature.pose.bones
         shown: Bases = {}
         for bone, name, value in self._switches:
             bones[bone][name] = value
         driven = [at for at in self._involved if at in self._constrained and at not in controls]
         evaluated: dict[int, Array] = {}
-        for _ in range(MOST_PASSES if driven and settling else 1):
+        for _ in range(MOST_PASSES if driven else 1):
             before, shown = shown, self._bases(armature, controls, evaluated)
             if before and np.abs(np.subtract([*shown.values()], [*before.values()])).max() < 1e-4:
                 break
             set_bases(armature, shown)
-            if driven and settling:
+            if driven:
                 posed = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()).pose.bones
                 evaluated = {at: np.array(posed[at].matrix) @ self._to_bones[at] for at in driven}
         return shown

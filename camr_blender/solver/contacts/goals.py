@@ -11,6 +11,7 @@ from ..geometry.correspondence import find_places
 from ..geometry.obstacles import Places
 from ..geometry.surface import Surface
 from ..maths.tensors import constant, length, mixed, rows_at
+from .intent import BRUSHING
 from .touches import FLOOR, OWN_BODY, Touches
 
 PATCH_SAMPLES, BLEND_SAMPLES = 24, 8
@@ -25,6 +26,7 @@ class Hold(Enum):
 
     HAND_ON_BODY = 1.5, 3.0, 0.0
     LOOSE_HAND = 6.0, 1.0, 0.0  # one that was hardly meant to lie there slides on
+    BRUSHING_HAND = 1e6, 1.0, 0.0  # one that only passes by is not slowed
     HAND_ON_HAND = 1.5, 3.0, 1.0  # or long arms would cross them between two claps
     LIMB_ON_BODY = 5.0, 0.85, 0.25
     ON_FLOOR = 1e6, 1.0, 0.25
@@ -73,6 +75,7 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
     goals = goals.held(touches.obstacle == FLOOR, Hold.ON_FLOOR).held(on_own, Hold.LIMB_ON_BODY)
     goals = goals.held(touches.hand_on_body, Hold.HAND_ON_BODY)
     goals = goals.held(touches.hand_on_body & (touches.intent < 0.5), Hold.LOOSE_HAND)
+    goals = goals.held(touches.hand_on_body & (touches.intent <= BRUSHING), Hold.BRUSHING_HAND)
     return goals.held(touches.between_hands, Hold.HAND_ON_HAND)
 
 

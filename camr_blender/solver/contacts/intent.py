@@ -28,6 +28,7 @@ from .touches import FLOOR, HANDS, LOWER_ARMS, OWN_BODY, PAUSE_SECONDS, Touches,
 MERELY_RESTING = (
     0.25  # the intent of a part that lies still on another, with nothing else to show that it was put there
 )
+BRUSHING = 0.15  # that of a hand that only passes by, as any body's would
 BY_BULK = 0.4  # the share of that which is left if only the source's bulk brings the parts together
 # Each pair is the range over which the evidence grows from none to all.
 SETTLING, MEETING = (60.0, 25.0), (140.0, 60.0)  # cm/s between the two parts; two hands meet faster
@@ -79,6 +80,8 @@ def intent_of(surface: Surface, clip: MotionTensors, touches: Touches, fps: floa
     # Only long arms reach the floor by chance, and only from a trunk that is upright.
     dangles = smoothstep(pose.rotations[:, :1, 2, 2], *UPRIGHT) * slots_on(LOWER_ARMS, touches) * (1 - by_shape)
     on_floor = 1 - (1 - MERELY_RESTING) * (1 - at_best(1 - dangles))
+    brushes = slots_on(HANDS, touches) * at_best(plausible) * (on_body < BRUSHING)
+    on_body = on_body.maximum(BRUSHING * brushes)
     on_body = at_best(smoothstep(speed, *MEETING)).where(touches.between_hands, on_body)
     return on_body.where(on_own, on_floor.where(touches.obstacle == FLOOR, 1))
 

@@ -16,7 +16,7 @@ from ..maths.tensors import length, over_runs, take
 from ..terms.reaching import reaching
 
 WORTH = 54.0  # cm that a part may be moved for a touch that is as likely meant as not
-LEAST_INTENT = 0.05  # a mere brush is not held even where it would cost nothing
+LEAST_INTENT = 0.05  # less is not held even where it would cost nothing
 
 
 def with_incidental_touches(

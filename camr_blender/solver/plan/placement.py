@@ -14,7 +14,7 @@ from ..maths.tensors import dilate, gaussian_filter, mean_of_runs, take, unit
 from ..maths.timeline import KNOT_FRAMES, through_knots
 from ..optimise.gauss_newton import TemporalWeights
 from ..terms.crossing import LEG_ON_LEG, overlaps
-from ..terms.footholds import AIRBORNE, Feet, FootPlan, plan_feet, with_separated_footholds
+from ..terms.footholds import AIRBORNE, FootPlan, plan_feet, with_separated_footholds
 from ..terms.posture import feet_on_side
 from ..terms.problem import Problem
 from ..terms.reaching import reaching
@@ -141,7 +141,7 @@ def plan_footholds(target: TargetState) -> None:
     soles = source.soles + gaussian_filter((soles - source.soles) * (soles < AIRBORNE), 0.06 * target.fps)
     stand_in = target.analysis.request.source.stand_in
     plan = plan_feet(
-        source, Feet(ours.joints, soles), 0 * floor, target.fps, stand_in, target.stride, target.period, placed=True
+        source, replace(ours, soles=soles), 0 * floor, target.fps, stand_in, target.stride, target.period, placed=True
     )
     target.problem = without_soles(target.problem, target.effort.shape[1])
     target.plan = replace(plan, ankles=plan.ankles.lerp(ours.joints[:, :2], target.hanging[:, None, None]))

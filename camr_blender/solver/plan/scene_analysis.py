@@ -16,13 +16,15 @@ from ..contacts.edits import Editing, apply_edits, with_added_sides
 from ..contacts.touches import FIRST_THING, Touches
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import Figure, Obstacle, Partner
-from ..maths.tensors import combine, take
+from ..maths.tensors import combine, smoothstep, take
 from ..maths.timeline import LOOP_MARGIN, at_working_rate, extend_loop, resample
 from ..terms.problem import Body
 from .body_cache import bodies_of
 from .incidental import with_incidental_touches
 from .source_analysis import SourceAnalysis, analyse_source
 from .things import Piece, build_pieces
+
+SURELY_PLANTED = (0.7, 1.0)
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,18 @@ class _Sources:
 _last: dict[bytes, _Sources] = {}  # a preview, another setting or another target need not search the sources again
 
 
+def _with_stances(source: SourceAnalysis, planted: Array, timing: Timing) -> SourceAnalysis:
+    """An ankle keeps its place only while both the heel and the ball do."""
+    rows = np.arange(-timing.margin, timing.count + timing.margin) % (timing.period or timing.count)
+    own = planted[
+        np.rint(np.array(timing.frames)[rows] * (len(planted) - 1) / max(timing.clip_frames - 1, 1)).astype(int)
+    ]
+    sure = smoothstep(
+        source.floor.new_tensor(np.hstack([np.minimum(own[:, :2], own[:, 2:]), own[:, 2:]])), *SURELY_PLANTED
+    )
+    return replace(source, feet=replace(source.feet, planted=sure))
+
+
 def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int, device: torch.device) -> _Sources:
     pairs, first = request.pairs, at_working_rate(request.pairs[0].motion)
     timing = Timing(first.fps, len(first), LOOP_MARGIN * bool(request.period), clip_frames, len(pairs[0].motion) - 1)
@@ -154,7 +168,8 @@ def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int
             if other is not pair
         ]
         held = [0 <= number - len(scenery) < len(props) for number in range(len(things))]
-        analyses.append(analyse_source(body, clip, timing.fps, pair.source.stand_in, things, held, request.on_location))
+        found = analyse_source(body, clip, timing.fps, pair.source.stand_in, things, held, request.on_location)
+        analyses.append(found if pair.planted is None else _with_stances(found, pair.planted, timing))
     return _Sources(timing, tuple(scenery), tuple(props), analyses)
 
 
@@ -164,7 +179,7 @@ def analyse_scene(request: SolveRequest, device: torch.device) -> SceneAnalysis:
     pairs = request.pairs
     bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)], device)
     sources, things = [body for body, _ in bodies[::2]], (request.scenery, [prop.thing for prop in request.props])
-    performed = [(pair.name, pair.source, pair.motion, pair.source_size) for pair in pairs]
+    performed = [(pair.name, pair.source, pair.motion, pair.source_size, pair.planted) for pair in pairs]
     if (
         key := digest_of([performed, things, request.on_location, request.period, clip_frames, str(device)])
     ) not in _last:

@@ -50,7 +50,8 @@ def tracked(read: Callable[[Surface, Pose], Bundle], surface: Surface, clip: Mot
 
 
 def feet_of(surface: Surface, pose: Pose) -> Feet:
-    return Feet(pose.positions[:, indices(FEET, pose.positions)], sole_heights(surface, pose))
+    joints = pose.positions[:, indices(FEET, pose.positions)]
+    return Feet(joints, sole_heights(surface, pose), torch.zeros_like(joints[..., 0]))
 
 
 def analyse_source(

@@ -101,7 +101,7 @@ class TargetState:
         feet = [(near.distance[:, CLUSTERS[foot]], near.direction[:, CLUSTERS[foot]]) for foot in FEET_PARTS]
         soles = over_ground(*concatenate(feet, 1)).minimum(source.feet.soles - source.floor[:, None])
         soles = soles.clamp(max=2 * AIRBORNE) + 2 * AIRBORNE * self.hanging[:, None]
-        return Feet(self.analysis.scale * source.feet.joints, soles)
+        return Feet(self.analysis.scale * source.feet.joints, soles, source.feet.planted)
 
 
 @dataclass(frozen=True)

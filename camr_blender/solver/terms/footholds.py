@@ -37,6 +37,11 @@ class Feet:
 
     joints: Tensor  # [F, 4, 3] in the order of FEET
     soles: Tensor  # [F, 2] height of the lowest vertex
+    planted: Tensor  # [F, 4] from 0 to 1: known to keep its place, however it seems to move
+
+    @property
+    def steps(self) -> Tensor:
+        return self.joints.diff(dim=0) * (1 - self.planted[1:].minimum(self.planted[:-1]))[..., None]
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ def plan_feet(
         soles = soles - STAND_IN_SOLE_ERROR * smoothstep(soles, 3 * STAND_IN_SOLE_ERROR, STAND_IN_SOLE_ERROR)
     # On long legs, a short-legged source's small lifts and slow steps are real ones.
     longer, shorter = 1.0 if placed else max(stride, 1), min(stride, 1)
-    steps, firmness = source.joints.diff(dim=0), _firmness(source, fps, longer)
+    steps, firmness = source.steps, _firmness(source, fps, longer)
     speed = longer * steps.norm(dim=-1) * fps / STILL_SPEED
     soles = soles + (longer - 1) * (soles - SOLE_NOISE).clamp(min=0)
     has_floor, ours = smoothstep(floor[:, None], -3.0, 0.0), copied.soles - floor[:, None]
@@ -116,7 +121,7 @@ def _merely_dragged(theirs: Tensor, ours: Tensor, speed: Tensor, fps: float) -> 
 
 def _firmness(source: Feet, fps: float, scale: float = 1.0) -> Array:
     """[F − 1, 4]. Of heel and toe, the slower has far more say: it is the pivot. A fast foot absorbs differences."""
-    speed = scale * source.joints.diff(dim=0).norm(dim=-1) * fps / STILL_SPEED
+    speed = scale * source.steps.norm(dim=-1) * fps / STILL_SPEED
     return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * smoothstep(speed, 4.0, 1.5)).cpu().numpy()
 
 
