@@ -1,4 +1,4 @@
-"""The solver's wheels for each platform, as the lock file names them."""
+"""The add-on's own wheels, and the solver's for each platform, as the lock file names them."""
 
 import hashlib
 import json
@@ -17,7 +17,9 @@ FORMAT_VERSION = 1
 DEPENDENCIES = (
     "filelock", "fsspec", "jinja2", "markupsafe", "mpmath<1.4", "networkx", "setuptools", "sympy", "typing-extensions",
 )  # fmt: skip
+IN_BLENDER = "any", "3.11"  # the entry of the pure Python wheels that the manifest lists
 TAGS = {
+    "any": ["any"],
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_14_0_arm64"],
     "linux-x64": ["manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"],

@@ -12,7 +12,7 @@ from camr_blender.common.files import NETWORKS, weights_path
 from camr_blender.worker.install import bundle
 from camr_blender.worker.install.machine import this_platform, this_python
 
-from .wheels import is_locked, locked_wheels, resolved_wheels
+from .wheels import IN_BLENDER, is_locked, locked_wheels, resolved_wheels
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -20,13 +20,14 @@ ROOT = Path(__file__).resolve().parents[1]
 def _write(archive: Path, wheels: dict[Path, str], platform: str = "", python: str = "") -> Path:
     """Blender wants the package's contents at the zip's root, beside the manifest.
 
-    The manifest lists no wheels, or Blender would put them ahead of its own numpy for every add-on. It lists no
-    platforms either, so that the add-on itself can say which zip to get.
+    The manifest lists none of the solver's wheels, or Blender would put them ahead of its own numpy for every add-on.
+    It lists no platforms either, so that the add-on itself can say which zip to get.
     """
     package = ROOT / "camr_blender"
     files = {path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
     files |= {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE", "models/README.md")}
     files |= {f"models/{name}.npz": weights_path(name) for name in NETWORKS}
+    files |= {f"libraries/{wheel.name}": wheel for wheel in locked_wheels(*IN_BLENDER)}
     files |= {f"{bundle.FOLDER}/{wheel.name}": wheel for wheel in wheels}
     archive.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:

@@ -17,7 +17,8 @@ from urllib.parse import unquote
 from ..common.files import NETWORKS, weights_path
 from ..common.version import __version__
 from ..errors import RetargetError
-from ..formats.estimates.reading import labelled_takes
+from ..formats.estimates.reading import files_of_take, labelled_takes
+from ..formats.estimates.sequences import sequence_of
 from ..formats.estimates.takes import NoMotion
 from ..formats.gltf import external_files, read_gltf
 from ..formats.kinds import ESTIMATES, format_of, is_supported
@@ -95,6 +96,14 @@ def _may_be_motion(path: Path) -> bool:
     return True
 
 
+def _one_of_each_sequence(paths: Sequence[Path]) -> list[Path]:
+    """Numbered files are one clip if each has a frame, and so many clips if each has more."""
+    groups: dict[Path, list[Path]] = {}
+    for path in paths:
+        groups.setdefault(sequence_of(path) or path, []).append(path)
+    return [path for own in groups.values() for path in (own[:1] if own[1:] and files_of_take(own[0])[1:] else own)]
+
+
 def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequence[Path]) -> list[Path]:
     """Searching a folder or a glob passes over the characters, hidden files and this batch's own outputs."""
     clips = set()
@@ -117,11 +126,11 @@ def find_clips(patterns: Sequence[str], targets: Sequence[Path], outputs: Sequen
             if is_supported(path := Path(file).resolve()) and path.is_file() and path not in targets
         }
         found = {path for path in found if not any(path.is_relative_to(folder) for folder in passed_over)}
-        found = set(filter(_may_be_motion, sorted(found)))
+        found = set(filter(_may_be_motion, _one_of_each_sequence(sorted(found))))
         if not found:
             raise RetargetError(f"'{pattern}' is no file, and no folder or glob with clips in it. Check the path.")
         clips |= found
-    return sorted(clips)
+    return _one_of_each_sequence(sorted(clips))
 
 
 def _content(path: Path) -> str:
@@ -131,6 +140,8 @@ def _content(path: Path) -> str:
         if path.suffix.lower() == ".gltf":  # its data may lie in other files
             uris = (buffer["uri"] for buffer in external_files(read_gltf(path), "buffers"))
             digest += "".join(_content(path.parent / unquote(uri)) for uri in uris if not uri.endswith(".gltf"))
+        elif sequence_of(path):
+            digest += "".join(hashlib.sha256(each.read_bytes()).hexdigest() for each in files_of_take(path))
     except (OSError, ValueError, AttributeError):
         return "unreadable"  # it will fail alone, with its reason, when its turn comes
     return digest

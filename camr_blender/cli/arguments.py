@@ -13,6 +13,7 @@ from ..common.size_limits import MOST_FPS
 from ..common.version import __version__
 from ..errors import RetargetError
 from ..formats.estimates.conventions import HANDEDNESSES, UNITS, UPS
+from ..formats.estimates.sequences import first_in
 from ..formats.kinds import INPUTS, format_of
 
 
@@ -192,7 +193,7 @@ def make_parser() -> argparse.ArgumentParser:
         command("map", "save the automatic bone map, to correct it"),
     )
     for each in (single, mapper):
-        each.add_argument("source", type=Path, help=f".{', .'.join(INPUTS)}")
+        each.add_argument("source", type=lambda text: first_in(Path(text)), help=f".{', .'.join(INPUTS)}")
         each.add_argument("target", type=Path)
         each.add_argument("-o", "--output", type=Path, required=True)
     _add_armature_flags(mapper)

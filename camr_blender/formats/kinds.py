@@ -8,7 +8,7 @@ from ..errors import RetargetError
 OUTPUTS = ("glb", "gltf", "fbx", "blend", "bvh", "vrma")
 GLTF = ("glb", "gltf", "vrm", "vrma")
 USD = ("usd", "usda", "usdc", "usdz")
-ESTIMATES = ("npz", "npy", "smpl", "pkl", "pt", "trc")
+ESTIMATES = ("npz", "npy", "smpl", "pkl", "pt", "json", "trc", "c3d")
 INPUTS = tuple(dict.fromkeys((*OUTPUTS, *GLTF, *USD, *ESTIMATES)))
 
 

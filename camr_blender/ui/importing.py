@@ -56,12 +56,12 @@ class CAMR_OT_import_motion(Action, Operator, ImportHelper):
         armature.select_set(True)
         settings = context.scene.camr
         settings.source, settings.repair = armature, True
-        several = f" It has {len(performances)} takes: pick one under Motion." * (len(performances) > 1)
+        several = f" It has {len(performances)} takes: pick one below the Source." * (len(performances) > 1)
         self.report({"INFO"}, " ".join(next(iter(performances.values())).notes) + several)
 
 
 def draw_menu(self: Menu, _: Context) -> None:
-    self.layout.operator(CAMR_OT_import_motion.bl_idname, text="Estimated Motion (.npz, .npy, .pkl, .pt, .smpl, .trc)")
+    self.layout.operator(CAMR_OT_import_motion.bl_idname, text="Estimated Motion (.npz, .pkl, .json, .trc, .c3d, …)")
 
 
 CLASSES = (CAMR_OT_import_motion,)

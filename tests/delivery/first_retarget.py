@@ -23,6 +23,7 @@ def main(archive, wheels=None):
     bpy.ops.extensions.package_install_files(
         filepath=os.path.abspath(archive), repo="user_default", enable_on_install=True
     )
+    assert importlib.util.find_spec("c3d")  # Blender installs it from the manifest
     load("exchange.importing").empty_scene()
     slim = load("humanoid.mannequin.body").make_mannequin(cell=3)
     settings = bpy.context.scene.camr

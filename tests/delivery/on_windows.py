@@ -1,4 +1,4 @@
-"""`python on_windows.py ZIP FOLDER`: camr's own steps on a Windows Python that, like Blender's, has only numpy.
+"""`python on_windows.py ZIP FOLDER`: camr's own steps on a Windows Python that has no more than Blender's.
 
 Prints a line for each check that holds.
 """
@@ -16,7 +16,7 @@ from pathlib import Path
 
 ARCHIVE, HOME = map(Path, sys.argv[1:3])
 PACKAGE, PACKAGES = HOME / "extensions" / "camr", HOME / "solver packages" / "py311"
-sys.path[:0] = [str(PACKAGE.parent), str(HOME / "numpy")]
+sys.path[:0] = [str(PACKAGE.parent), str(HOME / "numpy"), os.environ["SHIPPED_WITH_BLENDER"]]
 
 
 def load(name):

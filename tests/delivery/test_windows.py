@@ -1,8 +1,11 @@
 """The Windows zip on a Windows Python, under Wine."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
+
+import charset_normalizer
 
 from tests.real_blender import DEBIAN, needs_debian
 from tools.zips import complete_zip
@@ -17,6 +20,8 @@ def test_the_solver_installs_and_runs_on_windows(tmp_path):
     environment = wine | {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "LANG": "C.UTF-8"}
     environment |= {name: os.environ[name] for name in ("CAMR_BLENDER_ROOT", "TMPDIR") if name in os.environ}
     home = r"C:\users\Zoë Müller 田中\AppData\Roaming\Blender Foundation\Blender\4.5"
+    shutil.copytree(Path(charset_normalizer.__file__).parent, tmp_path / "shipped/charset_normalizer")
+    environment["SHIPPED_WITH_BLENDER"] = f"Z:{tmp_path / 'shipped'}"
     script = Path(__file__).with_name("on_windows.py")
     try:
         with (log := tmp_path / "log").open("wb") as file:

@@ -41,18 +41,20 @@ def test_truncated_files_are_refused(written, keep, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"),
+    ("names", "encoding"),
     [
         ("右シューズ", "cp932"),
         ("左ボタン", "cp932"),
-        ("左脚", "gbk"),
-        ("왼손", "cp949"),
-        ("Голова", "cp1251"),
+        ("臀部 脊柱 脖子 头 左肩 左上臂 左前臂 左手 左大腿 左小腿 左脚", "gbk"),
+        ("골반 척추 목 머리 왼쪽어깨 왼팔 왼손 왼다리 왼발", "cp949"),
+        ("Таз Спина Шея Голова Плечо Локоть Кисть Бедро Голень Стопа", "cp1251"),
         ("épaule", "cp1252"),
     ],
 )
-def test_names_in_legacy_encodings(written, name, encoding):
-    assert name in parse_bvh("clip", written[0].replace("toe.l", name).encode(encoding)).names
+def test_names_in_legacy_encodings(written, names, encoding):
+    left = iter(names.split())
+    text = re.sub(r"(?<=JOINT )\S+", lambda name: next(left, name[0]), written[0])
+    assert set(names.split()) <= set(parse_bvh("clip", text.encode(encoding)).names)
 
 
 def test_the_root_has_no_offset(written):

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from camr_blender import RetargetError
-from camr_blender.formats.estimates import containers, smpl
+from camr_blender.formats.estimates import bodies, containers, smpl
 from camr_blender.formats.estimates.conventions import Conventions
 from camr_blender.formats.estimates.reading import read_performances
 from camr_blender.humanoid.clip.directions import body_directions
 from camr_blender.humanoid.pose import forward_kinematics
-from camr_blender.humanoid.rotations import from_rotation_vector, rotate, to_rotation_vector, transposed
+from camr_blender.humanoid.rotations import between, from_rotation_vector, rotate, to_rotation_vector, transposed
 from camr_blender.humanoid.skeleton import JOINT
 from tests.bodies import routine
 from tests.rough_motion import TO_Y_UP, joint_positions, places, smpl_parameters
@@ -23,6 +23,21 @@ torch, joblib = pytest.importorskip("torch"), pytest.importorskip("joblib")
 CLIP = routine(slice(10, 130, 3))
 POSE, TRAVEL = smpl_parameters(CLIP)
 HANDS = smpl_parameters(CLIP, smpl.FINGERS)[0]
+
+
+def in_smplx(pose):
+    """The same limbs' directions, from SMPL-X's rest pose."""
+    turns, at = from_rotation_vector(pose), smpl.BODY.index
+    for chain in ("upper_arm forearm hand", "thigh shin foot"):
+        for side in "lr":
+            names, above = [f"{name}.{side}" for name in chain.split()], np.eye(3)
+            for joint, child in zip(names, names[1:], strict=False):
+                bones = (TO_Y_UP @ (each[child] - each[joint]) for each in (bodies.SMPLX, bodies.SMPL))
+                turns[:, at(joint)] = above.T @ turns[:, at(joint)] @ (above := between(*bones))
+    return to_rotation_vector(turns.reshape(-1, 3, 3)).reshape(pose.shape)
+
+
+POSE_X = in_smplx(POSE)
 JOINTS, FRAMES = joint_positions(CLIP), len(CLIP)
 MARKERS = {
     "Hip": "thigh",
@@ -48,7 +63,7 @@ def amass(path):
 def meshcapade(path):
     hands = {"leftHandPose": HANDS[:, :15], "rightHandPose": HANDS[:, 15:]}
     with path.open("wb") as file:
-        np.savez_compressed(file, bodyPose=POSE, bodyTranslation=TRAVEL, frameRate=np.float32(25), **hands)
+        np.savez_compressed(file, bodyPose=POSE_X, bodyTranslation=TRAVEL, frameRate=np.float32(25), **hands)
 
 
 def aist(path, protocol=2):
@@ -58,7 +73,7 @@ def aist(path, protocol=2):
 
 
 def gvhmr(path, **options):
-    whole = torch.tensor(flat(POSE, TRAVEL)).float()  # its parts are views of one storage
+    whole = torch.tensor(flat(POSE_X, TRAVEL)).float()  # its parts are views of one storage
     world = {"global_orient": whole[:, :3], "body_pose": whole[:, 3:66], "transl": whole[:, 66:]}
     camera = {key: -value for key, value in world.items()}
     torch.save({"smpl_params_incam": camera, "smpl_params_global": world, "K": torch.eye(3).half()}, path, **options)

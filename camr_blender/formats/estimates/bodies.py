@@ -15,10 +15,21 @@ def _body(**places: tuple[float, float, float]) -> Points:
     return body | {opposite(name): place * (-1, 1, 1) for name, place in body.items()} | {"hips": np.zeros(3)}
 
 
+SMPL_JOINTS = [
+    "hips", "thigh.l", "thigh.r", "spine", "shin.l", "shin.r", "spine1", "foot.l", "foot.r", "spine2", "toe.l", "toe.r",
+    "neck", "shoulder.l", "shoulder.r", "head", "upper_arm.l", "upper_arm.r", "forearm.l", "forearm.r",
+    "hand.l", "hand.r",
+]  # fmt: skip
 SMPL = _body(
     pelvis=(0, -1, 9), spine=(0, 2, 20), spine1=(0, 1.5, 33), spine2=(0, -1, 39), neck=(0, 3, 60), head=(0, -2, 68),
     shoulder_l_=(8, 2.5, 51), upper_arm_l_=(18, 3.5, 54), forearm_l_=(44, 6, 53), hand_l_=(69, 6, 53),
     thigh_l_=(7, 0, 0), shin_l_=(10, 0.5, -38), foot_l_=(9, 4, -78), toe_l_=(11.5, -8.5, -83.5),
+)  # fmt: skip
+SMPLX = _body(
+    pelvis=(0, -2.5, 10.5), spine=(0, -0.5, 21.5), spine1=(0, 0.5, 36.5), spine2=(0, -1.5, 41.5), neck=(0, 1.5, 58.5),
+    head=(0, -1.5, 76), shoulder_l_=(5, -0.5, 50.5), upper_arm_l_=(16.5, 0.5, 56), forearm_l_=(44.5, 4, 51),
+    hand_l_=(72, 4.5, 51.5), thigh_l_=(5, 0, 0), shin_l_=(10.5, 0.5, -40.5), foot_l_=(8, 3, -84.5),
+    toe_l_=(12.5, -9.5, -91.5),
 )  # fmt: skip
 SOMA = _body(
     spine=(0, 2.5, 13), spine1=(0, 2.5, 20), spine2=(0, 3.5, 28), neck=(0, 4, 54), head=(0, 0, 68),

@@ -2,6 +2,7 @@
 
 import bz2
 import io
+import json
 import lzma
 import math
 import zipfile
@@ -23,21 +24,28 @@ _PACKERS: dict[bytes, Any] = {
     b"\x78": zlib.decompressobj,
     b"BZh": bz2.BZ2Decompressor,
     b"\xfd7zXZ": lzma.LZMADecompressor,
+    b"]\0": lzma.LZMADecompressor,
 }
+
+
+def refusal_of(name: NotAllowed) -> NoMotion:
+    return NoMotion(
+        f"it is a pickle that names {name}, and anything but arrays could run code. "
+        "Save its arrays alone, for example with numpy.savez"
+    )
 
 
 def read_arrays(name: str, data: bytes) -> Any:
     """Dictionaries, lists, arrays, numbers and text. Raises ValueError for a damaged file."""
+    if name.lower().endswith(".json"):
+        return _read_json(data)
     try:
         if packer := next((packer for start, packer in _PACKERS.items() if data.startswith(start)), None):
             data = packer().decompress(data, MOST_BYTES + 1)
             check_size(name, len(data), MOST_BYTES, "bytes or more", _SPLIT)
         return _read_zip(name, data) if data.startswith(b"PK") else _read_member(data)
     except NotAllowed as refusal:
-        raise NoMotion(
-            f"it is a pickle that names {refusal}, and anything but arrays could run code. "
-            "Save its arrays alone, for example with numpy.savez"
-        ) from None
+        raise refusal_of(refusal) from None
     except RetargetError:
         raise
     except Exception as error:  # a damaged stream can make an unpickler or a decompressor raise anything
@@ -59,7 +67,20 @@ def _read_zip(name: str, data: bytes) -> Any:
         if main := next((each for each in names if each.endswith("/data.pkl")), None):
             folder = main.removesuffix(".pkl")
             return read_pickle(io.BytesIO(archive.read(main)), cache(lambda key: archive.read(f"{folder}/{key}")))
-        return {each[:-4]: _read_member(archive.read(each)) for each in names if each.endswith(".npy")}
+        members: dict[str, Any] = {}
+        for each in (each for each in names if each.endswith(".npy")):
+            try:
+                members[each[:-4]] = _read_member(archive.read(each))
+            except NotAllowed as refusal:  # a path or a date beside the arrays does no harm unread
+                members[each[:-4]] = refusal
+        return members
+
+
+def _read_json(data: bytes) -> Any:
+    try:
+        return json.loads(data)
+    except (ValueError, RecursionError) as error:  # most .json files in a folder are no motion, so none is damaged
+        raise NoMotion(f"it is not valid JSON ({str(error)[:80]})") from None
 
 
 def _read_member(data: bytes) -> Any:

@@ -13,6 +13,7 @@ from .takes import Points
 
 UNITS = {"m": 100.0, "dm": 10.0, "in": 2.54, "cm": 1.0, "mm": 0.1}  # in centimetres
 UPS = {f"{sign}{name}": float(f"{sign}1") * np.eye(3)[at] for sign in ("", "-") for at, name in enumerate("xyz")}
+CAMERA = ("-y", "y")  # its Y points down, unless a script has turned the result over
 HANDEDNESSES = ("right", "left")
 USUAL_LEG, FASTEST = 84.0, 1200.0  # cm, and cm/s of a runner's hips
 ON_FLOOR = (-12.0, 45.0)  # cm of the lowest joint over the origin. SMPL's own origin is in its chest.
@@ -35,13 +36,17 @@ class Conventions:
             raise RetargetError(f"The source's frame rate must be from 1 to 10,000, not {self.fps!r}.")
 
 
+def any_up(usual: str) -> tuple[str, ...]:
+    return usual, *(name for name in UPS if name != usual)
+
+
 def middle(points: Points, name: str) -> Array:
     return (points[f"{name}.l"] + points[f"{name}.r"]) / 2
 
 
 def leg_of(points: Points) -> float:
     chain = np.array([[points[f"{name}.{side}"] for side in SIDES] for name in ("thigh", "shin", "foot")])
-    return float(np.median(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum(0)))
+    return float(np.nanmedian(np.linalg.norm(np.diff(chain, axis=0), axis=-1).sum(0)))
 
 
 def units_by_size(points: Points) -> str:
@@ -68,14 +73,17 @@ def is_left_handed(points: Points) -> bool:
     return bool((np.sum(votes, 0) * left).sum(1).mean() < -0.05)
 
 
-def up_of(points: Points, usual: str) -> str:
-    """From points in centimetres. A body that lies is upright along some axis too, so other signs count as well."""
+def up_of(points: Points, ups: tuple[str, ...], *, is_placed: bool) -> str:
+    """From points in centimetres. A body that lies is upright along some axis too, so other signs count as well.
+
+    Unless it `is_placed`, its hips are at the origin, which is then no floor.
+    """
     tall, cloud = unit(middle(points, "upper_arm") - middle(points, "foot")), np.array(list(points.values()))
 
     def evidence(name: str) -> float:
         lowest = (cloud @ UPS[name]).min(0)
-        on_floor = ON_FLOOR[0] < np.percentile(lowest, 20) < ON_FLOOR[1]
+        on_floor = is_placed and ON_FLOOR[0] < np.percentile(lowest, 20) < ON_FLOOR[1]
         wander = min(float(np.ptp(np.percentile(lowest, (10, 60)))) / 50, 1)
-        return float((tall @ UPS[name] > 0.8).mean()) + 0.55 * (name == usual) + 0.5 * on_floor - 0.5 * wander
+        return float((tall @ UPS[name] > 0.8).mean()) + 0.55 * (name == ups[0]) + 0.5 * on_floor - 0.5 * wander
 
-    return max(UPS, key=evidence)
+    return max(ups, key=evidence)

@@ -7,6 +7,8 @@ from ...humanoid.repair.mends import frames_text
 from ...humanoid.repair.tracks import runs
 from ...humanoid.types import Array
 
+FRAME_KEYS = ("frame_ids", "frame_idx", "frame")
+
 
 def on_frames(values: Array, numbers: Array | None) -> Array:
     """With NaN on the frames that rising frame `numbers` skip."""

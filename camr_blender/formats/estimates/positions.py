@@ -1,49 +1,23 @@
-"""Arrays of joint positions. Their number of joints says which skeleton they are."""
+"""Arrays of joint positions."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ...common.size_limits import MOST_FRAMES, check_size
+from ...common.size_limits import MOST_FRAMES, MOST_TAKES, check_size
 from ...humanoid.rotations import from_rotation_vector, rotate
-from ...humanoid.skeleton import FINGERS, JOINT, SIDES
+from ...humanoid.skeleton import JOINT
 from ...humanoid.types import Array
-from . import bodies, smpl
-from .takes import Fields, Take
+from . import bodies
+from .body_check import Misfit, misfit_of
+from .fields import Fields
+from .gaps import FRAME_KEYS, on_frames
+from .skeletons import Skeleton
+from .takes import NoMotion, Take
+from .writers import Writer
 
-KEYS = ("motion", "posedjoints", "joints", "joints3d", "keypoints3doptim", "keypoints3d", "reconstruction", "positions")
 FEATURES = 263  # of HumanML3D's vector
-
-
-def _sided(names: str, sides: str = "lr") -> str:
-    """One side's names and then the other's. A dash is a joint that is not used."""
-    return " ".join(name if name == "-" else f"{name}.{side}" for side in sides for name in names.split())
-
-
-def _paired(names: str) -> str:
-    return " ".join(f"{name}.{side}" for name in names.split() for side in SIDES)
-
-
-_ARM, _LEG, _TRUNK = "shoulder upper_arm forearm hand", "thigh shin foot", "- spine spine1 spine2 neck - head"
-_SOMA_HAND = " ".join(f"{'- ' * (each != 'thumb')}{each}1 {each}2 {each}3 -" for each in FINGERS)
-_SMPL = Take("SMPL's joints", bodies.SMPL), " ".join(["-", *smpl.BODY[1:]])
-_SOMA = Take("SOMA's joints", bodies.SOMA)
-_SKELETONS = {
-    17: (
-        Take("Human3.6M's 17 joints", bodies.KEYPOINTS, usual_up="z"),
-        f"- {_sided(_LEG, 'rl')} back nape nose crown {_sided('upper_arm forearm hand')}",
-    ),
-    22: (Take("HumanML3D's 22 joints", bodies.SMPL, usual_fps=20.0), _SMPL[1]),
-    **dict.fromkeys((24, 45, 52, 55, 127), _SMPL),
-    30: (_SOMA, f"{_TRUNK} - {_paired('eye')} {_sided(f'{_ARM} thumb_tip finger_tip')} {_sided(f'{_LEG} toe')}"),
-    77: (_SOMA, f"{_TRUNK} - - {_paired('eye')} {_sided(f'{_ARM} {_SOMA_HAND}')} {_sided(f'{_LEG} toe -')}"),
-    33: (
-        Take("MediaPipe's 33 points", bodies.KEYPOINTS, usual_up="z"),
-        f"nose {_sided('- eye -')} {_paired('ear')} - - {_paired('upper_arm forearm hand')} - - - - - - "
-        + _paired(f"{_LEG} heel toe_tip"),
-    ),
-}
-JOINT_COUNTS = tuple(sorted(_SKELETONS))
+MOST_PEOPLE = 10  # a longer axis may be that of the frames
 
 
 def _from_features(features: Array) -> Array:
@@ -55,31 +29,77 @@ def _from_features(features: Array) -> Array:
     return rotate(headings[:, None], joints) + ground[:, None]
 
 
-def _by_take(values: Array, frames_last: bool) -> Array | None:
-    """[takes, F, J, 3]"""
+def _has_frames_first(values: Array) -> bool:
+    """Of two axes, the frames are the longer one, or else that along which the points move less."""
+    if min(values.shape[:2]) <= MOST_PEOPLE:
+        return bool(values.shape[0] > values.shape[1])
+    first, second = (np.nanmedian(np.abs(np.diff(values[:40, :40], axis=axis))) for axis in (0, 1))
+    return bool(first < second)
+
+
+def points_in(values: Array, writer: Writer) -> Array | None:
+    """[takes, F, J, 3], or with a confidence as the fourth number. None if the writer has no skeleton of that shape."""
+    counts = {count for skeleton in writer.skeletons for count in skeleton.counts}
     if values.ndim in (2, 3) and values.shape[-1] == FEATURES:
         return np.array([_from_features(each) for each in values.reshape(-1, *values.shape[-2:]).astype(float)])
-    if values.ndim not in (3, 4):
-        return None
-    values = values.reshape(-1, *values.shape[-3:])
-    ways = [values, values.transpose(0, 3, 1, 2)][:: -1 if frames_last else 1]
-    return next((each for each in ways if each.shape[3] == 3 and each.shape[2] in _SKELETONS), None)
+    ways = [values, np.moveaxis(values, -1, -3)][:: -1 if writer.frames_last else 1] if values.ndim > 2 else [values]
+    if values.ndim in (1, 2):  # a frame's numbers in one row
+        ways += [values.reshape(*values.shape[:-1], -1, size) for size in (3, 4) if values.shape[-1] % size == 0]
+    for way in ways:
+        if 2 <= way.ndim <= 4 and way.shape[-1] in (3, 4) and way.shape[-2] in counts:
+            is_by_frame = way.ndim == 4 and not writer.frames_last and _has_frames_first(way)
+            return way.swapaxes(0, 1) if is_by_frame else way.reshape((1,) * (4 - way.ndim) + way.shape)
+    return None
 
 
-def position_takes(fields: Fields) -> list[Take]:
-    found = ((_by_take(values, key == "motion")) for key in KEYS if (values := fields.first(key)) is not None)
-    if (places := next((each for each in found if each is not None), None)) is None:
-        return []
+def _without_unseen(places: Array) -> Array:
+    """A point that was not seen is written as zeros, or with no confidence."""
+    is_unseen = (places[..., :3] == 0).all(-1) | (places[..., 3:] <= 0).any(-1) | ~np.isfinite(places[..., :3]).all(-1)
+    return np.where(is_unseen[..., None], np.nan, places[..., :3].astype(float))
+
+
+def _recognised(places: Array, writer: Writer) -> Skeleton:
+    """Of the skeletons with that many points, the one in which they make a body."""
+    tried: dict[str, tuple[Misfit, Skeleton]] = {}
+    for skeleton in (each for each in writer.skeletons if places.shape[1] in each.counts):
+        points = {name: places[:, column] for name, column in skeleton.columns.items()}
+        if skeleton.order not in tried and skeleton.fits(points):
+            misfit = Misfit(np.inf, skeleton.refusal) if skeleton.refusal else misfit_of(points, skeleton.body)
+            tried[skeleton.order] = misfit, skeleton
+    misfit, best = min(tried.values(), key=lambda each: each[0])
+    if misfit.amount > 1:
+        raise NoMotion("; ".join(f"as {each.name}, {misfit.words}" for misfit, each in tried.values()))
+    return best
+
+
+def position_takes(fields: Fields, writer: Writer, places: Array) -> list[Take]:
+    """From `points_in`. A place for a person who never comes is left out."""
     check_size("The take", places.shape[1], MOST_FRAMES, "frames", "Split it.")
-    usual, listed = _SKELETONS[places.shape[2]]
-    columns = {name: column for column, name in enumerate(listed.split()) if name != "-"}
-    lengths, turns, takes = fields.first("lengths"), fields.first("globalrotmats"), []
+    check_size("The file", len(places), MOST_TAKES, "takes", "Split it.")
+    lengths, turns, takes, refusals = fields.first("lengths"), fields.first("global_rot_mats"), [], []
     for index, own in enumerate(places):
         if lengths is not None and lengths.size == len(places) and lengths.flat[index] >= 1:
             own = own[: int(min(lengths.flat[index], len(own)))]
-        take = replace(usual, points={name: own[:, at].astype(float) for name, at in columns.items()}, fps=fields.fps)
-        if usual is _SOMA and turns is not None and turns.size == 3 * places.size and np.isfinite(turns).all():
-            given = turns.reshape(*places.shape, 3)[index, : len(own)].astype(float)
-            take = replace(take, turns={n: given[:, at] for n, at in (columns | {"hips": 0}).items() if n in JOINT})
+        own = on_frames(_without_unseen(own), fields.first(*FRAME_KEYS))
+        try:
+            skeleton = _recognised(own, writer)
+        except NoMotion as refusal:
+            refusals.append((np.isfinite(own).any(), refusal))
+            continue
+        take = Take(
+            writer.title(skeleton.name),
+            skeleton.body,
+            {name: own[:, column] for name, column in skeleton.columns.items()},
+            ups=writer.ups or skeleton.ups,
+            usual_fps=writer.fps or skeleton.fps,
+            fps=fields.fps,
+        )
+        has_turns = turns is not None and turns.size == 3 * places.size and len(own) == places.shape[1]
+        if skeleton.body is not bodies.KEYPOINTS and turns is not None and has_turns and np.isfinite(turns).all():
+            given, columns = turns.reshape(*places.shape, 3)[index].astype(float), skeleton.columns | {"hips": 0}
+            take = replace(take, turns={name: given[:, at] for name, at in columns.items() if name in JOINT})
         takes.append(take)
-    return takes
+    if not takes:
+        raise refusals[0][1]
+    notes = tuple(f"One of its takes is left out: {refusal}." for is_seen, refusal in refusals if is_seen)[:1]
+    return [replace(take, notes=notes) for take in takes]

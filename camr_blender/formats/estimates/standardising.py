@@ -11,12 +11,13 @@ from ...humanoid.rotations import between, nearest_rotation, rotate, transposed
 from ...humanoid.skeleton import JOINT, JOINTS, MIRRORED, PARENTS, SIDES, both
 from ...humanoid.types import Array, Motion
 from ..bvh import LARGEST_VALUE
+from .body_check import NEEDED
 from .conventions import UNITS, UPS, Conventions, is_left_handed, leg_of, middle, units_by_size, units_by_speed, up_of
 from .fitting import UP, fit_turns
 from .gaps import bridged, gap_notes
-from .takes import NoMotion, Points, Take
+from .takes import Points, Take
 
-NEEDED = {"thigh": "hip", "shin": "knee", "foot": "ankle", "upper_arm": "shoulder", "forearm": "elbow", "hand": "wrist"}
+AT_ORIGIN = 2.0  # cm, within which hips are kept there
 ANKLE_SHARE = 0.095  # an ankle's height over the leg's length
 FROM_Y_UP = between(UPS["y"], UP).round()
 
@@ -33,8 +34,8 @@ def _whole_points(take: Take) -> tuple[Points, list[str]]:
     """Gaps are bridged as seen from the hips, so that a lost hand goes along with the body."""
     points = {name: np.where(np.abs(track) < LARGEST_VALUE, track, np.nan) for name, track in take.points.items()}
     points = {name: track for name, track in points.items() if np.isfinite(track).all(1).any()}
-    if missing := [word for name, word in NEEDED.items() if not {f"{name}.{side}" for side in SIDES} <= points.keys()]:
-        raise NoMotion(f"it has no left and right {', '.join(missing)}. Name its markers like LHip and RKnee")
+    if not {f"{name}.{side}" for name in NEEDED for side in SIDES} <= points.keys():
+        raise ValueError("its limbs lie out of all bounds")
     cloud = np.array(list(points.values()))
     unseen = (np.ptp(cloud, axis=0) == 0).all(-1)  # all points in one place: a frame without a person
     cloud[:, unseen] = np.nan
@@ -89,7 +90,9 @@ def standardised(take: Take, given: Conventions) -> Performance:
         points, gaps = _posed(take, UNITS[units] * take.travel.clip(-LARGEST_VALUE, LARGEST_VALUE)), []
     found = "left" if not take.turns and is_left_handed(points) else "right"
     mirrored = settled("{}-handed", given.handedness, None, found) == "left"
-    up = settled("{} up", given.up and given.up.upper(), None, up_of(points, take.usual_up).upper()).lower()
+    is_placed = bool(np.abs(middle(points, "thigh") if take.travel is None else 100 * take.travel).max() > AT_ORIGIN)
+    found, how = up_of(points, take.ups, is_placed=is_placed).upper(), "inferred" if take.ups[1:] else "the writer's"
+    up = settled("{} up", given.up and given.up.upper(), None, found, how).lower()
 
     axes = between(UPS[up], UP).round() * ([[-1], [1], [1]] if mirrored and not take.turns else 1)
     points = {name: track @ axes.T for name, track in points.items()}
