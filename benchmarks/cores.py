@@ -11,7 +11,7 @@ from camr_blender.worker.client import describe_solver, stop_solvers
 from .scaling import fresh_range, stage
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
-REPEATS = 3  # the quickest counts; the first also prepares both characters, and starts any helper
+REPEATS = 3  # the quickest counts; the first also prepares both characters
 
 
 def measure(label: str, frames: int, cores: list[int]) -> None:

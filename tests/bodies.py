@@ -167,4 +167,4 @@ class Bones:
 def prepared(character):
     from camr_blender.solver.plan.body_cache import bodies_of  # not every Blender's tests have torch
 
-    return bodies_of([character], "cpu")[0][0]
+    return bodies_of([character])[0][0]

@@ -28,7 +28,9 @@ LAYERS = [
     "__init__",
 ]
 SOLVER_LAYERS = [
+    "kernels",
     "maths",
+    "model",
     "geometry",
     "contacts",
     "optimise",
@@ -65,7 +67,7 @@ def test_a_layer_imports_nothing_above_it(layer):
         for names in imports(path):
             if names[0] == "outside":
                 assert names[1] not in ("bpy", "mathutils") or layer not in WITHOUT_BLENDER, path
-                assert names[1] not in ("torch", "scipy") or layer == "solver", path
+                assert names[1] not in ("torch", "scipy", "numba") or layer == "solver", path
             elif names[0] == "solver":
                 assert layer == "solver", f"{path}: the solver is reached through the worker"
                 assert SOLVER_LAYERS.index(names[1]) <= SOLVER_LAYERS.index(own[1]), (path, names)

@@ -10,7 +10,8 @@ TORCH = "class zeros:\n    def __init__(self, size): pass\n    def numpy(self): 
 
 
 def tiny_bundle(folder, **more):
-    files = {"torch/__init__.py": TORCH, "tiny-1.data/purelib/scipy/__init__.py": "", "scipy/spatial.py": ""} | more
+    files = {"torch/__init__.py": TORCH, "tiny-1.data/purelib/scipy/__init__.py": "", "scipy/spatial.py": ""}
+    files |= {"numba/__init__.py": ""} | more
     with zipfile.ZipFile(wheel := folder / "tiny-1-py3-none-any.whl", "w") as zipped:
         for name, text in files.items():
             zipped.writestr(name, text)

@@ -12,8 +12,6 @@ from ..common.files import staged
 from ..common.settings import Contents
 from ..errors import RetargetError
 from ..formats.bvh import bvh_of
-from ..formats.gltf import read_gltf, stretch_time
-from ..formats.gltf_package import open_buffer, write_separate
 from ..formats.kinds import GLTF, OUTPUTS, format_of
 from ..formats.vrma import write_vrma
 from ..humanoid.face.types import Face
@@ -22,6 +20,7 @@ from ..scene.data.keys import rotation_channel
 from ..scene.data.object_root import rest_placement
 from ..scene.data.rigs import poses_of, read_rig
 from .fbx_layout import forget_layout, mend_export, recalled_layout
+from .gltf_export import write_gltf
 from .gltf_origin import forget_origin, frames_and_seconds, origin, write_into
 from .props import hang_from_own_bone
 from .stripping import keep_deforming_bones
@@ -136,7 +135,7 @@ def _export_character(
         _show_rest_pose(armature)
         _write_fbx(path, armature)
     else:
-        _write_gltf(path, home)
+        write_gltf(path, home, armature, actions)
 
 
 def _show_rest_pose(armature: bpy.types.Object) -> None:
@@ -176,23 +175,3 @@ def _write_fbx(path: Path, armature: bpy.types.Object) -> None:
             global_scale=100 / layout.unit if layout.parents else 1,
         )
     mend_export(path, layout, armature.name)
-
-
-def _write_gltf(path: Path, home: Path) -> None:
-    """The exporter gets a fractional frame rate wrong, so it is given a whole one, and its times are corrected."""
-    render = bpy.context.scene.render
-    base, render.fps_base = render.fps_base, 1
-    how = {"export_merge_animation": "NLA_TRACK"} if bpy.app.version >= (4, 4) else {}
-    is_packed = path.suffix.lower() == ".glb"
-    with tempfile.TemporaryDirectory() as folder:
-        written = path if is_packed else Path(folder, "written.gltf")
-        try:
-            kind = "GLB" if is_packed else "GLTF_SEPARATE"
-            bpy.ops.export_scene.gltf(filepath=str(written), export_format=kind, **how)
-        finally:
-            render.fps_base = base
-        if base != 1:
-            stretch_time(written, base)
-        if not is_packed:
-            gltf = read_gltf(written)
-            write_separate(path, gltf, written.parent, *open_buffer(gltf, written.parent, packed=True), home)

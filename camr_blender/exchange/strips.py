@@ -33,8 +33,9 @@ def lay_out(
 ) -> int:
     """Returns the last frame.
 
-    The glTF exporter joins tracks of one name. The FBX exporter makes a take of each strip of each object in the file,
-    with whatever else moves on its frames. So for that one the clips are `in_a_row`, and other objects follow doubles.
+    The glTF exporter joins tracks of one name, and gets none of the armature's.
+    The FBX exporter makes a take of each strip of each object in the file, with whatever else moves on its frames.
+    So for that one the clips are `in_a_row`, and other objects follow doubles.
     """
     lengths = [round(action.frame_range[1] - action.frame_range[0]) for action in actions]
     starts = [0, *accumulate((length + GAP) * in_a_row for length in lengths)]
@@ -42,8 +43,9 @@ def lay_out(
         _silence(owner)
     doubles = {owner: _double(owner) for each in beside for owner in each if in_a_row and owner.id_type == "OBJECT"}
     for action, own, start in zip(actions, beside, starts, strict=False):
-        shift_keys(action, start - action.frame_range[0])
-        _add_strip(armature, action, action.name).extrapolation = "NOTHING"
+        if in_a_row:
+            shift_keys(action, start - action.frame_range[0])
+            _add_strip(armature, action, action.name).extrapolation = "NOTHING"
         for owner, tracks in own.items():
             player, made = doubles.get(owner, owner), bpy.data.actions.new(f"{action.name} {owner.name}")
             slot = new_slot(made, player)

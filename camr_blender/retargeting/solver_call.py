@@ -21,6 +21,10 @@ class SolverCall:
     def progress(self) -> float:
         return self._worker.progress() if self._worker else 1.0
 
+    @property
+    def is_compiling(self) -> bool:
+        return bool(self._worker and self._worker.is_compiling)
+
     def cancel(self) -> None:
         if self._worker:
             self._worker.cancel()

@@ -1,4 +1,4 @@
-"""Chooses a request's device. A GPU is trusted once a short solve on it has agreed with the CPU's, and was faster."""
+"""Chooses a request's device. A GPU serves once it has agreed with the CPU, on clips of a length where it is faster."""
 
 import contextlib
 import json
@@ -29,8 +29,9 @@ from .maths.tensors import choose_device
 Outcome = TypeVar("Outcome")
 Solver = Callable[[SolveRequest, torch.device], list[Solution]]
 CPU = torch.device("cpu")
-FORMAT_VERSION = 1
-TRIAL_FRAMES, WARM_UP_FRAMES = slice(40, 140), slice(120, 124)  # of the demo's routine: steps, claps, hands on hips
+FORMAT_VERSION = 2  # the first has no long trial
+SHORT, LONG = 100, 480  # frames of the trials; a longer clip is solved in windows of the second
+FIRST_FRAME, WARM_UP_FRAMES = 40, slice(120, 124)  # of the demo's routine: steps, claps, hands on hips
 AGREEMENT = 0.5  # cm between the joints of two solves, on average
 
 _failed: dict[str, str] = {}  # after an error, a GPU is often unusable until the process ends
@@ -42,15 +43,17 @@ class Verdict:
     gpu_seconds: float = 0.0
     difference_cm: float = 0.0
     error: str = ""
+    long_lead: float | None = None  # the seconds that the GPU saved in the long trial
 
-    @property
-    def objection(self) -> str:
-        """Why the GPU is not to be used, or an empty string."""
+    def objection(self, frames: int) -> str:
+        """Why the GPU is not to be used on a clip of this length, or an empty string."""
         if self.error:
             return f"it failed ({self.error})"
         if not self.difference_cm <= AGREEMENT:
             return f"its result differs from the CPU's by {self.difference_cm:.2f} cm"
-        return "" if self.gpu_seconds < self.cpu_seconds else "it is slower than the CPU"
+        lead = self.cpu_seconds - self.gpu_seconds
+        lead = float(np.interp(frames, (SHORT, LONG), (lead, lead if self.long_lead is None else self.long_lead)))
+        return "" if lead > 0 else "it is slower than the CPU on a clip of this length"
 
 
 def device_name(device: torch.device) -> str:
@@ -72,9 +75,9 @@ def on_best_device(
     if device == CPU:
         return work(CPU), []
     name = device_name(device)
-    objection = (
-        "" if request.device != "auto" else _failed.get(name) or verdict_on(device, request.weights, solver).objection
-    )
+    objection, frames = "", len(request.pairs[0].motion)
+    if request.device == "auto":
+        objection = _failed.get(name) or verdict_on(device, request.weights, solver).objection(frames)
     if not objection:
         try:
             return work(device), []
@@ -125,7 +128,9 @@ def verdict_on(device: torch.device, weights: str, solver: Solver, *, again: boo
         # A driver can take the whole process down, and the next one must not try again.
         with if_it_crashes(_verdicts_path(), _stored_with(key, verdict)):
             gpu_seconds, joints = timed_trial(device, weights, solver)
-        verdict = Verdict(cpu_seconds, gpu_seconds, float(np.linalg.norm(joints - expected, axis=-1).mean()))
+            long_lead = timed_trial(CPU, weights, solver, LONG)[0] - timed_trial(device, weights, solver, LONG)[0]
+        difference = float(np.linalg.norm(joints - expected, axis=-1).mean())
+        verdict = Verdict(cpu_seconds, gpu_seconds, difference, long_lead=long_lead)
     except Exception as error:
         verdict = replace(verdict, error=_first_line(error))
     _remember(key, verdict)
@@ -139,12 +144,12 @@ def _trial_bodies() -> tuple[Character, Motion, Character]:
     return slim, perform(slim), bulky
 
 
-def timed_trial(device: torch.device, weights: str, solver: Solver) -> tuple[float, np.ndarray]:
+def timed_trial(device: torch.device, weights: str, solver: Solver, frames: int = SHORT) -> tuple[float, np.ndarray]:
     """Seconds, without what only a first solve costs, and the solved joints."""
     slim, motion, bulky = _trial_bodies()
     warm_up, trial = (
-        alone(slim, motion.take(frames), bulky, "full", "auto", Tuning(), weights)
-        for frames in (WARM_UP_FRAMES, TRIAL_FRAMES)
+        alone(slim, motion.take(own), bulky, "full", "auto", Tuning(), weights)
+        for own in (WARM_UP_FRAMES, np.pad(np.arange(FIRST_FRAME, len(motion)), (0, frames), "reflect")[:frames])
     )
     solver(warm_up, device)
     started = time.perf_counter()

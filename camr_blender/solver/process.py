@@ -6,17 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 import scipy
 import torch
 
-from ..worker.pool import helpers
-from ..worker.serving import serve
-from .devices import CPU, device_name, timed_trial, verdict_on
+from ..worker.serving import say_compiling, serve
+from .devices import CPU, LONG, SHORT, device_name, timed_trial, verdict_on
+from .kernels.compiling import when_compiling
 from .learned.weights import network_on
 from .live.session import LiveSolve
 from .maths.tensors import choose_device
-from .schedules.windows import solve_window
 from .session import drag, preview, solve, solve_on
 
 _streams: list[LiveSolve] = []  # the one that is open, until any other job comes
@@ -29,6 +29,7 @@ def describe(weights: str) -> dict[str, str]:
         "Solver Python": f"{platform.python_version()} ({sys.executable})",
         "torch": torch.__version__,
         "scipy": scipy.__version__,
+        "numba": numba.__version__,
         "numpy": np.__version__,
         "CPU threads": str(torch.get_num_threads()),
         "GPU": "none that this torch can use" if gpu == CPU else device_name(gpu),
@@ -43,16 +44,15 @@ def try_devices(weights: str) -> dict[str, str]:
     lines = {"Trial on the CPU": f"{verdict.cpu_seconds:.1f} s"}
     if not verdict.error:
         lines |= {"Trial on the GPU": f"{verdict.gpu_seconds:.1f} s", "Difference": f"{verdict.difference_cm:.3f} cm"}
-    return lines | {
-        "Device": f"cpu, because the GPU is of no use: {verdict.objection}" if verdict.objection else gpu.type
-    }
+    for name, frames in (("Device", SHORT), ("Device for long clips", LONG)):
+        objection = verdict.objection(frames)
+        lines[name] = f"cpu, because the GPU is of no use: {objection}" if objection else gpu.type
+    return lines
 
 
 def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
     if task in ("describe", "trial"):
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
-    if task == "window":
-        return solve_window(argument[0], argument[1], progress)
     if task == "push":
         return _streams[0].push(argument)
     _streams[:] = [LiveSolve(argument)] if task == "open" else []
@@ -64,5 +64,5 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
 
 
 def main(folder: Path) -> None:
-    helpers.allow()
+    when_compiling(say_compiling)
     serve(folder, handle)

@@ -13,7 +13,7 @@ from ..humanoid.mirroring import mirrored_motion
 from ..humanoid.types import Array, Motion
 from ..worker.requests import ContactPreview, DraggedPose, Solution, SolveRequest
 from .contacts.hands.grips import Held
-from .devices import on_best_device
+from .devices import CPU, on_best_device
 from .geometry.kinematics import MotionTensors, corrected, full_pose, rebased
 from .learned.weights import network_on
 from .maths.cores import sharing_cores
@@ -21,13 +21,13 @@ from .maths.tensors import combine, tensor
 from .maths.timeline import Progress, close_loop, part_of, spliced
 from .metrics.measuring import measure
 from .metrics.outcomes import figures_of, previews_of
+from .optimise.descent import FAILED
 from .plan.scene_analysis import Timing, analyse_scene
 from .plan.state import SolveState, copied_state
 from .reflection import reflected_contact, reflected_preview, reflected_request, reflected_solution
-from .schedules.descent import FAILED
 from .schedules.edit import Patch, change_of, solve_edits, solve_patch, stretches_of
 from .schedules.methods import solve_state
-from .schedules.steps import Run
+from .schedules.rounds import Run
 from .solve_cache import UneditedSolve, keep, key_of, recall
 
 UNEDITED_SHARE = 0.85  # of the progress, if there are edits too
@@ -48,7 +48,7 @@ def solve_on(
     request: SolveRequest, device: torch.device, progress: Progress = lambda share: None, key: bytes = b""
 ) -> list[Solution]:
     """Under a `key`, the unedited solve is looked for and kept."""
-    with sharing_cores(device):
+    with sharing_cores():
         seconds, known = dict.fromkeys(("prepare", "solve", "measure"), 0.0), recall(key)
         share = 0.0 if known else UNEDITED_SHARE if any(pair.edits for pair in request.pairs) else 1.0
         unedited = known or _solve_unedited(request, device, part_of(progress, 0, share), seconds)
@@ -58,7 +58,8 @@ def solve_on(
             patches = _patches(unedited, request, device, part_of(progress, share, 1 - share))
         with timed(seconds, "measure"):
             solutions = [_solution(unedited, patches, index, pair.copy) for index, pair in enumerate(request.pairs)]
-    more: dict[str, object] = {"seconds": seconds, "solve": key.hex()} | ({"target_reused": True} if known else {})
+    more: dict[str, object] = {"seconds": seconds, "solve": key.hex(), "device": device.type}
+    more |= {"target_reused": True} if known else {}
     log = unedited.log + [line for patch in patches for line in patch.log]
     if failed := [line.partition(":")[0] for line in log if FAILED in line]:
         more["notes"] = [f"The solver skipped {len(failed)} of its rounds, first '{failed[0]}'. Check the bone maps."]
@@ -70,7 +71,7 @@ def _solve_unedited(
     request: SolveRequest, device: torch.device, progress: Progress, seconds: dict[str, float]
 ) -> UneditedSolve:
     with timed(seconds, "prepare"):
-        copied = copied_state(analyse_scene(request, device))
+        copied = copied_state(analyse_scene(request))
     with timed(seconds, "solve"):
         solve_state(
             run := Run(copied.on(slice(None)), request.tuning, network_on(device, Path(request.weights))), progress
@@ -126,7 +127,7 @@ def _solution(unedited: UneditedSolve, patches: list[Patch], index: int, copy: M
     figures = figures_of(target, correction, touches, timing, measured)
 
     def on_every_frame(correction: torch.Tensor) -> MotionTensors:
-        return corrected(MotionTensors.of(copy, "cpu"), tensor(timing.on_every_frame(correction.cpu().numpy())))
+        return corrected(MotionTensors.of(copy), tensor(timing.on_every_frame(correction.cpu().numpy())))
 
     result = on_every_frame(correction)
     own = (held for held, prop in zip(props, scene.request.props, strict=True) if prop.pair == index)
@@ -145,15 +146,15 @@ def drag(asked: DraggedPose) -> Motion:
     """One frame, by the stages that will solve the frames round it once the edits are made."""
     if (unedited := recall(bytes.fromhex(asked.solve))) is None:
         raise RetargetError("The solver no longer has this result. Update it.")
-    scene, like = unedited.copied.scene, unedited.solved.targets[0].correction
+    scene = unedited.copied.scene
     frame = scene.timing.margin + int(np.abs(np.subtract(scene.timing.frames, asked.frame)).argmin())
     edits = [list(map(reflected_contact, own)) for own in asked.edits] if scene.request.reflects else asked.edits
     edits = [[edit.shifted(-frame) for edit in scene.timing.on_own_frames(own)] for own in edits]
     edits = [[edit for edit in own if edit.first <= 0 <= edit.last or _was_on_first_frame(edit)] for own in edits]
     states = (each.on(slice(frame, frame + 1)) for each in (unedited.copied, unedited.solved))
-    with sharing_cores(like.device):
+    with sharing_cores():
         run = solve_edits(
-            next(states), next(states), edits, network_on(like.device, Path(scene.request.weights)), lambda share: None
+            next(states), next(states), edits, network_on(CPU, Path(scene.request.weights)), lambda share: None
         )[1]
     pose = run.state.targets[asked.pair].clip.as_motion(scene.timing.fps)
     return mirrored_motion(pose) if scene.request.reflects else pose
@@ -167,10 +168,7 @@ def preview(request: SolveRequest) -> list[list[ContactPreview]]:
     """Each source's contacts, and where they lie on both bodies."""
     request = reflected_request(request) if request.reflects else request
 
-    def on(device: torch.device) -> list[list[ContactPreview]]:
-        with sharing_cores(device):
-            scene = analyse_scene(request, device)
-            return [previews_of(pair, scene.timing) for pair in scene.on(scene.timing.inner).pairs]
-
-    found = on_best_device(request, on, solve_on)[0]
+    with sharing_cores(), torch.inference_mode():
+        scene = analyse_scene(request)
+        found = [previews_of(pair, scene.timing) for pair in scene.on(scene.timing.inner).pairs]
     return [list(map(reflected_preview, own)) for own in found] if request.reflects else found

@@ -15,6 +15,7 @@ from ..common.slices import SLICE_SECONDS, Outcome, Sliced, at_once, one_slice
 from ..errors import explain
 from ..retargeting.solver_call import SolverCall
 from ..worker.install.installation import Steps
+from ..worker.process import COMPILING_TEXT
 from . import choices
 from .installing import redraw
 from .session import Job, session
@@ -76,7 +77,8 @@ def waiting_for(request: SolverCall, text: str, span: Span = (0.1, 1.0)) -> Step
     try:
         while not request.ready():
             share = request.progress()
-            yield prepared + share * (span[1] - prepared) if share else _creeping((span[0], prepared), started), text
+            share = prepared + share * (span[1] - prepared) if share else _creeping((span[0], prepared), started)
+            yield share, COMPILING_TEXT if request.is_compiling else text
         request.wait()
     except BaseException:
         request.cancel()

@@ -50,7 +50,7 @@ def _source() -> Bundle | Path | str:
 
 
 class CAMR_OT_install_solver(Action, Operator):
-    """Install torch, scipy and numpy into camr's own folder. Blender's packages are not touched"""
+    """Install torch, scipy, numba and numpy into camr's own folder. Blender's packages are not touched"""
 
     bl_idname = "camr.install_solver"
     bl_label = "Install Solver"
@@ -136,7 +136,7 @@ class CamrPreferences(AddonPreferences):
     python: StringProperty(
         name="Python",
         description=(
-            "Run the solver with this Python, which has torch and scipy, instead of installing them. "
+            "Run the solver with this Python, which has torch, scipy and numba, instead of installing them. "
             "CAMR_PYTHON overrides it"
         ),
         subtype="FILE_PATH",

@@ -14,7 +14,7 @@ from pathlib import Path
 from ..common.files import PACKAGE, weights_path
 from ..errors import RetargetError
 from .install.bundle import Bundle, bundled
-from .install.installation import install
+from .install.installation import NEEDED, install, is_installed
 from .process import POLL_SECONDS, Worker
 
 LAUNCHER = PACKAGE / "worker" / "launch.py"
@@ -43,7 +43,7 @@ _reserved: list[Worker] = []
 
 def interpreter() -> Interpreter:
     chosen = configured()
-    packages = chosen.packages if chosen.packages and chosen.packages.is_dir() else None
+    packages = chosen.packages if chosen.packages and is_installed(chosen.packages) else None
     return Interpreter(os.environ.get("CAMR_PYTHON") or chosen.python, packages)
 
 
@@ -62,7 +62,7 @@ def solver_available() -> bool:
 
 
 def _has_own_packages() -> bool:
-    return all(importlib.util.find_spec(name) for name in ("torch", "scipy"))
+    return all(importlib.util.find_spec(name) for name in NEEDED)
 
 
 def unused_bundle() -> Bundle | None:

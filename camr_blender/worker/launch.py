@@ -28,7 +28,8 @@ def main(kind: str, paths: str, folder: str) -> None:
         importlib.import_module(f"camr_blender.{kind}").main(Path(folder))
     except ImportError as error:
         print(
-            f"{error}. Install the solver in camr's preferences, or `pip install torch scipy` for {sys.executable}.",
+            f"{error}. Install the solver in camr's preferences, "
+            f"or `pip install torch scipy numba` for {sys.executable}.",
             flush=True,
         )
         os._exit(3)

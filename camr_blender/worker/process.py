@@ -9,6 +9,7 @@ import contextlib
 import errno
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +26,8 @@ POLL_SECONDS, PROGRESS_SECONDS = 0.004, 0.05  # between looks for a reply, and f
 PATIENCE_SECONDS = 10.0  # for a child to drop a cancelled request, before another takes its place
 # The first three have the request's number after them.
 REQUEST, REPLY, PROGRESS, LOG, WANTED, SERVING = "request", "reply", "progress", "log", "wanted", "serving"
+COMPILING = "compiling"  # is there from a request's first compilation until its reply
+COMPILING_TEXT = "Compiling the solver, only this once"
 WILL = "will"  # a file to write if the child crashes
 _ENDED_BY = {-1: "SIGHUP", -2: "SIGINT", -15: "SIGTERM"}
 
@@ -79,6 +82,10 @@ class Worker:
         """It has loaded."""
         return self.alive and (self._folder / SERVING).exists()
 
+    @property
+    def is_compiling(self) -> bool:
+        return (self._folder / COMPILING).exists()
+
     def send(self, task: str, argument: Any) -> None:
         self._number += 1
         self._file(PROGRESS).write_text("0")
@@ -118,11 +125,13 @@ class Worker:
         The child is stopped if the user interrupts the wait, or if `timeout` seconds bring no progress.
         """
         asked = started = looked = time.monotonic()
-        told = 0.0
+        told, has_said = 0.0, False
         try:
             while not self.ready():
                 if time.monotonic() - looked > PROGRESS_SECONDS:
                     looked = time.monotonic()
+                    if not has_said and (has_said := self.is_compiling):
+                        print(f"{COMPILING_TEXT}. It takes about half a minute.", file=sys.stderr, flush=True)
                     if self.progress() > told:
                         started = looked
                         progress(told := self.progress())

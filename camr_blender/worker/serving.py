@@ -17,7 +17,7 @@ from ..common.files import patiently
 from ..common.locks import try_lock
 from ..errors import explain, is_disk_full
 from .messages import take_message, write_message
-from .process import PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled, pause_after
+from .process import COMPILING, PROGRESS, REPLY, REQUEST, SERVING, WANTED, WILL, Cancelled, pause_after
 
 IDLE_SECONDS, WATCH_SECONDS = 0.008, 0.25
 Handler = Callable[[str, Any, Callable[[float], None]], Any]
@@ -38,6 +38,12 @@ def if_it_crashes(path: Path, text: str) -> Iterator[None]:
     finally:
         for folder in _folders:
             patiently((folder / WILL).unlink)
+
+
+def say_compiling() -> None:
+    for folder in _folders:
+        with _using_files:
+            (folder / COMPILING).touch()
 
 
 def _waiting_requests(folder: Path) -> list[int]:
@@ -88,6 +94,7 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             reply = {"error": explain(error)}
         try:
             with _using_files:
+                (folder / COMPILING).unlink(missing_ok=True)
                 write_message(folder / f"{REPLY}-{number}", reply)
         except OSError as error:
             if is_disk_full(error):  # so not even the log can say it

@@ -59,7 +59,7 @@ class Trainer:
         trace, state = predict(self.network, batch, self._state)
         searched = np.random.default_rng([self._seed, step]).choice(FRAMES, SEARCHED_FRAMES, replace=False)
         self._optimiser.zero_grad()
-        loss_of(energy(batch, trace.correction, torch.from_numpy(searched).to(state.device))).backward()
+        loss_of(energy(batch, trace.correction, torch.from_numpy(searched))).backward()
         if math.isfinite(torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)):
             self._optimiser.param_groups[0]["lr"] = rate_at(step)
             self._optimiser.step()
@@ -86,7 +86,7 @@ def train(arguments: argparse.Namespace) -> None:
     if checkpoint.exists():
         trainer.restore(checkpoint)
     training, held_out = load_splits(arguments.clips, arguments.characters, run, arguments.bodies, arguments.seed)
-    batches, validation = TrainingBatches(training, arguments.seed, device), validation_batch(held_out, device)
+    batches, validation = TrainingBatches(training, arguments.seed), validation_batch(held_out)
     last, started = min(arguments.steps, STEPS), time.monotonic()
     print(f"{len(training.excerpts.joints)} excerpts, from step {trainer.step} on {device}", flush=True)
 
@@ -100,7 +100,7 @@ def train(arguments: argparse.Namespace) -> None:
         if trainer.step % VALIDATION_STEPS == 0 or trainer.step == last:
             trainer.save(checkpoint)
             save_network(trainer.network, run / "weights.npz")
-    for kind, batch in (("clean", validation), ("noisy", validation_batch(held_out, device, noisy=1.0))):
+    for kind, batch in (("clean", validation), ("noisy", validation_batch(held_out, noisy=1.0))):
         for name, figures in final_figures(trainer.network, batch).items():
             listed = ", ".join(f"{figure} {value:.2f}" for figure, value in figures.items())
             print(f"{kind}, {name}: {listed}", flush=True)

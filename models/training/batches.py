@@ -7,7 +7,7 @@ import torch
 
 from camr_blender.humanoid.skeleton import BODY_JOINTS
 from camr_blender.solver.geometry.kinematics import MotionTensors, to_matrix
-from camr_blender.solver.maths.tensors import moved, take, tensor
+from camr_blender.solver.maths.tensors import take, tensor
 from camr_blender.solver.terms.problem import Body
 
 from .bodies import stretched
@@ -35,25 +35,23 @@ def as_streamed(excerpts: Excerpts, share: float, random: np.random.Generator) -
     return replace(excerpts, clip=MotionTensors(rotations, excerpts.clip.root + ROOT_JITTER * errors[:, :, -1]))
 
 
-def _draw(
-    data: Split, bodies: list[Body], count: int, noisy: float, random: np.random.Generator, device: torch.device
-) -> Batch:
+def _draw(data: Split, bodies: list[Body], count: int, noisy: float, random: np.random.Generator) -> Batch:
     odds = sampling_odds(data.excerpts).double().numpy()
     chosen = torch.from_numpy(random.choice(len(odds), count, p=odds / odds.sum()))
     excerpts = as_streamed(take(data.excerpts, chosen), noisy, random)
-    return make_batch(moved(excerpts, device), [moved(body, device) for body in bodies], random)
+    return make_batch(excerpts, bodies, random)
 
 
-def validation_batch(data: Split, device: torch.device, noisy: float = 0.0) -> Batch:
+def validation_batch(data: Split, noisy: float = 0.0) -> Batch:
     count = len(data.bodies) * VALIDATION_EXCERPTS_PER_BODY
-    return _draw(data, data.bodies, count, noisy, np.random.default_rng(0), device)
+    return _draw(data, data.bodies, count, noisy, np.random.default_rng(0))
 
 
 class TrainingBatches:
     """A step's batch depends on the seed and the step alone, so a resumed run goes on as an unbroken one would."""
 
-    def __init__(self, data: Split, seed: int, device: torch.device) -> None:
-        self._data, self._seed, self._device = data, seed, device
+    def __init__(self, data: Split, seed: int) -> None:
+        self._data, self._seed = data, seed
         self._kept: dict[int, tuple[int, Batch]] = {}
 
     def at(self, step: int) -> Batch:
@@ -62,5 +60,5 @@ class TrainingBatches:
             random = np.random.default_rng([self._seed, group, slot, 1])
             chosen = random.choice(len(self._data.bodies), BODIES_PER_STEP)
             bodies = [stretched(self._data.bodies[index], random) for index in chosen]
-            self._kept[slot] = group, _draw(self._data, bodies, EXCERPTS_PER_STEP, NOISY_SHARE, random, self._device)
+            self._kept[slot] = group, _draw(self._data, bodies, EXCERPTS_PER_STEP, NOISY_SHARE, random)
         return self._kept[slot][1]

@@ -9,6 +9,7 @@ import torch
 from camr_blender.humanoid.mannequin.body import Build, make_mannequin
 from camr_blender.humanoid.skeleton import JOINT, SPINE, both
 from camr_blender.humanoid.types import Character
+from camr_blender.solver.geometry.skinning import Skin
 from camr_blender.solver.maths.tensors import tensor, unit
 from camr_blender.solver.terms.problem import Body, prepare_body
 
@@ -77,7 +78,7 @@ def stretched(body: Body, random: np.random.Generator) -> Body:
     Shrinking stands for hats, hair and ears, which count towards a character's height.
     """
     scale = tensor(np.exp(random.uniform(-0.13, 0.13, 3) * (1, 1, 0.3) + min(0, random.uniform(-0.2, 0.2))))
-    homogeneous = torch.cat([scale, scale.new_ones(1)])
+    by_row = torch.cat([scale, scale.new_ones(1), 1 / scale])[:, None]
     surface = body.surface
     surface = dataclasses.replace(
         surface,
@@ -85,8 +86,10 @@ def stretched(body: Body, random: np.random.Generator) -> Body:
         points=surface.points * scale,
         bulk=surface.bulk * scale,
         normals=unit(surface.normals / scale),
-        point_basis=surface.point_basis * homogeneous,
-        normal_basis=surface.normal_basis / scale,
-        sole_basis=surface.sole_basis * homogeneous,
+        **{
+            name: dataclasses.replace(skin, basis=skin.basis * by_row)
+            for name, skin in vars(surface).items()
+            if isinstance(skin, Skin)
+        },  # type: ignore[arg-type]
     )
     return dataclasses.replace(body, surface=surface)

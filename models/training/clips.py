@@ -86,7 +86,7 @@ def _from_file(
     kept = np.union1d(np.arange(min(len(starts), MOST_PER_FILE)), low[:MOST_LOW])
     chosen = (FRAMES * kept[:, None] + np.arange(FRAMES)).ravel()
     motion = motion.take(chosen)
-    clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character), "cpu")
+    clip = MotionTensors.of(copy_rotations(binding.character, motion, binding.character))
     # Excerpts are unrelated, so a frame rate near zero turns off smoothing from one into the next.
     floor = full_pose(surface.joints, clip).positions[..., 2].amin(1).clamp(max=0)
     obstacles = Floor(floor, False), OwnBody()

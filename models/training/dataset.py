@@ -14,8 +14,9 @@ from camr_blender.solver.contacts.detection import ContactMaps
 from camr_blender.solver.contacts.touches import Touches
 from camr_blender.solver.geometry.hands import HandShapes
 from camr_blender.solver.geometry.kinematics import MotionTensors
-from camr_blender.solver.geometry.skinning import SkinRun
+from camr_blender.solver.geometry.skinning import Skin
 from camr_blender.solver.geometry.surface import Surface
+from camr_blender.solver.model.skeleton import Skeleton
 from camr_blender.solver.terms.problem import Body
 
 from .bodies import random_bodies
@@ -63,7 +64,7 @@ def _shuffled(paths: Iterable[Path]) -> list[Path]:
 def _kept(cache: Path, prepare: Callable[[], Value]) -> Value:
     if not cache.exists():
         save_atomically(prepare(), cache)
-    known = Excerpts, MotionTensors, Touches, HandShapes, ContactMaps, Body, Surface, SkinRun
+    known = Excerpts, MotionTensors, Touches, HandShapes, ContactMaps, Body, Surface, Skin, Skeleton
     with torch.serialization.safe_globals(list(known)):
         return torch.load(cache, weights_only=True)
 

@@ -15,7 +15,7 @@ from .objective import Batch, energy, loss_of, predict
 
 
 def _energy(batch: Batch, correction: Tensor) -> Tensor:
-    return energy(batch, correction, torch.arange(FRAMES, device=correction.device))
+    return energy(batch, correction, torch.arange(FRAMES))
 
 
 @torch.no_grad()
@@ -38,7 +38,7 @@ def final_figures(network: Network, batch: Batch) -> dict[str, dict[str, float]]
 
 def _buried_pct(batch: Batch, correction: Tensor) -> float:
     flat = correction.transpose(0, 1).flatten(0, 1)
-    rows = torch.arange(len(flat), device=flat.device).chunk(len(batch.bodies))
+    rows = torch.arange(len(flat)).chunk(len(batch.bodies))
     depths = []
     for body, own in zip(batch.bodies, rows, strict=True):
         pose = full_pose(body.surface.joints, corrected(take(batch.problem.copy, own), flat[own]))

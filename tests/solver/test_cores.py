@@ -20,7 +20,7 @@ def three_cores():
 
 def test_pieces_run_at_once_each_on_one_thread_and_come_back_in_order(three_cores):
     meeting = threading.Barrier(3, timeout=20)
-    with sharing_cores(torch.device("cpu")), torch.no_grad():
+    with sharing_cores(), torch.no_grad():
         found = side_by_side(
             lambda n: (meeting.wait() * 0 + n, torch.get_num_threads(), torch.is_grad_enabled()), range(6)
         )
@@ -29,7 +29,7 @@ def test_pieces_run_at_once_each_on_one_thread_and_come_back_in_order(three_core
 
 
 def test_an_error_in_any_piece_reaches_the_caller(three_cores):
-    with sharing_cores(torch.device("cpu")), pytest.raises(ZeroDivisionError):
+    with sharing_cores(), pytest.raises(ZeroDivisionError):
         side_by_side(lambda n: 1 / (n - 4), range(9))
 
 
@@ -43,7 +43,7 @@ def test_the_result_does_not_depend_on_the_cores(three_cores):
 
 def test_pieces_of_a_solve_can_change_its_tensors_in_place(three_cores):
     meeting = threading.Barrier(3, timeout=20)
-    with sharing_cores(torch.device("cpu")), torch.inference_mode():
+    with sharing_cores(), torch.inference_mode():
         rows = torch.zeros(3, 2)
         side_by_side(lambda n: rows[n].add_(meeting.wait() * 0 + n), range(3))
     assert rows.tolist() == [[0, 0], [1, 1], [2, 2]]

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
 
@@ -25,14 +26,14 @@ class Machine:
 
     def solve(self, asked, device):
         gpu = device.type != "cpu"
-        self.solves, self.now = self.solves + 1, self.now + (self.seconds if gpu else 4.0)
+        self.solves, self.now = self.solves + 1, self.now + (self.seconds if gpu else 0.04 * len(asked.pairs[0].copy))
         if gpu and self.error:
             raise self.error
         motion = asked.pairs[0].copy
         return [Solution(replace(motion, root=motion.root + gpu * self.offset), {"device": device.type})]
 
-    def run(self, device="auto"):
-        asked = replace(solve_request(slice(0, 2)), device=device)
+    def run(self, device="auto", frames=2):
+        asked = replace(solve_request(np.zeros(frames, int)), device=device)
         (solution,), notes = devices.on_best_device(asked, lambda chosen: self.solve(asked, chosen), self.solve)
         return solution.figures["device"], " ".join(notes)
 
@@ -51,11 +52,11 @@ def machine(tmp_path, monkeypatch):
 
 
 def test_a_good_gpu_is_tried_once_for_each_version(machine, monkeypatch):
-    assert machine.run() == ("cuda", "") and machine.solves == 5
+    assert machine.run() == ("cuda", "") and machine.solves == 9
     devices._remembered.clear()
-    assert machine.run() == ("cuda", "") and machine.solves == 6
+    assert machine.run() == ("cuda", "") and machine.solves == 10
     monkeypatch.setattr(devices, "__version__", "99")
-    assert machine.run() == ("cuda", "") and machine.solves == 11
+    assert machine.run() == ("cuda", "") and machine.solves == 19
 
 
 @pytest.mark.parametrize(
@@ -71,6 +72,11 @@ def test_a_bad_gpu_is_not_used(machine, fault, cause):
     vars(machine).update(fault)
     device, note = machine.run()
     assert device == "cpu" and cause in note
+
+
+def test_a_gpu_with_a_slow_start_serves_only_long_clips(machine):
+    machine.seconds = 9.0
+    assert [machine.run(frames=frames)[0] for frames in (30, 200, 250, 3000)] == ["cpu", "cpu", "cuda", "cuda"]
 
 
 TRIAL = """
@@ -133,4 +139,4 @@ def test_a_later_error_falls_back_unless_the_device_was_named(machine, error):
 
 def test_the_doctor_shows_both_times_and_the_difference(machine):
     lines = process.try_devices(solve_request().weights)
-    assert list(lines.values()) == ["4.0 s", "1.0 s", "0.000 cm", "cuda"]
+    assert list(lines.values()) == ["4.0 s", "1.0 s", "0.000 cm", "cuda", "cuda"]

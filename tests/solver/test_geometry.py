@@ -19,8 +19,6 @@ from camr_blender.solver.plan.source_analysis import analyse_source
 from camr_blender.solver.terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from tests.bodies import body, bulky, prepared, routine, with_joint
 
-CPU = torch.device("cpu")
-
 
 def surface_of(character):
     return prepared(character).surface
@@ -53,15 +51,15 @@ def test_depth_is_measured_from_the_outer_surface(damage):
     front = body().vertices[np.abs(body().vertices[:, [0, 2]] - (0, 120)).max(1) < 2, 1].min()
     points = torch.tensor([[[0, front + depth, 120] for depth in (-5, -1, 2, 6)]], dtype=torch.float32)
     found = clearance(surface, pose_surface(surface, reference_pose(surface.joints)), points, PART["torso"])
-    assert np.allclose(found.distance[0], (5, 1, -2, -6), atol=0.7)
+    assert np.allclose(found[0][0], (5, 1, -2, -6), atol=0.7)
 
 
 def test_the_search_by_clusters_finds_what_a_search_of_every_sample_does():
     surface, motion = surface_of(bulky()), copy_rotations(body(), routine(slice(60, 200, 7)), bulky())
-    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion, CPU)))
+    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion)))
     for arm, (distance, _) in zip(ARMS, deepest(surface, posed, ARMS), strict=True):
         points = posed.points[:, list(arm.probes[:HAND_AND_FOREARM_PROBES])]
-        exact = torch.stack([clearance(surface, posed, points, part).distance for part in arm.obstacles]).amin(0)
+        exact = torch.stack([clearance(surface, posed, points, part)[0] for part in arm.obstacles]).amin(0)
         errors = (distance[:, :HAND_AND_FOREARM_PROBES] - exact)[exact.abs() < 2].abs()
         assert len(errors) > 200 and (errors > 0.3).float().mean() < 0.01
 
@@ -77,7 +75,7 @@ def test_geodesics_go_round_the_body():
 
 
 def test_the_routines_contacts_are_found():
-    source = analyse_source(prepared(body()), MotionTensors.of(routine(), CPU), 30, stand_in=False)
+    source = analyse_source(prepared(body()), MotionTensors.of(routine()), 30, stand_in=False)
     contacts = list_contacts(source.touches, source.obstacles, 30)
 
     def at(frame):
@@ -92,7 +90,7 @@ def test_the_papers_detection_gives_three_close_pairs():
     character = body()
     moving = replace(routine(np.array([150, 131, 132])), root=routine().root[:3] + np.arange(3)[:, None])
     moving = with_joint(with_joint(moving, "upper_arm.l", (0, 0.05, 0)), "upper_arm.r", (0, -0.05, 0))
-    found = detect_vertex_contacts(character, surface_of(character).joints, MotionTensors.of(moving, CPU), [0, 1, 2])
+    found = detect_vertex_contacts(character, surface_of(character).joints, MotionTensors.of(moving), [0, 1, 2])
     assert len(found[0]) < len(found[2]) and len(found[2]) >= 6 and len(found[2]) % 3 == 0
     assert set((character.weights @ TO_BODY_JOINTS)[found[2][:, 0]].argmax(1)) == {JOINT["hand.l"], JOINT["hand.r"]}
 

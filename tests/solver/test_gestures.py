@@ -13,8 +13,8 @@ from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT, JOINTS, PART, bot
 from camr_blender.solver.geometry.kinematics import FINGER_ROWS, MotionTensors, corrected, full_pose
 from camr_blender.solver.geometry.proximity import clearance
 from camr_blender.solver.geometry.surface import pose_surface
-from camr_blender.solver.optimise.residuals import make_residuals
-from camr_blender.solver.terms.fingers import finger_jacobian
+from camr_blender.solver.kernels.stepping import curl_slopes
+from camr_blender.solver.optimise.residuals import Table, make_residuals
 from tests.bodies import (
     CLAP,
     WALK,
@@ -52,8 +52,8 @@ def turn_between_hands(character, motion):
 def distances(character, motion, part, other):
     """[F, samples] from one part to another, negative inside."""
     surface = prepared(character).surface
-    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion, "cpu")))
-    return clearance(surface, posed, posed.points[:, SLICES[PART[part]]], PART[other]).distance.numpy()
+    posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(motion)))
+    return clearance(surface, posed, posed.points[:, SLICES[PART[part]]], PART[other])[0].numpy()
 
 
 def mittens(character):
@@ -133,7 +133,7 @@ def test_short_legs_in_big_shoes_do_not_slide():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_fingers_jacobian_matches_finite_differences(seed):
-    surface, clip = prepared(body()).surface, MotionTensors.of(random_motion(seed, frames=1), "cpu")
+    surface, clip = prepared(body()).surface, MotionTensors.of(random_motion(seed, frames=1))
     own = torch.cat(
         [torch.arange(SLICES[PART[hand]].start, SLICES[PART[hand]].start + 40) for hand in ("hand.l", "hand.r")]
     )
@@ -149,7 +149,11 @@ def test_the_fingers_jacobian_matches_finite_differences(seed):
         1,
         samples=(own[None], 0 * own[None]),
     )
-    predicted = finger_jacobian(surface, residuals, before.pose) @ change[0, FINGER_ROWS].flatten()
+    table, skeleton, pose = Table.of([(residuals, 1.0)], 1, BODY_JOINTS), surface.skeleton, before.pose
+    slopes = curl_slopes(
+        table.rows, table.counts, surface.curl_weights, skeleton.parents, skeleton.curls, pose.rotations, pose.positions
+    )
+    predicted = slopes @ change[0, FINGER_ROWS].flatten()
     assert (
         torch.allclose(predicted, (after.points - before.points)[:, own] @ direction, atol=0.005)
         and predicted.abs().max() > 0.04

@@ -14,13 +14,12 @@ from camr_blender.humanoid.mannequin.routine import HANGING, act_out, hand_pose
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.rotations import from_rotation_vector, to_quaternions, transposed
 from camr_blender.humanoid.skeleton import JOINT, both
-from camr_blender.solver.geometry.kinematics import ROOT, MotionTensors, corrected, rebased
+from camr_blender.solver.geometry.kinematics import ROOT, MotionTensors, corrected, rebased, twists_of, within_bounds
 from camr_blender.solver.metrics.harm import harm_of
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.source_analysis import feet_of, tracked
 from camr_blender.solver.plan.state import copied_state
 from camr_blender.solver.session import preview, solve
-from camr_blender.solver.terms.joint_bounds import twists_of, within_bounds
 from camr_blender.worker.requests import alone
 from tests.bodies import (
     CLAP,
@@ -102,7 +101,7 @@ def twist_degrees(copy, result, joint):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_hold_any_correction_and_leave_a_small_one_alone(seed):
-    copy = MotionTensors.of(random_motion(seed), "cpu")
+    copy = MotionTensors.of(random_motion(seed))
     wild = torch.randn(4, ROOT + 1, 3, generator=torch.Generator().manual_seed(seed)) * 0.8
     held = within_bounds(copy, wild)
     degrees = twist_degrees(copy.as_motion(30), corrected(copy, held).as_motion(30), "forearm.l")
@@ -121,7 +120,7 @@ def test_the_strongest_pull_cannot_outbid_a_bound():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rebased_correction_gives_the_same_poses(seed):
-    clip, other = (MotionTensors.of(random_motion(seed + offset, size=0.3), "cpu") for offset in (0, 9))
+    clip, other = (MotionTensors.of(random_motion(seed + offset, size=0.3)) for offset in (0, 9))
     other.rotations[:, 0], other.rotations[:, ROOT:] = clip.rotations[:, 0], clip.rotations[:, ROOT:]
     correction = torch.randn(4, ROOT + 5, 3, generator=torch.Generator().manual_seed(seed)) * 0.2
     ours, theirs = corrected(clip, correction), corrected(other, rebased(correction, clip, other))
@@ -148,7 +147,7 @@ def in_place(build, lift, flight=0.0):
 
 
 def soles(character, motion):
-    return tracked(feet_of, prepared(character).surface, MotionTensors.of(motion, "cpu")).soles.numpy()
+    return tracked(feet_of, prepared(character).surface, MotionTensors.of(motion)).soles.numpy()
 
 
 def test_long_legs_do_not_kneel_to_drag_their_toes_as_a_short_legged_source_does():
@@ -170,7 +169,7 @@ def test_a_run_on_long_feet_keeps_its_rise_and_fall_and_its_frames_in_the_air():
 
 
 def test_each_harm_is_seen_and_the_copy_has_none():
-    target = copied_state(analyse_scene(solve_request(slice(0, 60), body()), torch.device("cpu"))).targets[0]
+    target = copied_state(analyse_scene(solve_request(slice(0, 60), body()))).targets[0]
     touches, nothing = target.problem.goals.touches.weakened(0.0), 0 * target.correction
     assert not any(harm_of(target, nothing, touches).values())
 

@@ -7,20 +7,19 @@ import numpy as np
 import pytest
 import torch
 
+from camr_blender.common.files import weights_path
+from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import FEET
 from camr_blender.solver.geometry.kinematics import ROOT, to_vector
-from camr_blender.solver.live import step, terms
-from camr_blender.solver.live.body import Posed
-from camr_blender.solver.live.search import Search
 from camr_blender.solver.live.session import LiveSolve
-from camr_blender.solver.live.smoothing import Smoothing
+from camr_blender.solver.live.smoothing import ROWS, Smoothing
 from camr_blender.solver.metrics.measuring import measure
 from camr_blender.solver.metrics.outcomes import figures_of
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
-from camr_blender.worker.requests import StreamedPose
-from tests.bodies import CLAP, HIPS, WALK, body, bulky, positions, routine, solve_request
+from camr_blender.worker.requests import StreamedPose, alone
+from tests.bodies import CLAP, HIPS, ROUND, WALK, arms_against_the_belly, body, bulky, positions, routine, solve_request
 
 BODY = slice(None), slice(ROOT)
 
@@ -43,7 +42,7 @@ def whole_routine():
 
 def figures(motion, result):
     """By the offline solve's own measure."""
-    state = copied_state(analyse_scene(solve_request(motion=motion), torch.device("cpu")))
+    state = copied_state(analyse_scene(solve_request(motion=motion)))
     target = (state := state.on(state.scene.timing.inner)).turn_of(0)
     before, copy, ours = measure(target), target.problem.copy, torch.tensor(result.rotations).float()
     turns = ours @ copy.rotations.mT
@@ -79,8 +78,8 @@ def test_a_fresh_start_forgets_what_went_before_and_does_not_swing():
     held = routine(HIPS).take(np.full(20, 15))
     live = LiveSolve(solve_request(motion=held.take([0])))
     streamed(routine(CLAP), live)
-    after, alone = streamed(held, live), streamed(held)
-    assert np.allclose(after.rotations, alone.rotations, atol=1e-5)
+    after, fresh = streamed(held, live), streamed(held)
+    assert np.allclose(after.rotations, fresh.rotations, atol=1e-5)
     assert np.ptp(positions(bulky(), after), axis=0).max() < 1.5
 
 
@@ -102,26 +101,22 @@ def test_memory_does_not_grow_with_the_steps():
     assert late - early < 40_000
 
 
-@pytest.mark.parametrize("term", [terms.planted_feet, terms.relative_hand_pose, terms.joint_limits])
-def test_the_jacobian_predicts_a_terms_change(term):
-    live = LiveSolve(solve_request(motion=routine(CLAP).take([0])))
-    wishes = next(w for pose in poses(routine(CLAP)) if (w := live._wishes(pose, None)).hands.hold > 0.9)
-    random = np.random.default_rng(0)
-    live._start(wishes)
-    start, nudge = live._correction, random.normal(0, 1e-3, (ROOT + 1, 3))
-    searches = [
-        Search(wishes, live._probes, Posed(wishes.copied.body, step.corrected(wishes.copied, each)), 0.0)
-        for each in (start, start + nudge)
-    ]
-    before, after = (np.concatenate(list(term(at))) for at in searches)
-    predicted = step.jacobian_of(before, searches[0].posed, wishes.copied, start) @ nudge.ravel()
-    change = after[:, step.VALUE] - before[:, step.VALUE]
-    assert np.linalg.norm(predicted - change) < 0.2 * np.linalg.norm(change)
+def test_a_stream_curls_the_fingers_of_a_hand_that_touches():
+    copy = copy_rotations(body(), routine(), bulky())
+    assert np.abs(whole_routine().rotations[HIPS, ROOT:] - copy.rotations[HIPS, ROOT:]).max() > 0.02
+
+
+def test_a_stream_leaves_an_arm_that_only_hangs_against_the_body():
+    motion, source = arms_against_the_belly(), body(ROUND)
+    copy = copy_rotations(source, motion, body())
+    live = LiveSolve(alone(source, motion.take([0]), body(), "full", "cpu", Tuning(), str(weights_path())))
+    shown = [live.push(StreamedPose(motion.take([at]), copy.take([at]), at == 0)) for at in range(len(motion))][-1]
+    assert np.linalg.norm(positions(body(), shown, "hand.l") - positions(body(), copy, "hand.l")[-1]) < 6
 
 
 @pytest.mark.parametrize("fps", [5, 30, 240])
 def test_smoothing_settles_alike_at_any_rate(fps):
-    still, wanted = np.zeros((52, 3)), np.ones((ROOT + 1, 3))
+    still, wanted = np.zeros((52, 3)), np.ones((ROWS, 3))
     smoothing, peak = Smoothing(0 * wanted, still), 0
     for _ in range(3 * fps):
         smoothing.follow(wanted, still, fps)

@@ -12,29 +12,26 @@ from camr_blender.humanoid.skeleton import JOINT
 from camr_blender.solver.contacts.foot_contacts import detect_foot_contacts
 from camr_blender.solver.geometry.kinematics import (
     MotionTensors,
-    corrected,
-    forward_kinematics,
     full_pose,
     to_matrix,
     to_vector,
 )
-from camr_blender.solver.geometry.proximity import nearest_of
-from camr_blender.solver.geometry.skinning import point_basis, skin
+from camr_blender.solver.geometry.skinning import mesh_skin
+from camr_blender.solver.kernels.banded import solve_smooth
 from camr_blender.solver.maths.tensors import tensor
 from camr_blender.solver.maths.timeline import in_windows
-from camr_blender.solver.optimise.banded import SmoothSystem, solve_smooth
-from camr_blender.solver.optimise.residuals import follow, residual_cost
 from camr_blender.solver.paper import terms as paper_terms
 from camr_blender.solver.paper.cone_field import cone_field, cones_of, interpenetration_term
 from camr_blender.solver.paper.triangles import edges_cross
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
+from camr_blender.solver.schedules.rounds import Unknowns, descent_of
+from camr_blender.solver.schedules.stages import PLACE
 from camr_blender.solver.terms.energy import find_residuals
-from camr_blender.solver.terms.jacobians import residual_jacobian, turn_axes
-from camr_blender.solver.terms.posture import roughness_cost
+from camr_blender.solver.terms.temporal import temporal_weights
+from models.training.layers import follow, pose_layer, posture_cost, residual_cost, roughness_cost
 from tests.bodies import body, prepared, random_motion, routine, solve_request
 
-CPU = torch.device("cpu")
 seeds = pytest.mark.parametrize("seed", range(4))
 
 
@@ -56,67 +53,55 @@ def test_the_skinning_layer_matches_plain_skinning(seed):
     expected = numpy_pose.blend_skin(
         character.vertices, character.weights, numpy_pose.skinning_transforms(character, motion)[2]
     )
-    posed = full_pose(tensor(character.joints), MotionTensors.of(motion, CPU))
-    assert np.allclose(
-        skin(point_basis(character, character.vertices, character.weights), posed)[2], expected, atol=2e-3
-    )
+    posed = full_pose(tensor(character.joints), MotionTensors.of(motion))
+    assert np.allclose(mesh_skin(character).posed(posed)[0][2], expected, atol=2e-3)
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 8, 13])
-def test_cyclic_reduction_and_lapack_solve_the_banded_system(frames):
+def test_the_banded_system_is_solved(frames):
     factors, weights, values = noise(0, frames, 4, 4), noise(1, max(frames - 2, 0), 4).abs(), noise(2, frames, 4)
     blocks = factors @ factors.mT + torch.eye(4)
     bend = torch.kron(torch.eye(frames)[2:] - 2 * torch.eye(frames)[1:-1] + torch.eye(frames)[:-2], torch.eye(4))
     dense = torch.block_diag(*blocks) + bend.T @ (weights.reshape(-1, 1) * bend)
     step, drag = torch.kron(torch.eye(frames).diff(dim=0), torch.eye(4)), noise(3, frames - 1, 4).abs()
     dense += step.T @ (drag.reshape(-1, 1) * step)
-    for solution in (SmoothSystem(blocks, weights, drag).solve(values), solve_smooth(blocks, weights, drag, values)):
-        assert torch.allclose(dense @ solution.flatten(), values.flatten(), atol=1e-4)
-
-
-@seeds
-def test_nearest_of_agrees_with_brute_force(seed):
-    points, candidates = noise(seed, 3, 40, 3, scale=20) + 5000, noise(seed + 9, 3, 640, 3, scale=20) + 5000
-    distances = (points[:, :, None] - candidates[:, None]).norm(dim=-1)
-    assert torch.allclose(
-        distances.gather(2, nearest_of(points, candidates)[..., None])[..., 0], distances.amin(2), atol=0.01
-    )
+    assert torch.allclose(dense @ solve_smooth(blocks, weights, drag, values).flatten(), values.flatten(), atol=1e-4)
 
 
 @pytest.fixture(scope="module")
 def problem():
     request = solve_request(motion=replace(routine(np.array([84, 130, 172])), fps=1.0))
-    target = copied_state(analyse_scene(request, CPU)).turn_of(0)
+    target = copied_state(analyse_scene(request)).turn_of(0)
     return target.body, target.problem
 
 
 @seeds
-def test_the_jacobian_agrees_with_automatic_differentiation(problem, seed):
+def test_the_kernels_energy_and_gradient_are_those_of_the_training_layers(problem, seed):
     target, problem = problem
-    correction, direction = noise(seed, 3, 23, 3, scale=0.1), noise(seed + 9, 3, 23, 3)
-    residuals, linearised = find_residuals(target, problem, correction, Tuning())
+    found_at, correction = noise(seed, 3, 23, 3, scale=0.1), noise(seed + 9, 3, 23, 3, scale=0.1)
+    table, linearised = found = find_residuals(target, problem, found_at, Tuning())
+    descent = descent_of(Unknowns(target, problem, found_at, temporal_weights(problem, 1.0)), PLACE, found)
+    costs, gradient = descent.costs(descent.point_at(correction)), descent.equations(descent.start).gradient
 
-    def gaps(value):
-        return follow(residuals, linearised, forward_kinematics(target.surface.joints, corrected(problem.copy, value)))
+    def cost_at(at):
+        pose = pose_layer(target.surface.joints, problem.copy, at)
+        geometry = residual_cost(table.residuals(), follow(table.residuals(), linearised, pose))
+        return geometry + posture_cost(at, pose, problem.copied)
 
-    joints = torch.arange(22)
-    jacobian = residual_jacobian(residuals, linearised, turn_axes(problem.copy, linearised, correction, joints), joints)
-    expected = torch.autograd.functional.jvp(gaps, correction, direction)[1]
-    assert torch.allclose((jacobian @ direction.flatten(1)[..., None])[..., 0], expected, atol=0.5, rtol=0.02)
+    assert torch.allclose(costs["geometry"] + costs["posture"] + costs["orientation"], cost_at(correction), rtol=1e-3)
+    expected = torch.autograd.functional.jacobian(lambda at: cost_at(at).sum(), found_at).flatten(1)
+    assert (2 * gradient - expected).norm() < 0.02 * expected.norm()
 
 
 def test_a_step_down_the_gradient_lowers_the_measured_energy(problem):
     target, problem = problem
     correction = torch.zeros(3, 23, 3, requires_grad=True)
-    residuals, linearised = find_residuals(target, problem, correction, Tuning())
-    cost = residual_cost(
-        residuals,
-        follow(residuals, linearised, forward_kinematics(target.surface.joints, corrected(problem.copy, correction))),
-    )
+    table, linearised = find_residuals(target, problem, correction.detach(), Tuning())
+    pose = pose_layer(target.surface.joints, problem.copy, correction)
+    cost = residual_cost(table.residuals(), follow(table.residuals(), linearised, pose))
     gradient = torch.autograd.grad(cost.sum(), correction)[0]
-    residuals, _ = find_residuals(
-        target, problem, -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None], Tuning()
-    )
+    step = -0.02 * gradient / gradient.flatten(1).norm(dim=1)[:, None, None]
+    residuals = find_residuals(target, problem, step, Tuning())[0].residuals()
     assert (residual_cost(residuals, residuals.value) < cost).all()
 
 

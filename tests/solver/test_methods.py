@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
 from camr_blender.contact import Contact
 from camr_blender.humanoid.clip.source_clip import motion_at_rate
@@ -15,8 +14,6 @@ from camr_blender.retargeting.report import added_slide
 from camr_blender.solver.geometry.kinematics import MotionTensors, full_pose
 from camr_blender.solver.geometry.proximity import clearance
 from camr_blender.solver.geometry.surface import pose_surface
-from camr_blender.solver.session import solve
-from camr_blender.solver.solve_cache import forget_solves
 from tests.bodies import (
     CLAP,
     HEAD,
@@ -28,7 +25,6 @@ from tests.bodies import (
     prepared,
     routine,
     shuffle_loop,
-    solve_request,
     solved,
     with_joint,
 )
@@ -148,9 +144,9 @@ def test_a_raised_knee_stays_out_of_a_belly():
     surface = prepared(bulky()).surface
 
     def shin_in_belly(result):
-        posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(result, "cpu")))
+        posed = pose_surface(surface, full_pose(surface.joints, MotionTensors.of(result)))
         shin = posed.points[:, SLICES[PART["shin.l"]]]
-        return -clearance(surface, posed, shin, PART["torso"]).distance.min()
+        return -clearance(surface, posed, shin, PART["torso"])[0].min()
 
     assert shin_in_belly(copy_rotations(body(), motion, bulky())) > 6
     assert shin_in_belly(solved(motion=motion).motion) < 2.5
@@ -207,13 +203,3 @@ def test_one_and_two_frames(frames, method):
 def test_a_second_clip_reuses_the_character():
     target = body(Build(belly=1.31))
     assert [solved(slice(n, n + 1), target, "network").figures["target_reused"] for n in (0, 9)] == [False, True]
-
-
-@pytest.mark.parametrize("method", ["network", "paper", "full"])
-def test_no_tensor_is_made_on_the_default_device(method):
-    """With another default, a tensor that does not follow the chosen device clashes as it would on a GPU."""
-    asked = solve_request(slice(130, 132 if method == "paper" else 137), method=method)
-    expected = solve(asked)[0].motion.rotations
-    forget_solves()
-    with torch.device("meta"):
-        assert np.allclose(solve(asked)[0].motion.rotations, expected, atol=1e-4)

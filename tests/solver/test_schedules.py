@@ -6,16 +6,20 @@ import numpy as np
 import pytest
 import torch
 
+from camr_blender.common.files import weights_path
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import BODY_JOINTS, JOINT
 from camr_blender.solver.geometry.jerk import jerk_of, jitters, worst_jerk
+from camr_blender.solver.learned.weights import network_on
+from camr_blender.solver.optimise import descent
+from camr_blender.solver.optimise.descent import Descent
 from camr_blender.solver.optimise.gauss_newton import NormalEquations
 from camr_blender.solver.plan.resting import against_jitter, against_pops
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
-from camr_blender.solver.schedules import descent, stages
-from camr_blender.solver.schedules.descent import Descent
-from camr_blender.solver.schedules.steps import OnJerks, Run
+from camr_blender.solver.schedules import stages
+from camr_blender.solver.schedules.offline import use_network
+from camr_blender.solver.schedules.rounds import Run
 from camr_blender.solver.session import solve_on
 from tests.bodies import HIPS, WALK, body, bulky, positions, routine, solve_request
 from tests.solver.test_whole_body import posed
@@ -62,6 +66,16 @@ def test_a_failed_factorisation_is_reported(monkeypatch):
     assert "not factorised" in solution.figures["notes"][0] and np.isfinite(solution.motion.rotations).all()
 
 
+@torch.inference_mode()
+def test_eso_lowers_the_energy():
+    request = solve_request(HIPS, verbose=True)
+    state = copied_state(analyse_scene(request))
+    target, run = state.turn_of(0), Run(state, request.tuning, network_on(CPU, weights_path()))
+    run.on_knots(target, stages.UNTANGLE.once, encoder=use_network(run, target, starts=True, encodes=True))
+    energies = [float(re.search(r": (\S+) = ", line)[1]) for line in run.log if "rejected" not in line]
+    assert energies == sorted(energies, reverse=True) and energies[-1] < 0.8 * energies[0]
+
+
 def test_eso_also_runs_where_the_body_rests():
     lying = posed(hips=(-1.57, 0, 0), shoulder_l=(0, 1.4, 0))
     with_eso, without = (uncached(motion=lying, use_eso=each).motion.rotations for each in (True, False))
@@ -70,19 +84,19 @@ def test_eso_also_runs_where_the_body_rests():
 
 def test_the_last_stage_takes_out_a_pop_and_leaves_distant_frames():
     request = solve_request(slice(0, 70), target=body())
-    state = copied_state(analyse_scene(request, CPU))
+    state = copied_state(analyse_scene(request))
     target = state.turn_of(0)
     target.free_fingers()
     target.correction[15, JOINT["upper_arm.l"], 1] = -0.2
     before = target.correction.clone()
-    OnJerks(against_pops, [stages.SMOOTH])(Run(state, request.tuning, None), lambda share: None)
+    Run(state, request.tuning, None).on_frames(target, stages.SMOOTH, smoothing=against_pops(target))
     assert target.correction[10:20, JOINT["upper_arm.l"]].diff(n=2, dim=0).abs().max() < 0.02
     assert torch.equal(target.correction[45:], before[45:])
 
 
 def test_limbs_that_jitter_more_than_the_copys_are_calmed_and_hardly_move():
     request = solve_request(WALK, target=body())
-    state = copied_state(analyse_scene(request, CPU))
+    state = copied_state(analyse_scene(request))
     target, run = state.turn_of(0), Run(state, request.tuning, None)
 
     def joints():
@@ -91,7 +105,7 @@ def test_limbs_that_jitter_more_than_the_copys_are_calmed_and_hardly_move():
     assert against_jitter(target) is None
     target.correction[::2, JOINT["upper_arm.l"], 1] = 0.02
     before = joints()
-    OnJerks(against_jitter, [stages.CALM])(run, lambda share: None)
+    run.on_frames(target, stages.CALM, smoothing=against_jitter(target))
     assert jerk_of(joints(), 30.0).square().mean() < 0.3 * jerk_of(before, 30.0).square().mean()
     assert (joints() - before)[:, :BODY_JOINTS].norm(dim=-1).max() < 1
 

@@ -1,4 +1,4 @@
-"""Each term's Jacobian foretells how its cost changes when the body is really moved and searched again."""
+"""Each term does work that no other does, and its Jacobian foretells its residuals."""
 
 from dataclasses import replace
 
@@ -12,18 +12,21 @@ from camr_blender.scene.reading.world import Surroundings
 from camr_blender.scene.showing.mannequins import add_performer
 from camr_blender.solver.geometry.jerk import LIMB_JOINTS
 from camr_blender.solver.geometry.kinematics import ROOT
-from camr_blender.solver.optimise.residuals import residual_cost
+from camr_blender.solver.kernels import stepping
+from camr_blender.solver.kernels import table as columns
 from camr_blender.solver.plan.resting import plan_resting_palms
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
+from camr_blender.solver.schedules import stages
+from camr_blender.solver.schedules.rounds import Run, Unknowns, descent_of
 from camr_blender.solver.terms import energy as e
-from camr_blender.solver.terms.jacobians import residual_jacobian, turn_axes
+from camr_blender.solver.terms.temporal import temporal_weights
 from tests.bodies import HIPS, body, bulky, routine, solve_request
 from tests.encounters import block, carrier, standing_aside
 from tests.solver.test_gestures import prayer
 from tests.solver.test_whole_body import BOOTS, posed, standing
 
-STEP = 2e-3  # radians, or cm of the root
+STEP = 5e-3  # radians, or cm of the root
 
 
 def request_among(source, height, **things):
@@ -77,27 +80,67 @@ def test_every_term_has_a_situation():
     assert {term for _, terms in SITUATIONS for term in terms} == set(e.TERMS)
 
 
-@pytest.mark.parametrize(("situation", "terms"), SITUATIONS, ids=[terms[0].__name__ for _, terms in SITUATIONS])
-def test_the_jacobian_foretells_the_cost(scene, situation, terms):
-    target = copied_state(analyse_scene(situation(), torch.device("cpu"))).turn_of(0)
-    plan_resting_palms(target)
-    problem, joints = target.planned_problem, torch.arange(ROOT)
-    problem = replace(problem, calm=problem.copied.positions[:, [JOINT[name] for name in LIMB_JOINTS]])
-    correction = 0.03 * torch.randn(len(problem.floor), ROOT + 1, 3, generator=torch.Generator().manual_seed(0))
-    for term in terms:
+CASES = {term: situation for situation, terms in SITUATIONS[::-1] for term in terms}
+STAGES = [stage for stage in vars(stages).values() if isinstance(stage, stages.Stage)]
+each_term = pytest.mark.parametrize("term", CASES, ids=lambda term: term.__name__)
 
-        def search(at, term=term):
-            found, pose = e.residuals_by_term(target.body, problem, at, Tuning(), {term: 1.0}, e.Scope())
-            return found[term.__name__], pose
 
-        residuals, pose = search(correction)
-        values = residuals.value.clone().requires_grad_()
-        (slopes,) = torch.autograd.grad(residual_cost(residuals, values).sum(), values)
-        jacobian = residual_jacobian(residuals, pose, turn_axes(problem.copy, pose, correction, joints), joints)
-        gradient = (slopes[:, None] @ jacobian).view_as(correction)
-        step = STEP * gradient / gradient.flatten(1).norm(dim=1).clamp(min=1e-6)[:, None, None]
-        up, down = (residual_cost(each, each.value) for each, _ in map(search, (correction + step, correction - step)))
-        foretold = (gradient * step).sum((1, 2))
-        # Not exactly: the nearest surface points slide as the body moves, and on some frames they jump.
-        ratio = ((up - down) / 2 / foretold)[foretold > 0].median()
-        assert float(ratio) == pytest.approx(1, abs=0.25), term.__name__
+def disturbed(term):
+    """A state whose pose is a little off, where the term has work to do."""
+    state = copied_state(analyse_scene(CASES[term]()))
+    plan_resting_palms(target := state.turn_of(0))
+    calm = target.problem.copied.positions[:, [JOINT[name] for name in LIMB_JOINTS]]
+    target.problem = replace(target.problem, calm=calm)
+    target.correction = 0.03 * torch.randn(len(calm), ROOT + 1, 3, generator=torch.Generator().manual_seed(0))
+    return state, target
+
+
+def descent_on(term, target):
+    problem = target.planned_problem
+    found = e.find_residuals(target.body, problem, target.correction, Tuning(), {term: 1.0})
+    on = Unknowns(target.body, problem, target.correction, temporal_weights(problem, 30))
+    return descent_of(on, stages.PLACE, found), found[0]
+
+
+@each_term
+def test_the_jacobian_foretells_fixed_residuals(scene, term):
+    _, target = disturbed(term)
+    (descent, table), joints, at = descent_on(term, target), torch.arange(ROOT), target.correction
+    plain, pose, parents = table.rows.clone(), descent.start.pose, target.body.surface.skeleton.parents
+    plain[..., columns.WEIGHT], plain[..., columns.SCALE], plain[..., columns.INEQUALITY] = 1, 1e6, 0
+    axes = stepping.turn_axes(parents, target.problem.copied.rotations, pose.rotations, at, joints)
+    jacobian, _ = stepping.weighted_jacobian(
+        plain, table.counts, descent.start.values, plain[..., :0], parents, pose.positions, axes, joints, True
+    )
+    step = STEP * torch.randn(at.shape, generator=torch.Generator().manual_seed(1))
+    change = (descent.point_at(at + step).values - descent.point_at(at - step).values) / 2
+    assert ((jacobian @ step.flatten(1)[..., None])[..., 0] - change).norm() < 0.01 * change.norm()
+
+
+@each_term
+def test_the_jacobian_foretells_the_cost_that_a_new_search_finds(scene, term):
+    _, target = disturbed(term)
+    (descent, table), at = descent_on(term, target), target.correction
+    gradient = descent.equations(descent.start).gradient
+    table.counts[:] = 0
+    gradient = 2 * (gradient - descent.equations(descent.start).gradient).view_as(at)
+    step, costs = 2e-3 * gradient / gradient.flatten(1).norm(dim=1).clamp(min=1e-6)[:, None, None], []
+    for target.correction in (at + step, at - step):
+        costs.append(descent_on(term, target)[0].start.cost)
+    foretold = (gradient * step).sum((1, 2))
+    # Not exactly: the nearest surface points slide as the body moves, and on some frames they jump.
+    assert float(((costs[0] - costs[1]) / 2 / foretold)[foretold > 0].median()) == pytest.approx(1, abs=0.25)
+
+
+@each_term
+def test_a_stage_has_the_term_and_its_fault_stays_without_it(scene, term):
+    (state, target), costs = disturbed(term), []
+    assert any(term in stage.terms for stage in STAGES)
+    if term is e.calm_joints:  # it asks for what the pose's own springs ask for, unless its places are elsewhere
+        target.problem = replace(target.problem, calm=target.problem.calm + 2)
+    start, before = target.correction, descent_on(term, target)[0].start.cost.sum()
+    for terms in ({term: 1.0}, {}):
+        target.correction = start
+        Run(state, Tuning(), None).on_frames(target, *2 * [replace(stages.PLACE, terms=terms, margins=(0.0,))])
+        costs.append(descent_on(term, target)[0].start.cost.sum())
+    assert costs[0] < 0.7 * before and (costs[0] < 0.7 * costs[1] or costs[1] == 0)

@@ -34,7 +34,7 @@ def test_leftovers_long_paths_and_escaping_names_do_no_harm(folder, tmp_path):
     (folder.with_name("py311-new") / "p/torch").mkdir(parents=True)
     extra = {f"tiny-1.dist-info/licenses/{'deep/' * 60}LICENSE": "", "../../escaped": ""}
     shares = [share for share, _ in install(folder, tiny_bundle(tmp_path, **extra))]
-    assert shares == sorted(shares) and sorted(path.name for path in folder.iterdir()) == ["scipy", "torch"]
+    assert shares == sorted(shares) and sorted(path.name for path in folder.iterdir()) == ["numba", "scipy", "torch"]
     assert not list(folder.parent.glob("py311-*")) and not list(tmp_path.rglob("escaped"))
 
 
@@ -136,3 +136,9 @@ def test_the_cuda_build_suits_the_card_and_its_driver(monkeypatch, system, card,
     except RetargetError as error:
         chosen = str(error)
     assert expected in chosen
+
+
+def test_a_folder_that_lacks_a_package_is_installed_again(tmp_path):
+    ((folder := tmp_path / "py") / "torch").mkdir(parents=True)
+    list(install(folder, tiny_bundle(tmp_path), replace=False))
+    assert (folder / "numba").is_dir()

@@ -1,15 +1,15 @@
-import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from camr_blender import RetargetError
+from camr_blender.retargeting.solver_call import SolverCall
+from camr_blender.ui.base import waiting_for
 from camr_blender.worker import client
 from camr_blender.worker.messages import read_message, write_message
 from tests.bodies import ROOT, solve_request
@@ -118,54 +118,14 @@ def test_the_papers_method_runs_in_the_worker_after_a_full_solve():
         assert len(worker.receive()[0].motion) == 1
 
 
-def helpers_of(worker):
-    """The folder of each, by its process id. Other children come and go: importing numpy runs lscpu."""
-    found = {}
-    for task in Path(f"/proc/{worker.process.pid}/task").iterdir():
-        with suppress(OSError):
-            for child in (task / "children").read_text().split():
-                last = Path(f"/proc/{child}/cmdline").read_text().rstrip("\0").split("\0")[-1]
-                if Path(last).name.startswith("camr-") and last != worker.process.args[-1]:
-                    found[int(child)] = Path(last)
-    return found
-
-
-@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="reads /proc, and needs two cores")
-def test_a_long_clip_is_the_same_with_a_helper_and_if_that_dies(monkeypatch):
-    def solver_with(threads):
-        client.stop_solvers()
-        monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        return client.idle_solver()
-
-    def send(worker, frames=500, **tuning):
-        worker.send("solve", solve_request(np.arange(frames) % 40, **tuning))
-
-    def wait_for(folder, pattern):
-        deadline = time.monotonic() + 120
-        while not any(folder.glob(pattern)):
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
-
-    send(worker := solver_with("1"))
-    alone = worker.receive()[0].motion
-    assert not helpers_of(worker)
-    send(worker := solver_with("2"), 490)
-    deadline = time.monotonic() + 120
-    while not helpers_of(worker):
-        assert time.monotonic() < deadline
+def test_a_solver_that_has_to_compile_says_so(monkeypatch, tmp_path):
+    client.stop_solvers()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    call, deadline = SolverCall("solve", solve_request(slice(3, 5))), time.monotonic() + 120
+    while not call.is_compiling:
+        assert time.monotonic() < deadline and not call.ready()
         time.sleep(0.05)
-    worker.cancel()
-    ((helper, folder),) = helpers_of(worker).items()
-    wait_for(folder, "serving")
-    send(worker)
-    wait_for(folder, "progress-*")
-    assert np.allclose(worker.receive()[0].motion.rotations, alone.rotations, atol=1e-3)
-    send(worker, keep_contacts=2)
-    wait_for(folder, "progress-*")
-    os.kill(helper, signal.SIGTERM)
-    survived = worker.receive()[0].motion
-    send(worker := solver_with("1"), keep_contacts=2)
-    assert np.allclose(worker.receive()[0].motion.rotations, survived.rotations, atol=1e-3)
+    assert "Compiling" in next(waiting_for(call, "Retargeting"))[1]
     client.stop_solvers()
 
 

@@ -1,21 +1,18 @@
 import bpy
 import numpy as np
 import pytest
-import torch
 
 import camr_blender as camr
 from camr_blender.api import start
-from camr_blender.common.files import weights_path
 from camr_blender.common.settings import Options
 from camr_blender.humanoid.mannequin.body import Build
 from camr_blender.humanoid.skeleton import PART, TO_PARTS
 from camr_blender.retargeting import run
 from camr_blender.scene.reading.world import Pair, Surroundings
 from camr_blender.scene.showing.mannequins import add_performer
-from camr_blender.solver.learned.weights import network_on
 from camr_blender.solver.maths import timeline
 from camr_blender.solver.session import solve
-from tests.bodies import body, bulky, prepared, routine, shuffle_loop
+from tests.bodies import body, bulky, routine, shuffle_loop
 from tests.encounters import (
     between,
     block,
@@ -128,11 +125,7 @@ def test_feet_stay_planted_where_two_windows_meet(scene, monkeypatch):
     monkeypatch.setattr(run.SolverCall, "__init__", lambda self, task, play: plays.append(play))
     (host, guest), targets = greeters(slice(10, 56)), [standing_aside(body(), h, f"Target {h}") for h in (1.9, 1.2)]
     start(host, targets[0], Options(), world=Surroundings(partners=[Pair(guest, targets[1])]))
-    network_on(torch.device("cpu"), weights_path())
-    [prepared(each) for pair in plays[0].pairs for each in (pair.source, pair.target)]
-    with torch.device("meta"):  # as in the test of the default device
-        solutions = solve(plays[0])
-    for after in (each.figures["after"] for each in solutions):
+    for after in (each.figures["after"] for each in solve(plays[0])):
         assert after["foot_slide_cm_s"] < 0.3 and after["world_kept_pct"] > 75
 
 

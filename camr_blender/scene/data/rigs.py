@@ -94,9 +94,14 @@ def read_rig(armature: bpy.types.Object, world: Array) -> Rig:
 
 
 def read_poses(
-    box: Evaluating, armature: bpy.types.Object, bones: Sequence[int] | Array, frames: Sequence[float]
+    box: Evaluating,
+    armature: bpy.types.Object,
+    bones: Sequence[int] | Array,
+    frames: Sequence[float],
+    *,
+    as_stretched: bool = False,
 ) -> tuple[Array, Array]:
-    """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement."""
+    """These bones' [F, bones, 4, 4] matrices in armature space, and the object's [F, 4, 4] placement or own matrix."""
     flat = np.empty(16 * len(armature.pose.bones), np.float32)
     poses, worlds = np.empty((len(frames), len(bones), 4, 4), np.float32), np.empty((len(frames), 4, 4))
     rows, stood, world = np.asarray(bones, int), None, np.eye(4)
@@ -104,7 +109,8 @@ def read_poses(
         evaluated = armature.evaluated_get(box.evaluate(frame))
         evaluated.pose.bones.foreach_get("matrix", flat)
         if evaluated.matrix_world != stood:
-            stood, world = evaluated.matrix_world.copy(), placement(evaluated)
+            stood = evaluated.matrix_world.copy()
+            world = np.array(stood) if as_stretched else placement(evaluated)
         poses[row], worlds[row] = flat.reshape(-1, 4, 4)[rows].transpose(0, 2, 1), world
     return poses, worlds
 

@@ -43,11 +43,11 @@ def slots_of(contact: Contact, touches: Touches, obstacles: Sequence[Obstacle]) 
 def list_contacts(touches: Touches, obstacles: Sequence[Obstacle], fps: float) -> list[Contact]:
     """Soles on the floor are left out: the feet's plan holds them all the time."""
     listed = touching(touches) & ~(slots_on(FEET_PARTS, touches) & (touches.obstacle == FLOOR))
-    held, names = listed.cpu().numpy(), [_names(each) for each in obstacles]
+    held, names = listed.numpy(), [_names(each) for each in obstacles]
     found: dict[tuple[str, str, str, bool, bool], set[int]] = {}
     columns = (
         held.nonzero()[0],
-        *(each.cpu().numpy()[held] for each in (touches.part, touches.obstacle, touches.label, touches.intent)),
+        *(each.numpy()[held] for each in (touches.part, touches.obstacle, touches.label, touches.intent)),
     )
     for frame, part, number, label, intent in zip(*(each.tolist() for each in columns), strict=True):
         other, touched = names[number][label]

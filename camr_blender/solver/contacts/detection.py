@@ -6,32 +6,35 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.sampling import COUNTS, SLICES
+from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import JOINT, PART, PARTS
 from ..geometry.kinematics import MotionTensors, forward_kinematics, full_pose
 from ..geometry.obstacles import Obstacle, Partner, Rigid, are_partners
-from ..geometry.proximity import FAR, PATCH_DEPTH
+from ..geometry.proximity import FAR, at_samples
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
+from ..kernels import sighting
 from ..maths.cores import by_frames
 from ..maths.tensors import (
-    concatenate,
     dilate,
-    dot,
     gaussian_filter,
     indices,
-    least_by_row,
     length,
-    pick,
+    made_lately,
     smoothstep,
     take,
     unit,
 )
-from .searches import PART_PAIRS, SLOT_PARTS, NearPoints, Proximity, near_own_body, near_world
+from .searches import PART_PAIRS, SLOT_PARTS, Proximity, near_own_body, near_world
 from .touches import FLOOR, HANDS, NEARBY, OWN_BODY, RELEASED, STAND_IN_ERROR, STEADY_SECONDS, TOUCHING, Touches
 
 PASSING = (140.0, 60.0)  # cm/s against the thing; a faster part only brushes it
 LASTING_SECONDS = 0.4  # of a limb's touch of its own body
 PARTNERS_MISS = 9.0  # cm; captured partners often miss each other by this much, and should then miss by no more
+_HAND_SAMPLES = torch.stack([torch.arange(SLICES[hand].start, SLICES[hand].stop) for hand in HANDS])
+# For each slot, the first of those that its part has in the world; or else itself.
+_FIRST_SLOTS = torch.tensor(
+    [at if at < len(PART_PAIRS) else at - (at - len(PART_PAIRS)) % 2 for at in range(len(SLOT_PARTS))]
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,28 @@ class ContactMaps:
     facing: Tensor  # [F, 2, samples] the cosine by which it faces that surface
 
 
+@dataclass(frozen=True)
+class Sightings:
+    """What each frame shows by itself."""
+
+    touches: Touches  # with their gaps and places only
+    area: Tensor  # [F, S] the number of each slot's points that touch
+    maps: ContactMaps
+    proximity: Proximity
+
+
+def sight(
+    surface: Surface, posed: PosedSurface, obstacles: Sequence[Obstacle], held: Sequence[bool], stand_in: bool
+) -> Sightings:
+    """`held` says which obstacles a hand may close round."""
+    error = STAND_IN_ERROR * stand_in
+    own, distance, facing = near_own_body(surface, posed, error)
+    world, near = near_world(surface, posed, obstacles, held, error)
+    touches, area = _sighted(torch.cat([own, world], 1))
+    maps = ContactMaps(at_samples(distance, _HAND_SAMPLES) - error / 2, at_samples(facing, _HAND_SAMPLES))
+    return Sightings(touches, area, maps, replace(near, distance=near.distance - error / 2))
+
+
 def detect_touches(
     surface: Surface,
     clip: MotionTensors,
@@ -50,63 +75,63 @@ def detect_touches(
     fps: float,
     stand_in: bool,
 ) -> tuple[Touches, ContactMaps, Proximity]:
-    """`held` says which obstacles a hand may close round."""
-    error = STAND_IN_ERROR * stand_in
-
-    def search(span: slice) -> tuple[Touches, Tensor, ContactMaps, Proximity]:
+    def search(span: slice) -> Sightings:
         posed = pose_surface(surface, full_pose(surface.joints, take(clip, span)))
-        (own, samples), (world, near) = (
-            near_own_body(surface, posed),
-            near_world(surface, posed, take(obstacles, span), held),
-        )
-        return *_summed_up(concatenate([own, world]), len(posed.points), error), _maps(posed, own, samples), near
+        return sight(surface, posed, take(obstacles, span), held, stand_in)
 
-    raw, area, maps, proximity = by_frames(search, len(clip.root))
+    seen = by_frames(search, len(clip.root))
+    return judged(surface, clip, obstacles, seen.touches, seen.area, fps, stand_in), seen.maps, seen.proximity
+
+
+def judged(
+    surface: Surface,
+    clip: MotionTensors,
+    obstacles: Sequence[Obstacle],
+    raw: Touches,
+    area: Tensor,
+    fps: float,
+    stand_in: bool,
+) -> Touches:
+    """The sighted touches with their strengths, for which the frames round each count too."""
+    error = STAND_IN_ERROR * stand_in
     on_own, on_partner = raw.obstacle == OWN_BODY, are_partners(obstacles, area)[raw.obstacle]
     on_limb = on_own & ~raw.hand_on_body
     gap = (raw.gap - error * (1 - on_limb / 2)).clamp(min=0)
     raw = replace(raw, strength=smoothstep(gap, RELEASED, TOUCHING), gap=gap, lift=(raw.lift - error).clamp(0, NEARBY))
-    by_hand = raw.strength * _dominant(raw, area)
-    by_limb = _lasting(raw, by_hand, _apart_at_rest(surface), fps)
-    in_world = raw.strength * _unrivalled(gap) * smoothstep(_speeds(surface, clip, obstacles, raw, fps), *PASSING)
-    strength = by_limb.where(on_limb, by_hand.where(on_own, in_world))
+    strength = by_hand = raw.strength * _dominant(raw, area)
+    if (raw.strength * on_limb).any():
+        strength = _lasting(raw, by_hand, _apart_at_rest(surface), fps).where(on_limb, strength)
+    if (raw.strength * ~on_own).any():
+        passing = smoothstep(_speeds(surface, clip, obstacles, raw, fps), *PASSING)
+        strength = strength.where(on_own, raw.strength * _unrivalled(gap) * passing)
     nearness = smoothstep(gap + error, NEARBY, PARTNERS_MISS).where(
         on_partner, smoothstep(gap + error, NEARBY, RELEASED)
     )
     # The floor has only one side to keep to, and limbs keep theirs by `terms.crossing`.
     touches = replace(raw, strength=strength, nearness=strength.where(on_limb | (raw.obstacle == FLOOR), nearness))
-    maps.distance.sub_(error / 2)
-    return _steadied(touches, fps), maps, replace(proximity, distance=proximity.distance - error / 2)
+    return _steadied(touches, fps)
 
 
-def _summed_up(near: NearPoints, frames: int, error: float) -> tuple[Touches, Tensor]:
+def _sighted(sums: Tensor) -> tuple[Touches, Tensor]:
     """Each slot's gap and mean places, and the [F, S] number of its points that touch."""
-    count = frames * len(SLOT_PARTS)
-    shares = (least_by_row(near.doubt, near.row, count, FAR)[near.row] - near.doubt).clamp(min=-30).exp()
-    scalars = near.lift, near.obstacle, near.label, torch.ones_like(shares)
-    values = torch.cat([near.place, near.effector_point, near.normal, torch.stack(scalars, 1)], 1)
-    sums = values.new_zeros(count, values.shape[1]).index_add_(0, near.row, shares[:, None] * values)
-    means = (sums / sums[:, -1:].clamp(min=1e-9)).unflatten(0, (frames, -1))
-    place, effector_point, normal, others = means.split([6, 6, 3, len(scalars)], 2)
-    lift, obstacle, label = others[..., 0], others[..., 1].round().long(), others[..., 2].round().long()
-    obstacle[:, : len(PART_PAIRS)], label[:, : len(PART_PAIRS)] = OWN_BODY, indices(PART_PAIRS, label)[:, 1]
-    gap, part = least_by_row(near.distance, near.row, count, FAR).view(frames, -1), indices(SLOT_PARTS, label)
-    area = gap.new_zeros(count).index_add_(0, near.row, ((error - near.distance) / PATCH_DEPTH).clamp(-30, 0).exp())
-    found = gap, gap, gap, lift, place, effector_point, part.expand_as(gap), obstacle, label, unit(normal)[..., 2]
-    return Touches(*found, 0 * normal, gap > FAR, torch.ones_like(gap)), area.view_as(gap)
-
-
-def _maps(posed: PosedSurface, near: NearPoints, samples: Tensor) -> ContactMaps:
-    frames, shape = near.row // len(SLOT_PARTS), posed.points.shape[:2]
-    rows = frames * shape[1] + samples
-    distance = least_by_row(near.distance, rows, shape.numel(), FAR)
-    facing = -dot(near.normal, unit(pick(posed.normals, samples, frames))).where(near.distance == distance[rows], -1)
-    hands = indices([SLICES[hand].start for hand in HANDS], rows)[:, None] + torch.arange(
-        COUNTS[HANDS[0]], device=rows.device
+    gap, area, obstacle, label, lift = sums[..., : sighting.PLACE].unbind(2)
+    normal = sums[..., sighting.NORMAL : sighting.COLUMNS]
+    touches = Touches(
+        strength=gap,
+        nearness=gap,
+        gap=gap,
+        lift=lift,
+        place=sums[..., sighting.PLACE : sighting.EFFECTOR],
+        effector_point=sums[..., sighting.EFFECTOR : sighting.NORMAL],
+        part=indices(SLOT_PARTS, gap).expand_as(gap),
+        obstacle=obstacle.long(),
+        label=label.long(),
+        upward=unit(normal)[..., 2],
+        tolerance=torch.zeros_like(normal),
+        imposed=torch.zeros_like(gap, dtype=torch.bool),
+        intent=torch.ones_like(gap),
     )
-    return ContactMaps(
-        distance.view(shape)[:, hands], least_by_row(facing, rows, shape.numel(), 1).view(shape)[:, hands]
-    )
+    return touches, area
 
 
 def _dominant(touches: Touches, area: Tensor) -> Tensor:
@@ -115,10 +140,11 @@ def _dominant(touches: Touches, area: Tensor) -> Tensor:
     return smoothstep(area / most.clamp(min=1e-9), 0.2, 1.0)
 
 
+@made_lately
 def _apart_at_rest(surface: Surface) -> Tensor:
     """[1, S] bool. Parts that are near at rest touch without meaning to."""
-    near = near_own_body(surface, pose_surface(surface, reference_pose(surface.joints)))[0]
-    return least_by_row(near.distance, near.row, len(SLOT_PARTS), FAR)[None] > 0.8 * RELEASED
+    gaps = near_own_body(surface, pose_surface(surface, reference_pose(surface.joints)))[0][..., sighting.GAP]
+    return torch.nn.functional.pad(gaps > 0.8 * RELEASED, (0, len(SLOT_PARTS) - len(PART_PAIRS)))
 
 
 def _lasting(touches: Touches, by_hand: Tensor, apart: Tensor, fps: float) -> Tensor:
@@ -133,8 +159,7 @@ def _lasting(touches: Touches, by_hand: Tensor, apart: Tensor, fps: float) -> Te
 
 def _unrivalled(gap: Tensor) -> Tensor:
     """A part's second surface counts for less while it rests firmly on its first."""
-    first = [at if at < len(PART_PAIRS) else SLOT_PARTS.index(p, len(PART_PAIRS)) for at, p in enumerate(SLOT_PARTS)]
-    return smoothstep(gap - gap[:, indices(first, gap)], 2.8, 0.8)
+    return smoothstep(gap - gap.index_select(1, _FIRST_SLOTS), 2.8, 0.8)
 
 
 def _speeds(

@@ -91,8 +91,8 @@ def _release(touches: Touches, edit: Contact, detected: tuple[int, int], on: Edi
 def _held(touches: Touches, original: Touches, edit: Contact, first: int, last: int, on: Editing) -> Touches:
     fade = max(1, round(FADE_SECONDS * on.fps))
     frames = np.arange(max(first - fade, 0), min(last + fade + 1, len(touches.gap)))
-    rows, device = tensor(frames, touches.gap.device), touches.gap.device
-    ease = tensor(1 - np.abs(frames - frames.clip(first, last)) / (fade + 1), device) ** 2
+    rows = tensor(frames)
+    ease = tensor(1 - np.abs(frames - frames.clip(first, last)) / (fade + 1)) ** 2
     known = _as_detected(edit, original, on.obstacles, frames)
     state = known or _nearest(edit, (first + last) // 2, on)
     if edit.place is not None:
@@ -115,7 +115,7 @@ def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
     own = [PART[each] for each in limb_of(edit.hand)]
     allowed = ~np.isin(PART_OF_SAMPLE, own) if edit.is_on_own_body else PART[edit.hand] == PART_OF_SAMPLE
     distances = length(target.bound - target.bound.new_tensor(edit.place))
-    sample = int(distances.masked_fill(~tensor(allowed, distances.device), torch.inf).argmin())
+    sample = int(distances.masked_fill(~tensor(allowed), torch.inf).argmin())
     place = describe_places(target)[sample]
     state = replace(state, tolerance=0 * state.tolerance, imposed=torch.ones_like(state.imposed))
     if edit.is_on_own_body:
@@ -126,7 +126,7 @@ def _at_place(state: Touches, edit: Contact, target: Surface) -> Touches:
 def _as_detected(edit: Contact, touches: Touches, obstacles: Sequence[Obstacle], frames: Array) -> Touches | None:
     """Within the detected frames the touch is the source's; beyond them it holds its first or last state."""
     slots = slots_of(edit, touches, obstacles)
-    mask = (slots & touching(touches)).cpu().numpy()
+    mask = (slots & touching(touches)).numpy()
     known = np.flatnonzero(mask.any(1))
     known = known[(known >= edit.detected[0]) & (known <= edit.detected[1])] if edit.detected else known[:0]
     if not len(known):
@@ -134,7 +134,7 @@ def _as_detected(edit: Contact, touches: Touches, obstacles: Sequence[Obstacle],
     nearest = known[np.searchsorted(known, frames).clip(max=len(known) - 1)]
     # Between two claps the hands part, as the source's do.
     rows = frames.clip(known[0], known[-1]) if edit.is_hand_on_body else nearest
-    at = tuple(tensor(each, touches.gap.device) for each in (rows, mask[nearest].argmax(1)))
+    at = tuple(tensor(each) for each in (rows, mask[nearest].argmax(1)))
     return combine(lambda values: values[at], touches)
 
 
@@ -149,7 +149,7 @@ def _surface_of(obstacle: Obstacle, label: int, own: Tensor, part: slice, source
         points = obstacle.size * pose_surface(obstacle.figure.surface, obstacle.pose).points[0]
         return points[SLICES[label]], obstacle.figure.places[SLICES[label]]
     discs = np.column_stack([obstacle.shape.points, obstacle.shape.normals])[obstacle.shape.labels == label]
-    places = tensor(discs[:: 1 + len(discs) // 20_000], own.device)
+    places = tensor(discs[:: 1 + len(discs) // 20_000])
     return placed(obstacle.path, places[:, :3])[0], places
 
 
@@ -172,7 +172,7 @@ def _nearest(edit: Contact, frame: int, on: Editing) -> Touches:
             "Add it to them, or remove this contact."
         )
     _, place, effector_point, numbers = min(choices, key=lambda choice: choice[0])
-    one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers, points.device)
+    one, (own, obstacle, label_of) = points.new_ones(()), tensor(numbers)
     return Touches(
         one, one, 0 * one, one / 2, place, effector_point, own, obstacle, label_of, 0 * one, 0 * one, one > 0, one
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -59,7 +60,7 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
     live, on_own = touches.nearness + touches.strength > 0, touches.obstacle == OWN_BODY
     effector = _locate(target, touches.part, touches.effector_point, live, BLEND_SAMPLES)
     patch, mix = _locate(target, touches.label, touches.place, live & on_own, PATCH_SAMPLES)
-    samples, at_rest = patch[..., :BLEND_SAMPLES].clone(), target.points[patch]
+    samples, at_rest = patch[..., :BLEND_SAMPLES].clone(), rows_at(target.points, patch)
     beside = length(at_rest - mixed(at_rest[:, :, :BLEND_SAMPLES], mix)[:, :, None])
     patch = patch.where((beside <= PATCH_RADIUS) | ~touches.hand_on_body[..., None], patch[..., :1])
     influence = mixed(rows_at(target.weights, effector[0]), effector[1]) - mixed(
@@ -71,19 +72,26 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
             each[here] for each in _locate(surface, touches.label, touches.place, here, BLEND_SAMPLES)
         )
     places, effector_points = Places(touches.place, samples, mix), Places(touches.effector_point, *effector)
-    goals = Goals(touches, places, effector_points, patch, influence, torch.zeros_like(touches.tolerance))
-    goals = goals.held(touches.obstacle == FLOOR, Hold.ON_FLOOR).held(on_own, Hold.LIMB_ON_BODY)
-    goals = goals.held(touches.hand_on_body, Hold.HAND_ON_BODY)
-    goals = goals.held(touches.hand_on_body & (touches.intent < 0.5), Hold.LOOSE_HAND)
-    goals = goals.held(touches.hand_on_body & (touches.intent <= BRUSHING), Hold.BRUSHING_HAND)
-    return goals.held(touches.between_hands, Hold.HAND_ON_HAND)
+    hand, hold = touches.hand_on_body.numpy(), np.zeros(touches.tolerance.shape, np.float32)
+    for where, kind in (
+        (touches.obstacle.numpy() == FLOOR, Hold.ON_FLOOR),
+        (on_own.numpy(), Hold.LIMB_ON_BODY),
+        (hand, Hold.HAND_ON_BODY),
+        (hand & (touches.intent.numpy() < 0.5), Hold.LOOSE_HAND),
+        (hand & (touches.intent.numpy() <= np.float32(BRUSHING)), Hold.BRUSHING_HAND),
+        (touches.between_hands.numpy(), Hold.HAND_ON_HAND),
+    ):
+        hold[where] = kind.value
+    return Goals(touches, places, effector_points, patch, influence, torch.from_numpy(hold))
 
 
 def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The samples round [F, S] described places, and a mix of the first few. Only the `live` ones matter."""
-    samples, mix = parts.new_zeros(*parts.shape, count), places.new_ones(*parts.shape, BLEND_SAMPLES)
-    at = live.nonzero().unbind(1)
-    samples[at], squared = find_places(surface, parts[at], places[at], count)
+    at, samples = live.numpy(), np.zeros((*parts.shape, count), np.int64)
+    found, squares = find_places(
+        surface, torch.from_numpy(parts.numpy()[at]), torch.from_numpy(places.numpy()[at]), count
+    )
     # The weights reach zero at the last sample, so the place glides as samples come and go.
-    mix[at] = (squared[:, BLEND_SAMPLES - 1, None] - squared[:, :BLEND_SAMPLES]).square() + 1e-9
-    return samples, mix / mix.sum(-1, keepdim=True)
+    mix, nearest = np.ones((*parts.shape, BLEND_SAMPLES), np.float32), squares.numpy()[:, :BLEND_SAMPLES]
+    samples[at], mix[at] = found.numpy(), np.square(nearest[:, -1:] - nearest) + 1e-9
+    return torch.from_numpy(samples), torch.from_numpy(mix / mix.sum(-1, keepdims=True))

@@ -99,7 +99,7 @@ def _speed_between(surface: Surface, pose: Pose, touches: Touches, label: Tensor
     from_joint = centre + size * touches.effector_point[..., :3] - surface.joints[own]
 
     def seen_by_other(offset: int) -> Tensor:
-        frames = (torch.arange(len(own), device=own.device) + offset).clamp(0, len(own) - 1)
+        frames = (torch.arange(len(own)) + offset).clamp(0, len(own) - 1)
         point = pick(pose.positions, own, frames) + rotate(pick(pose.rotations, own, frames), from_joint)
         return rotate(pick(pose.rotations, other, frames).mT, point - pick(pose.positions, other, frames))
 
@@ -131,19 +131,19 @@ def _handled(touches: Touches) -> Tensor:
 
 
 @made_once
-def _ordinary_body(device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
+def _ordinary_body() -> tuple[Tensor, Tensor, Tensor]:
     """Its [52, 3] joints, [parts, 5, 3] points along each part's axis, and [parts] radii."""
     starts, ends, radii = (
-        tensor([_CAPSULES[part.partition(".")[0]][column] for part in PARTS], device).float() for column in range(3)
+        tensor([_CAPSULES[part.partition(".")[0]][column] for part in PARTS]).float() for column in range(3)
     )
-    axes = starts[:, None].lerp(ends[:, None], torch.linspace(0, 1, 5, device=device)[:, None])
-    axes[..., 0] *= tensor(_SIDE_SIGNS, device)[:, None]
-    return tensor(mannequin_joints(SLIM), device), axes, radii
+    axes = starts[:, None].lerp(ends[:, None], torch.linspace(0, 1, 5)[:, None])
+    axes[..., 0] *= tensor(_SIDE_SIGNS)[:, None]
+    return tensor(mannequin_joints(SLIM)), axes, radii
 
 
 def _ordinary_gap(clip: MotionTensors, touches: Touches, label: Tensor) -> Tensor:
     """[F, S] cm that an average adult in this pose would leave. If wide, only the source's bulk touches."""
-    joints, axes, radii = _ordinary_body(label.device)
+    joints, axes, radii = _ordinary_body()
     pose, carriers = forward_kinematics(joints, clip), indices(_PART_JOINTS, label)
     points = pose.positions[:, carriers, None] + axes @ pose.rotations[:, carriers].mT
     own, other = pick(points, touches.part), pick(points, label)

@@ -5,13 +5,14 @@ Every character has the same list of obstacles: the floor, its own body, the sce
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from ...humanoid.skeleton import PART, both_parts
 from ..geometry.proximity import FAR
-from ..maths.tensors import combine, indices
+from ..maths.tensors import combine, indices, made_once, rows_at
 
 FLOOR, OWN_BODY, FIRST_THING = 0, 1, 2  # among the obstacles
 # In cm: a part this near is in contact; by this the contact has faded out; within this it keeps to the same side.
@@ -44,15 +45,15 @@ class Touches:
     imposed: Tensor  # bool: the user chose this touch, and the source does not make it
     intent: Tensor  # from 0 to 1: how surely it was meant. At 0 it is incidental, and only keeps its parts apart.
 
-    @property
+    @cached_property
     def hand_on_body(self) -> Tensor:
         return slots_on(HANDS, self) & (self.obstacle == OWN_BODY)
 
-    @property
+    @cached_property
     def between_hands(self) -> Tensor:
         return self.hand_on_body & ((self.label == HANDS[0]) | (self.label == HANDS[1]))
 
-    @property
+    @cached_property
     def gap_between_hands(self) -> Tensor:
         """[F]"""
         return self.gap.where(self.between_hands, FAR).amin(1)
@@ -74,9 +75,14 @@ def touching(touches: Touches) -> Tensor:
     return (touches.gap <= TOUCHING) & (touches.strength > 0.5)
 
 
+@made_once
+def _among(parts: tuple[int, ...]) -> Tensor:
+    return torch.tensor([part in parts for part in PART.values()])
+
+
 def slots_on(parts: Sequence[int], touches: Touches) -> Tensor:
     """[F, S] whether each slot is on one of these parts."""
-    return indices([part in parts for part in PART.values()], touches.part)[touches.part] > 0
+    return rows_at(_among(tuple(parts)), touches.part)
 
 
 def by_part(values: Tensor, touches: Touches, parts: Sequence[int]) -> Tensor:

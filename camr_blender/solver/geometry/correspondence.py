@@ -6,14 +6,14 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from ...humanoid.pose import blend_skin
-from ...humanoid.sampling import CLUSTERS, PART_OF_SAMPLE, SLICES
+from ...humanoid.sampling import CLUSTERS, PART_OF_SAMPLE
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
-from ..maths.tensors import indices
+from ..kernels.searching import nearest_described
+from ..maths.tensors import indices, made_lately, rows_at
 from .surface import Surface
 
 OFFSET_SCALE = 20.0  # cm of offset that count as much as a whole skin weight
-PLACES_AT_ONCE = 512
 _PART_OF_SAMPLE = tuple(PART_OF_SAMPLE.tolist())
 NORMAL_SCALE = 5.0  # cm that a unit difference of normals counts as
 
@@ -30,6 +30,7 @@ def match_vertices(source: Character, target: Character, vertices: Array) -> Arr
     return KDTree(vertex_features(target)).query(vertex_features(source)[vertices])[1]
 
 
+@made_lately
 def describe_places(surface: Surface) -> Tensor:
     """[N, 6]: each sample's offset within its part in units of the part's size, then its normal.
 
@@ -39,21 +40,21 @@ def describe_places(surface: Surface) -> Tensor:
     return torch.cat([(surface.points - centres) / sizes, surface.normals], 1)
 
 
+@made_lately
 def twin_clusters(source: Surface, target: Surface) -> Tensor:
     """[C] for each of the target's clusters, the source's at the same place."""
     theirs, ours = (describe_places(each)[each.clusters].mean(1) for each in (source, target))
     return torch.cat([torch.cdist(ours[part], theirs[part]).argmin(1) + part.start for part in CLUSTERS])
 
 
+@made_lately
+def _described(surface: Surface) -> Tensor:
+    return torch.cat([surface.points, NORMAL_SCALE * surface.normals], 1).T.contiguous()
+
+
 def find_places(surface: Surface, parts: Tensor, places: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """For [M, 6] described places on [M] parts: the [M, count] nearest samples, and their squared distances."""
-    centres, sizes = surface.bulk[parts].unbind(1)
+    centres, sizes = rows_at(surface.bulk, parts).unbind(1)
     wanted = torch.cat([centres + sizes * places[:, :3], NORMAL_SCALE * places[:, 3:]], 1)
-    known = torch.cat([surface.points, NORMAL_SCALE * surface.normals], 1)
-    samples = parts.new_empty(len(parts), count)
-    order, counts = parts.argsort(), parts.bincount(minlength=len(SLICES)).tolist()
-    for own, rows in zip(SLICES, order.split(counts), strict=True):
-        for some in rows.split(PLACES_AT_ONCE) if len(rows) else ():
-            costs = torch.addmm(known[own].square().sum(1), wanted[some], known[own].T, alpha=-2)
-            samples[some] = own.start + costs.topk(count, largest=False).indices
-    return samples, (known[samples] - wanted[:, None]).square().sum(-1)
+    samples, squares = nearest_described(_described(surface), surface.skeleton.starts, parts, wanted, count)
+    return samples, squares

@@ -6,11 +6,10 @@ import torch
 from torch import Tensor
 
 from ...humanoid.sampling import SLICES
-from ...humanoid.skeleton import BODY_JOINTS, PART, SIDES, both
-from ..maths.tensors import constant
+from ...humanoid.skeleton import PART, SIDES, both
+from ..maths.tensors import constant, made_lately
 from .correspondence import describe_places
 from .kinematics import PAIR, Pose
-from .skinning import skin
 from .surface import Surface
 
 HAND_SLICES = tuple(SLICES[PART[f"hand.{side}"]] for side in SIDES)
@@ -32,10 +31,11 @@ class HandShapes:
 
 def hand_shapes(surface: Surface, pose: Pose) -> HandShapes:
     turns, wrists = pose.rotations[:, PAIR["hand"]], pose.positions[:, PAIR["hand"]]
-    points = torch.stack([skin(surface.point_basis[hand], pose) for hand in HAND_SLICES], 1)
+    points = surface.hands.posed(pose)[0].unflatten(1, (2, -1))
     return HandShapes((points - wrists[:, :, None]) @ turns, turns, wrists)
 
 
+@made_lately
 def hand_length(surface: Surface) -> Tensor:
     """From the wrist to the fingertips, in cm."""
     reaches = [
@@ -45,11 +45,7 @@ def hand_length(surface: Surface) -> Tensor:
     return torch.stack(reaches).mean().clamp(min=2.0)
 
 
-def finger_weights(surface: Surface) -> Tensor:
-    """[N, 30] each sample's skin weight on the finger joints."""
-    return surface.point_basis[:, BODY_JOINTS:, 3]
-
-
+@made_lately
 def matching_samples(source: Surface, target: Surface) -> Tensor:
     """[2, samples] for each sample of the target's hands, the one at the same place on the source's."""
     theirs, ours = (describe_places(each) * constant(_PLACE_SCALES, each.points) for each in (source, target))

@@ -1,40 +1,20 @@
-"""The forward kinematics layer, and corrections to a copied pose.
-
-A correction is [F, 23, 3]: a rotation vector for each body joint, then the root's offset in centimetres. The hips turn
-about their own copied axes, and every other joint about its parent's. Later stages add four rows for the fingers: for
-each hand, the curl of its five fingers and the spread of its thumb.
-"""
+"""Poses, and corrections to a copied pose as `model.skeleton` lays them out."""
 
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import (
-    ARM,
-    BODY_JOINTS,
-    CARRIED_BY,
-    FINGERS,
-    JOINT,
-    JOINTS,
-    LEG,
-    PARENTS,
-    SIDE_SIGN,
-    SIDES,
-    THUMB_DIRECTION,
-    both,
-    finger_joints,
-    lineage,
-)
+from ...humanoid.skeleton import ARM, BODY_JOINTS, CARRIED_BY, LEG, both
 from ...humanoid.types import Motion
-from ..maths.tensors import constant, indices, length, made_once, tensor
+from ..kernels import posing
+from ..maths.tensors import constant, dot, length, made_once, tensor, unit
+from ..model.humanoid import HUMANOID
+from ..model.skeleton import Skeleton
 
-ROOT = BODY_JOINTS  # the row of a correction that holds the root's offset
+ROOT = BODY_JOINTS  # the row of a humanoid's correction that holds the root's offset
 FINGER_ROWS = list(range(ROOT + 1, ROOT + 5))
-# The left and the right joint of each name. Unlike a list, a slice needs no upload to a GPU.
+# The left and the right joint of each name. Unlike a list, a slice copies nothing.
 PAIR = {name: slice(both(name)[0], both(name)[1] + 1, len(limb)) for limb in (ARM, LEG) for name in limb}
 _AXIS_AND_TRACE = (
     (0, 0, 0, 0, 0, -1, 0, 1, 0),
@@ -42,7 +22,6 @@ _AXIS_AND_TRACE = (
     (0, -1, 0, 1, 0, 0, 0, 0, 0),
     (1, 0, 0, 0, 1, 0, 0, 0, 1),
 )
-CURL_SHARES = (1.0, 0.8, 0.5)  # of a finger's three joints
 
 
 @dataclass(frozen=True)
@@ -53,8 +32,8 @@ class MotionTensors:
     root: Tensor  # [F, 3]
 
     @staticmethod
-    def of(motion: Motion, device: torch.device | str) -> "MotionTensors":
-        return MotionTensors(tensor(motion.rotations, device), tensor(motion.root, device))
+    def of(motion: Motion) -> "MotionTensors":
+        return MotionTensors(tensor(motion.rotations), tensor(motion.root))
 
     def as_motion(self, fps: float) -> Motion:
         return Motion(self.rotations.cpu().double().numpy(), self.root.cpu().double().numpy(), fps)
@@ -69,23 +48,9 @@ class Pose:
 
 
 @made_once
-def carried_by(device: torch.device) -> Tensor:
+def carried_by() -> Tensor:
     """[52, 52]: one where the column's joint is the row's joint or an ancestor of it."""
-    return tensor(CARRIED_BY, device)
-
-
-@made_once
-def finger_axes(device: torch.device) -> Tensor:
-    """[12, 30, 3] the rotation vector of each finger joint for a unit of each value in the fingers' rows."""
-    axes = np.zeros((len(SIDES), len(FINGERS) + 1, len(JOINTS), 3))
-    for hand, side in enumerate(SIDES):
-        mirror = np.array([SIDE_SIGN[side], 1, 1])
-        for number, finger in enumerate(FINGERS):
-            along = mirror * (THUMB_DIRECTION if finger == "thumb" else (1, 0, 0))
-            joints = [JOINT[name] for name in finger_joints(finger, side)]
-            axes[hand, number, joints] = np.outer(CURL_SHARES, np.cross(along, (0, 0, -1)))
-        axes[hand, -1, JOINT[f"thumb1.{side}"]] = (0, 0, -SIDE_SIGN[side])
-    return tensor(axes.reshape(-1, len(JOINTS), 3)[:, BODY_JOINTS:], device)
+    return tensor(CARRIED_BY)
 
 
 def rotate(matrices: Tensor, vectors: Tensor) -> Tensor:
@@ -113,14 +78,20 @@ def to_vector(matrices: Tensor) -> Tensor:
     return axis * (torch.atan2(sine, trace - 0.5) / sine)
 
 
-def corrected(clip: MotionTensors, correction: Tensor) -> MotionTensors:
-    turns = to_matrix(correction[:, :ROOT])
-    local = clip.rotations
-    rotations = [local[:, :1] @ turns[:, :1], turns[:, 1:] @ local[:, 1:BODY_JOINTS], local[:, BODY_JOINTS:]]
-    if correction.shape[1] > ROOT + 1:
-        curls = correction[:, ROOT + 1 :].flatten(1) @ finger_axes(correction.device).flatten(1)
-        rotations[2] = to_matrix(curls.unflatten(1, (-1, 3))) @ rotations[2]
-    return MotionTensors(torch.cat(rotations, 1), clip.root + correction[:, ROOT])
+def corrected(clip: MotionTensors, correction: Tensor, skeleton: Skeleton = HUMANOID) -> MotionTensors:
+    return MotionTensors(*posing.corrected(clip.rotations, clip.root, correction, skeleton.turning, skeleton.curls))
+
+
+def within_bounds(copy: MotionTensors, correction: Tensor, skeleton: Skeleton = HUMANOID) -> Tensor:
+    """With each joint that has passed a bound brought back to it. This bounds the steps, so no term can outbid it."""
+    allowed: Tensor = posing.bounded(copy.rotations, correction, skeleton.most_turns, skeleton.bones)
+    return allowed
+
+
+def twists_of(copy: MotionTensors, correction: Tensor, skeleton: Skeleton = HUMANOID) -> Tensor:
+    """[F, joints] radians about each bone."""
+    turns, bones = correction[:, : skeleton.root], rotate(copy.rotations[:, : skeleton.root], skeleton.bones)
+    return 2 * ((length(turns) / 2).tan() * dot(unit(turns), bones)).atan()
 
 
 def rebased(correction: Tensor, clip: MotionTensors, other: MotionTensors) -> Tensor:
@@ -130,29 +101,10 @@ def rebased(correction: Tensor, clip: MotionTensors, other: MotionTensors) -> Te
     return torch.cat([correction[:, :1], to_vector(turns), shift[:, None], correction[:, ROOT + 1 :]], 1)
 
 
-@cache
-def _generations(count: int) -> tuple[list[tuple[list[int], list[int]]], list[int]]:
-    """The joints at each depth with their parents' places in the depth above, and each joint's place in them all."""
-    depths = [len(lineage(joint)) for joint in range(count)]
-    levels = [[joint for joint in range(count) if depths[joint] == depth] for depth in range(1, max(depths) + 1)]
-    steps = [(level, [above.index(PARENTS[joint]) for joint in level]) for above, level in pairwise(levels)]
-    return steps, np.argsort(np.concatenate(levels)).tolist()
+def forward_kinematics(joints: Tensor, clip: MotionTensors, skeleton: Skeleton = HUMANOID) -> Pose:
+    """Of the joints that turn freely. `joints` is the reference pose."""
+    return Pose(*posing.chained(skeleton.parents, joints, clip.rotations, clip.root, skeleton.turning))
 
 
-def forward_kinematics(joints: Tensor, clip: MotionTensors, count: int = BODY_JOINTS) -> Pose:
-    """Pose the first `count` joints. `joints` is the reference pose: [52, 3], or one for each frame."""
-    steps, order = _generations(count)
-    local = clip.rotations[:, :count].transpose(0, 1).contiguous()
-    levels = [local[:1]]
-    for level, above in steps:
-        levels.append(levels[-1].index_select(0, indices(above, local)) @ local.index_select(0, indices(level, local)))
-    world = torch.cat(levels).index_select(0, indices(order, local))
-    parents = indices([max(parent, 0) for parent in PARENTS[:count]], world)
-    bones = (joints[..., :count, :] - joints[..., parents, :]).view(-1, count, 3).transpose(0, 1)
-    reach = carried_by(joints.device)[:count, :count] @ rotate(world.index_select(0, parents), bones).flatten(1)
-    positions = clip.root + reach.view(count, -1, 3)
-    return Pose(world.transpose(0, 1).contiguous(), positions.transpose(0, 1).contiguous())
-
-
-def full_pose(joints: Tensor, clip: MotionTensors) -> Pose:
-    return forward_kinematics(joints, clip, len(JOINTS))
+def full_pose(joints: Tensor, clip: MotionTensors, skeleton: Skeleton = HUMANOID) -> Pose:
+    return Pose(*posing.chained(skeleton.parents, joints, clip.rotations, clip.root, len(skeleton.parents)))

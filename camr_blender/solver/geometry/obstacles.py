@@ -10,10 +10,12 @@ from torch import Tensor
 
 from ...humanoid.sampling import CLUSTER, PART_OF_SAMPLE
 from ...humanoid.skeleton import BODY_JOINTS, PARTS
-from ..maths.tensors import constant, indices, length, mixed, pick, tensor, unit
+from ..kernels.residuals import mixed_places
+from ..kernels.sighting import bounding_spheres, keep_nearer
+from ..maths.tensors import constant, indices, pick, tensor, unit
 from .correspondence import describe_places
 from .kinematics import Pose, rotate
-from .proximity import FAR, PATCH_DEPTH, RIVALS, at_samples, deepest_of, near_boxes, take_bearings
+from .proximity import FAR, at_samples, boxes_of, inside_body, near_boxes
 from .shapes import DEEPEST, Shape
 from .surface import PosedSurface, Surface, pose_surface
 
@@ -45,8 +47,8 @@ class Places:
 
     def on(self, posed: PosedSurface) -> tuple[Tensor, Tensor]:
         """The [F, S, 3] points and normals of a body."""
-        point, normal = (mixed(pick(each, self.samples), self.mix) for each in (posed.points, posed.normals))
-        return point, unit(normal)
+        point, normal = mixed_places(posed.points, posed.normals, self.samples, self.mix)
+        return point, normal
 
 
 def placed(path: Tensor, points: Tensor) -> Tensor:
@@ -78,8 +80,6 @@ class Floor:
 
 @dataclass(frozen=True)
 class Rigid:
-    """Its tree is searched on the CPU, whatever the device."""
-
     shape: Shape
     path: Tensor  # [F, 3, 4] with the `size` in it
     size: float
@@ -91,15 +91,15 @@ class Rigid:
 
     def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
         back, shape = self.path[..., :3] / self.size**2, self.shape
-        own = ((centres - self.path[:, None, :, 3]) @ back).flatten(0, 1).cpu().numpy()
-        radii, reach = sizes.flatten().cpu().numpy() / self.size, float(reaches.max()) / self.size
+        own = ((centres - self.path[:, None, :, 3]) @ back).flatten(0, 1).numpy()
+        radii, reach = sizes.flatten().numpy() / self.size, float(reaches.max()) / self.size
         rows = np.flatnonzero((np.maximum(shape.low - own, own - shape.high) < (radii + reach)[:, None]).all(1))
         farthest = max(radii[rows].max(initial=0) + reach, DEEPEST)
-        chosen = tensor(rows[shape.nearest(own[rows], farthest, roughly=True)[0] < radii[rows] + reach], back.device)
+        chosen = tensor(rows[shape.nearest(own[rows], farthest, roughly=True)[0] < radii[rows] + reach])
         frames = chosen // points.shape[1]
         local = (points.flatten(0, 1).index_select(0, chosen) - self.path[frames, None, :, 3]) @ back[frames]
-        found = shape.nearest(local.cpu().numpy(), max(reach, DEEPEST))
-        distance, direction, label = (tensor(each, back.device) for each in found)
+        found = shape.nearest(local.numpy(), max(reach, DEEPEST))
+        distance, direction, label = (tensor(each) for each in found)
         place = torch.cat([local - distance.clamp(max=DEEPEST + reach)[..., None] * direction, direction], -1)
         return Hits(
             chosen, (self.size * distance).clamp(max=FAR), direction @ (self.size * back[frames]).mT, label, place
@@ -141,16 +141,14 @@ class Partner:
         return pose_surface(self.figure.surface, self.pose)
 
     def is_near(self, posed: PosedSurface, reach: float) -> bool:
-        low, high = posed.boxes[:, :, 0] - reach, posed.boxes[:, :, 1] + reach
-        return bool(near_boxes(self.size * self.figure.rough_boxes(self.pose), low, high).any())
+        return bool(near_boxes(self.size * self.figure.rough_boxes(self.pose), posed.boxes, reach).any())
 
     def probe(self, points: Tensor, centres: Tensor, sizes: Tensor, reaches: Tensor) -> Hits:
-        posed, by_sample = self._posed, points.permute(2, 0, 1, 3).contiguous()
-        low, high = by_sample.amin(0) - reaches[:, None], by_sample.amax(0) + reaches[:, None]
-        near = near_boxes(self.size * posed.boxes, low, high)
+        posed, margins = self._posed, reaches[:, None, None] * constant(((-1,), (1,)), reaches)
+        near = near_boxes(self.size * posed.boxes, boxes_of(points) + margins)
         used = near.any(2).any(0).nonzero()[:, 0]
         distance, nearest = inside_body(
-            self.figure.surface, posed, points[:, used] / self.size, near[:, used], reaches[used, None] / self.size
+            self.figure.surface, posed, points[:, used] / self.size, near[:, used], reaches[used] / self.size
         )
         rows, samples = _nearby(distance.amin(2) < FAR, nearest)
         frames, clusters = rows // max(len(used), 1), used[rows % max(len(used), 1)]
@@ -179,17 +177,6 @@ def are_partners(obstacles: Sequence[Obstacle], like: Tensor) -> Tensor:
     return indices([*(isinstance(each, Partner) for each in obstacles), False], like) > 0
 
 
-def inside_body(
-    surface: Surface, posed: PosedSurface, points: Tensor, near: Tensor, reach: Tensor | float
-) -> tuple[Tensor, Tensor]:
-    """[F, C, 8] signed distance of foreign points from a body, and its sample there. `near` is [F, C, parts]."""
-    bearings = take_bearings(surface, posed, points, near)
-    order = torch.arange(points.shape[1] * CLUSTER, device=points.device).view(-1, CLUSTER)
-    rivals = bearings.least.amin(2, keepdim=True).clamp(min=-RIVALS / 2) + RIVALS
-    found = deepest_of(surface, posed, bearings, bearings.least < rivals.clamp(max=reach), order)
-    return found.distance.view(points.shape[:3]), found.nearest.view(points.shape[:3])
-
-
 @dataclass(frozen=True)
 class Nearest:
     """The obstacle that each of a body's clusters is nearest to or deepest in. Every tensor starts with [F, C]."""
@@ -207,34 +194,26 @@ def find_nearest(
     surface: Surface, posed: PosedSurface, obstacles: Sequence[Obstacle], clusters: Tensor, reach: float
 ) -> Nearest:
     samples = surface.clusters[clusters]
-    points = at_samples(posed.points, samples).contiguous()
-    centres = points.sum(2) / CLUSTER
-    sizes = length(points - centres[:, :, None]).amax(2)
-    count, whole = sizes.numel(), torch.zeros(sizes.numel(), dtype=torch.long, device=sizes.device)
-    best = [sizes.new_full([count], FAR), whole, sizes.new_zeros(count, 3), whole - 1, whole.clone()]
-    best += [sizes.new_zeros(count, 6), sizes.new_zeros(count, CLUSTER)]
+    points = at_samples(posed.points, samples)
+    centres, sizes = bounding_spheres(points)
+    whole = torch.zeros_like(sizes, dtype=torch.long)
+    best = Nearest(
+        distance=torch.full_like(sizes, FAR),
+        sample=whole,
+        direction=torch.zeros_like(centres),
+        obstacle=torch.full_like(whole, -1),
+        label=whole.clone(),
+        place=torch.zeros(*sizes.shape, 6),
+        shares=torch.zeros(points.shape[:3]),
+    )
     for number, obstacle in enumerate(obstacles):
         if isinstance(obstacle, OwnBody) or (isinstance(obstacle, Floor) and not obstacle.among_things):
             continue
         if isinstance(obstacle, Partner) and not obstacle.is_near(posed, reach):
             continue
-        on_partner = constant(_REACH_ON_PARTNER, sizes)[clusters]
-        reaches = reach * (on_partner if isinstance(obstacle, Partner) else torch.ones_like(on_partner))
-        hits = obstacle.probe(points, centres, sizes, reaches)
-        distance, which = hits.distance.min(1, keepdim=True)
-        label = hits.label.gather(1, which)
-        shares = (-hits.distance.clamp(min=-1.0) / PATCH_DEPTH).masked_fill(hits.label != label, -FAR * FAR).softmax(1)
-        sample, direction = samples[hits.rows % len(clusters)].gather(1, which)[:, 0], pick(hits.direction, which)[:, 0]
-        found = (
-            distance[:, 0],
-            sample,
-            direction,
-            torch.full_like(sample, number),
-            label[:, 0],
-            mixed(hits.place, shares),
-            shares,
+        share = (
+            constant(_REACH_ON_PARTNER, sizes)[clusters] if isinstance(obstacle, Partner) else torch.ones(len(clusters))
         )
-        better = (distance[:, 0] < best[0][hits.rows]).nonzero()[:, 0]
-        for values, new in zip(best, found, strict=True):
-            values.index_copy_(0, hits.rows[better], new[better])
-    return Nearest(*(values.unflatten(0, sizes.shape) for values in best))
+        hits = obstacle.probe(points, centres, sizes, reach * share)
+        keep_nearer(*vars(best).values(), samples, number, *vars(hits).values())
+    return best

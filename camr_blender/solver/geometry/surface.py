@@ -1,7 +1,6 @@
 """A character's outer surface, prepared once: a few thousand oriented discs, whatever the size of its mesh."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import torch
@@ -15,24 +14,28 @@ from ...humanoid.sampling import (
     COUNTS,
     PART_OF_SAMPLE,
     SLICES,
+    Samples,
     clusters_of,
     farthest_points,
     sample_outside,
     spread_directions,
 )
-from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PART, PARTS, SIDES, TO_BODY_JOINTS, TO_PARTS
+from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PARTS, TO_BODY_JOINTS, TO_PARTS, both_parts
 from ...humanoid.types import Array, Character
 from ..maths.tensors import dot, least_by_row, tensor, unit
+from ..model.humanoid import HUMANOID
+from ..model.skeleton import Skeleton
 from .kinematics import Pose
-from .skinning import SkinRun, direction_basis, point_basis, skin, skin_run, skin_runs
+from .skinning import Skin, make_skin
 
 LANDMARKS = 160
 SOLE_POINTS = 144
 BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
 AROUND = 48  # samples
+HANDS, FEET = both_parts("hand"), both_parts("foot")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Surface:
     """N samples, grouped by part as in `sampling.SLICES`. Lengths are centimetres."""
 
@@ -42,9 +45,10 @@ class Surface:
     points: Tensor  # [N, 3] in the reference pose
     normals: Tensor  # [N, 3] in the reference pose
     weights: Tensor  # [N, 22], with the fingers' weight on the hand
-    point_basis: Tensor  # [N, 52, 4]
-    normal_basis: Tensor  # [N, 52, 3]
-    sole_basis: Tensor  # [2 * SOLE_POINTS, 52, 4] the outermost vertices of the left foot, then of the right
+    curl_weights: Tensor  # [N, joints that curl]
+    skin: Skin
+    hands: Skin  # their samples alone
+    soles: Skin  # the outermost vertices of each foot
     radius: Tensor  # [N] of the disc that a sample stands for
     thickness: Tensor  # [N] how far the body extends behind it
     softness: Tensor  # [N] from 0 to 1
@@ -53,10 +57,7 @@ class Surface:
     bulk: Tensor  # [parts, 2, 3] the centre and half size of each part
     clusters: Tensor  # [N / 8, 8] as `sampling.clusters_of` gives them
     around: Tensor  # [N, AROUND] the nearest samples of the same part
-
-    @cached_property
-    def runs(self) -> list[SkinRun]:
-        return [skin_run(self.point_basis[part], self.normal_basis[part]) for part in SLICES]
+    skeleton: Skeleton = HUMANOID
 
 
 @dataclass(frozen=True)
@@ -68,28 +69,29 @@ class PosedSurface:
 
 
 def pose_surface(surface: Surface, pose: Pose) -> PosedSurface:
-    points, normals = skin_runs(surface.runs, pose)
-    corners = torch.stack([corner for own in points.split(COUNTS) for corner in (own.amin(0), own.amax(0))], 1)
-    return PosedSurface(pose, points.transpose(0, 1), normals.transpose(0, 1), corners.unflatten(1, (-1, 2)))
+    return PosedSurface(pose, *surface.skin.posed(pose))
 
 
 def sole_heights(surface: Surface, pose: Pose) -> Tensor:
-    """[F, 2] height of each foot's lowest vertex."""
-    return skin(surface.sole_basis, pose)[..., 2].unflatten(1, (2, -1)).amin(2)
+    """[F, feet] height of each foot's lowest vertex."""
+    return surface.soles.posed(pose)[2][:, :, 0, 2]
 
 
 def reference_pose(joints: Tensor) -> Pose:
-    return Pose(torch.eye(3, device=joints.device).expand(1, len(joints), 3, 3), joints[None])
+    return Pose(torch.eye(3).expand(1, len(joints), 3, 3), joints[None])
 
 
 def make_surface(character: Character) -> Surface:
     samples = sample_outside(character)
     joints = tensor(character.joints)
-    bases = (
-        point_basis(character, samples.points, samples.weights),
-        direction_basis(character, samples.normals, samples.weights),
+    skin, hands = (
+        make_skin(character, samples.points[rows], samples.normals[rows], samples.weights[rows], counts)
+        for rows, counts in ((slice(None), COUNTS), (np.isin(PART_OF_SAMPLE, HANDS), [COUNTS[hand] for hand in HANDS]))
     )
-    points, normals = (skin(basis, reference_pose(joints))[0] for basis in bases)
+    sole_points, sole_weights = map(
+        np.concatenate, zip(*(_sole(character, samples, foot) for foot in FEET), strict=True)
+    )
+    (points,), (normals,), _ = skin.posed(reference_pose(joints))
     normals = unit(normals)
     nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in SLICES]
     spacing = [np.median(distances[:, 1]) for distances, _ in nearest]
@@ -102,9 +104,10 @@ def make_surface(character: Character) -> Surface:
         points=points,
         normals=normals,
         weights=tensor(samples.weights @ TO_BODY_JOINTS),
-        point_basis=bases[0],
-        normal_basis=bases[1],
-        sole_basis=torch.cat([_sole(character, PART[f"foot.{side}"], bases[0]) for side in SIDES]),
+        curl_weights=tensor(samples.weights[:, BODY_JOINTS:].copy()),
+        skin=skin,
+        hands=hands,
+        soles=make_skin(character, sole_points, 0 * sole_points, sole_weights, [SOLE_POINTS] * len(FEET)),
         radius=radius,
         thickness=thickness,
         softness=tensor(samples.softness),
@@ -116,16 +119,18 @@ def make_surface(character: Character) -> Surface:
     )
 
 
-def _sole(character: Character, foot: int, sample_basis: Tensor) -> Tensor:
+def _sole(character: Character, samples: Samples, foot: int) -> tuple[Array, Array]:
+    """Bound points, and their weights."""
     own = np.flatnonzero(character.weights @ TO_PARTS[:, foot] > 0.5)
     if not len(own):
-        return sample_basis[SLICES[foot]].repeat(3, 1, 1)[:SOLE_POINTS]
+        rows = np.resize(np.flatnonzero(foot == PART_OF_SAMPLE), SOLE_POINTS)
+        return samples.points[rows], samples.weights[rows]
     points = blend_skin(character.vertices[own], character.weights[own], character.bind)
     # A foot can lie on any side. A third of the directions are nearly straight down, where a flat sole changes its
     # lowest vertex fastest.
     directions = -spread_directions(SOLE_POINTS // 3)
     outermost = own[(points @ np.concatenate([directions, -directions, directions * (0.15, 0.15, 1)]).T).argmax(0)]
-    return point_basis(character, character.vertices[outermost], character.weights[outermost])
+    return character.vertices[outermost], character.weights[outermost]
 
 
 def _thickness(points: Tensor, normals: Tensor, radius: Tensor) -> Tensor:

@@ -13,8 +13,8 @@ from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, LEG, PARENTS, both
 from ..contacts.touches import OWN_BODY
 from ..geometry.kinematics import Pose, carried_by, full_pose
-from ..maths.tensors import concatenate, dot, indices
-from ..optimise.residuals import Residuals
+from ..maths.tensors import dot, indices
+from ..optimise.residuals import Residuals, Table
 from ..terms.energy import WHOLE_BODY, arm_penetration, floor, leg_penetration, limb_crossing
 from ..terms.footholds import FootPlan, foothold_residuals
 from ..terms.penetration import LOOK_AHEAD
@@ -39,15 +39,18 @@ def measure_demands(body: Body, problem: Problem, plan: FootPlan) -> Tensor:
     on_floor = problem.world and replace(problem.world, source=None)  # it was trained without things
     goals = problem.goals.weakened(problem.goals.touches.obstacle <= OWN_BODY)
     at = Search(body, replace(problem, goals=goals, world=on_floor), pose, WHOLE_BODY, Tuning(), feeling=False)
-    sunk = concatenate([each for term in _PENETRATION for each in term(at)], 1)
-    wanted = touch_residuals(body.surface, at.posed, goals.weakened(problem.unclasped), at.reaching, 0.0)
-    del wanted[1]  # it only damps steps
+    contacts = touch_residuals(body.surface, at.posed, goals.weakened(problem.unclasped), at.reaching, 0.0)
+    del contacts[1]  # it only damps steps
     if problem.gestures:
-        wanted.append(hand_pose_residuals(problem.gestures.hand_pose, pose, 0.0))
-    return demands_of(sunk, concatenate(wanted, 1), foothold_residuals(plan, pose, 1.0), pose)
-
-
-def demands_of(sunk: Residuals, wanted: Residuals, pins: Residuals, pose: Pose) -> Tensor:
+        contacts.append(hand_pose_residuals(problem.gestures.hand_pose, pose, 0.0))
+    sunk, wanted, pins = (
+        Table.of([(each, 1.0) for each in found], len(problem.floor), BODY_JOINTS).residuals()
+        for found in (
+            [each for term in _PENETRATION for each in term(at)],
+            contacts,
+            [foothold_residuals(plan, pose, 1.0)],
+        )
+    )
     pulls = [joint_pulls(each, pose) for each in (sunk, replace(sunk, value=sunk.value - LOOK_AHEAD), wanted)]
     pulls.append(joint_pulls(replace(pins, value=PIN_GAIN * pins.value), pose)[:, indices(_PINNED, pins.value)])
     return torch.cat(pulls, 1).flatten(1).asinh()
@@ -62,7 +65,7 @@ def joint_pulls(residuals: Residuals, pose: Pose) -> Tensor:
     weight = residuals.weight * (depth / (1 + depth.abs())).where(residuals.inequality, 1)
     origin = pose.positions[:, :1]
     points, pivots = residuals.point - origin, pose.positions[:, :BODY_JOINTS] - origin
-    carried = (residuals.influence @ carried_by(depth.device)[:BODY_JOINTS, :BODY_JOINTS]).mT
+    carried = (residuals.influence @ carried_by()[:BODY_JOINTS, :BODY_JOINTS]).mT
 
     push = (weight * depth)[..., None] * residuals.direction
     force, moment = (carried @ torch.cat([push, torch.linalg.cross(points, push)], -1)).chunk(2, -1)

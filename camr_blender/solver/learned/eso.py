@@ -27,14 +27,15 @@ class EncoderSpace:
             typical = HeldDecoder(network, held[0].mean(0), held[1].mean(0), held[2][:1].clone())
             jacobian, size = typical.jacobian(encoding.mean(0), rows), 3 * len(rows)
         gain, identity = jacobian @ jacobian.T, torch.eye(size, device=jacobian.device)
-        costs = torch.linalg.inv_ex(gain + (RIDGE * gain.trace() / size + 1e-12) * identity).inverse
-        self.damping = DAMPING * size / costs.trace() * costs
+        costs = torch.linalg.inv_ex(gain + (RIDGE * gain.diagonal().sum() / size + 1e-12) * identity).inverse
+        self.damping = (DAMPING * size / costs.diagonal().sum() * costs).cpu()
         # An encoding is kept as what it gives the decoder's first layer, which spares most of each decoding.
         changes = typical.inputs(torch.cat([costs @ jacobian, 0 * jacobian[:1]]))
         self._inputs, self._inverse = self._decoder.inputs(encoding), changes[:-1] - changes[-1]
 
     def step_towards(self, current: Tensor, wanted: Tensor) -> Tensor:
         """Change the encodings to take the `current` correction towards the `wanted` one. Returns where it gets to."""
+        current, wanted = current.to(self._rows.device), wanted.to(self._rows.device)
         apart = current[:, self._rows] - self._decoded
         goal, share = wanted[:, self._rows] - apart, torch.ones_like(self._inputs[:, :1])
         for _ in range(REFINEMENTS):
@@ -45,4 +46,4 @@ class EncoderSpace:
             nearer = ((goal - decoded).flatten(1).norm(dim=1) < missing.norm(dim=1))[:, None]
             self._inputs, share = inputs.where(nearer, self._inputs), share.where(nearer, share / 3)
             self._decoded = decoded.where(nearer[..., None], self._decoded)
-        return wanted.index_copy(1, self._rows, self._decoded + apart)
+        return wanted.index_copy(1, self._rows, self._decoded + apart).cpu()

@@ -114,12 +114,17 @@ class Network(nn.Module):
         self.sense_gates = nn.Linear(SENSE_WIDTH, 3 * HIDDEN, bias=False)
         self.sense_shortcut = nn.Linear(SENSE_WIDTH + DEMANDS, HIDDEN, bias=False)
 
+    @property
+    def device(self) -> torch.device:
+        return self.root_head.weight.device
+
     def describe_bodies(self, surfaces: list[Surface]) -> Tensor:
         """[bodies, 322] each skeleton and its PointNet embedding."""
         features = []
         for surface in surfaces:
-            joints, weights = surface.joints[:BODY_JOINTS], surface.weights[_SHAPE_SAMPLES]
-            offsets = (surface.points[_SHAPE_SAMPLES] - weights @ joints) / 10
+            own = surface.joints[:BODY_JOINTS], surface.weights[_SHAPE_SAMPLES], surface.points[_SHAPE_SAMPLES]
+            joints, weights, points = (each.to(self.device) for each in own)
+            offsets = (points - weights @ joints) / 10
             shape = self.point_net(torch.cat([offsets, 3 * weights], 1)).amax(0)
             features.append(torch.cat([(joints - joints[0]).flatten() / LENGTH_UNIT, shape]))
         return torch.stack(features)

@@ -22,14 +22,14 @@ def run_network(
     network: Network, source: SourceAnalysis, body: Body, problem: Problem, plan: FootPlan, fps: float
 ) -> Trace:
     """One pass over the knots. The first is repeated beforehand, so that the state has settled when the clip starts."""
-    knots = knot_frames(len(problem.floor), problem.floor.device)
+    knots = knot_frames(len(problem.floor))
     touches = touch_features(problem.goals.touches)
     features = take(frame_features(source.clip, source.pose, problem.copied, touches, fps), knots)
     problem, plan = take((problem, plan), knots)
     demands = by_frames(lambda span: measure_demands(body, take(problem, span), take(plan, span)), len(knots))
     frames = torch.arange(-WARM_UP_FRAMES, len(knots), device=knots.device).clamp(min=0)
     motion, pose, demands, hips = (
-        values[frames, None] for values in (*features, demands, problem.copy.rotations[:, 0])
+        values[frames, None].to(network.device) for values in (*features, demands, problem.copy.rotations[:, 0])
     )
     shape = network.describe_bodies([body.surface])
     trace, _ = network(motion, pose, demands, shape, hips, motion.new_zeros(4, 1, HIDDEN))
@@ -47,7 +47,7 @@ def solve_network(
 ) -> Tensor:
     def solve(window: slice, tick: Progress) -> Tensor:
         trace = run_network(network, take(source, window), body, take(problem, window), take(plan, window), fps)
-        return through_knots(trace.correction[:, 0], window.stop - window.start) * body.surface.movable
+        return through_knots(trace.correction[:, 0].cpu(), window.stop - window.start) * body.surface.movable
 
     return in_windows(len(problem.floor), solve, progress)
 
@@ -57,4 +57,4 @@ def start_from_network(
 ) -> tuple[Tensor, EncoderSpace | None]:
     trace = run_network(network, source, body, problem, plan, fps)
     space = EncoderSpace(network, trace, movable_rows(body, UPPER)) if use_eso else None
-    return through_knots(trace.correction[:, 0], len(problem.floor)) * body.surface.movable, space
+    return through_knots(trace.correction[:, 0].cpu(), len(problem.floor)) * body.surface.movable, space

@@ -62,4 +62,7 @@ def network_on(device: torch.device, weights: Path) -> Network:
 @lru_cache(2)
 @torch.inference_mode(False)  # ESO takes gradients through it
 def _network_on(device: torch.device, weights: Path, version: tuple[int, int]) -> Network:
-    return load_network(weights).to(device)
+    network = load_network(weights).to(device)
+    for weight in (each for each in network.parameters() if each.dim() == 2):
+        weight.data = weight.data.T.contiguous().T  # products with a few rows are then half as quick again on a CPU
+    return network

@@ -1,121 +1,165 @@
-"""One stream: each pose takes one round, started from where the last poses were heading."""
+"""One stream: each pose takes one round of the full solve's terms, started from where the last poses were heading."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from ...humanoid.skeleton import FEET, JOINT, PARTS
-from ...humanoid.types import Array, Motion
+from ...humanoid.skeleton import FEET
+from ...humanoid.types import Motion
 from ...humanoid.vectors import length, smoothstep
 from ...worker.requests import SolveRequest, StreamedPose
-from ..geometry.kinematics import PAIR, ROOT, MotionTensors
+from ..contacts.searches import SLOT_PARTS
+from ..geometry.kinematics import FINGER_ROWS, PAIR, ROOT, MotionTensors, corrected, full_pose, within_bounds
+from ..geometry.surface import sole_heights
 from ..learned.weights import network_on
+from ..maths.cores import flushing_denormals
+from ..maths.tensors import tensor
+from ..optimise.descent import Prior
+from ..optimise.gauss_newton import TemporalWeights
+from ..plan import placement
 from ..plan.body_cache import bodies_of
-from ..plan.relaxed_contacts import relax_far_contacts
-from ..terms.joint_limits import hinge_axes
+from ..plan.relaxed_contacts import relax_far_contacts, relax_far_rests
+from ..plan.state import SolveState, TargetState
+from ..plan.targets import problem_of
+from ..schedules import stages as s
+from ..schedules.offline import reach, use_network
+from ..schedules.rounds import Run, Unknowns, descent_of
+from ..terms import energy
+from ..terms.crossing import LEG_ON_LEG, overlaps
+from ..terms.footholds import FootPlan
+from ..terms.search import Search
 from ..terms.temporal import STILL
-from . import terms
-from .body import LiveBody, Posed
 from .feet import FootLock
-from .hint import network_correction
-from .search import Probes, Search, Wishes
-from .smoothing import ARM_ROWS, TRUNK_ROWS, Smoothing
-from .step import ABOVE, WEIGHT, corrected, stepped
-from .surroundings import Surroundings
-from .touches import HandDetector
+from .smoothing import ARM_ROWS, ROWS, TRUNK_ROWS, Smoothing
+from .watching import Watcher
 
-ARRIVING = (4.0, 3.5, 3.0, 2.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # cm; the margins of the rounds of a fresh start
-# Costs of a step, times the squared lever: in a fresh start, for the legs, for the rest, and added for a still arm.
-FRESH_DAMPING, LEG_DAMPING, DAMPING, STILL_DAMPING = 0.1, 1.0, 2.0, 70.0
+# Costs of a step, times the squared lever: for the legs, for the rest, and added for a still arm.
+LEG_DAMPING, DAMPING, STILL_DAMPING = 1.0, 3.0, 70.0
 CARRIED_PACE = 0.5  # the share of a correction's last change that is expected again, at 30 frames a second
 RELAXING_SECONDS, CALMING_SECONDS = 0.4, 0.08
-_PART_JOINTS = [JOINT.get(part, 0) for part in PARTS]
+ROAMING_ROOT = 0.1  # among scenery, a factor on the cost of leaving the copied path
+FOLLOW = replace(s.SMOOTH, name="follow", moves=[*s.EVERY_ROW, *FINGER_ROWS], steps=1)
+_ALONE = TemporalWeights(torch.zeros(0, ROWS), torch.zeros(0, ROWS))
 
 
 class LiveSolve:
     def __init__(self, request: SolveRequest) -> None:
         """The request has one pair, and no props. On one frame a GPU would only wait, so the CPU serves."""
-        self._request, self._pair, cpu, tuning = request, request.pairs[0], torch.device("cpu"), request.tuning
-        bodies = bodies_of([self._pair.source, self._pair.target], cpu)
-        self._source, self._target = (LiveBody(body) for body, _ in bodies)
-        self._hands = HandDetector(self._source, self._target, self._pair.source.stand_in)
-        self._probes, self._surroundings = Probes(self._target), Surroundings(request)
-        self._network = network_on(cpu, Path(request.weights))
-        self._terms = dict.fromkeys(terms.APART, tuning.avoid_penetration) | dict.fromkeys(
-            terms.TOGETHER, tuning.keep_contacts
+        self._request, self._pair = request, request.pairs[0]
+        (source, _), (self._body, _) = bodies_of([self._pair.source, self._pair.target])
+        self._watcher, self._network = (
+            Watcher(request, source, self._body),
+            network_on(torch.device("cpu"), Path(request.weights)),
         )
-        self._terms |= {terms.joint_limits: 1.0, terms.planted_feet: tuning.plant_feet}
-        self._fixed = 1e6 * (1 - self._target.surface.movable.numpy())  # as damping, for joints that the rig lacks
-        self._last: tuple[Wishes, Smoothing] | None = None
-        self._correction, self._pace, self._arm_speeds = np.zeros((ROOT + 1, 3)), np.zeros((ROOT + 1, 3)), np.zeros(2)
+        self._stage = replace(FOLLOW, root_weight=ROAMING_ROOT if request.on_location else 1.0)
+        self._last: tuple[TargetState, Smoothing] | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        stride = 1.0 if self._request.on_location else self._pair.target.leg_length / self._pair.source.leg_length
+        self._feet, self._effort = FootLock(self._pair.source.stand_in, stride), torch.ones(1, len(SLOT_PARTS))
+        self._pace, self._arm_speeds, self._last = torch.zeros(1, ROWS, 3), np.zeros(2), None
+        self._watcher.forget()
 
     @torch.inference_mode()
     def push(self, pose: StreamedPose) -> Motion:
         """The target's pose."""
-        fps = pose.motion.fps
-        if pose.afresh or self._last is None:
-            wishes = self._wishes(pose, None)
-            self._start(wishes)
-            shown = Smoothing(self._correction, wishes.copied.positions)
-        else:
-            last, shown = self._last
-            self._follow(wishes := self._wishes(pose, last), last, fps)
-            shown.follow(self._correction, wishes.copied.positions, fps)
-        self._last = wishes, shown
-        return corrected(wishes.copied, shown.correction)
+        if pose.afresh:
+            self._forget()
+        state, slots = self._state_of(pose)
+        target, fps = state.turn_of(0), pose.motion.fps
+        copied = target.problem.copied.positions[0].numpy()
+        with flushing_denormals():
+            if self._last is None:
+                self._start(state)
+                shown = Smoothing(target.correction[0].numpy(), copied)
+            else:
+                last, shown = self._last
+                self._follow(target, last, slots)
+                shown.follow(target.correction[0].numpy(), copied, fps)
+        self._last, gestures = (target, shown), target.problem.gestures
+        self._watcher.parting = gestures.hand_pose.parting if gestures else None
+        return corrected(target.problem.copy, tensor(shown.correction[None])).as_motion(fps)
 
-    def _start(self, wishes: Wishes) -> None:
-        correction = np.zeros((ROOT + 1, 3))
-        if self._request.tuning.use_network:
-            correction = network_correction(self._network, Search(wishes, self._probes, wishes.copied, 0.0))
-        for margin in ARRIVING:
-            correction = self._round(wishes, correction, FRESH_DAMPING, margin, 30.0)
-        self._correction, self._pace, self._arm_speeds = correction, 0 * correction, np.zeros(2)
+    def _state_of(self, pose: StreamedPose) -> tuple[SolveState, Tensor]:
+        """With which of all slots its touches are."""
+        (scene, slots), copy, still = self._watcher.analyse(pose), MotionTensors.of(pose.copy), torch.zeros(1)
+        problem, effort = problem_of(scene, 0, copy, still, ()), self._effort[:, slots]
+        if self._last:
+            problem = replace(problem, hinges=self._last[0].problem.hinges)
+        target = TargetState(
+            analysis=scene.pairs[0],
+            problem=placement.without_soles(problem, len(slots)) if scene.request.on_location else problem,
+            plan=FootPlan(torch.zeros(1, 2, 3), torch.zeros(1, 2)),
+            correction=torch.zeros(1, ROOT + 1, 3),
+            hanging=still,
+            fps=pose.motion.fps,
+            period=0,
+            effort=effort,
+            undecided=effort > 0,
+            relaxed=still > 0,
+            drawn_back=still > 0,
+        )
+        self._plan_feet(target)
+        return SolveState(scene, [target], ()), slots
 
-    def _follow(self, wishes: Wishes, last: Wishes, fps: float) -> None:
-        moves, rate = wishes.source.positions - last.source.positions, fps / 30
+    def _plan_feet(self, target: TargetState) -> None:
+        source, scale, surface = target.analysis.source, target.analysis.scale, self._body.surface
+        theirs = scale * (source.feet.soles - source.floor[:, None])
+        theirs = scale * target.source_footing.soles if self._request.on_location else theirs
+        ours = (
+            sole_heights(surface, full_pose(surface.joints, target.problem.copy)) - scale * source.feet.soles + theirs
+        )
+        their_feet, our_feet = scale * source.feet.joints[0].numpy(), target.problem.copied.positions[0].numpy()[FEET]
+        self._feet.plan(their_feet, our_feet, theirs[0].numpy(), ours[0].numpy(), target.fps)
+        target.plan = FootPlan(tensor(self._feet.ankles[None]), tensor(self._feet.hold[None]))
+
+    def _start(self, state: SolveState) -> None:
+        """By the stages of a whole clip."""
+        run, target = Run(state, replace(self._request.tuning, use_eso=False), self._network), state.targets[0]
+        use_network(run, target, starts=True, encodes=False)
+        placement.lift_trunk(target)
+        run.on_frames(
+            target, *[replace(s.PLACE, root_weight=self._stage.root_weight)] * bool(target.problem.world), s.PLANT
+        )
+        reach(run, target, s.UNTANGLE, s.APPROACH, s.SETTLE)
+        run.on_frames(target, self._stage, self._stage)
+
+    def _damping(self, target: TargetState, last: TargetState) -> Tensor:
+        """[1, rows] high while the source's arm is still."""
+        moves, fps = (
+            (target.analysis.source.pose.positions - last.analysis.source.pose.positions)[0].numpy(),
+            target.fps,
+        )
         speeds = fps * np.hypot(*(length(moves[PAIR[name]] - moves[PAIR["upper_arm"]]) for name in ("forearm", "hand")))
         self._arm_speeds = np.maximum(speeds, np.exp(-1 / (CALMING_SECONDS * fps)) * self._arm_speeds)
-        arms, damping = (
-            DAMPING + STILL_DAMPING * smoothstep(self._arm_speeds, *STILL) ** 2,
-            np.full((ROOT + 1, 1), LEG_DAMPING),
-        )
+        arms, damping = DAMPING + STILL_DAMPING * smoothstep(self._arm_speeds, *STILL) ** 2, np.full(ROWS, LEG_DAMPING)
         damping[ARM_ROWS[0]], damping[ARM_ROWS[1]], damping[TRUNK_ROWS] = arms[0], arms[1], arms.min()
-        start = self._correction + CARRIED_PACE ** (1 / rate) * self._pace / rate
-        correction = self._round(wishes, start, rate * damping, 0.0, fps)
-        self._correction, self._pace = correction, (correction - self._correction) * rate
+        return tensor(fps / 30 * damping[None])
 
-    def _wishes(self, pose: StreamedPose, last: Wishes | None) -> Wishes:
-        pair, fps, scale = self._pair, pose.motion.fps, self._pair.source_size / self._pair.target_size
-        source, copied = Posed(self._source, pose.motion), Posed(self._target, pose.copy)
-        lowest = float(min(source.positions[:ROOT, 2].min(), source.soles.min()))
-        floor = 2 * lowest * smoothstep(lowest, -8.0, -20.0)  # a swimmer has no floor at zero
-        self._surroundings.move_to(pose)
-        speeds = fps * length((source.positions - (last.source if last else source).positions)[_PART_JOINTS])
-        rests, soles = self._surroundings.under_source(source, speeds, floor)
-        stride = 1.0 if self._request.on_location else pair.target.leg_length / pair.source.leg_length
-        feet, ground = last.feet if last else FootLock(pair.source.stand_in, stride), scale * (source.soles - soles)
-        feet.plan(scale * source.positions[FEET], copied.positions[FEET], scale * soles, copied.soles - ground, fps)
-        hands = self._hands.wishes(source, copied, fps, last.hands if last else None)
-        if last:
-            carried = last.effort, last.partings, last.hinges
-        else:
-            carried = np.ones(2), source.leg_order.copy(), hinge_axes(MotionTensors.of(pose.copy, "cpu"))[0].numpy()
-        return Wishes(source, copied, hands, rests, feet, scale * floor, self._surroundings, pair.target_size, *carried)
+    def _follow(self, target: TargetState, last: TargetState, slots: Tensor) -> None:
+        rate, stage, surface = target.fps / 30, self._stage, self._body.surface
+        start = within_bounds(target.problem.copy, last.correction + CARRIED_PACE ** (1 / rate) / rate * self._pace)
+        problem = replace(target.planned_problem, prior=Prior(self._damping(target, last), start))
+        pose = full_pose(surface.joints, corrected(problem.copy, start))
+        search = Search(self._body, problem, pose, stage.scope, self._request.tuning, feeling=True)
+        found = energy.table_of(search, stage.terms), pose
+        descent = descent_of(Unknowns(self._body, problem, start, _ALONE), stage, found)
+        target.correction = descent.run(stage.steps, None, lambda *_: None)
+        self._pace = rate * (target.correction - last.correction)
+        if overlaps(surface, self._body.pieces, search.posed, problem.limb_order)[0, : len(LEG_ON_LEG)].max() > 0:
+            self._feet.give_way(descent.point_at(target.correction).pose.positions[0, PAIR["foot"]].numpy())
+        self._relax(target, search, slots)
 
-    def _round(self, wishes: Wishes, start: Array, damping: Array | float, margin: float, fps: float) -> Array:
-        at = Search(wishes, self._probes, Posed(self._target, corrected(wishes.copied, start)), margin)
-        found = [(term, rows) for term in self._terms for rows in term(at)]
-        for term, rows in found:
-            rows[:, WEIGHT] *= self._terms[term]
-            rows[:, ABOVE] += term in terms.ARMS_ONLY
-        rows, root_weight = np.concatenate([rows for _, rows in found]), 0.1 if self._request.on_location else 1.0
-        correction = stepped(rows, at.posed, wishes.copied, start, damping + self._fixed, root_weight)
-        if any(term is terms.limb_crossing for term, _ in found):
-            wishes.feet.give_way(Posed(self._target, corrected(wishes.copied, correction)).positions[PAIR["foot"]])
-        ours, copied = (each.positions[PAIR["upper_arm"]] - each.positions[0] for each in (at.posed, wishes.copied))
-        strain = np.maximum(length(ours - copied) - relax_far_contacts.lean, 0)
-        effort = relax_far_contacts.effort(torch.from_numpy(at.shortfall + strain)).numpy()
-        wishes.effort[:] += (effort - wishes.effort) / max(RELAXING_SECONDS * fps, 1)
-        return correction
+    def _relax(self, target: TargetState, search: Search, slots: Tensor) -> None:
+        """The effort for a touch falls for as long as its place is out of reach."""
+        touches, wanted = target.problem.goals.touches, torch.ones_like(self._effort)
+        if (is_sought := touches.strength > 0.5).any():
+            for patience in (relax_far_contacts, relax_far_rests):
+                if (own := is_sought & patience.concerns(touches)).any():
+                    shortfall = patience.falling_short(search.problem, search.pose, search.reaching)
+                    wanted[:, slots] *= patience.effort(shortfall).where(own, 1)
+        self._effort = self._effort.lerp(wanted, 1 / max(RELAXING_SECONDS * target.fps, 1))

@@ -10,12 +10,13 @@ from ...humanoid.skeleton import ARM, JOINT, SPINE, both
 from ...humanoid.types import Array
 from ...humanoid.vectors import length
 from ..geometry.jerk import LIMB_JOINTS
-from ..geometry.kinematics import ROOT
+from ..geometry.kinematics import FINGER_ROWS
 
 SLOWEST, QUICKEST, GAIN = 0.15, 3.0, 2.0  # radians a frame at 30 fps; and those for the root of a cm of jerk
 LEGS_QUICKER, CALMING_SECONDS = 2.0, 0.2
 BRAKING = 2.5  # at 2 the filter would overshoot, and at 3 it would lag for nothing
-ARM_ROWS = [[both(name)[side] for name in ARM] for side in range(2)]
+ROWS = FINGER_ROWS[-1] + 1
+ARM_ROWS = [[both(name)[side] for name in ARM] + FINGER_ROWS[2 * side : 2 * side + 2] for side in range(2)]
 TRUNK_ROWS = [JOINT[name] for name in (*SPINE, "neck", "head")]
 _WATCHED = [JOINT[name] for name in LIMB_JOINTS]
 
@@ -33,7 +34,7 @@ class Smoothing:
             now = np.array([jerk[:4:2].max(), jerk[1:4:2].max(), jerk[4:].max()])
             self._agitation = now + np.exp(-1 / (CALMING_SECONDS * fps)) * np.maximum(self._agitation - now, 0)
         left, right, legs = (GAIN * np.sqrt(self._agitation)).clip(SLOWEST, QUICKEST)
-        rate = np.full((ROOT + 1, 1), LEGS_QUICKER * legs)
+        rate = np.full((ROWS, 1), LEGS_QUICKER * legs)
         rate[ARM_ROWS[0]], rate[ARM_ROWS[1]], rate[TRUNK_ROWS] = left, right, (left + right) / 2
         # An implicit step, which is stable at any frame rate.
         pace = self._pace + step * self._acceleration

@@ -19,7 +19,7 @@ from .tensors import EVERY_FRAME, concatenate
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 MOST_AT_ONCE = 8  # bounds the memory; further cores go to the pieces of these pieces
-FEWEST_FRAMES, MOST_FRAMES = 40, 256  # of a piece
+FEWEST_FRAMES, MOST_FRAMES = 24, 256  # of a piece
 
 
 class _ThisThread(threading.local):
@@ -37,10 +37,6 @@ def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(256, initializer=torch.set_num_threads, initargs=(1,))
 
 
-def own_cores() -> int:
-    return _own.cores()
-
-
 @contextmanager
 def _settings(cores: Callable[[], int], flushing: bool) -> Iterator[None]:
     before = _own.cores, _own.flushing
@@ -54,10 +50,10 @@ def _settings(cores: Callable[[], int], flushing: bool) -> Iterator[None]:
 
 
 @contextmanager
-def sharing_cores(device: torch.device) -> Iterator[None]:
-    """Takes over the cores that torch would use, which OMP_NUM_THREADS sets. A GPU is fed by one."""
+def sharing_cores() -> Iterator[None]:
+    """Takes over the cores that torch would use, which OMP_NUM_THREADS sets."""
     cores = torch.get_num_threads()
-    usable = max(cores, _own.cores()) if device.type == "cpu" else 1
+    usable = max(cores, _own.cores())
     torch.set_num_threads(1)
     try:
         with _settings(lambda: usable, False):
@@ -105,9 +101,10 @@ def side_by_side(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list
 
 def in_pieces(work: Callable[[slice], Outcome], frames: int) -> list[Outcome]:
     """For work in which no frame depends on another."""
-    threads = max(1, min(_own.cores(), MOST_AT_ONCE, frames // FEWEST_FRAMES))
+    if (threads := max(1, min(_own.cores(), MOST_AT_ONCE, frames // FEWEST_FRAMES))) == 1 and frames <= MOST_FRAMES:
+        return [work(EVERY_FRAME)]
     ends = np.linspace(0, frames, threads * math.ceil(frames / MOST_FRAMES / threads) + 1).round().astype(int).tolist()
-    return side_by_side(work, list(map(slice, ends, ends[1:])) if ends[2:] else [EVERY_FRAME])
+    return side_by_side(work, list(map(slice, ends, ends[1:])))
 
 
 def by_frames(work: Callable[[slice], Outcome], frames: int) -> Outcome:

@@ -1,18 +1,19 @@
 """Devices, and dataclasses of tensors."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import cache, lru_cache
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ...errors import RetargetError
+from ..kernels import filtering
 
 Bundle = TypeVar("Bundle")
 Maker = TypeVar("Maker", bound=Callable[..., Any])
+_TINY = torch.tensor(1e-12)  # a Python number would be made into a tensor on every call
 EVERY_FRAME = slice(None)  # taking these costs nothing
 
 
@@ -30,12 +31,17 @@ def tensor(array: Any, device: torch.device | str = "cpu") -> Tensor:
     """A copy in single precision, or in 64-bit integers."""
     array = np.asarray(array)
     kind = {"f": np.float32, "b": np.bool_}.get(array.dtype.kind, np.int64)
-    return torch.from_numpy(np.array(array, kind)).to(device)
+    return torch.from_numpy(np.array(array, kind, order="C")).to(device)
 
 
 def made_once(make: Maker) -> Maker:
     """A cache of tensors. Solves run in inference mode, whose own tensors could not be used later for a gradient."""
     return cast(Maker, cache(torch.inference_mode(False)(make)))
+
+
+def made_lately(make: Maker) -> Maker:
+    """Likewise, of the last few bodies."""
+    return cast(Maker, lru_cache(16)(torch.inference_mode(False)(make)))
 
 
 @made_once
@@ -54,18 +60,19 @@ def indices(values: Sequence[Any], like: Tensor) -> Tensor:
 
 
 def combine(function: Callable[..., Tensor], *bundles: Bundle) -> Bundle:
-    """Apply `function` to the bundles' tensors side by side. A bundle is a tensor, or a dataclass or tuple of them."""
+    """Apply `function` to the bundles' tensors side by side. A bundle is a tensor, or a dataclass or tuple of them.
+
+    A dataclass that is known by its identity, such as a skeleton, stays as it is.
+    """
     first: Any = bundles[0]
-    combined: Any = first
     if isinstance(first, Tensor):
-        combined = function(*bundles)
-    elif isinstance(first, tuple):
-        combined = tuple(combine(function, *values) for values in zip(*cast(Any, bundles), strict=True))
-    elif dataclasses.is_dataclass(first):
-        names = cast(Any, first).__match_args__
-        fields = {name: combine(function, *(getattr(each, name) for each in bundles)) for name in names}
-        combined = cast(Any, type(first))(**fields)
-    return cast(Bundle, combined)
+        return cast(Bundle, function(*bundles))
+    if isinstance(first, tuple):
+        return cast(Bundle, tuple(combine(function, *values) for values in zip(*cast(Any, bundles), strict=True)))
+    if not getattr(getattr(first, "__dataclass_params__", None), "eq", False):
+        return cast(Bundle, first)
+    fields = [combine(function, *[getattr(each, name) for each in bundles]) for name in first.__match_args__]
+    return cast(Bundle, type(first)(*fields))
 
 
 def moved(bundle: Bundle, device: torch.device | str) -> Bundle:
@@ -77,8 +84,8 @@ def take(bundle: Bundle, frames: slice | Tensor) -> Bundle:
 
 
 def either(where: Tensor, first: Bundle, second: Bundle) -> Bundle:
-    """The first on the [F] frames that are true, and the second on the others."""
-    return combine(lambda a, b: a.where(where.view(-1, *[1] * (a.dim() - 1)), b), first, second)
+    """The first on the frames, or the frames' slots, that are true, and the second on the others."""
+    return combine(lambda a, b: a.where(where.view(*where.shape, *[1] * (a.dim() - where.dim())), b), first, second)
 
 
 def concatenate(bundles: Sequence[Bundle], dim: int = 0) -> Bundle:
@@ -87,18 +94,14 @@ def concatenate(bundles: Sequence[Bundle], dim: int = 0) -> Bundle:
 
 def pick(values: Tensor, index: Tensor, frames: Tensor | None = None) -> Tensor:
     """Per frame, rows of [F, N, ...] values by an [F, ...] index; or by an [M, ...] index on these [M] `frames`."""
-    frames = torch.arange(len(values), device=values.device) if frames is None else frames
-    frames = frames.view(-1, *[1] * (index.dim() - 1))
-    if values.stride(0) < values.stride(1):
-        rows, flat = frames.add(index, alpha=len(values)), values.transpose(0, 1).flatten(0, 1)
-    else:
-        rows, flat = index + frames * values.shape[1], values.flatten(0, 1)
-    return flat.index_select(0, rows.flatten()).view(*rows.shape, *values.shape[2:])
+    first = np.arange(len(values)) if frames is None else frames.numpy()
+    rows = index.numpy() + values.shape[1] * first.reshape(-1, *[1] * (index.dim() - 1))
+    return torch.from_numpy(values.numpy().reshape(-1, *values.shape[2:]).take(rows, 0))
 
 
 def rows_at(values: Tensor, index: Tensor) -> Tensor:
     """`values[index]`, which takes several times as long."""
-    return values.index_select(0, index.flatten()).view(*index.shape, *values.shape[1:])
+    return torch.from_numpy(values.numpy().take(index.numpy(), 0))
 
 
 def least_by_row(values: Tensor, rows: Tensor, count: int, empty: float) -> Tensor:
@@ -113,35 +116,30 @@ def mixed(values: Tensor, mix: Tensor) -> Tensor:
 
 def dot(first: Tensor, second: Tensor) -> Tensor:
     products = first * second
-    if products.requires_grad:
-        return products.sum(-1)
-    x, y, z = products.unbind(-1)
-    return (x + y).add_(z)  # several times faster than a sum over three
+    return products @ products.new_ones(3)  # several times faster than a sum over three
 
 
 def length(vectors: Tensor) -> Tensor:
     """Has a finite gradient at zero."""
-    return dot(vectors, vectors).add_(1e-12).sqrt_()
+    return dot(vectors, vectors).add_(_TINY).sqrt_()
 
 
 def unit(vectors: Tensor) -> Tensor:
-    return vectors / length(vectors)[..., None]
+    return vectors / length(vectors).unsqueeze(-1)
 
 
 def smoothstep(values: Tensor, zero_at: float, one_at: float) -> Tensor:
-    share = ((values - zero_at) / (one_at - zero_at)).clamp(0, 1)
-    return share * share * (3 - 2 * share)
+    shares: Tensor = filtering.smoothsteps(values.reshape(-1).float(), float(zero_at), float(one_at))
+    return shares.view(values.shape)
 
 
 def gaussian_filter(values: Tensor, sigma: float) -> Tensor:
     """Gaussian smoothing along frames; `sigma` is in frames."""
-    if len(values) == 1:
-        return values
-    reach = int(3 * sigma) + 1
-    steps = torch.arange(-reach, reach + 1, device=values.device)
-    kernel = (-0.5 * (steps / sigma) ** 2).softmax(0)
-    padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]
-    return padded.unfold(0, len(steps), 1) @ kernel
+    return (
+        values
+        if len(values) < 2
+        else filtering.blurred(values.reshape(len(values), -1), float(sigma)).view(values.shape)
+    )
 
 
 def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
@@ -152,17 +150,16 @@ def mean_of_runs(values: Tensor, weights: Tensor) -> Tensor:
     return sums[:, :-1] / sums[:, -1:].clamp(min=1e-9)
 
 
-def over_runs(values: Tensor, inside: Tensor, reduce: str) -> Tensor:
-    """Replace [F, S] values by their "sum" or "amax" over each run of frames that are `inside`, and others by zero."""
-    runs = (~inside).cumsum(0)
-    reduced = values.new_zeros(len(values) + 1, values.shape[1]).scatter_reduce(0, runs, values * inside, reduce)
-    return reduced.gather(0, runs) * inside
+def over_runs(values: Tensor, inside: Tensor, reduce: Literal["sum", "amax"]) -> Tensor:
+    """Replace [F, S] values by that over each run of frames that are `inside`, and others by zero."""
+    reduced: Tensor = filtering.over_runs(values, inside, reduce == "sum")
+    return reduced
 
 
 def dilate(values: Tensor, frames: float) -> Tensor:
     """The largest value within this many frames, along the first axis."""
-    if len(values) == 1:
-        return values
-    reach = round(frames)
-    padded = values[torch.arange(-reach, len(values) + reach, device=values.device).clamp(0, len(values) - 1)]
-    return padded.unfold(0, 2 * reach + 1, 1).amax(-1)
+    return (
+        values
+        if len(values) < 2
+        else filtering.dilated(values.reshape(len(values), -1), round(frames)).view(values.shape)
+    )

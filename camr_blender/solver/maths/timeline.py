@@ -55,9 +55,9 @@ def at_working_rate(motion: Motion) -> Motion:
     return Motion(nearest_rotation(resample(motion.rotations, count)), resample(motion.root, count), fps)
 
 
-def knot_frames(frames: int, device: torch.device) -> Tensor:
+def knot_frames(frames: int) -> Tensor:
     """About every third frame, with the first and the last."""
-    return torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1, device=device).round().long()
+    return torch.linspace(0, frames - 1, -(-(frames - 1) // KNOT_FRAMES) + 1).round().long()
 
 
 def through_knots(values: Tensor, frames: int) -> Tensor:
@@ -91,7 +91,7 @@ def close_loop(correction: Tensor, margin: int) -> Tensor:
     """A cycle's own frames. Round its seam, it has been solved twice, and fades from one answer to the other."""
     period = len(correction) - 2 * margin - 1
     reach, closed = min(SEAM_FRAMES, period // 2), correction[margin : margin + period].clone()
-    around = torch.arange(-reach, reach, device=correction.device)
+    around = torch.arange(-reach, reach)
     share = smoothstep(around, -reach, reach)[:, None, None]
     closed[around % period] = correction[margin + period + around].lerp(correction[margin + around], share)
     return torch.cat([closed, closed[:1]])
@@ -120,7 +120,7 @@ def in_windows(frames: int, solve: Callable[[slice, Progress], Tensor], progress
         return piece
 
     first, *others = side_by_side(solve_one, range(count))
-    pieces, fade = [first], smoothstep(torch.arange(OVERLAP, device=first.device), 3, OVERLAP - 4)[:, None, None]
+    pieces, fade = [first], smoothstep(torch.arange(OVERLAP), 3, OVERLAP - 4)[:, None, None]
     for later in others:
         earlier = pieces.pop()
         pieces += [earlier[:-OVERLAP], torch.lerp(earlier[-OVERLAP:], later[:OVERLAP], fade), later[OVERLAP:]]

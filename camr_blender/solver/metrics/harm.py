@@ -6,12 +6,11 @@ from torch import Tensor
 from ...humanoid.skeleton import JOINT, SPINE, both
 from ..contacts.touches import LOWER_ARMS, Touches, by_part
 from ..geometry.jerk import jerk_of
-from ..geometry.kinematics import PAIR, ROOT, corrected, forward_kinematics
+from ..geometry.kinematics import PAIR, ROOT, corrected, forward_kinematics, twists_of
 from ..maths.tensors import dot, length, unit
 from ..plan.source_analysis import feet_of, tracked
 from ..plan.state import TargetState
 from ..terms.footholds import GROUNDED
-from ..terms.joint_bounds import twists_of
 
 LEAST_SWING, FEET_APART = 6.0, 10.0  # cm: an arm's spread about its mean place; the ankles' gap
 DRAWN_IN = 2.0  # cm by which a hand has come nearer to the hips

@@ -51,7 +51,7 @@ class Measured:
 def measured_frames(touches: Touches) -> Tensor:
     """Every third, and those on which a touch begins or ends, since a clap is brief."""
     on, chosen = touching(touches), torch.zeros_like(touches.imposed[:, 0])
-    chosen[knot_frames(len(on), on.device)] = True
+    chosen[knot_frames(len(on))] = True
     return (chosen | (on & ~(on.roll(1, 0) & on.roll(-1, 0))).any(1)).nonzero()[:, 0]
 
 
@@ -60,7 +60,7 @@ def measure(target: TargetState) -> Measured:
     """The frames between those that are measured count as the nearest of them does."""
     frames, joints = measured_frames(target.problem.goals.touches), target.body.surface.joints
     found = target.on_frames(lambda *given: _measure(target.body, *given), frames)
-    nearest = torch.bucketize(2 * torch.arange(len(target.correction), device=frames.device), frames[1:] + frames[:-1])
+    nearest = torch.bucketize(2 * torch.arange(len(target.correction)), frames[1:] + frames[:-1])
     clip = target.clip
     slide = slide_of(target.body.surface, clip, target.fps)
     return Measured(*take(found, nearest), forward_kinematics(joints, clip).positions, slide)

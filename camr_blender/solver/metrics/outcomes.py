@@ -33,8 +33,8 @@ def figures_of(
     touches, states = moved(touches, "cpu"), {name: moved(each, "cpu") for name, each in states.items()}
     contacts = list_contacts(touches, pair.source.obstacles, timing.fps)
     incidental, contacts = [c for c in contacts if c.incidental], [c for c in contacts if not c.incidental]
-    their_slide = slide_of(pair.source_body.surface, pair.source.clip, timing.fps).cpu()
-    standing = standing_feet(pair, their_slide, timing.fps) & (target.hanging < 0.01)[:, None].cpu()
+    their_slide = slide_of(pair.source_body.surface, pair.source.clip, timing.fps)
+    standing = standing_feet(pair, their_slide, timing.fps) & (target.hanging < 0.01)[:, None]
     wanted, masks = (touching(touches) & states["after"].judged).numpy(), []
     for contact in contacts:
         masks.append(wanted & slots_of(contact, touches, pair.source.obstacles).numpy())
@@ -60,7 +60,7 @@ def figures_of(
     slides = figures["before"]["foot_slide_cm_s"] or 0.0, figures["source_slide_cm_s"] or 0.0
     figures["harm"] = harm | {"slide_cm_s": round(max((figures["after"]["foot_slide_cm_s"] or 0) - max(slides), 0), 1)}
     figures |= {"contacts": outcomes, "incidental": [_named(contact, timing.frames) for contact in incidental]}
-    return figures | {"device": correction.device.type, "target_reused": pair.reused, "notes": []}
+    return figures | {"target_reused": pair.reused, "notes": []}
 
 
 def _mean_slide(slide: Tensor, standing: Tensor) -> float | None:
@@ -101,7 +101,7 @@ def _outcome(contact: Contact, rows: Array, states: dict[str, Measured], frames:
 def _marks(rows: Array, measured: Measured, frames: list[int]) -> dict[str, Array]:
     """Where to show a contact: on every third of its frames, which is when all are measured."""
     at = np.flatnonzero(rows.any(1))
-    at = at[np.isin(at, knot_frames(len(rows), measured.ends.device)) | (at == at[0])]
+    at = at[np.isin(at, knot_frames(len(rows))) | (at == at[0])]
     slots = rows[at].argmax(1)
     return {"frames": np.array(frames)[at], "ends": measured.ends.numpy()[at, slots]}
 
@@ -109,7 +109,7 @@ def _marks(rows: Array, measured: Measured, frames: list[int]) -> dict[str, Arra
 def _points_of(body: Body, part: int, places: Tensor) -> Array:
     """Where [M, 6] described places lie on a body, as bound."""
     samples = find_places(body.surface, places.new_full([len(places)], part).long(), places, 1)[0]
-    return body.surface.bound[samples.unique()].cpu().numpy()
+    return body.surface.bound[samples.unique()].numpy()
 
 
 def previews_of(pair: PairAnalysis, timing: Timing) -> list[ContactPreview]:

@@ -5,12 +5,10 @@ Gradients and Hessians are those of half the energy.
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
-from .banded import solve_smooth
-from .residuals import Residuals
-
-BRAKING_DISTANCE = 0.5  # cm; a residual this near to engaging already resists a step, so that steps do not overshoot
+from ..kernels.banded import solve_smooth
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Spring:
     """The cost Σ weight · (x − rest)². Both broadcast to the unknowns' shape."""
 
     weight: Tensor
-    rest: Tensor | float = 0.0
+    rest: Tensor = torch.zeros(())
 
     def cost(self, values: Tensor) -> Tensor:
         """[F]"""
@@ -35,19 +33,26 @@ class TemporalWeights:
     def cost(self, values: Tensor) -> Tensor:
         """[F] of [F, n] values. Each difference counts on a frame in its middle."""
         cost = values.new_zeros(len(values))
+        if len(values) == 1:
+            return cost
         cost[1:-1] += (self.acceleration * values.diff(n=2, dim=0).square()).sum(1)
         cost[1:] += (self.velocity * values.diff(dim=0).square()).sum(1)
         return cost
 
+    def added_to(self, gradient: Tensor, values: Tensor) -> Tensor:
+        gradient, drift = gradient.clone(), self.velocity * values.diff(dim=0)
+        bend = self.acceleration * values.diff(n=2, dim=0)
+        drift[1:] += bend
+        drift[:-1] -= bend
+        gradient[1:] += drift
+        gradient[:-1] -= drift
+        return gradient
+
 
 class NormalEquations:
-    def __init__(self, residuals: Residuals, values: Tensor, jacobian: Tensor) -> None:
-        """Of residuals that have these [F, L] `values` now, with their [F, L, n] Jacobian."""
-        violation = residuals.violation(values)
-        engaged = ((violation - values) / BRAKING_DISTANCE).exp()
-        weight = residuals.weight * engaged * (1 + (violation / residuals.robust_scale).square()).rsqrt()
-        weighted = (weight[..., None] * jacobian).mT
-        self.hessian, self.gradient = weighted @ jacobian, (weighted @ violation[..., None])[..., 0]
+    def __init__(self, jacobian: Tensor, violations: Tensor) -> None:
+        """Of [F, L] residuals with their [F, L, n] Jacobian, both times the root of their weights."""
+        self.hessian, self.gradient = jacobian.mT @ jacobian, (violations[:, None] @ jacobian)[:, 0]
 
     def add_spring(self, spring: Spring, values: Tensor) -> None:
         self.hessian.diagonal(dim1=1, dim2=2).add_(spring.weight)
@@ -62,11 +67,6 @@ class NormalEquations:
 
     def step(self, temporal: TemporalWeights, values: Tensor) -> Tensor:
         """[F, n] from `values` to the minimum. It is not a number if the equations could not be factorised."""
-        gradient = self.gradient.clone()
-        bend, drift = temporal.acceleration * values.diff(n=2, dim=0), temporal.velocity * values.diff(dim=0)
-        gradient[2:] += bend
-        gradient[1:-1] -= 2 * bend
-        gradient[:-2] += bend
-        gradient[1:] += drift
-        gradient[:-1] -= drift
-        return -solve_smooth(self.hessian, temporal.acceleration, temporal.velocity, gradient)
+        gradient = self.gradient if len(values) == 1 else temporal.added_to(self.gradient, values)
+        step: Tensor = solve_smooth(self.hessian, temporal.acceleration, temporal.velocity, -gradient)
+        return step

@@ -9,11 +9,12 @@ from ...common.settings import Tuning
 from ...humanoid.skeleton import BODY_JOINTS, FEET, TO_BODY_JOINTS
 from ...humanoid.types import Character
 from ..geometry.kinematics import MotionTensors, corrected, full_pose
-from ..geometry.skinning import point_basis, skin
+from ..geometry.skinning import mesh_skin
 from ..geometry.surface import Surface, reference_pose
+from ..kernels.stepping import turn_axes, weighted_jacobian
 from ..maths.tensors import indices, length, take, tensor
-from ..optimise.residuals import make_residuals
-from ..terms.jacobians import residual_jacobian, turn_axes
+from ..model.humanoid import HUMANOID
+from ..optimise.residuals import Table, make_residuals
 from .cone_field import Cones, cone_field, cones_of, interpenetration_term
 from .terms import METRE, end_effector_term, foot_term, root_velocity_term, rotation_term, self_contact_term
 from .triangles import group_triangles, intersecting
@@ -31,11 +32,9 @@ class Mesh:
     """The target's triangles."""
 
     def __init__(self, character: Character, surface: Surface, geodesic_weights: bool) -> None:
-        device = surface.joints.device
-        self.basis = point_basis(character, character.vertices, character.weights).to(device)
-        self.weights = tensor(character.weights @ TO_BODY_JOINTS, device)
-        self._groups = group_triangles(character, device, everything=True)
-        rest = skin(self.basis, reference_pose(surface.joints))[0]
+        self.skin, self.weights = mesh_skin(character), tensor(character.weights @ TO_BODY_JOINTS)
+        self._groups = group_triangles(character, everything=True)
+        rest = self.skin.posed(reference_pose(surface.joints))[0][0]
         self._at_rest = self._keys(intersecting(self._groups, rest))
         samples = torch.cdist(rest, surface.points).argmin(1)
         self._landmarks, self._geodesic = (
@@ -82,25 +81,26 @@ class FrameEnergy:
     def __init__(self, mesh: Mesh, joints: Tensor, frame: Frame, start: Tensor, before: Tensor, tuning: Tuning) -> None:
         """`before` is the last frame's joints."""
         pose = full_pose(joints, corrected(frame.copy, start))
-        vertices, positions = skin(mesh.basis, pose)[0], pose.positions[0, :BODY_JOINTS]
+        vertices, positions = mesh.skin.posed(pose)[0][0], pose.positions[0, :BODY_JOINTS]
         pairs = frame.contacts[length(vertices[frame.contacts[:, 0]] - vertices[frame.contacts[:, 1]]) <= REACH]
         intruders, cone_corners, self._cones, weights = mesh.intrusions(vertices)
-        every, axes = torch.arange(BODY_JOINTS, device=joints.device), torch.eye(3, device=joints.device)
-        turning = turn_axes(frame.copy, pose, start, every)
+        every, axes = torch.arange(BODY_JOINTS), torch.eye(3)
+        turning = turn_axes(HUMANOID.parents, frame.copy.rotations, pose.rotations, start, every)
 
         def moving(points: Tensor, influence: Tensor) -> Tensor:
             """[1 + 69, P, 3] the points now, and after a unit step along each axis."""
             values = points.flatten()[None]
             at, carried = (each.repeat_interleave(3, 0)[None] for each in (points, influence))
-            residuals = make_residuals(at, axes.repeat(len(points), 1), carried, values, 1.0, 1.0)
-            return torch.cat([values, values + residual_jacobian(residuals, pose, turning, every)[0].T]).unflatten(
-                1, (-1, 3)
+            coordinates = make_residuals(at, axes.repeat(len(points), 1), carried, 0 * values, 1.0, both_ways=True)
+            table = Table.of([(coordinates, 1.0)], 1, BODY_JOINTS)
+            zeros, no_curls = torch.zeros(table.rows.shape[:2]), torch.zeros(*table.rows.shape[:2], 0)
+            jacobian, _ = weighted_jacobian(
+                table.rows, table.counts, zeros, no_curls, HUMANOID.parents, pose.positions, turning, every, True
             )
+            return torch.cat([values, values + jacobian[0, : values.shape[1]].T]).unflatten(1, (-1, 3))
 
-        skeleton = moving(positions, torch.eye(BODY_JOINTS, device=joints.device))
-        corrections = torch.cat(
-            [start, start + torch.eye(start.numel(), device=joints.device).view(-1, *start.shape[1:])]
-        )
+        skeleton = moving(positions, torch.eye(BODY_JOINTS))
+        corrections = torch.cat([start, start + torch.eye(start.numel()).view(-1, *start.shape[1:])])
         moves, rest_heights = skeleton - before, joints[indices(FEET, joints), 2]
         terms = [
             (tuning.plant_feet * FOOT * FOOT_UNITS**2, foot_term(skeleton, moves, rest_heights, frame.planted)),

@@ -35,11 +35,11 @@ def _frames(
     analysis: SourceAnalysis, source: Surface, problem: Problem, fps: float, pair: PairRequest
 ) -> tuple[list[Frame], Character]:
     source_mesh, target_mesh = thinned(pair.source, SOURCE_VERTICES), thinned(pair.target, TARGET_VERTICES)
-    joints, knots = analysis.pose.positions, knot_frames(len(problem.floor), problem.floor.device)
+    joints, knots = analysis.pose.positions, knot_frames(len(problem.floor))
     found = detect_vertex_contacts(source_mesh, source.joints, analysis.clip, knots.tolist())
-    matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).cpu().numpy()), joints.device)
+    matched = tensor(match_vertices(source_mesh, target_mesh, torch.cat(found).numpy()))
     # A foot is planted in a step if it is on all the frames since the last.
-    lifted = ~tensor(detect_foot_contacts(joints.cpu().numpy(), source.joints.cpu().numpy(), fps), joints.device)
+    lifted = ~tensor(detect_foot_contacts(joints.numpy(), source.joints.numpy(), fps))
     planted = lifted.cumsum(0)[knots].diff(dim=0, prepend=torch.zeros_like(knots[:1, None]).expand(1, len(FEET))) == 0
     moves, root_moves = (path[knots].diff(dim=0, prepend=path[:1]) for path in (joints, problem.copy.root))
     return [
@@ -65,7 +65,7 @@ def solve_paper(
     frames, target = _frames(analysis, source, problem, fps, pair)
     mesh = Mesh(target, surface, tuning.geodesic_weights)
     trace = run_network(network, analysis, body, problem, plan, fps)
-    predicted = trace.correction * surface.movable
+    predicted = trace.correction.cpu() * surface.movable
 
     def joints_at(at: int, correction: Tensor) -> Tensor:
         return forward_kinematics(surface.joints, corrected(frames[at].copy, correction)).positions[0]
@@ -82,19 +82,20 @@ def solve_paper(
 
         start = torch.cat([MEMORY * change[:ENCODING], change[ENCODING:]])
         if tuning.use_eso:
-            encoding = trace.encoding[at] + ENCODING_STEP * start[:ENCODING]
-            turns = (decode(encoding)[0] - plain)[:, :ROOT]
-            slope = ENCODING_STEP * decode.jacobian(encoding, list(range(ROOT)))
+            encoding = trace.encoding[at] + ENCODING_STEP * start[:ENCODING].to(network.device)
+            turns = (decode(encoding)[0] - plain)[:, :ROOT].cpu()
+            slope = ENCODING_STEP * decode.jacobian(encoding, list(range(ROOT))).cpu()
         else:
-            slope = JOINT_STEP * torch.eye(3 * ROOT, ENCODING, device=start.device)
+            slope = JOINT_STEP * torch.eye(3 * ROOT, ENCODING)
             turns = (slope @ start[:ENCODING]).view(1, ROOT, 3)
         first = predicted[at] + torch.cat([turns, ROOT_STEP * start[ENCODING:].view(1, 1, 3)], 1) * surface.movable
-        slope = torch.block_diag(slope, ROOT_STEP * torch.eye(3, device=start.device))
+        slope = torch.block_diag(slope, ROOT_STEP * torch.eye(3))
         slope *= surface.movable.repeat_interleave(3, 0)
         energy = FrameEnergy(mesh, surface.joints, frames[at], first, before, tuning)
         step = optimiser.minimise(lambda tried: energy(slope @ tried), 0 * start)
         correction, best = first + (slope @ step).view_as(first), start + step
-        state = decode(trace.encoding[at] + ENCODING_STEP * best[:ENCODING])[1] if tuning.use_eso else plain_state
+        encoding = trace.encoding[at] + ENCODING_STEP * best[:ENCODING].to(network.device)
+        state = decode(encoding)[1] if tuning.use_eso else plain_state
         return correction, best, state - plain_state, joints_at(at, correction)
 
     with flushing_denormals():

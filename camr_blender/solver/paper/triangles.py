@@ -36,17 +36,16 @@ class Groups:
     members: dict[int, Tensor]  # joint to triangle indices
 
 
-def group_triangles(character: Character, device: torch.device, *, everything: bool) -> Groups:
+def group_triangles(character: Character, *, everything: bool) -> Groups:
     """With `everything`, triangles between two joints' groups go to the joint with the most weight."""
     weights = (character.weights @ TO_BODY_JOINTS)[character.triangles]
     joints = weights.sum(1).argmax(1)
     if not everything:
         joints[(weights >= 0.5).all(1)[np.arange(len(joints)), joints] == 0] = -1
     members = {
-        int(joint): torch.from_numpy(np.flatnonzero(joints == joint)).to(device)
-        for joint in np.unique(joints[joints >= 0])
+        int(joint): torch.from_numpy(np.flatnonzero(joints == joint)) for joint in np.unique(joints[joints >= 0])
     }
-    return Groups(torch.from_numpy(character.triangles.astype(np.int64)).to(device), members)
+    return Groups(torch.from_numpy(character.triangles.astype(np.int64)), members)
 
 
 def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None = None, margin: float = 0) -> Tensor:
@@ -56,8 +55,8 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
     The bounding volume hierarchy has two levels: a box for each group, and one for each triangle.
     """
     corners = vertices[groups.triangles]
-    low, high = corners.amin(1).cpu().numpy() - margin / 2, corners.amax(1).cpu().numpy() + margin / 2
-    members = {joint: own.cpu().numpy() for joint, own in groups.members.items()}
+    low, high = corners.amin(1).numpy() - margin / 2, corners.amax(1).numpy() + margin / 2
+    members = {joint: own.numpy() for joint, own in groups.members.items()}
     boxes = {joint: np.concatenate([low[own].T, -high[own].T]) for joint, own in members.items()}
     bounds = np.array([box.min(1) for box in boxes.values()])
     shared = np.maximum(bounds[:, None], bounds)
@@ -72,7 +71,7 @@ def intersecting(groups: Groups, vertices: Tensor, among: tuple[int, ...] | None
             overlap &= (low[ours, axis, None] <= high[theirs, axis]) & (high[ours, axis, None] >= low[theirs, axis])
         rows, columns = overlap.nonzero()
         candidates.append(np.column_stack([ours[rows], theirs[columns]]))
-    pairs = torch.from_numpy(np.concatenate(candidates)).to(vertices.device)
+    pairs = torch.from_numpy(np.concatenate(candidates))
     pairs = pairs[~(groups.triangles[pairs[:, 0], :, None] == groups.triangles[pairs[:, 1], None]).flatten(1).any(1)]
     first, second = corners[pairs[:, 0]], corners[pairs[:, 1]]
     tried = [first]

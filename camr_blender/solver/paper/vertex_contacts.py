@@ -7,7 +7,7 @@ from torch import Tensor
 from ...humanoid.skeleton import PARENTS, both
 from ...humanoid.types import Character
 from ..geometry.kinematics import MotionTensors, full_pose
-from ..geometry.skinning import point_basis, skin
+from ..geometry.skinning import mesh_skin
 from ..maths.tensors import dot, length, take, unit
 from .triangles import Groups, group_triangles, intersecting
 
@@ -22,13 +22,13 @@ def detect_vertex_contacts(
     character: Character, joints: Tensor, clip: MotionTensors, frames: list[int]
 ) -> list[Tensor]:
     """For each of these frames, [P, 2] vertices in contact: the hand's, then the other part's."""
-    groups = group_triangles(character, joints.device, everything=False)
-    basis = point_basis(character, character.vertices, character.weights).to(joints.device)
+    groups = group_triangles(character, everything=False)
+    skin = mesh_skin(character)
     last = len(clip.root) - 1
     contacts = []
     for frame in frames:
         neighbour = frame - 1 if frame else min(1, last)
-        vertices, other = skin(basis, full_pose(joints, take(clip, joints.new_tensor([frame, neighbour]).long())))
+        vertices, other = skin.posed(full_pose(joints, take(clip, torch.tensor([frame, neighbour]))))[0]
         contacts.append(_contacts(groups, vertices, vertices - other))
     return contacts
 
@@ -36,10 +36,10 @@ def detect_vertex_contacts(
 def _contacts(groups: Groups, vertices: Tensor, velocities: Tensor) -> Tensor:
     joint_of = np.full(len(groups.triangles), -1)
     for joint, members in groups.members.items():
-        joint_of[members.cpu().numpy()] = joint
+        joint_of[members.numpy()] = joint
     found = [groups.triangles.new_zeros(0, 2)]
     for pair in np.unique(
-        joint_of[intersecting(groups, vertices, tuple(both("hand")), MARGIN).cpu().numpy()], axis=0
+        joint_of[intersecting(groups, vertices, tuple(both("hand")), MARGIN).numpy()], axis=0
     ).tolist():
         hand, other = pair if pair[0] in both("hand") else pair[::-1]
         if other == PARENTS[hand]:

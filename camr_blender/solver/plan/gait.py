@@ -7,7 +7,6 @@ from torch import Tensor
 
 from ...humanoid.skeleton import both
 from ..geometry.kinematics import PAIR, MotionTensors, forward_kinematics, to_matrix, to_vector
-from ..geometry.skinning import skin
 from ..geometry.surface import Surface, reference_pose
 from ..maths.tensors import constant, gaussian_filter, length, smoothstep, unit
 from .source_analysis import feet_of, tracked
@@ -20,7 +19,7 @@ EASING_SECONDS = 0.08
 
 
 def _foot_length(surface: Surface) -> Tensor:
-    along = skin(surface.sole_basis, reference_pose(surface.joints))[0, :, 1]
+    along = surface.soles.posed(reference_pose(surface.joints))[0][0, :, 1]
     return along.amax() - along.amin()
 
 

@@ -18,12 +18,15 @@ from ..terms.footholds import AIRBORNE, FootPlan, plan_feet, with_separated_foot
 from ..terms.posture import feet_on_side
 from ..terms.problem import Problem
 from ..terms.reaching import reaching
-from ..terms.temporal import at_knots, temporal_weights
+from ..terms.temporal import temporal_weights
 from ..terms.world import survey
 from .source_analysis import feet_of, tracked
 from .state import TargetState
 
-ROAMING_DRAG = (1.5, 10.0)  # the weight of the root's drift while stepping, and while both feet are down
+ROAMING_DRAG = (
+    1.5,
+    10.0,
+)  # the weight of the root's drift from knot to knot while stepping, and while both feet are down
 SEATING_SECONDS = 0.15
 CRAMPED = 0.7  # cm by which legs overlap before their footholds are planned anew
 TANGLED, TANGLED_SECONDS = 3.0, 0.25  # cm by which they may go on overlapping, and half of how long
@@ -33,7 +36,8 @@ def _leg_overlap(target: TargetState) -> Tensor:
     """[knots] cm by which the legs pass through each other."""
 
     def deepest(problem: Problem, posed: PosedSurface) -> Tensor:
-        found = overlaps(target.body.pieces, problem.overlap_of(target.body), posed, problem.limb_order)
+        found = overlaps(target.body.surface, target.body.pieces, posed, problem.limb_order)
+        found = found - problem.overlap_of(target.body)
         return found[:, : len(LEG_ON_LEG)].amax(1)
 
     return target.on_knots(deepest)[1]
@@ -86,12 +90,9 @@ def _lift(target: TargetState, on_knots: Tensor) -> None:
     target.correction[:, ROOT, 2] += gaussian_filter(rise, SEATING_SECONDS * target.fps)
 
 
-def roaming_weights(target: TargetState, knots: Tensor) -> TemporalWeights:
-    temporal, standing = (
-        at_knots(temporal_weights(target.problem, target.fps), knots),
-        target.plan.hold.amin(1)[knots[1:]],
-    )
-    temporal.velocity[:, ROOT] = ROAMING_DRAG[0] + (ROAMING_DRAG[1] - ROAMING_DRAG[0]) * standing
+def roaming_weights(target: TargetState) -> TemporalWeights:
+    temporal, standing = temporal_weights(target.problem, target.fps), target.plan.hold.amin(1)[1:]
+    temporal.velocity[:, ROOT] = KNOT_FRAMES**2 * (ROAMING_DRAG[0] + (ROAMING_DRAG[1] - ROAMING_DRAG[0]) * standing)
     return temporal
 
 

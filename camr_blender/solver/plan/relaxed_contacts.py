@@ -10,14 +10,14 @@ from torch import Tensor
 
 from ...humanoid.sampling import SLICES
 from ...humanoid.skeleton import PART
-from ..contacts.touches import LOWER_ARMS, OWN_BODY, slots_on
-from ..geometry.kinematics import PAIR
+from ..contacts.touches import LOWER_ARMS, OWN_BODY, Touches, slots_on
+from ..geometry.kinematics import PAIR, Pose
 from ..geometry.surface import PosedSurface
 from ..maths.tensors import dilate, gaussian_filter, length, mean_of_runs, smoothstep
 from ..maths.timeline import through_knots
 from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from ..terms.problem import Problem
-from ..terms.reaching import reaching
+from ..terms.reaching import Reaching, reaching
 from ..terms.temporal import UPPER
 from .state import TargetState
 
@@ -36,24 +36,29 @@ class Patience:
     def effort(self, shortfall: Tensor) -> Tensor:
         return 1 - (1 - self.gesture) * smoothstep(shortfall, *self.shortfall)
 
+    def concerns(self, touches: Touches) -> Tensor:
+        return (touches.hand_on_body == self.of_hands) & (touches.obstacle <= OWN_BODY)
+
+    def falling_short(self, problem: Problem, pose: Pose, at: Reaching) -> Tensor:
+        """[F, S] cm."""
+        touches = problem.goals.touches
+        ours, copied = (each.positions[:, PAIR["upper_arm"]] - each.positions[:, :1] for each in (pose, problem.copied))
+        lean = length(ours - copied) * smoothstep(copied[..., 2].amin(1, keepdim=True), 5.0, 15.0)  # if upright
+        strain = (lean.amax(1, keepdim=True) - self.lean).clamp(min=0) * slots_on(LOWER_ARMS, touches)
+        return (at.closest.distance - touches.gap).clamp(min=0) * problem.unclasped + strain
+
     def __call__(self, target: TargetState) -> bool:
         """Relaxes what is out of reach in the solve so far, and returns whether there was any."""
         touches, body = target.problem.goals.touches, target.body
-        asked = (touches.hand_on_body == self.of_hands) & (touches.obstacle <= OWN_BODY) & target.undecided
+        asked = self.concerns(touches) & target.undecided
         weights = touches.strength * (asked & (touches.strength > 0.1))
         target.relaxed = torch.zeros_like(target.relaxed)
         if not weights.any():
             return False
 
         def shortfall(problem: Problem, posed: PosedSurface) -> Tensor:
-            obstacles, own = problem.world.at(posed.pose) if problem.world else [], problem.goals.touches
-            short = (reaching(body.surface, posed, problem.goals, obstacles).closest.distance - own.gap).clamp(min=0)
-            ours, copied = (
-                e.positions[:, PAIR["upper_arm"]] - e.positions[:, :1] for e in (posed.pose, problem.copied)
-            )
-            lean = length(ours - copied) * smoothstep(copied[..., 2].amin(1, keepdim=True), 5.0, 15.0)  # if upright
-            strain = (lean.amax(1, keepdim=True) - self.lean).clamp(min=0) * slots_on(LOWER_ARMS, own)
-            return short * problem.unclasped + strain
+            obstacles = problem.world.at(posed.pose) if problem.world else []
+            return self.falling_short(problem, posed.pose, reaching(body.surface, posed, problem.goals, obstacles))
 
         knots, found = target.on_knots(shortfall)
         # One slot after another, with a frame between them.

@@ -9,9 +9,10 @@ from ..contacts.touches import FLOOR
 from ..geometry.jerk import calmed, excess_jerk, jitters, unsnapped
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..maths.tensors import combine
+from ..optimise.descent import Prior
 from ..optimise.gauss_newton import TemporalWeights
 from ..terms.palms import plan_palms
-from ..terms.problem import Prior, Problem
+from ..terms.problem import Problem
 from ..terms.temporal import damping_pops, temporal_weights
 from .state import TargetState
 from .targets import hands_on
@@ -53,6 +54,6 @@ def against_jitter(target: TargetState) -> Smoothing | None:
 
 def _led_to(target: TargetState, places: Tensor) -> Smoothing:
     """All else is held where it is."""
-    prior = Prior(torch.full_like(target.problem.floor, 1e3), target.correction)
+    prior = Prior(torch.full((len(places), 1), 1e3), target.correction)
     free = combine(torch.zeros_like, temporal_weights(target.problem, target.fps))
     return replace(target.problem, prior=prior, calm=places), free, None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...contact import Contact
@@ -55,9 +54,9 @@ class Timing:
         """The frames of one cycle, or zero if the clip does not loop."""
         return self.count - 1 if self.margin else 0
 
-    def working(self, motion: Motion, device: torch.device) -> MotionTensors:
+    def working(self, motion: Motion) -> MotionTensors:
         motion = at_working_rate(motion)
-        return MotionTensors.of(extend_loop(motion) if self.margin else motion, device)
+        return MotionTensors.of(extend_loop(motion) if self.margin else motion)
 
     def on_own_frames(self, edits: list[Contact]) -> list[Contact]:
         rate = (self.count - 1) / self.span if self.span else 1.0
@@ -89,7 +88,7 @@ class PairAnalysis:
 
     def priced(self, timing: Timing) -> "PairAnalysis":
         """With the touches that are not worth their cost to this target marked as incidental."""
-        source, copy = self.source, timing.working(self.request.copy, self.source.floor.device)
+        source, copy = self.source, timing.working(self.request.copy)
         touches = with_incidental_touches(
             source.touches, self.target_body.surface, copy, self.scale * source.floor, timing.fps
         )
@@ -153,11 +152,11 @@ def _with_stances(source: SourceAnalysis, planted: Array, timing: Timing) -> Sou
     return replace(source, feet=replace(source.feet, planted=sure))
 
 
-def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int, device: torch.device) -> _Sources:
+def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int) -> _Sources:
     pairs, first = request.pairs, at_working_rate(request.pairs[0].motion)
     timing = Timing(first.fps, len(first), LOOP_MARGIN * bool(request.period), clip_frames, len(pairs[0].motion) - 1)
-    clips = [timing.working(pair.motion, device) for pair in pairs]
-    scenery, props = build_pieces(request, timing.count, device, cyclic=bool(timing.margin))
+    clips = [timing.working(pair.motion) for pair in pairs]
+    scenery, props = build_pieces(request, timing.count, cyclic=bool(timing.margin))
     poses = [full_pose(each.surface.joints, clip) for each, clip in zip(bodies, clips, strict=True) if len(pairs) > 1]
     analyses = []
     for pair, body, clip in zip(pairs, bodies, clips, strict=True):
@@ -173,18 +172,16 @@ def _analyse_sources(request: SolveRequest, bodies: list[Body], clip_frames: int
     return _Sources(timing, tuple(scenery), tuple(props), analyses)
 
 
-def analyse_scene(request: SolveRequest, device: torch.device) -> SceneAnalysis:
+def analyse_scene(request: SolveRequest) -> SceneAnalysis:
     """Without the edits."""
     clip_frames, request = len(request.pairs[0].motion), request.one_cycle()
     pairs = request.pairs
-    bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)], device)
+    bodies = bodies_of([character for pair in pairs for character in (pair.source, pair.target)])
     sources, things = [body for body, _ in bodies[::2]], (request.scenery, [prop.thing for prop in request.props])
     performed = [(pair.name, pair.source, pair.motion, pair.source_size, pair.planted) for pair in pairs]
-    if (
-        key := digest_of([performed, things, request.on_location, request.period, clip_frames, str(device)])
-    ) not in _last:
+    if (key := digest_of([performed, things, request.on_location, request.period, clip_frames])) not in _last:
         _last.clear()
-        _last[key] = _analyse_sources(request, sources, clip_frames, device)
+        _last[key] = _analyse_sources(request, sources, clip_frames)
     found = _last[key]
     analyses = [
         PairAnalysis(pair, body, *target, source).priced(found.timing)

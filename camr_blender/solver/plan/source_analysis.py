@@ -9,6 +9,7 @@ from torch import Tensor
 from ...humanoid.skeleton import BODY_JOINTS, FEET, PARTS
 from ..contacts.detection import ContactMaps, detect_touches
 from ..contacts.goals import make_goals
+from ..contacts.hands.relative_pose import Clasp
 from ..contacts.intent import intent_of
 from ..contacts.searches import Proximity
 from ..contacts.touches import FIRST_THING, OWN_BODY, Touches, live_slots
@@ -43,6 +44,7 @@ class SourceAnalysis:
     hands: HandShapes
     feet: Feet
     floor: Tensor  # [F] zero, or lower where the source itself is far below the floor
+    clasp: Clasp | None = None  # if it is not to be read from the touches
 
 
 def tracked(read: Callable[[Surface, Pose], Bundle], surface: Surface, clip: MotionTensors) -> Bundle:
@@ -52,6 +54,12 @@ def tracked(read: Callable[[Surface, Pose], Bundle], surface: Surface, clip: Mot
 def feet_of(surface: Surface, pose: Pose) -> Feet:
     joints = pose.positions[:, indices(FEET, pose.positions)]
     return Feet(joints, sole_heights(surface, pose), torch.zeros_like(joints[..., 0]))
+
+
+def floor_under(pose: Pose, feet: Feet) -> Tensor:
+    """[F]. A clip that swims or climbs down has no floor at zero."""
+    lowest = torch.minimum(pose.positions[:, :BODY_JOINTS, 2].amin(1), feet.soles.amin(1))
+    return 2 * lowest * smoothstep(lowest, -8.0, -20.0)
 
 
 def analyse_source(
@@ -66,8 +74,7 @@ def analyse_source(
     """`things` are the obstacles after the floor and the own body, and `held` says which of them are props."""
     surface, pose = body.surface, forward_kinematics(body.surface.joints, clip)
     feet, hands = tracked(lambda *posed: (feet_of(*posed), hand_shapes(*posed)), surface, clip)
-    lowest = torch.minimum(pose.positions[:, :BODY_JOINTS, 2].amin(1), feet.soles.amin(1))
-    floor = 2 * lowest * smoothstep(lowest, -8.0, -20.0)  # a clip that swims or climbs down has no floor at zero
+    floor = floor_under(pose, feet)
     obstacles = (Floor(floor, on_location), OwnBody(), *things)
     touches, maps, near = detect_touches(surface, clip, obstacles, [*FIRST_THING * [False], *held], fps, stand_in)
     touches, proximity = live_slots(touches), near if things or on_location else None
@@ -91,14 +98,14 @@ def _with_tolerance(source: SourceAnalysis, body: Body) -> SourceAnalysis:
         for arm, (distance, _) in zip(ARMS, deepest(surface, posed, ARMS, feeling=False), strict=True):
             depth = -distance[:, :HAND_AND_FOREARM_PROBES].amin(1, keepdim=True)
             depths[:, indices(arm.parts, depth)] = depth.clamp(min=0).minimum(constant(MOST_DEPTH_TOLERANCE, depth))
-        overlap = overlaps(body.pieces, body.overlap, posed, limb_order(posed.pose))
+        overlap = overlaps(surface, body.pieces, posed, limb_order(posed.pose)) - body.overlap
         return depths, overlap.clamp(0, MOST_OVERLAP_TOLERANCE)
 
     def short(frames: Tensor) -> Tensor:
         goals = make_goals(take(touches, frames), surface)
         return -slack_of(goals, reaching(surface, posed_on(frames), goals, []))
 
-    knots, missed = knot_frames(count, source.floor.device), torch.zeros_like(touches.tolerance)
+    knots, missed = knot_frames(count), torch.zeros_like(touches.tolerance)
     depths = (through_knots(each, count) for each in by_frames(lambda span: sunk(knots[span]), len(knots)))
     on_own = touches.obstacle == OWN_BODY
     if len(asked := (on_own * touches.strength + touches.between_hands * touches.nearness).any(1).nonzero()[:, 0]):

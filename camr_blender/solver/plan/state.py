@@ -70,7 +70,7 @@ class TargetState:
 
     def on_knots(self, read: Callable[[Problem, PosedSurface], Bundle]) -> tuple[Tensor, Bundle]:
         """With the knots."""
-        knots = knot_frames(len(self.correction), self.correction.device)
+        knots = knot_frames(len(self.correction))
         return knots, self.on_frames(read, knots)
 
     def plan_feet(self, copied: Feet) -> None:
@@ -142,7 +142,7 @@ class SolveState:
 def copied_state(scene: SceneAnalysis) -> SolveState:
     """With copied rotations."""
     timing, targets = scene.timing, []
-    copies = [timing.working(pair.request.copy, pair.source.floor.device) for pair in scene.pairs]
+    copies = [timing.working(pair.request.copy) for pair in scene.pairs]
     props = tuple(held_prop(scene, at, copies[prop.pair]) for at, prop in enumerate(scene.request.props))
     for index, (pair, copy) in enumerate(zip(scene.pairs, copies, strict=True)):
         hanging, source = dangling(pair, timing.fps), pair.source

@@ -116,7 +116,19 @@ def problem_of(
 ) -> Problem:
     pair = scene.pairs[index]
     source, surface = pair.source, pair.target_body.surface
-    theirs = pair.source_body.surface, source.hands, source.touches.meant(), source.contact_maps
+    meant, gestures = source.touches.meant(), None
+    if (meant.nearness * meant.between_hands + meant.strength * meant.hand_on_body).any() or len(copy.root) > 1:
+        ours = tracked(hand_shapes, surface, copy)
+        gestures = carry_gestures(
+            pair.source_body.surface,
+            source.hands,
+            meant,
+            source.contact_maps,
+            surface,
+            ours,
+            scene.timing.fps,
+            source.clasp,
+        )
     problem = Problem(
         copy,
         forward_kinematics(surface.joints, copy),
@@ -126,7 +138,7 @@ def problem_of(
         arm_order(source.pose),
         limb_order(source.pose),
         source.tolerance,
-        carry_gestures(*theirs, surface, tracked(hand_shapes, surface, copy), scene.timing.fps),
+        gestures,
         _world_of(pair),
     )
     for at, (held, prop) in enumerate(zip(props, scene.request.props, strict=True)):

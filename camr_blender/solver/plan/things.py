@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ...errors import RetargetError
@@ -58,7 +57,7 @@ def _still_discs(thing: Thing, path: Array, near: Array, spacing: float) -> Disc
 
 
 def build_pieces(
-    request: SolveRequest, frames: int, device: torch.device, *, cyclic: bool, roaming: float = 0.0
+    request: SolveRequest, frames: int, *, cyclic: bool, roaming: float = 0.0
 ) -> tuple[list[Piece], list[Piece]]:
     """The scenery that is near enough to matter, and every prop. The sources may yet be `roaming` cm further."""
     joints = _joints(request)
@@ -72,7 +71,7 @@ def build_pieces(
 
     def piece(names: list[str], discs: list[Discs], path: Array, spacing: float) -> Piece:
         along = resample(path, frames) if len(path) > 1 else path.repeat(frames, 0)
-        return Piece(Shape(names, discs, spacing), tensor(extend_path(along) if cyclic else along, device))
+        return Piece(Shape(names, discs, spacing), tensor(extend_path(along) if cyclic else along))
 
     still, scenery, props = [], [], []
     for thing in request.scenery:

@@ -13,20 +13,17 @@ from ..contacts.touches import Touches
 from ..geometry.kinematics import PAIR, forward_kinematics
 from ..learned.network import Network
 from ..maths.tensors import combine, mean_of_runs, smoothstep, take, tensor
-from ..maths.timeline import Progress, runs_of
+from ..maths.timeline import Progress, part_of, runs_of
 from ..metrics.measuring import Measured, measure
+from ..optimise.descent import Prior
 from ..plan.placement import without_soles
-from ..plan.relaxed_contacts import relax_far_contacts
-from ..plan.resting import plan_resting_palms
 from ..plan.state import SolveState, TargetState
 from ..plan.targets import held_prop, problem_of
 from ..terms.footholds import FootPlan
-from ..terms.problem import Prior
 from .methods import solve_state
-from .offline import FINISH, PLACE_AND_REACH, again, reach
+from .offline import decide_hands, finish, place_and_reach, reach
+from .rounds import Run
 from .stages import APPROACH, FINAL, SETTLE, UNTANGLE
-from .steps import Decide, InTurn, OnFrames, Run, Schedule, run_schedule
-from .windows import InWindows
 
 # Seconds from an edit: over which frames come to be held, over which the change fades out, and that are solved.
 HOLDING, FADING, STRETCH_SECONDS = (0.35, 0.75), (0.75, 0.55), 0.8
@@ -34,13 +31,6 @@ HOLD_WEIGHT = 30.0
 URGENCY = 6.0  # the source makes no move towards a place that the user adds
 PLANTING = 10.0  # times as firmly as at first, for a foot that gave way would slide as the change fades
 FREED_FOOT = (0.25, 0.05)  # seconds from an edit over which its foot leaves its plan
-
-# An edit of a hand on its own body moves only the trunk and the arms.
-HAND_EDIT: Schedule = [
-    InWindows([InTurn(reach(UNTANGLE, APPROACH.once, SETTLE.once))]),
-    InTurn([Decide(relax_far_contacts), Decide(plan_resting_palms)]),
-    InWindows([InTurn([again(SETTLE.once), OnFrames([FINAL])])]),
-]
 
 
 @dataclass(frozen=True)
@@ -137,7 +127,7 @@ def _freed_feet(edits: list[Contact], target: TargetState) -> Tensor:
     """[F, 2] one where a foot is asked to touch something, and no longer to stand where it stood."""
     asked = [[edit for edit in edits if edit.enabled and edit.hand == f"foot.{side}"] for side in SIDES]
     seconds = np.column_stack([_seconds_from(own, len(target.hanging), target.fps) for own in asked])
-    return smoothstep(tensor(seconds, target.hanging.device), *FREED_FOOT)
+    return smoothstep(tensor(seconds), *FREED_FOOT)
 
 
 def _regripped(state: SolveState, edits: list[list[Contact]], share: Tensor) -> tuple[Held, ...]:
@@ -150,18 +140,35 @@ def _regripped(state: SolveState, edits: list[list[Contact]], share: Tensor) -> 
     return tuple(props)
 
 
+def _solve_hands(run: Run, progress: Progress) -> None:
+    """An edit of a hand on its own body moves only the trunk and the arms."""
+
+    def approach(window: Run) -> None:
+        for target in window.turns():
+            reach(window, target, UNTANGLE, APPROACH.once, SETTLE.once)
+
+    def settle(window: Run) -> None:
+        for target in window.turns():
+            window.on_knots(target, SETTLE.once, only=target.relaxed)
+            window.on_frames(target, FINAL)
+
+    run.in_windows(approach, part_of(progress, 0, 0.5))
+    decide_hands(run)
+    run.in_windows(settle, part_of(progress, 0.5, 0.5))
+
+
 def solve_edits(
     copied: SolveState, solved: SolveState, edits: list[list[Contact]], network: Network, tick: Progress
 ) -> tuple[SolveState, Run, Tensor]:
     """On all of these states' frames. Returns what was asked, the finished run, and the [F] share of it that counts."""
     request, fps = solved.scene.request, solved.scene.timing.fps
     listed, like = [edit for own in edits for edit in own], solved.targets[0].correction
-    seconds = tensor(_seconds_from(listed, len(like), fps), like.device)
+    seconds = tensor(_seconds_from(listed, len(like), fps))
     share = smoothstep(seconds, *FADING)
     asked = _edited(solved, edits, _regripped(copied, edits, share))
     state = asked.on(slice(None))
     for target, unedited in zip(state.targets, solved.targets, strict=True):
-        prior = Prior(HOLD_WEIGHT * smoothstep(seconds, *HOLDING).square(), target.correction)
+        prior = Prior(HOLD_WEIGHT * smoothstep(seconds, *HOLDING).square()[:, None], target.correction)
         target.problem = replace(target.problem, prior=prior)
         if request.on_location:
             target.problem = without_soles(target.problem, unedited.effort.shape[1])
@@ -169,11 +176,12 @@ def solve_edits(
     if request.method != "full":
         solve_state(run, tick)
     elif all(edit.is_hand_on_body for edit in listed):
-        run_schedule(HAND_EDIT, replace(run, idle=tuple(at for at, own in enumerate(edits) if not own)), tick)
+        _solve_hands(replace(run, idle=tuple(at for at, own in enumerate(edits) if not own)), tick)
     else:
         # The start is a finished solve, which the network's encodings know nothing of.
         tuning = replace(run.tuning, plant_feet=PLANTING * run.tuning.plant_feet, use_eso=False)
-        run_schedule([*PLACE_AND_REACH, *FINISH], replace(run, tuning=tuning), tick)
+        place_and_reach(replace(run, tuning=tuning), part_of(tick, 0, 0.6))
+        finish(replace(run, tuning=tuning), part_of(tick, 0.6, 0.4))
     return asked, run, share
 
 
@@ -212,6 +220,6 @@ def change_of(patches: list[Patch], index: int, like: Tensor, margin: int, perio
         change[patch.frames], share[patch.frames, 0, 0] = patch.changes[index], patch.share
     change, share = take((change, share), slice(margin, margin + len(like)))
     if period:  # the two ends of a loop were solved apart
-        near = smoothstep(torch.arange(len(like), device=like.device), min(STRETCH_SECONDS * fps, period) / 2, 0)
+        near = smoothstep(torch.arange(len(like)), min(STRETCH_SECONDS * fps, period) / 2, 0)
         change = change + (near - near.flip(0))[:, None, None] * (change[-1] - change[0]) / 2
     return share * change

@@ -3,8 +3,8 @@
 from ..learned.running import solve_network
 from ..maths.timeline import Progress
 from ..paper.method import solve_paper
-from .offline import OFFLINE
-from .steps import Run, run_schedule
+from .offline import solve_full
+from .rounds import Run
 
 
 def solve_state(run: Run, progress: Progress) -> None:
@@ -16,4 +16,4 @@ def solve_state(run: Run, progress: Progress) -> None:
         source = target.analysis.source_body.surface
         target.correction = solve_paper(run.network, source, *given, request.pairs[0], run.tuning, progress)
     else:
-        run_schedule(OFFLINE, run, progress)
+        solve_full(run, progress)

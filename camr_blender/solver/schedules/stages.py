@@ -1,6 +1,6 @@
 """The stages: what each moves, on which terms, and how near it asks hands to come."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ...humanoid.skeleton import PART
 from ..geometry.kinematics import FINGER_ROWS, ROOT
@@ -9,7 +9,29 @@ from ..terms.crossing import ARM_ON_LEG, LEG_ON_LEG
 from ..terms.penetration import ARMS, LEGS_AT_TRUNK, LOOSE_ARMS
 from ..terms.search import EVERY_PART, Scope
 from ..terms.temporal import LOWER, UPPER
-from .steps import Stage
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Rounds of Gauss-Newton steps on some terms."""
+
+    name: str
+    moves: list[int]  # rows of the correction
+    terms: e.Terms
+    scope: Scope
+    margins: tuple[float | None, ...] = (None,)  # the scope's in each round
+    steps: int = 2  # of a round
+    settled: float = 1.2  # cm that a round may move a frame by, for that frame to need no further one
+    root_weight: float = 1.0  # a factor on the cost of leaving the copied path
+
+    @property
+    def once(self) -> "Stage":
+        """With only its first round."""
+        return replace(self, margins=self.margins[:1])
+
+    def at(self, margin: float | None) -> "Stage":
+        return replace(self, scope=replace(self.scope, margin=margin))
+
 
 EVERY_ROW, HANDS_TOO = list(range(ROOT + 1)), UPPER + FINGER_ROWS
 _BELOW = Scope((PART["torso"], *(part for leg in LEGS_AT_TRUNK for part in leg.parts)), crossings=LEG_ON_LEG)
@@ -36,7 +58,7 @@ PLANT_PLACED = replace(PLANT, scope=replace(_BELOW, parts=(*_BELOW.parts, PART["
 # Hands close in on their contacts from outside, and while far, arms may pass through each other.
 APPROACH = Stage("approach", HANDS_TOO, _terms(*_ARMS, e.limb_crossing, e.arm_order), _ABOVE, (2.0, 1.0), settled=2.5)
 UNTANGLE = Stage(
-    "untangle", UPPER, APPROACH.terms, replace(_ABOVE, arms=LOOSE_ARMS, passing=True), (4.0, 3.0), settled=2.5, eso=True
+    "untangle", UPPER, APPROACH.terms, replace(_ABOVE, arms=LOOSE_ARMS, passing=True), (4.0, 3.0), settled=2.5
 )
 SETTLE = Stage(
     "settle",

@@ -11,7 +11,9 @@ from ...humanoid.skeleton import PART, SIDES
 from ..geometry.kinematics import PAIR, Pose
 from ..geometry.proximity import at_samples
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import constant, dot, indices, length, pick, smoothstep, unit
+from ..kernels.parting import overlaps_along
+from ..kernels.residuals import soft_offsets
+from ..maths.tensors import constant, indices, length, pick, smoothstep, unit
 from ..optimise.residuals import SLACK, Residuals, make_residuals
 
 HAND_LENGTH = 14.0  # cm from the wrist, along which a hand counts as part of the arm's axis
@@ -29,12 +31,10 @@ def arm_order(pose: Pose) -> Tensor:
     """[F, 3] the direction from the right arm to the left where they are nearest, shrinking to zero as they part."""
     elbows, wrists = pose.positions[:, PAIR["forearm"], None], pose.positions[:, PAIR["hand"], None]
     along = pose.rotations[:, PAIR["hand"], None, :, 0] * constant((1, -1), wrists)[:, None, None]
-    shares = torch.linspace(0, 1, 13, device=wrists.device)[:, None]
+    shares = torch.linspace(0, 1, 13)[:, None]
     left, right = torch.cat([elbows.lerp(wrists, shares), wrists + HAND_LENGTH * shares[2::2] * along], 2).unbind(1)
-    offsets = (left[:, :, None] - right[:, None]).flatten(1, 2)
-    distances = length(offsets)
-    nearest = ((-distances / SOFTNESS).softmax(1)[..., None] * offsets).sum(1)
-    return unit(nearest) * smoothstep(distances.amin(1, keepdim=True), *CLOSE)
+    way, nearest = soft_offsets(left[:, None], right[:, None], SOFTNESS)
+    return way[:, 0] * smoothstep(nearest, *CLOSE)
 
 
 def arm_order_residuals(surface: Surface, posed: PosedSurface, order: Tensor) -> Residuals:
@@ -42,12 +42,7 @@ def arm_order_residuals(surface: Surface, posed: PosedSurface, order: Tensor) ->
     samples = indices(_SAMPLES, order)
     left, right = at_samples(posed.points, samples).unbind(1)
     direction = unit(order)[:, None]
-    centre = left[:, :1]
-    along = [dot(each - centre, direction) for each in (left, right)]
-    seen = [each - centre - height[..., None] * direction for each, height in zip((left, right), along, strict=True)]
-    # Pairs that do not lie on each other are ruled out by a penalty, which is much quicker than a mask.
-    penalty = torch.cdist(seen[0], seen[1]).sub_(BESIDE).clamp_(min=0)
-    gaps, others = (along[0][:, :, None] - along[1][:, None]).add_(penalty, alpha=1e4).min(2)
-    gap, own = gaps.clamp(max=CLOSE[0]).topk(RESIDUALS, largest=False, sorted=False)
+    ahead, others = (each[:, 0] for each in overlaps_along(left, right, 0 * right[..., 0], -direction, BESIDE))
+    gap, own = (-ahead).clamp(max=CLOSE[0]).topk(RESIDUALS, largest=False, sorted=False)
     influence = surface.weights[samples[0, own]] - surface.weights[samples[1, others.gather(1, own)]]
     return make_residuals(pick(left, own), direction, influence, gap + 4 * SLACK, WEIGHT * length(order)[:, None])

@@ -6,7 +6,8 @@ from ...humanoid.sampling import SLICES
 from ..contacts.hands.gestures import Gestures
 from ..geometry.hands import HAND_SLICES
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import concatenate, pick, rows_at, smoothstep, unit
+from ..kernels.residuals import lying
+from ..maths.tensors import smoothstep
 from ..optimise.residuals import SLACK, Residuals, make_residuals
 from .penetration import HAND_PROBES
 
@@ -30,27 +31,19 @@ def contact_map_residuals(
     found: list[tuple[Tensor, Tensor]],
     arrived: Tensor,
     margin: float,
-) -> Residuals:
-    """Each place that touched in the source comes as near. `found` is what `collision.deepest` gives for the arms."""
+) -> list[Residuals]:
+    """Each place that touched in the source comes as near. `found` is what `deepest` gives for the arms."""
     residuals = []
     for side, (distance, nearest) in enumerate(found):
-        distance, contact_map = distance[:, :HAND_PROBES], gestures.contact_map[:, side, :HAND_PROBES]
-        gap = gestures.distance[:, side, :HAND_PROBES].clamp(min=0) + 2 * SLACK + margin - distance
-        weight = contact_map * smoothstep(distance, *BEYOND) / contact_map.sum(1, keepdim=True).clamp(3, RESIDUALS)
-        chosen = (weight * (gap - 1)).topk(RESIDUALS, largest=False, sorted=False).indices
-        own, other = chosen + HAND_SLICES[side].start, nearest.gather(1, chosen)
-        point = pick(posed.points, own)
-        towards = -unit(unit(pick(posed.normals, other)) + (point - pick(posed.points, other)) / 3)
-        weight = WEIGHT * weight.gather(1, chosen) * arrived[:, side, None]
-        influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
-        residuals.append(
-            make_residuals(
-                point,
-                towards,
-                influence,
-                gap.gather(1, chosen).clamp(min=-BEYOND[0]),
-                weight,
-                samples=(own, other),
+        if (contact_map := gestures.contact_map[:, side, :HAND_PROBES]).any():
+            distance = distance[:, :HAND_PROBES]
+            gap = gestures.distance[:, side, :HAND_PROBES].clamp(min=0) + (2 * SLACK + margin) - distance
+            share = contact_map * smoothstep(distance, *BEYOND) / contact_map.sum(1, keepdim=True).clamp(3, RESIDUALS)
+            point, direction, influence, gap, share, samples = lying(
+                posed.points, posed.normals, surface.weights, HAND_SLICES[side].start, nearest, gap, share, RESIDUALS
             )
-        )
-    return concatenate(residuals, 1)
+            weight = WEIGHT * arrived[:, side, None] * share
+            residuals.append(
+                make_residuals(point, direction, influence, gap.clamp(min=-BEYOND[0]), weight, samples=samples)
+            )
+    return residuals

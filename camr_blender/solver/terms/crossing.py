@@ -6,23 +6,24 @@ as a convex piece, and two pieces are parted along one direction: the shortest t
 
 from itertools import product
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ...humanoid.sampling import SLICES, spread_directions
-from ...humanoid.skeleton import PART, SIDES
-from ..geometry.kinematics import PAIR, Pose
-from ..geometry.proximity import FAR, SEARCH_REACH, at_samples
+from ...humanoid.skeleton import BODY_JOINTS, JOINT, PART, SIDES
+from ..geometry.kinematics import Pose
+from ..geometry.proximity import FAR, SEARCH_REACH
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..maths.tensors import dot, indices, length, made_once, mixed, pick, rows_at, tensor, unit
+from ..kernels.parting import partings
+from ..kernels.residuals import soft_offsets
+from ..maths.tensors import indices, rows_at, tensor
 from ..optimise.residuals import Residuals, make_residuals
 
 SAMPLES = 32  # of a piece
 WEIGHT, RESIDUALS = 50.0, 10
+_TRIED = tensor(np.concatenate([spread_directions(32), -spread_directions(32)]).T.copy())
 LEG_SLACK, ARM_SLACK, AT_HIP_SLACK = 0.4, 0.8, 2.0  # cm
-REORDERING = 14.0  # cm of parting that are worth a right angle away from the source's direction
-SOFTNESS = 0.7  # cm; samples and directions this much worse than the best still have a say
-TURNS, TURN_RATE = 3, 0.015  # refinements of a direction, and their radians for each cm between the outermost points
 
 # The parts in the order of their pieces, with the axis along which each is halved. A side has eight pieces.
 _HALVED = (("thigh", 2, -1), ("shin", 2, -1), ("foot", 1, -1), ("forearm", 0, 1))
@@ -31,6 +32,19 @@ _LEG_PAIRS = [(a, b + _PER_SIDE) for a, b in product(range(_ELBOW), repeat=2) if
 _ARM_PAIRS = [(a + ours, b + theirs) for a, b, ours, theirs in product((6, 7), (1, 2, 3), *[(0, _PER_SIDE)] * 2)]
 PAIRS = (*_LEG_PAIRS, *_ARM_PAIRS)
 LEG_ON_LEG, ARM_ON_LEG = tuple(range(len(_LEG_PAIRS))), tuple(range(len(_LEG_PAIRS), len(PAIRS)))
+
+
+def _on_axes() -> Tensor:
+    """[16 · 3, 22] mixes of joints: the ends and the middle of each piece's axis."""
+    mixes, joints = [], torch.eye(BODY_JOINTS)
+    for side, (start, end, reach) in product(SIDES, _AXES):
+        first, last = joints[JOINT[f"{start}.{side}"]], joints[JOINT[f"{end}.{side}"]]
+        mixes += [first.lerp(last, reach * share) for share in (0, 0.25, 0.5, 0.5, 0.75, 1)]
+    return torch.stack(mixes)
+
+
+_AXES = ("thigh", "shin", 1.0), ("shin", "foot", 1.0), ("foot", "toe", 1.4), ("forearm", "hand", 1.0)
+_ON_AXES, _PAIRS = _on_axes(), torch.tensor(PAIRS)
 
 
 def pieces_of(surface: Surface) -> Tensor:
@@ -45,85 +59,40 @@ def pieces_of(surface: Surface) -> Tensor:
 
 def limb_order(pose: Pose) -> Tensor:
     """[F, pairs, 3] the direction from each pair's second piece to its first, where their axes are nearest."""
-    hip, knee, ankle, toe, elbow, wrist = (
-        pose.positions[:, PAIR[name]] for name in ("thigh", "shin", "foot", "toe", "forearm", "hand")
+    points = (_ON_AXES @ pose.positions[:, :BODY_JOINTS]).unflatten(1, (-1, 3))
+    order: Tensor = soft_offsets(*(points.index_select(1, each) for each in _PAIRS.T), 2.0)[0]
+    return order
+
+
+def _parted(
+    surface: Surface, pieces: Tensor, posed: PosedSurface, order: Tensor, which: tuple[int, ...]
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """For some pairs: the [F, P] gaps, their directions, the points between the pieces, and their influences."""
+    columns = indices(which, order)
+    pairs, order = rows_at(_PAIRS, columns), order.index_select(1, columns)
+    gap, direction, point, influence = partings(
+        posed.points, surface.weights, pieces, pairs, order, _TRIED, SEARCH_REACH
     )
-    starts, ends = torch.stack([hip, knee, ankle, elbow], 2), torch.stack([knee, ankle, ankle.lerp(toe, 1.4), wrist], 2)
-    shares = torch.tensor([0, 0.25, 0.5, 0.5, 0.75, 1], device=hip.device)[:, None]
-    points = starts[..., None, :].lerp(ends[..., None, :], shares).reshape(len(hip), 2 * _PER_SIDE, 3, 3)
-    first, second = (points[:, each] for each in indices(PAIRS, hip).unbind(1))
-    offsets = (first[:, :, :, None] - second[:, :, None]).flatten(2, 3)
-    return unit(mixed(offsets, (-length(offsets) / 2).softmax(2)))
+    return gap.clamp(max=FAR), direction, point, influence
 
 
-@made_once
-def _directions(device: torch.device) -> Tensor:
-    upper = tensor(spread_directions(32), device)
-    return torch.cat([upper, -upper])
-
-
-def _outermost(points: Tensor, direction: Tensor) -> tuple[Tensor, Tensor]:
-    """How far [M, K, 3] points reach along [M, 3] directions, and the [M, K] share of each in that."""
-    heights = (points @ direction[..., None])[..., 0]
-    return heights.amax(1), (heights / SOFTNESS).softmax(1)
-
-
-def _part(first: Tensor, second: Tensor, order: Tensor) -> Tensor:
-    """[M, 3] the direction in which the first pieces best leave the second."""
-    centre, tried = first[:, :1], _directions(order.device)
-    first, second = first - centre, second - centre
-    apart = (first @ tried.T).amin(1) - (second @ tried.T).amax(1) + REORDERING * order @ tried.T
-    direction = unit((apart / (2 * SOFTNESS)).softmax(1) @ tried)
-    for _ in range(TURNS):
-        slope = mixed(first, _outermost(first, -direction)[1]) - mixed(second, _outermost(second, direction)[1])
-        slope = slope + REORDERING * order
-        direction = unit(direction + TURN_RATE * (slope - dot(slope, direction)[:, None] * direction))
-    return direction
-
-
-def _gaps(points: Tensor, order: Tensor, pairs: Tensor) -> tuple[Tensor, Tensor]:
-    """The [F, P] gaps of these [P, 2] pairs of [F, 16, K, 3] pieces, and their directions."""
-    centres = points.mean(2)
-    radii = length(points - centres[:, :, None]).amax(2)
-    ones, twos = pairs.unbind(1)
-    near = length(centres[:, ones] - centres[:, twos]) - radii[:, ones] - radii[:, twos] < SEARCH_REACH
-    frames, columns = near.nonzero().unbind(1)
-    first, second, wanted = points[frames, ones[columns]], points[frames, twos[columns]], order[frames, columns]
-    close = (
-        (first @ wanted[..., None]).amin((1, 2)) - (second @ wanted[..., None]).amax((1, 2)) < SEARCH_REACH
-    ).nonzero()
-    frames, columns, first, second, wanted = (each[close[:, 0]] for each in (frames, columns, first, second, wanted))
-    gap, directions = torch.full_like(order[..., 0], FAR), order.clone()
-    direction = directions[frames, columns] = _part(first, second, wanted)
-    gap[frames, columns] = -_outermost(first, -direction)[0] - _outermost(second, direction)[0]
-    return gap, directions
+def overlaps(surface: Surface, pieces: Tensor, posed: PosedSurface, order: Tensor) -> Tensor:
+    """[F, pairs] cm."""
+    return -_parted(surface, pieces, posed, order, LEG_ON_LEG + ARM_ON_LEG)[0]
 
 
 def allowed_overlap(surface: Surface, pieces: Tensor) -> Tensor:
     """[pairs] cm: some slack, and what wide trousers or a skirt overlap by at rest."""
-    pose, pairs = reference_pose(surface.joints), indices(PAIRS, pieces)
-    at_rest = _gaps(at_samples(pose_surface(surface, pose).points, pieces), limb_order(pose), pairs)[0][0]
+    pose = reference_pose(surface.joints)
+    at_rest = overlaps(surface, pieces, pose_surface(surface, pose), limb_order(pose))[0]
     slack = [LEG_SLACK + AT_HIP_SLACK * (_HIP in (a, b - _PER_SIDE)) for a, b in _LEG_PAIRS]
-    return at_rest.new_tensor(slack + [ARM_SLACK] * len(_ARM_PAIRS)) - at_rest.clamp(max=0)
-
-
-def overlaps(pieces: Tensor, allowed: Tensor, posed: PosedSurface, order: Tensor) -> Tensor:
-    """[F, pairs] cm beyond what is allowed."""
-    return -_gaps(at_samples(posed.points, pieces).contiguous(), order, indices(PAIRS, order))[0] - allowed
+    return at_rest.new_tensor(slack + [ARM_SLACK] * len(_ARM_PAIRS)) + at_rest.clamp(min=0)
 
 
 def crossing_residuals(
     surface: Surface, pieces: Tensor, allowed: Tensor, posed: PosedSurface, order: Tensor, which: tuple[int, ...]
 ) -> Residuals:
-    """`allowed` is [F, pairs] or [pairs], and `which` says which pairs count."""
-    points, columns = at_samples(posed.points, pieces).contiguous(), indices(which, order)
-    pairs = indices(PAIRS, order)[columns]
-    gap, directions = _gaps(points, order[:, columns], pairs)
-    gap, chosen = (gap + allowed[..., columns]).topk(RESIDUALS, largest=False, sorted=False)
-    direction, point, influence = pick(directions, chosen), 0 * gap[..., None], 0 * gap[..., None]
-    for sign, piece in zip((1, -1), pairs[chosen].unbind(2), strict=True):
-        own = pick(points, piece)
-        share = _outermost(own.flatten(0, 1), -sign * direction.flatten(0, 1))[1].view(*piece.shape, 1, SAMPLES)
-        point = point + (share @ own)[:, :, 0] / 2
-        influence = influence + sign * (share @ rows_at(rows_at(surface.weights, pieces), piece))[:, :, 0]
-    return make_residuals(point, direction, influence, gap, WEIGHT)
+    """`allowed` is [F, pairs] or [pairs], and `which` says which pairs count. Only the worst few do."""
+    gap, direction, point, influence = _parted(surface, pieces, posed, order, which)
+    gap = gap + allowed[..., indices(which, order)]
+    return make_residuals(point, direction, influence, gap, WEIGHT * (gap <= gap.kthvalue(RESIDUALS, 1, True).values))

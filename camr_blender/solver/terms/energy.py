@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 
 from ...common.settings import Tuning
-from ...humanoid.skeleton import JOINT
+from ...humanoid.skeleton import BODY_JOINTS, JOINT
 from ..geometry.jerk import LIMB_JOINTS
 from ..geometry.kinematics import Pose, corrected, full_pose, rotate
 from ..geometry.proximity import FAR
 from ..maths.cores import in_pieces
 from ..maths.tensors import concatenate, smoothstep, take
-from ..optimise.residuals import OUT_OF_PLAY, Residuals, joined, joint_pins, pruned, scaled
+from ..optimise.residuals import OUT_OF_PLAY, Residuals, Table, joint_pins, scaled
 from .arm_order import arm_order_residuals
 from .contact_map import contact_map_residuals
 from .crossing import crossing_residuals
@@ -41,15 +41,24 @@ Terms = Mapping[Term, float]  # with their weights
 
 def arm_penetration(at: Search) -> Iterator[Residuals]:
     """r = signed distance of an arm's sample from the body + the depth that it is allowed ≥ 0 (E_int)."""
-    given = at.tolerance, at.posed, at.scope.arms, at.depths, at.tuning.geodesic_weights
-    yield at.heavier_on_hands(collision_residuals(at.surface, at.body.allowed, *given))
+    yield collision_residuals(
+        at.surface,
+        at.body.allowed,
+        at.tolerance,
+        at.posed,
+        at.scope.arms,
+        at.depths,
+        at.tuning.geodesic_weights,
+        at.scope.hand_weight,
+    )
 
 
 def leg_penetration(at: Search) -> Iterator[Residuals]:
     """r = the same for a leg's sample and the trunk ≥ 0."""
     found = deepest(at.surface, at.posed, LEGS_AT_TRUNK)
-    given = None, at.posed, LEGS_AT_TRUNK, found, at.tuning.geodesic_weights
-    yield collision_residuals(at.surface, at.body.allowed_in_trunk, *given)
+    yield collision_residuals(
+        at.surface, at.body.allowed_in_trunk, None, at.posed, LEGS_AT_TRUNK, found, at.tuning.geodesic_weights
+    )
 
 
 def limb_crossing(at: Search) -> Iterator[Residuals]:
@@ -62,7 +71,7 @@ def floor(at: Search) -> Iterator[Residuals]:
     """r = height of a part's lowest sample over the floor ≥ 0."""
     is_low = ((at.posed.boxes[:, :, 0, 2] - at.problem.floor[:, None]).amin(0) < OUT_OF_PLAY).tolist()
     if parts := tuple(part for part in at.scope.parts if is_low[part]):
-        yield at.heavier_on_hands(floor_residuals(at.surface, at.posed, at.problem.floor, parts))
+        yield floor_residuals(at.surface, at.posed, at.problem.floor, parts)
 
 
 def arm_order(at: Search) -> Iterator[Residuals]:
@@ -95,7 +104,7 @@ def contact_map(at: Search) -> Iterator[Residuals]:
         touches = at.goals.touches
         arrived = smoothstep(touches.gap + at.margin - at.reaching.closest.distance, *ARRIVING)
         arrived = touches.of_hands(touches.strength * arrived) / touches.of_hands(touches.strength).clamp(min=1e-6)
-        yield contact_map_residuals(at.surface, at.posed, at.gestures, at.depths[:2], arrived, at.margin)
+        yield from contact_map_residuals(at.surface, at.posed, at.gestures, at.depths[:2], arrived, at.margin)
 
 
 def prop_penetration(at: Search) -> Iterator[Residuals]:
@@ -113,7 +122,7 @@ def world_penetration(at: Search) -> Iterator[Residuals]:
 def grips(at: Search) -> Iterator[Residuals]:
     """r = offset of a hand from its grip on a prop = 0."""
     for held, prop, _ in at.surroundings[1]:
-        yield grip_residuals(held, prop, at.pose)
+        yield from grip_residuals(held, prop, at.pose)
 
 
 def prop_turns(at: Search) -> Iterator[Residuals]:
@@ -137,7 +146,7 @@ def world_contact_map(at: Search) -> Iterator[Residuals]:
     if at.world:
         if (found := at.surroundings[0]) and at.world.source:
             yield grasp_residuals(at.surface, at.goals.touches, at.world.source, found, at.margin)
-        yield wrist_residuals(at.problem.goals, at.pose, at.problem.copied)
+        yield from wrist_residuals(at.problem.goals, at.pose, at.problem.copied)
 
 
 def footholds(at: Search) -> Iterator[Residuals]:
@@ -162,7 +171,12 @@ def calm_joints(at: Search) -> Iterator[Residuals]:
     """r = an elbow's, wrist's, knee's or ankle's offset from its smoothed place = 0."""
     if (places := at.problem.calm) is not None:
         yield joint_pins(
-            at.pose, [JOINT[name] for name in LIMB_JOINTS], places, torch.full_like(places[..., 0], 3e4), FAR
+            at.pose,
+            BODY_JOINTS,
+            [JOINT[name] for name in LIMB_JOINTS],
+            places,
+            torch.full_like(places[..., 0], 3e4),
+            FAR,
         )
 
 
@@ -178,29 +192,23 @@ GEOMETRY: Terms = dict.fromkeys((*_APART, joint_limits, *_TOGETHER), 1.0)  # whi
 WHOLE_BODY = Scope()
 
 
-@torch.no_grad()
-def residuals_by_term(
-    body: Body, problem: Problem, correction: Tensor, tuning: Tuning, terms: Terms, scope: Scope
-) -> tuple[dict[str, Residuals], Pose]:
-    """Searches the corrected pose. Also returns that pose, in which the residuals are linearised."""
-    pose, found = full_pose(body.surface.joints, corrected(problem.copy, correction)), {}
-    search = Search(body, problem, pose, scope, tuning, feeling=contact_map in terms)
+def table_of(search: Search, terms: Terms) -> Table:
+    found, tuning = [], search.tuning
     for term in (term for term in TERMS if term in terms):
         strength = tuning.avoid_penetration if term in _APART else tuning.keep_contacts if term in _TOGETHER else 1
-        if parts := list(term(search)):
-            whole, weight = concatenate(parts, 1), terms[term] * strength
-            found[term.__name__] = whole if weight == 1 else scaled(whole, weight)
-    return found, pose
+        found += [(residuals, terms[term] * strength) for residuals in term(search)]
+    return Table.of(found, len(search.pose.positions), BODY_JOINTS)
 
 
 def find_residuals(
     body: Body, problem: Problem, correction: Tensor, tuning: Tuning, terms: Terms = GEOMETRY, scope: Scope = WHOLE_BODY
-) -> tuple[Residuals, Pose]:
-    """Those of all terms that might engage, in one row."""
+) -> tuple[Table, Pose]:
+    """Searches the corrected pose. Also returns that pose, in which the residuals are linearised."""
 
-    def search(span: slice) -> tuple[Residuals, Pose]:
-        found, pose = residuals_by_term(body, take(problem, span), correction[span], tuning, terms, scope)
-        return pruned(concatenate(list(found.values()), 1)), pose
+    def search(span: slice) -> tuple[Table, Pose]:
+        own = take(problem, span)
+        pose = full_pose(body.surface.joints, corrected(own.copy, correction[span]))
+        return table_of(Search(body, own, pose, scope, tuning, feeling=contact_map in terms), terms), pose
 
     pieces = in_pieces(search, len(correction))
-    return joined([residuals for residuals, _ in pieces]), concatenate([pose for _, pose in pieces])
+    return Table.joined([table for table, _ in pieces]), concatenate([pose for _, pose in pieces])

@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from torch import Tensor
 
-from ...humanoid.skeleton import both
+from ...humanoid.skeleton import BODY_JOINTS, both
 from ...humanoid.types import Array
 from ..contacts.foot_contacts import STILL_SPEED
 from ..geometry.kinematics import Pose
 from ..maths.tensors import dilate, gaussian_filter, smoothstep, tensor
-from ..optimise.residuals import Residuals, joint_pins
+from ..optimise.residuals import ROBUST_SCALE, Residuals, joint_pins
 
 GROUNDED, AIRBORNE = 2.5, 10.0  # cm of sole height
 STAND_IN_SOLE_ERROR, SOLE_NOISE = 2.0, 1.0  # cm
@@ -67,7 +67,7 @@ def plan_feet(
     `stride` is the target's leg length over the source's. Feet that were `placed` on their footholds keep their swings.
     In a loop, the shifts repeat after `period` frames.
     """
-    device, rate = floor.device, fps / 30
+    rate = fps / 30
     soles = source.soles - floor[:, None]
     if stand_in:
         soles = soles - STAND_IN_SOLE_ERROR * smoothstep(soles, 3 * STAND_IN_SOLE_ERROR, STAND_IN_SOLE_ERROR)
@@ -82,15 +82,13 @@ def plan_feet(
         grounded = grounded * (1 - _merely_dragged(soles, ours, speed, fps))
         clearance = shorter * soles.clamp(0, AIRBORNE)
         too_low = smoothstep(ours - clearance, 2.0, -1.0) * has_floor
-    rise = (ours.maximum(clearance).lerp(soles.clamp(min=0), grounded) - ours).cpu().numpy()
-    on_floor = (OFF_FLOOR * grounded.maximum(too_low).square() + 10 * STRAY).cpu().numpy()
+    rise = (ours.maximum(clearance).lerp(soles.clamp(min=0), grounded) - ours).numpy()
+    on_floor = (OFF_FLOOR * grounded.maximum(too_low).square() + 10 * STRAY).numpy()
 
     # Short legs step that much less. Else a foot would have to leap after lift-off, and a long shoe could not pivot.
     planted, swinging = smoothstep(speed, *PLANTED)[..., None], smoothstep(speed, *SWINGING[::-1])[..., None]
     steps = steps * (1 - (1 - shorter) * (planted if placed else 1) + (longer - 1) * swinging)
-    slip = (
-        ((steps - copied.joints.diff(dim=0)) * (smoothstep(speed, *SWINGING)[..., None] if placed else 1)).cpu().numpy()
-    )
+    slip = ((steps - copied.joints.diff(dim=0)) * (smoothstep(speed, *SWINGING)[..., None] if placed else 1)).numpy()
 
     shifts = np.zeros((len(floor), 2, 3))
     for side in range(2):
@@ -104,7 +102,7 @@ def plan_feet(
     if placed and len(speed):  # partners are often captured on floors that differ by a hand's breadth
         still = smoothstep(speed.unflatten(1, (2, 2)).amin(1), *SWINGING)
         hold = hold.maximum(torch.cat([still[:1], still]) * smoothstep(soles, 2 * AIRBORNE, AIRBORNE))
-    return FootPlan(copied.joints[:, :2] + tensor(shifts, device), hold)
+    return FootPlan(copied.joints[:, :2] + tensor(shifts), hold)
 
 
 def _merely_dragged(theirs: Tensor, ours: Tensor, speed: Tensor, fps: float) -> Tensor:
@@ -122,18 +120,18 @@ def _merely_dragged(theirs: Tensor, ours: Tensor, speed: Tensor, fps: float) -> 
 def _firmness(source: Feet, fps: float, scale: float = 1.0) -> Array:
     """[F − 1, 4]. Of heel and toe, the slower has far more say: it is the pivot. A fast foot absorbs differences."""
     speed = scale * source.steps.norm(dim=-1) * fps / STILL_SPEED
-    return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * smoothstep(speed, 4.0, 1.5)).cpu().numpy()
+    return (SLIP * (fps / 30) ** 2 * (1 / (CREEP + speed).square() + 3) * smoothstep(speed, 4.0, 1.5)).numpy()
 
 
 def with_separated_footholds(plan: FootPlan, offsets: Tensor, source: Feet, fps: float, period: int) -> FootPlan:
     """Shifts each stance as a whole, by the [F, 2, 3] offset that its ankle was pushed to when most cramped."""
     firmness = ROOM_FIRMNESS * _firmness(source, fps)
-    urgency = (STRAY * (1 + PUSHED_WEIGHT * smoothstep(offsets.norm(dim=-1), *PUSHED))).cpu().numpy()
+    urgency = (STRAY * (1 + PUSHED_WEIGHT * smoothstep(offsets.norm(dim=-1), *PUSHED))).numpy()
     shifts, still = np.zeros(plan.ankles.shape), np.zeros((len(firmness), 3))
     for side in range(2):
-        wanted, weights = offsets[:, side].cpu().numpy(), firmness[:, side::2].sum(1)
+        wanted, weights = offsets[:, side].numpy(), firmness[:, side::2].sum(1)
         shifts[:, side] = _smooth_fit(urgency[:, side], wanted, weights, still, fps / 30, period)
-    moves = tensor(shifts, offsets.device)
+    moves = tensor(shifts)
     return FootPlan(plan.ankles + moves, plan.hold, moves * moves.new_tensor((0, 0, 1)))
 
 
@@ -159,12 +157,12 @@ def _smooth_fit(
 def foothold_residuals(plan: FootPlan, pose: Pose, strength: float, free_to_rise: Tensor | None = None) -> Residuals:
     """If [F, 2] `free_to_rise` is given, the feet may step aside."""
     weight = strength * PIN_WEIGHT**plan.hold
-    residuals = joint_pins(pose, both("foot"), plan.ankles, weight)
+    residuals = joint_pins(pose, BODY_JOINTS, both("foot"), plan.ankles, weight)
     upright = residuals.direction[..., 2] > 0
     if free_to_rise is not None:
         freedom = free_to_rise.repeat_interleave(3, 1).where(upright, 1)
         loose = torch.where(upright, WEIGHING, LOOSE_WEIGHT)
         residuals = replace(residuals, weight=residuals.weight.lerp(residuals.weight.minimum(loose), freedom))
     return replace(
-        residuals, robust_scale=residuals.robust_scale.masked_fill(upright & (residuals.value > 0), LIFT_ROBUST_SCALE)
+        residuals, robust_scale=torch.where(upright & (residuals.value > 0), LIFT_ROBUST_SCALE, ROBUST_SCALE)
     )

@@ -5,19 +5,24 @@ import math
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import BODY_JOINTS, PARENTS, both
+from ...humanoid.skeleton import BODY_JOINTS, both
 from ..geometry.kinematics import MotionTensors, Pose, rotate
-from ..maths.tensors import constant, dot, indices, unit
+from ..kernels.residuals import bone_bounds
+from ..maths.tensors import constant, indices, unit
+from ..model.humanoid import HUMANOID
 from ..optimise.residuals import Residuals, make_residuals
 
 LEVER = 25.0  # cm from the joint at which an angle is measured as a gap
 WEIGHT = 13.0
 # Each residual's bound. Hinges fold by at most 150°, and wrists bend by 60°.
-LEAST = 4 * [1.0] + 4 * [0.0] + 4 * [math.cos(math.radians(150))] + 2 * [math.cos(math.radians(60))]
+_LEAST = torch.tensor(4 * [1.0] + 4 * [0.0] + 4 * [math.cos(math.radians(150))] + 2 * [math.cos(math.radians(60))])
 
 HINGES = both("forearm") + both("shin")
 _HINGED = ((1, 0, 0), (-1, 0, 0), (0, 0, -1), (0, 0, -1))
-ALONG = 3 * _HINGED + _HINGED[:2]  # each residual's bone at rest
+_ALONG = torch.tensor(3 * _HINGED + _HINGED[:2]).float()  # each residual's bone at rest
+_LIMITED = torch.tensor(3 * HINGES + both("hand"))
+_INFLUENCE = torch.eye(BODY_JOINTS)[_LIMITED] - torch.eye(BODY_JOINTS)[HUMANOID.parents[_LIMITED]]
+_IS_HINGE = torch.arange(len(_LIMITED)) < len(HINGES)
 _USUAL_AXES = ((0, 0, -1), (0, 0, 1), (1, 0, 0), (1, 0, 0))
 
 
@@ -33,15 +38,9 @@ def limit_residuals(copy: MotionTensors, axes: Tensor, pose: Pose) -> Residuals:
 
     Four keep the hinges in their copied planes, four from bending backwards and four from folding. Two are the wrists.
     """
-    limited = 3 * HINGES + both("hand")
-    joints, parents = indices(limited, axes), indices([PARENTS[joint] for joint in limited], axes)
-    along = constant(ALONG, axes).expand(len(axes), -1, -1)
-    axis = torch.cat([axes, torch.linalg.cross(axes, along[:, :4]), along[:, 8:]], 1)
-    least = constant(LEAST, axes)
-    bone, direction = rotate(pose.rotations[:, joints], along), rotate(pose.rotations[:, parents], axis)
-    gap = LEVER * (dot(bone, direction) - dot(rotate(copy.rotations[:, joints], along), axis).minimum(least))
-    identity = torch.eye(BODY_JOINTS, device=gap.device)
-    point = pose.positions[:, joints] + LEVER * bone
-    residuals = make_residuals(point, direction, identity[joints] - identity[parents], gap, WEIGHT)
-    residuals.inequality[:, : len(HINGES)] = False
-    return residuals
+    along = _ALONG.expand(len(axes), -1, -1)
+    axes = torch.cat([axes, torch.linalg.cross(axes, along[:, :4]), along[:, 8:]], 1)
+    point, direction, gap = bone_bounds(
+        HUMANOID.parents, copy.rotations, pose.rotations, pose.positions, _LIMITED, _ALONG, axes, _LEAST, LEVER
+    )
+    return make_residuals(point, direction, _INFLUENCE, gap, WEIGHT, both_ways=_IS_HINGE)

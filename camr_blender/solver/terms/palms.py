@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ...humanoid.skeleton import both
+from ...humanoid.skeleton import BODY_JOINTS, both
 from ..contacts.touches import STEADY_SECONDS
 from ..geometry.kinematics import Pose
 from ..maths.tensors import gaussian_filter, length, mean_of_runs, smoothstep
@@ -31,5 +31,5 @@ def plan_palms(resting: Tensor, theirs: Tensor, ours: Tensor, fps: float) -> Pal
 
 def palm_residuals(plan: PalmPlan, pose: Pose, strength: float) -> Residuals:
     """Along the floor only. The hand's touch sets its height."""
-    residuals = joint_pins(pose, both("hand"), plan.wrists, strength * WEIGHT * plan.hold.square())
+    residuals = joint_pins(pose, BODY_JOINTS, both("hand"), plan.wrists, strength * WEIGHT * plan.hold.square())
     return replace(residuals, weight=residuals.weight * (residuals.direction[..., 2] == 0))

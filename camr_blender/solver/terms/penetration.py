@@ -10,10 +10,23 @@ from torch import Tensor
 from ...humanoid.sampling import CLUSTER, PART_OF_SAMPLE, PROBES, SLICES
 from ...humanoid.skeleton import JOINT, PART, PARTS, SIDES, limb_of
 from ..contacts.touches import HANDS, NEARBY
+from ..geometry.kinematics import PAIR
 from ..geometry.obstacles import UP
-from ..geometry.proximity import FAR, RIVALS, at_samples, boxes_near, deepest_of, take_bearings
+from ..geometry.proximity import FAR, at_samples, clearances, near_boxes
 from ..geometry.surface import PosedSurface, Surface, pose_surface, reference_pose
-from ..maths.tensors import concatenate, constant, made_once, pick, rows_at, smoothstep, tensor, unit
+from ..kernels.residuals import collisions
+from ..kernels.searching import least_in_runs
+from ..maths.tensors import (
+    concatenate,
+    constant,
+    indices,
+    made_lately,
+    made_once,
+    pick,
+    rows_at,
+    smoothstep,
+    tensor,
+)
 from ..optimise.residuals import SLACK, Residuals, make_residuals
 
 LOOK_AHEAD = 2.0  # cm; nearer surfaces get a residual before they meet
@@ -28,7 +41,7 @@ HAND_PROBES = PROBES[PART["hand.l"]]
 HAND_AND_FOREARM_PROBES = HAND_PROBES + PROBES[PART["forearm.l"]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limb:
     parts: tuple[int, ...]
     obstacles: tuple[int, ...]
@@ -74,14 +87,14 @@ LEGS_AT_TRUNK = tuple(
 
 
 @made_once
-def _layout(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
+def _layout(limbs: tuple[Limb, ...]) -> tuple[Tensor, ...]:
     """For each cluster of probes: its row, the shift from its samples to columns, part, obstacles, reach."""
     firsts = np.array([probe for limb in limbs for probe in limb.probes[::CLUSTER]])
     obstacles = [np.isin(range(len(PARTS)), limb.obstacles) for limb in limbs for _ in limb.probes[::CLUSTER]]
     parts = PART_OF_SAMPLE[firsts]
-    reach = np.where(np.isin(parts, HANDS), NEARBY, LOOK_AHEAD)[:, None]
+    reach = np.where(np.isin(parts, HANDS), NEARBY, LOOK_AHEAD)
     shifts = CLUSTER * np.arange(len(firsts)) - firsts
-    return tuple(tensor(each, device) for each in (firsts // CLUSTER, shifts[:, None], parts, obstacles, reach))
+    return tuple(tensor(each) for each in (firsts // CLUSTER, shifts[:, None], parts, obstacles, reach))
 
 
 def deepest(
@@ -91,15 +104,13 @@ def deepest(
 
     Beyond the look-ahead, distances are found only for the hands' samples that are `feeling`: all, none, or [F, N].
     """
-    clusters, shifts, parts, obstacles, reach = _layout(limbs, posed.points.device)
-    samples = surface.clusters[clusters]
-    near = boxes_near(posed.boxes, LOOK_AHEAD)[:, parts] & obstacles
-    bearings = take_bearings(surface, posed, at_samples(posed.points, samples), near)
-    reach = reach * (feeling[:, samples].any(2, keepdim=True) if isinstance(feeling, Tensor) else feeling)
-    nearest = bearings.least.amin(2, keepdim=True)
-    wanted = bearings.least < (nearest + RIVALS).minimum(reach).clamp(min=LOOK_AHEAD)
-    found, sizes = deepest_of(surface, posed, bearings, wanted, samples + shifts), [len(limb.probes) for limb in limbs]
-    return list(zip(found.distance.split(sizes, 1), found.nearest.split(sizes, 1), strict=True))
+    clusters, shifts, parts, obstacles, reach = _layout(limbs)
+    samples = rows_at(surface.clusters, clusters)
+    near = near_boxes(posed.boxes, posed.boxes, LOOK_AHEAD).index_select(1, parts) & obstacles
+    reach = reach * (at_samples(feeling, samples).any(2) if isinstance(feeling, Tensor) else feeling)
+    found = clearances(surface, posed, at_samples(posed.points, samples), near, reach, always=LOOK_AHEAD)
+    (distance, nearest), sizes = found.deepest(len(near), samples + shifts), [len(limb.probes) for limb in limbs]
+    return list(zip(distance.split(sizes, 1), nearest.split(sizes, 1), strict=True))
 
 
 def allowed_depth(surface: Surface) -> Tensor:
@@ -138,43 +149,50 @@ def collision_residuals(
     limbs: tuple[Limb, ...],
     found: list[tuple[Tensor, Tensor]],
     geodesic: bool,
+    hand_weight: float = 1.0,
 ) -> Residuals:
     """E_int by depth: w · ρ(max(0, depth − allowed)), where w grows with the distance along the skin.
 
     `tolerance` is [F, parts]: a depth that each part may always reach. `found` is what `deepest` gives.
     """
-    (distance, nearest), sizes = concatenate(found, 1), [len(limb.probes) for limb in limbs]
-    probes, parts, folds, weights = _by_probe(limbs, nearest.device)
-    depth = allowed[probes] if tolerance is None else allowed[probes].maximum(tolerance.index_select(1, parts))
-    gap = distance + depth + SOFT_DEPTH * rows_at(surface.softness, nearest).maximum(surface.softness[probes])
-    weight = torch.ones_like(gap)
-    if geodesic:  # only for the limb's root: on a short arm, even the wrist is near the trunk along the skin
-        along_skin = surface.geodesic.take(rows_at(surface.landmark, nearest) * len(allowed) + probes)
-        weight = smoothstep(along_skin, *SKIN_FOLD).maximum(1 - folds + out_of_armpit(surface)[probes])
-    ranked, starts = torch.where(gap < 0, gap * weight, gap).split(sizes, 1), accumulate([0, *sizes])
-    deepest_of_limbs = (
-        own.topk(limb.residuals, largest=False, sorted=False).indices for own, limb in zip(ranked, limbs, strict=True)
+    probes, parts, give, openness, firmness, spans = _by_probe(surface, limbs, hand_weight)
+    depth = rows_at(allowed, probes)[None]
+    point, direction, influence, gap, weight, samples = collisions(
+        posed.points,
+        posed.normals,
+        surface.weights,
+        give,
+        surface.landmark,
+        surface.geodesic,
+        *concatenate(found, 1),
+        probes,
+        depth if tolerance is None else depth.maximum(tolerance.index_select(1, parts)),
+        openness if geodesic else torch.ones_like(openness),
+        firmness,
+        spans,
+        SKIN_FOLD,
     )
-    chosen = torch.cat([own + start for own, start in zip(deepest_of_limbs, starts, strict=False)], 1)
-    own, other = rows_at(probes, chosen), nearest.gather(1, chosen)
-    influence = rows_at(surface.weights, own) - rows_at(surface.weights, other)
-    given = pick(posed.points, own), unit(pick(posed.normals, other)), influence, gap.gather(1, chosen)
-    return make_residuals(*given, (weights * weight).gather(1, chosen), samples=(own, other))
+    return make_residuals(point, direction, influence, gap, weight, samples=samples)
 
 
-@made_once
-def _by_probe(limbs: tuple[Limb, ...], device: torch.device) -> tuple[Tensor, ...]:
-    """For all the limbs' probes in a row: the sample, its part, one if it may be in a fold, and its weight."""
-    probes, folds = np.concatenate([limb.probes for limb in limbs]), np.concatenate([limb.folds for limb in limbs])
-    weights = [limb.weight for limb in limbs for _ in limb.probes]
-    return tuple(tensor(each, device) for each in (probes, PART_OF_SAMPLE[probes], 1.0 * folds, weights))
+@made_lately
+def _by_probe(surface: Surface, limbs: tuple[Limb, ...], hand_weight: float) -> tuple[Tensor, ...]:
+    """The arguments of `collisions` that no pose changes."""
+    probes, folds = (tensor(np.concatenate([vars(limb)[name] for limb in limbs])) for name in ("probes", "folds"))
+    # Only a limb's root may be in a fold: on a short arm, even the wrist is near the trunk along the skin.
+    openness = ~folds + out_of_armpit(surface)[probes]
+    on_hands = (surface.weights[:, PAIR["hand"]] + surface.weights[:, PAIR["forearm"]]).sum(1)[probes]
+    firmness = tensor([limb.weight for limb in limbs for _ in limb.probes]) * (1 + (hand_weight - 1) * on_hands)
+    ends = [*accumulate([0, *(len(limb.probes) for limb in limbs)])]
+    spans = tensor([(ends[at], ends[at + 1], limb.residuals) for at, limb in enumerate(limbs)])
+    return probes, tensor(PART_OF_SAMPLE)[probes], SOFT_DEPTH * surface.softness, openness, firmness, spans
 
 
 def floor_residuals(surface: Surface, posed: PosedSurface, floor: Tensor, parts: tuple[int, ...]) -> Residuals:
     """The three lowest samples of each part stay above the [F] floor."""
-    heights = [posed.points[:, SLICES[part], 2] for part in parts]
-    lowest = torch.cat(
-        [each.topk(3, largest=False).indices + SLICES[part].start for each, part in zip(heights, parts, strict=True)], 1
+    starts = surface.skeleton.starts
+    lowest = least_in_runs(
+        posed.points[..., 2], starts, indices([3 * (at in parts) for at in range(len(starts) - 1)], starts)
     )
     points = pick(posed.points, lowest)
     gap = points[..., 2] - floor[:, None] + SLACK

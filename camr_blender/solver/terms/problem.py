@@ -13,6 +13,7 @@ from ..contacts.touches import LOWER_ARMS
 from ..geometry.kinematics import PAIR, ROOT, MotionTensors, Pose
 from ..geometry.surface import Surface, make_surface
 from ..maths.tensors import indices, length, smoothstep, unit
+from ..optimise.descent import Prior
 from .crossing import allowed_overlap, pieces_of
 from .footholds import FootPlan
 from .palms import PalmPlan
@@ -40,14 +41,6 @@ class Tolerance:
 
     depth: Tensor  # [F, parts] as `collision_residuals` takes it
     overlap: Tensor  # [F, pairs]
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A correction that frames are held to."""
-
-    weight: Tensor  # [F] times the squared lever of smoothness
-    correction: Tensor
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...humanoid.sampling import COUNTS, SLICES
 from ..contacts.goals import Goals
-from ..contacts.touches import FLOOR, HANDS, LOWER_ARMS, OWN_BODY, slots_on
+from ..contacts.touches import FLOOR, LOWER_ARMS, OWN_BODY, slots_on
 from ..geometry.obstacles import PART_OF_CLUSTER, UP, Obstacle, OwnBody, Partner, are_partners
-from ..geometry.proximity import FAR, nearest_of
+from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..maths.tensors import combine, constant, dot, indices, length, pick, rows_at, unit
+from ..kernels.searching import least_in_runs, nearest_on_patches
+from ..maths.tensors import constant, dot, either, indices, length, pick, rows_at
 from .world import Survey
 
 EFFECTOR_POINT_PREFERENCE = 0.1  # cm further that a part's nearest point may be, for each that it is closer to that
@@ -60,7 +60,7 @@ def reaching(
     height = dot(point - place, normal)
     aside = point - place - height[..., None] * normal
     detour = brought[..., 0] * (length(aside) - DETOUR[0]).clamp(0, DETOUR[1])
-    closest = _on_floor(posed, goals, place, closest) if obstacles else closest
+    closest = _on_floor(surface, posed, goals, place, closest) if obstacles else closest
     closest = _on_own_body(surface, posed, goals, point, closest)
     return Reaching(place.where(brought, point), normal, height, aside, influence, detour, closest)
 
@@ -76,39 +76,30 @@ def _surveyed(goals: Goals, found: Survey, normal: Tensor) -> Closest:
     return Closest(distance, near.sample.gather(1, cluster), pick(near.direction, cluster), carriers)
 
 
-def _on_floor(posed: PosedSurface, goals: Goals, place: Tensor, others: Closest) -> Closest:
-    at = ((goals.touches.obstacle == FLOOR) & (goals.touches.strength > 0)).nonzero().unbind(1)
-    if not len(at[0]):
+def _on_floor(surface: Surface, posed: PosedSurface, goals: Goals, place: Tensor, others: Closest) -> Closest:
+    if not (asked := (goals.touches.obstacle == FLOOR) & (goals.touches.strength > 0)).any():
         return others
-    lowest = torch.stack([posed.points[:, own, 2].argmin(1) + own.start for own in SLICES], 1)
-    sample = lowest[at[0], goals.touches.part[at]]
-    distance = pick(posed.points, sample, at[0])[:, 2] - place[at][:, 2]
-    found = Closest(distance, sample, constant(UP, place), place.new_zeros(()))
-    return combine(lambda values, new: values.index_put(at, new), others, found)
+    starts = surface.skeleton.starts
+    sample = least_in_runs(posed.points[..., 2], starts, torch.ones_like(starts[1:])).gather(1, goals.touches.part)
+    distance = pick(posed.points, sample)[..., 2] - place[..., 2]
+    return either(asked, Closest(distance, sample, constant(UP, place).expand_as(place), 0 * others.carrier), others)
 
 
 def _on_own_body(surface: Surface, posed: PosedSurface, goals: Goals, point: Tensor, others: Closest) -> Closest:
     """Between the part and the patch round its place. Most slots are idle, so only the others are searched."""
-    frames, _ = at = ((goals.touches.obstacle == OWN_BODY) & (goals.touches.strength > 0.01)).nonzero().unbind(1)
-    if not len(frames):
+    touches = goals.touches
+    if not (asked := (touches.obstacle == OWN_BODY) & (touches.strength > 0.01)).any():
         return others
-    starts, counts = (
-        indices(each, frames)[goals.touches.part[at], None] for each in ([s.start for s in SLICES], COUNTS)
+    own, other, offset = nearest_on_patches(
+        posed.points,
+        posed.normals,
+        surface.radius,
+        surface.skeleton.starts,
+        asked,
+        touches.part,
+        goals.patch,
+        point,
+        EFFECTOR_POINT_PREFERENCE,
     )
-    ours, patch = starts + torch.arange(COUNTS[HANDS[0]], device=frames.device) % counts, goals.patch[at]
-    points, centres = pick(posed.points, ours, frames), pick(posed.points, patch, frames)
-    index = nearest_of(points, centres)
-    theirs, normals = patch.gather(1, index), pick(unit(pick(posed.normals, patch, frames)), index)
-    offsets = _from_disc(points - pick(centres, index), normals, rows_at(surface.radius, theirs))
-    best = (length(offsets) + EFFECTOR_POINT_PREFERENCE * length(points - point[at][:, None])).argmin(1, keepdim=True)
-    offset, own, other = (pick(each, best)[:, 0] for each in (offsets, ours, theirs))
-    found = Closest(length(offset), own, unit(offset), rows_at(surface.weights, other))
-    return combine(lambda values, new: values.index_put(at, new), others, found)
-
-
-def _from_disc(offsets: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
-    """The part of an offset that lies outside a disc. Just under the disc counts as on it."""
-    height = dot(offsets, normals)
-    aside = offsets - height[..., None] * normals
-    beyond = (1 - 0.7 * radius / length(aside)).clamp(min=0)
-    return (height - height.clamp(-1.0, 0.0))[..., None] * normals + beyond[..., None] * aside
+    distance = length(offset)
+    return either(asked, Closest(distance, own, offset / distance[..., None], rows_at(surface.weights, other)), others)

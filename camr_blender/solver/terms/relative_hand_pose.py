@@ -26,10 +26,10 @@ def hand_pose_residuals(hand_pose: RelativeHandPose, pose: Pose, margin: float) 
     on_left = wrists[:, :1] + marks @ turns[:, 0].mT
     from_right = marks - (hand_pose.offset + margin * hand_pose.parting)[:, None]
     on_right = wrists[:, 1:] + from_right @ hand_pose.turn @ turns[:, 1].mT
-    joints = torch.eye(BODY_JOINTS, device=marks.device)[PAIR["hand"]]
+    joints = torch.eye(BODY_JOINTS)[PAIR["hand"]]
     return make_residuals(
         ((on_left + on_right) / 2).repeat_interleave(3, 1),
-        torch.eye(3, device=marks.device).repeat(len(MARKS), 1),
+        torch.eye(3).repeat(len(MARKS), 1),
         joints[1] - joints[0],
         (on_right - on_left).flatten(1),
         WEIGHT * hand_pose.hold[:, None].square(),
@@ -64,6 +64,6 @@ def height_residuals(hand_pose: RelativeHandPose, copied: Pose, pose: Pose) -> R
         dot(each.positions[:, hands] - each.positions[:, chest, None], each.rotations[:, chest, None, :, 2])
         for each in (pose, copied)
     )
-    joints = torch.eye(BODY_JOINTS, device=now.device)
+    joints = torch.eye(BODY_JOINTS)
     down, weight = -pose.rotations[:, chest, None, :, 2], HEIGHT_WEIGHT * hand_pose.hold[:, None]
     return make_residuals(pose.positions[:, hands], down, joints[hands] - joints[chest], wanted + RISE - now, weight)

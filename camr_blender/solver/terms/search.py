@@ -10,11 +10,9 @@ from ...humanoid.skeleton import PART
 from ..contacts.goals import Goals
 from ..contacts.hands.grips import Held
 from ..contacts.touches import OWN_BODY, slots_on
-from ..geometry.kinematics import PAIR, Pose
+from ..geometry.kinematics import Pose
 from ..geometry.obstacles import Rigid
 from ..geometry.surface import PosedSurface, pose_surface
-from ..maths.tensors import rows_at
-from ..optimise.residuals import Residuals, scaled
 from .contact_map import feeling_samples
 from .crossing import ARM_ON_LEG, LEG_ON_LEG
 from .penetration import ARMS, Limb, deepest
@@ -85,9 +83,3 @@ class Search:
                 props.append((held, prop, seeking_grip(held, prop, self.pose) & self.scope.passing))
                 found = passing_through(found, number, props[-1][2])
         return found, props
-
-    def heavier_on_hands(self, residuals: Residuals) -> Residuals:
-        if self.scope.hand_weight == 1:
-            return residuals
-        hands = (self.surface.weights[:, PAIR["hand"]] + self.surface.weights[:, PAIR["forearm"]]).sum(1)
-        return scaled(residuals, 1 + (self.scope.hand_weight - 1) * rows_at(hands, residuals.samples[..., 0]))

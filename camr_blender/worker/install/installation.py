@@ -18,14 +18,20 @@ from .machine import TORCH, torch_arguments, unsupported
 from .unpacking import extended, unpack
 
 Steps = Generator[tuple[float, str], None, None]  # yields the share that is done, and what is going on
-OTHER_PACKAGES = ("scipy==1.17.1", "numpy==2.3.5")
+OTHER_PACKAGES = ("scipy==1.17.1", "numpy==2.3.5", "numba==0.68.1", "llvmlite==0.50.0")
+NEEDED = ("torch", "scipy", "numba")
 SLICE_SECONDS = 0.04  # of work between two steps
-_CHECK = "import sys; sys.path.insert(0, sys.argv[1]); import torch, scipy.spatial; torch.zeros(1).numpy()"
+_CHECK = "import sys; sys.path.insert(0, sys.argv[1]); import torch, scipy.spatial, numba; torch.zeros(1).numpy()"
 
 
 def folder_name() -> str:
     """Packages are built for one version of Python."""
     return f"py{sys.version_info.major}{sys.version_info.minor}"
+
+
+def is_installed(folder: Path) -> bool:
+    """A folder that lacks one of the packages is installed again."""
+    return all((folder / name).is_dir() for name in NEEDED)
 
 
 def install(folder: Path, source: Bundle | Path | str, *, replace: bool = True) -> Steps:
@@ -40,7 +46,7 @@ def install(folder: Path, source: Bundle | Path | str, *, replace: bool = True) 
         while not (lock := try_lock(folder.with_suffix(".lock"))):
             yield 0.0, "Waiting for another Blender, which is installing the solver"
         with lock:
-            if replace or not folder.is_dir():
+            if replace or not is_installed(folder):
                 yield from _install_alone(folder, source)
     except OSError as error:
         raise RetargetError(f"The solver could not be installed in '{folder.parent}': {_cause(error)}") from error

@@ -18,6 +18,7 @@ SPARE_BYTES = 100 << 20  # for Python's caches
 # What only compilers and test suites read. It holds the longest paths too; the licences stay in the wheels.
 _UNUSED = re.compile(
     r"torch/(include|test|share)/|.*\.lib$|[^/]+\.dist-info/licenses/.*/|(scipy|sympy|networkx)/.*/tests/"
+    r"|numba/(.*/)?tests/"
 )
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ...geometry.hands import HAND_SLICES, HandShapes, finger_weights, hand_length, matching_samples
+from ...geometry.hands import HAND_SLICES, HandShapes, hand_length, matching_samples
 from ...geometry.surface import Surface
 from ...maths.tensors import gaussian_filter, smoothstep
 from ..detection import ContactMaps
 from ..touches import STEADY_SECONDS, Touches
-from .relative_pose import RelativeHandPose, pair_hold, plan_hand_pose, relation
+from .relative_pose import Clasp, RelativeHandPose, pair_hold, plan_hand_pose, relation
 
 LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
 SUNK = (-1.0, -3.0)  # likewise, to have sunk in
@@ -36,14 +36,15 @@ def carry_gestures(
     target: Surface,
     ours: HandShapes,
     fps: float,
+    clasp: Clasp | None = None,
 ) -> Gestures:
     size = hand_length(target)
     scale = size / hand_length(source)
     turn, offset = relation(theirs)
     gap = scale * touches.gap_between_hands
-    yielding = torch.stack([finger_weights(target)[hand].sum(1) for hand in HAND_SLICES])
+    yielding = torch.stack([target.curl_weights[hand].sum(1) for hand in HAND_SLICES])
     hand_pose, drawn_back = plan_hand_pose(
-        turn, scale * offset, gap, pair_hold(touches, fps), ours, size, yielding, fps
+        turn, scale * offset, gap, clasp or Clasp(pair_hold(touches, fps)), ours, size, yielding, fps
     )
 
     twins = matching_samples(source, target).expand(len(gap), -1, -1)

@@ -9,7 +9,7 @@ from torch import Tensor
 from ....humanoid.sampling import SLICES
 from ....humanoid.skeleton import BODY_JOINTS, TO_PARTS, both
 from ...geometry.correspondence import describe_places, find_places
-from ...geometry.hands import HAND_SLICES, finger_weights, hand_shapes, matching_samples
+from ...geometry.hands import HAND_SLICES, hand_shapes, matching_samples
 from ...geometry.kinematics import MotionTensors, Pose, full_pose
 from ...geometry.obstacles import Rigid, placed
 from ...geometry.proximity import clearance
@@ -42,8 +42,8 @@ ON_FLOOR = 12.0  # cm; a prop that rests this low keeps its height
 class Model:
     """What does not change from frame to frame."""
 
-    def __init__(self, shape: Shape, size: float, joints: list[int], device: torch.device) -> None:
-        self.shape, self.size, self.probes = shape, size, tensor(shape.probes(), device)
+    def __init__(self, shape: Shape, size: float, joints: list[int]) -> None:
+        self.shape, self.size, self.probes = shape, size, tensor(shape.probes())
         self.joints = joints  # the two hands, and the joint that it hangs from or else the hips
 
 
@@ -67,7 +67,7 @@ class Held:
         x = unit(path[..., 0])
         y = unit(path[..., 1] - dot(path[..., 1], x)[:, None] * x)
         path = torch.stack([size * x, size * y, size * torch.linalg.cross(x, y), path[..., 3]], -1)
-        carriers = torch.eye(BODY_JOINTS, device=x.device)[indices(self.model.joints, x)]
+        carriers = torch.eye(BODY_JOINTS)[indices(self.model.joints, x)]
         return Rigid(self.model.shape, path, size, self.shares @ carriers)
 
 
@@ -79,19 +79,19 @@ class Bearer:
 
 def _fit(model: Model, theirs: Tensor, grip: Tensor, side: int, source: Bearer, target: Bearer) -> Tensor:
     """[3] the shift that seats the prop in our hand. `theirs` is the source's grip on some frames, and `grip` ours."""
-    shape, size, surface, device = model.shape, model.size, target.surface, grip.device
+    shape, size, surface = model.shape, model.size, target.surface
     pose, their_size = full_pose(surface.joints, target.clip), length(theirs[0, :, 0])
     posed, ours = pose_surface(surface, pose), hand_shapes(surface, pose)
     points, twins = ours.points[:, side], matching_samples(source.surface, surface)[side]
     their_points = hand_shapes(source.surface, full_pose(source.surface.joints, source.clip)).points[:, side, twins]
 
     def measured(local: Tensor, scale: Tensor | float) -> tuple[Tensor, Tensor]:
-        distance, direction, _ = shape.nearest(local.cpu().numpy(), np.inf)
-        return scale * tensor(distance, device), tensor(direction, device)
+        distance, direction, _ = shape.nearest(local.numpy(), np.inf)
+        return scale * tensor(distance), tensor(direction)
 
     touched = (their_points - theirs[:, None, :, 3]) @ theirs[..., :3] / their_size**2
     was = measured(touched, their_size)[0]
-    firm = 1 - FINGERS_YIELD * finger_weights(surface).sum(1)
+    firm = 1 - FINGERS_YIELD * surface.curl_weights.sum(1)
     weights = smoothstep(was - was.amin(1, keepdim=True).clamp(min=0), 2.0, 0.5) * firm[HAND_SLICES[side]]
     weights = weights / weights.sum()
     start = shift = (weights[..., None] * (points - placed(grip, touched))).sum((0, 1))
@@ -99,18 +99,18 @@ def _fit(model: Model, theirs: Tensor, grip: Tensor, side: int, source: Bearer, 
         distance, direction = measured((points - shift - grip[:, None, :, 3]) @ grip[..., :3] / size**2, size)
         away = -(direction @ grip[..., :3].mT / size)
         probes = (placed(grip, model.probes.flatten(0, 1)) + shift) @ ours.turns[:, side].mT
-        sunk = clearance(surface, posed, probes + ours.wrists[:, side, None], HANDS[side])
+        sunk, nearest = clearance(surface, posed, probes + ours.wrists[:, side, None], HANDS[side])
         terms = (
             (away, distance - was.clamp(0, 1), weights),
             (away, distance + 0.2, SINKING / 20 / len(grip) * firm[HAND_SLICES[side]] * (distance < -0.2)),
-            (unit(pick(posed.normals, sunk.nearest)) @ ours.turns[:, side], sunk.distance + 0.3,
-             SINKING / 6 / len(grip) * firm[sunk.nearest] * (sunk.distance < -0.3)),
+            (unit(pick(posed.normals, nearest)) @ ours.turns[:, side], sunk + 0.3,
+             SINKING / 6 / len(grip) * firm[nearest] * (sunk < -0.3)),
         )  # fmt: skip
         axes, errors, costs = (
             torch.cat([each.flatten(0, 1) for each in column]) for column in zip(*terms, strict=True)
         )
         costs = costs / (1 + errors.square()).sqrt()
-        system = axes.T @ (costs[:, None] * axes) + 3 * STRAY * torch.eye(3, device=device)
+        system = axes.T @ (costs[:, None] * axes) + 3 * STRAY * torch.eye(3)
         step = torch.linalg.solve(system, axes.T @ (costs * errors) + STRAY * (shift - start))
         shift = shift - step * (1.5 / length(step)).clamp(max=1)
     return shift
@@ -120,24 +120,24 @@ def _seated(
     model: Model, theirs: Tensor, grip: Tensor, hold: Tensor, side: int, source: Bearer, target: Bearer
 ) -> Tensor:
     """[F, 3] one shift for each unbroken hold."""
-    runs = runs_of(np.flatnonzero(hold.cpu().numpy() > 0.5), REGRASP_FRAMES)
+    runs = runs_of(np.flatnonzero(hold.numpy() > 0.5), REGRASP_FRAMES)
     if not runs:
         return grip.new_zeros(len(grip), 3)
     shifts = []
     for run in runs:
-        some = tensor(run[np.linspace(0, len(run) - 1, FITTED_FRAMES + 2).astype(int)[1:-1]], grip.device)
+        some = tensor(run[np.linspace(0, len(run) - 1, FITTED_FRAMES + 2).astype(int)[1:-1]])
         bearers = (Bearer(each.surface, take(each.clip, some)) for each in (source, target))
-        shifts.append(_fit(model, theirs[some], grip[some], side, *bearers).cpu().numpy())
+        shifts.append(_fit(model, theirs[some], grip[some], side, *bearers).numpy())
     ends = [frame for run in runs for frame in (run[0], run[-1])]
     columns = np.repeat(shifts, 2, 0).T
-    return tensor(np.column_stack([np.interp(np.arange(len(grip)), ends, each) for each in columns]), grip.device)
+    return tensor(np.column_stack([np.interp(np.arange(len(grip)), ends, each) for each in columns]))
 
 
 def _carriers(hold: Tensor, resting: Tensor, fps: float) -> Tensor:
     """[F, 2]. The hand that holds it most in one spell carries it, for as long as it does hold it."""
     held = hold.amax(1)
-    preference = mean_of_runs(hold, held) + 0.05 * torch.arange(2, device=hold.device)
-    choice = torch.eye(2, device=hold.device)[((hold > 0.5) + preference / 2).argmax(1)]
+    preference = mean_of_runs(hold, held) + 0.05 * torch.arange(2)
+    choice = torch.eye(2)[((hold > 0.5) + preference / 2).argmax(1)]
     sigma = HAND_OVER_SECONDS * fps
     left_alone = dilate(resting.maximum((held <= 0.5).float()), 1.5 * sigma)
     return gaussian_filter(choice, sigma) * smoothstep(gaussian_filter(left_alone, sigma), 0.9, 0.1)[:, None]
@@ -155,7 +155,7 @@ def plan_grips(
     fps: float,
 ) -> Held:
     """`scale` takes the source's space to the target's. A `fixed` prop rests just where the source's does."""
-    model = Model(theirs.shape, size, [*both("hand"), max(joint, 0)], hold.device)
+    model = Model(theirs.shape, size, [*both("hand"), max(joint, 0)])
     pose, ours = (full_pose(each.surface.joints, each.clip) for each in (source, target))
     joints, ratio = indices(model.joints, hold), size / theirs.size
     relative = theirs.path[:, None].repeat(1, 3, 1, 1)

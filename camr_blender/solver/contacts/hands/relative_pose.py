@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ...geometry.hands import HandShapes
 from ...geometry.kinematics import rotate
+from ...kernels.parting import overlaps_along
 from ...maths.cores import side_by_side
 from ...maths.tensors import dilate, dot, gaussian_filter, length, mean_of_runs, smoothstep, unit
 from ..touches import TOUCHING, Touches
@@ -17,7 +18,7 @@ BESIDE = 0.075  # of a hand's length; samples further apart than this across a d
 FINGER_YIELD = 0.3  # cm that a finger gives way by, for each cm beyond the middle of the hand
 MOST_CLOSING = 1.5  # cm; a wider gap is for the contact itself to close
 SIDEWAYS, BACKWARDS = 1.6, 0.16  # a factor on parting other than through a palm; hand lengths against changing sides
-FIT_STRIDE, FITTED_AT_ONCE = 3, 8  # frames
+FIT_STRIDE, FITTED_AT_ONCE = 3, 32  # frames
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class RelativeHandPose:
     parting: Tensor  # [F, 3] the direction in which the right hand leaves the left
     hold: Tensor  # [F] from 0 to 1
     gap: Tensor  # [F] cm between the hands
+
+
+@dataclass(frozen=True)
+class Clasp:
+    """How the hands belong together."""
+
+    hold: Tensor  # [F] from 0 to 1
+    parting: Tensor | None = None  # [F, 3] a way of parting that is already chosen
 
 
 def relation(hands: HandShapes) -> tuple[Tensor, Tensor]:
@@ -52,7 +61,7 @@ def plan_hand_pose(
     turn: Tensor,
     offset: Tensor,
     gap: Tensor,
-    hold: Tensor,
+    clasp: Clasp,
     ours: HandShapes,
     size: Tensor,
     yielding: Tensor,
@@ -62,7 +71,9 @@ def plan_hand_pose(
 
     `offset` and `gap` are the source's, at the `size` of our hands. `yielding` is [2, samples]: one on a finger.
     """
-    centres, rows = ours.centres, torch.arange(len(hold), device=hold.device)
+    hold, centres, rows = clasp.hold, ours.centres, torch.arange(len(gap))
+    if not hold.any():
+        return (idle := RelativeHandPose(turn, offset, offset, offset, hold, gap)), idle
     wrist, directions = centres[:, 0] + offset - rotate(turn, centres[:, 1]), partings(turn, offset)
     fitted = rows[(hold > 0) & ((rows % FIT_STRIDE == 0) | (gap <= gap.roll(1)) & (gap < gap.roll(-1)))]
     needed = offset.new_zeros(directions.shape[:2])
@@ -70,7 +81,8 @@ def plan_hand_pose(
     def fit(some: Tensor) -> None:
         slack = FINGER_YIELD * yielding * (length(ours.points[some]) - size / 2).clamp(min=0)
         right = ours.points[some, 1] @ turn[some].mT + wrist[some, None]
-        overlap = _overlaps(ours.points[some, 0], right, slack, directions[some], BESIDE * size)
+        ahead = overlaps_along(ours.points[some, 0], right, slack[:, 1], directions[some], float(BESIDE * size))[0]
+        overlap = (ahead - slack[:, :1]).amax(2)  # how far the right hand has to move to be clear of the left
         needed[some] = (overlap + gap[some, None]).clamp(min=-MOST_CLOSING)
 
     side_by_side(fit, fitted.split(FITTED_AT_ONCE) if len(fitted) else ())
@@ -78,6 +90,7 @@ def plan_hand_pose(
     # One way of parting serves a whole touch, so that the hands never swap places in the middle of it.
     closeness = torch.zeros_like(hold).index_fill(0, fitted, 1) * (smoothstep(gap, 4.0, 1.0) + 1e-3)
     costs = parting_costs(needed / size, directions, turn, offset / size)
+    costs = costs if clasp.parting is None else -dot(directions, clasp.parting[:, None])
     choice = mean_of_runs(costs, (closeness + 1e-9) * (hold > 0)).argmin(1)
     sigma = PARTING_SECONDS * fps
 
@@ -106,22 +119,8 @@ def parting_costs(needed: Tensor, directions: Tensor, turn: Tensor, offset: Tens
 
 def partings(turn: Tensor, offset: Tensor) -> Tensor:
     """[F, 10, 3]: through both palms or either, each way; sideways; between the centres; back along the fingers."""
-    left, right = -torch.eye(3, device=turn.device)[2].expand_as(offset), turn[..., 2]
+    left, right = -torch.eye(3)[2].expand_as(offset), turn[..., 2]
     through = torch.stack([unit(left + right * dot(left, right)[:, None]), left, right], 1)
-    across = torch.eye(3, device=turn.device)[1].expand_as(offset)
-    back = unit(torch.eye(3, device=turn.device)[0] + turn[..., 0] + 0.1 * unit(offset))
+    across = torch.eye(3)[1].expand_as(offset)
+    back = unit(torch.eye(3)[0] + turn[..., 0] + 0.1 * unit(offset))
     return torch.cat([through, -through, torch.stack([across, -across, unit(offset), back], 1)], 1)
-
-
-def _overlaps(left: Tensor, right: Tensor, slack: Tensor, directions: Tensor, beside: Tensor) -> Tensor:
-    """[F, D] how far the right hand has to move along each direction to be clear of the left."""
-    found = []
-    along_left, along_right = directions @ left.mT, directions @ right.mT
-    # Pairs that do not lie on each other are ruled out by a penalty, which is much quicker than a mask.
-    outside = torch.cdist(left, right).square_() - beside**2
-    for ours, theirs in zip(along_left.unbind(1), along_right.unbind(1), strict=True):
-        heights = ours[:, :, None] - theirs[:, None]
-        penalty = torch.addcmul(outside, heights, heights, value=-1).clamp_(min=0)
-        depths = (heights.sub_(penalty, alpha=1e4).sub_(slack[:, 1, None])).amax(2) - slack[:, 0]
-        found.append(depths.amax(1))
-    return torch.stack(found, 1)

@@ -1,0 +1,1 @@
+"""Skeletons as values."""
