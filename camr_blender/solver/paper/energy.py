@@ -23,6 +23,7 @@ CONTACT, PENETRATION, FOOT, ROTATION, END_EFFECTOR = 100.0, 1.0, 0.1, 10.0, 1000
 # The paper gives no units. Each term's length is this many to the metre; docs/method.md has the reasons.
 CONTACT_UNITS, CONE_UNITS, FOOT_UNITS, ROOT_UNITS = 20.0, 10.0, 2000.0, 200.0
 MOVE_UNITS = 2.0
+CONE_GAIN = 50.0  # E_int is a sum over the corners that cross, of which a thinned mesh has few
 REACH = 15.0  # cm; contacts that the network leaves further apart are dropped
 MARGIN = 0.5  # cm that a corner may move towards a cone within a frame
 STAY = 0.7  # of a hand's penalty that holds it where the network put it
@@ -117,7 +118,7 @@ class FrameEnergy:
         # An intruder moves relative to its cone.
         intruding = moving(vertices[intruders], mesh.weights[intruders] - mesh.weights[cone_corners].mean(1))
         self._intruders = _line(intruding.flatten(1) * (CONE_UNITS / METRE))
-        self._weights = tuning.avoid_penetration * PENETRATION * weights
+        self._weights = tuning.avoid_penetration * PENETRATION * CONE_GAIN * weights
 
     def __call__(self, step: Tensor) -> Tensor:
         residuals = torch.addmv(*self._residuals, step)

@@ -14,11 +14,12 @@ from ..geometry.surface import Surface
 from ..learned.network import ENCODING, HeldDecoder, Network
 from ..learned.running import run_network
 from ..maths.cores import flushing_denormals
-from ..maths.tensors import take, tensor
+from ..maths.tensors import gaussian_filter, take, tensor
 from ..maths.timeline import Progress, knot_frames, through_knots
 from ..plan.source_analysis import SourceAnalysis
 from ..terms.footholds import FootPlan
 from ..terms.problem import Body, Problem
+from ..terms.temporal import UPPER
 from .adam import Adam
 from .energy import Frame, FrameEnergy, Mesh
 from .triangles import thinned
@@ -28,6 +29,7 @@ ROOT_STEP = 10.0  # cm; the optimiser's steps in root velocity are a hundredth o
 ENCODING_STEP = 0.1  # likewise for the encoding
 JOINT_STEP = 0.1  # radians, likewise, for the ablation that optimises the pose itself
 MEMORY = 0.9  # the share of one frame's change of encoding that the next one starts with
+STEADYING = 0.8  # steps over which the trunk and arms are smoothed, for colliding pairs come and go
 SOURCE_VERTICES, TARGET_VERTICES = 12_000, 3_000
 
 
@@ -103,4 +105,6 @@ def solve_paper(
             progress(at / len(frames))
             correction, change, state_change, before = solve_frame(at)
             corrections.append(correction)
-    return through_knots(torch.cat(corrections), len(problem.floor))
+    solved = torch.cat(corrections)
+    solved[:, UPPER] = gaussian_filter(solved[:, UPPER], STEADYING)
+    return through_knots(solved, len(problem.floor))
