@@ -1,10 +1,12 @@
 """A contact as users see and edit it."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 from .common.settings import MOST_STRENGTH
 from .errors import RetargetError
+from .humanoid.parts import CREATURE_PARTS
 from .humanoid.skeleton import PARTS, limb_of
 
 HANDS = ("hand.l", "hand.r")
@@ -56,7 +58,7 @@ class Contact:
 
 def part_name(part: str) -> str:
     name, _, side = part.partition(".")
-    return {"l": "left ", "r": "right ", "": ""}[side] + name.replace("_", " ")
+    return {"l": "left ", "r": "right ", "": ""}[side] + re.sub(r"_|(?=\d)", " ", name)
 
 
 def describe(hand: str, part: str, other: str = "") -> str:
@@ -68,13 +70,14 @@ def check_contact(contact: Contact) -> None:
         raise RetargetError(
             f"contacts must be Contact objects, as detect_contacts returns them, not {type(contact).__name__}."
         )
+    known = (*PARTS, *CREATURE_PARTS)
     if contact.other:
-        if contact.hand not in PARTS or contact.hand.startswith("upper_arm") or contact.part not in ("", *PARTS):
+        if contact.hand not in known or contact.hand.startswith("upper_arm") or contact.part not in ("", *PARTS):
             raise RetargetError(
                 f"No contact joins '{contact.hand}' and '{contact.other}'. Any part but an upper arm can touch, and "
                 f"`part` is empty or a partner's. The parts are {', '.join(PARTS)}."
             )
-    elif contact.hand not in PARTS or contact.part not in (*PARTS, FLOOR_NAME):
+    elif contact.hand not in known or contact.part not in (*known, FLOOR_NAME):
         raise RetargetError(
             f"No contact joins '{contact.hand}' and '{contact.part}'. "
             f"Use two of {', '.join(PARTS)}; or one of them and {FLOOR_NAME}."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
+from ..errors import RetargetError
 from ..formats.gltf import humanoid_nodes, read_gltf
 from ..formats.vrma import Humanoid, HumanoidClip, humanoid_of
 from ..humanoid.face.carrying import carry
@@ -49,6 +50,8 @@ def _body(armature: bpy.types.Object, actions: Mapping[str, bpy.types.Action], b
     if (path := origin()) and "hips" in humanoid_nodes(avatar := read_gltf(path)):
         return humanoid_of(avatar, node_clips(armature, actions, {}))
     binding, axes, clips = read_target(armature, given=bones), TO_FILE[:3, :3], []
+    if binding.character.plan:
+        raise RetargetError(f"A .vrma holds only humanoids, and '{armature.name}' is a creature. Choose .glb.")
     character = binding.character
     joints = [joint for joint, name in enumerate(JOINTS) if character.present[joint] or name in REQUIRED_JOINTS]
     places, levelling = with_vrm_thumbs(character.joints)

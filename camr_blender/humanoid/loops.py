@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .mannequin.body import SLIM, mannequin_joints
-from .pose import forward_kinematics
+from .pose import STANDARD, forward_kinematics
 from .rotations import from_rotation_vector, to_rotation_vector, transposed
-from .types import Array, Motion
+from .types import Array, Character, Motion
 from .vectors import length, smoothstep
 
 SHORTEST_PERIOD = 4
@@ -19,13 +19,19 @@ STANDSTILL = 0.2  # of the steps round it; a last step that is so short only rep
 CLOSING_SECONDS = 1.0  # over which a cycle's end is led to its start
 
 
-def find_period(motion: Motion, *, forced: bool = False, widest_seam: float = NEARLY_CLOSED) -> int:
-    """Zero if the clip is no cycle. Its last frame may repeat the first, repeat it twice, or come just before it."""
+def find_period(
+    motion: Motion, *, forced: bool = False, widest_seam: float = NEARLY_CLOSED, body: Character | None = None
+) -> int:
+    """Zero if the clip is no cycle. Its last frame may repeat the first, repeat it twice, or come just before it.
+
+    A humanoid is judged on an average adult, and a creature on its own `body`.
+    """
     last = len(motion) - 1
     if last < SHORTEST_PERIOD:
         return 0
     in_place = motion.root * ((0, 0, 1) if travel_in(motion.root, last).any() else 1)
-    poses = forward_kinematics(mannequin_joints(SLIM), replace(motion, root=in_place))[1]
+    joints, parents = (body.joints, body.parents) if body and body.plan else (mannequin_joints(SLIM), STANDARD)
+    poses = forward_kinematics(joints, replace(motion, root=in_place), parents)[1]
 
     def apart(first: Array, second: Array) -> float:
         return float(length(first - second).max())
@@ -84,4 +90,6 @@ def closed_path(path: Array, period: int, fps: float) -> Array:
 
 
 def closed_motion(motion: Motion, period: int, travels: bool | None = None) -> Motion:
-    return Motion(*closed(motion.rotations, motion.root, period, motion.fps, travels), motion.fps) if period else motion
+    if not period:
+        return motion
+    return Motion(*closed(motion.rotations, motion.root, period, motion.fps, travels), motion.fps, motion.slack)

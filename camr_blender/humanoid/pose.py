@@ -1,46 +1,67 @@
-"""Forward kinematics, skinning and rotation transfer on the standard skeleton."""
+"""Forward kinematics, skinning and rotation transfer. Unless parents are given, on the standard skeleton."""
+
+from functools import lru_cache
 
 import numpy as np
 
 from .rotations import partway, rotate, transposed
-from .skeleton import BODY_JOINTS, CARRIED_BY, FINGERS, GENERATIONS, JOINT, PARENTS, SIDES, both, finger_joints
+from .skeleton import BODY_JOINTS, FINGERS, JOINT, PARENTS, SIDES, both, finger_joints
 from .types import Array, Character, Motion
 
+Parents = tuple[int, ...]
+STANDARD = tuple(PARENTS)
 
-def to_world(local: Array) -> Array:
-    """[..., 52, 3, 3] rotations relative to parents, to rotations in standard space."""
+
+@lru_cache(32)
+def _tree(parents: Parents) -> tuple[list[tuple[Array, Array]], Array]:
+    """The joints at each depth with their parents; and [J, J] ones where the column's joint carries the row's."""
+    carried_by = np.eye(len(parents))
+    for joint, parent in list(enumerate(parents))[1:]:
+        carried_by[joint] += carried_by[parent]
+    depths = carried_by.sum(1)
+    levels = (np.flatnonzero(depths == depth) for depth in range(2, int(depths.max()) + 1))
+    return [(joints, np.take(parents, joints)) for joints in levels], carried_by
+
+
+def to_world(local: Array, parents: Parents = STANDARD) -> Array:
+    """[..., J, 3, 3] rotations relative to parents, to rotations in standard space."""
     world = local.copy()
-    for joints, parents in GENERATIONS:
-        world[..., joints, :, :] = world.take(parents, -3) @ local.take(joints, -3)
+    for joints, above in _tree(parents)[0]:
+        world[..., joints, :, :] = world.take(above, -3) @ local.take(joints, -3)
     return world
 
 
-def to_local(world: Array, present: Array) -> Array:
+def to_local(world: Array, present: Array, parents: Parents = STANDARD) -> Array:
     """The inverse of `to_world`. Absent joints get no rotation, and their children make up for it."""
     world = world.copy()
     for joint in np.flatnonzero(~present):
-        world[..., joint, :, :] = world[..., PARENTS[joint], :, :]
-    world[..., 1:, :, :] = transposed(world[..., PARENTS[1:], :, :]) @ world[..., 1:, :, :]
+        world[..., joint, :, :] = world[..., parents[joint], :, :]
+    world[..., 1:, :, :] = transposed(world[..., parents[1:], :, :]) @ world[..., 1:, :, :]
     return world
 
 
-def forward_kinematics(joints: Array, motion: Motion) -> tuple[Array, Array]:
-    """Rotations [F, 52, 3, 3] and positions [F, 52, 3] in standard space."""
-    world = to_world(motion.rotations)
-    parents = np.maximum(PARENTS, 0)
-    return world, motion.root[:, None] + CARRIED_BY @ rotate(world.take(parents, 1), joints - joints[parents])
+def forward_kinematics(joints: Array, motion: Motion, parents: Parents = STANDARD) -> tuple[Array, Array]:
+    """Rotations [F, J, 3, 3] and positions [F, J, 3] in standard space."""
+    world, above = to_world(motion.rotations, parents), np.maximum(parents, 0)
+    bones = joints - joints[above] + (0 if motion.slack is None else motion.slack)
+    return world, motion.root[:, None] + _tree(parents)[1] @ rotate(world.take(above, 1), bones)
+
+
+def posed(character: Character, motion: Motion) -> tuple[Array, Array]:
+    """`forward_kinematics` on any skeleton."""
+    return forward_kinematics(character.joints, motion, character.parents)
 
 
 def skinning_transforms(character: Character, motion: Motion) -> Array:
-    """[F, 52, 3, 4] from the bind pose to each frame's pose."""
-    world, positions = forward_kinematics(character.joints, motion)
+    """[F, J, 3, 4] from the bind pose to each frame's pose."""
+    world, positions = posed(character, motion)
     transforms = world @ character.bind
     transforms[..., 3] += positions - rotate(world, character.joints)
     return transforms
 
 
 def blend_skin(vertices: Array, weights: Array, transforms: Array) -> Array:
-    """Linear blend skinning of [V, 3] vertices by one pose's [52, 3, 4] transforms."""
+    """Linear blend skinning of [V, 3] vertices by one pose's [J, 3, 4] transforms."""
     blended = (weights @ transforms.reshape(-1, 12).astype(weights.dtype)).reshape(-1, 3, 4)
     return np.einsum("vij,vj->vi", blended[..., :3], vertices) + blended[..., 3]
 

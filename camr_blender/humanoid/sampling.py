@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .parts import parts_of
 from .pose import blend_skin
 from .rotations import frame_of, unit
-from .skeleton import BODY_JOINTS, JOINT, JOINTS, PART, PARTS, TO_BODY_JOINTS, TO_PARTS
+from .skeleton import BODY_JOINTS, JOINTS, PART, PARTS, TO_BODY_JOINTS
 from .types import Array, Character
 
 _COUNTS = {"torso": 640, "head": 320, "upper_arm": 80, "forearm": 96, "hand": 160, "thigh": 192, "shin": 96, "foot": 64}
@@ -17,6 +18,8 @@ PART_OF_SAMPLE = np.repeat(np.arange(len(PARTS)), COUNTS)
 # How many of a part's samples probe for collisions.
 _PROBES = {"torso": 160, "head": 80, "upper_arm": 32, "forearm": 56, "hand": 112, "thigh": 48, "shin": 40, "foot": 32}
 PROBES = tuple(_PROBES[part.partition(".")[0]] for part in PARTS)
+# Of a creature's parts: the samples, and the probes among them.
+_OF_CREATURES = {"torso": (400, 0), "head": (160, 0), "tail": (80, 24), "leg": (96, 32), "foot": (48, 16)}
 CLUSTER = 8  # samples that are searched for together
 CLUSTERS = tuple(slice(part.start // CLUSTER, part.stop // CLUSTER) for part in SLICES)
 
@@ -44,12 +47,21 @@ def spread_directions(count: int) -> Array:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
 
+def sizes_of(character: Character) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """For each part, its samples and how many of them probe."""
+    if character.plan is None:
+        return COUNTS, PROBES
+    kinds = (name.partition(".")[0].rstrip("0123456789") for name in parts_of(character).names)
+    counts, probes = zip(*(_OF_CREATURES.get(kind, (80, 0)) for kind in kinds), strict=True)
+    return counts, probes
+
+
 def triangle_parts(character: Character) -> Array:
-    return (character.weights @ TO_PARTS)[character.triangles].sum(1).argmax(1)
+    return (character.weights @ parts_of(character).of_joints)[character.triangles].sum(1).argmax(1)
 
 
 def sample_outside(character: Character) -> Samples:
-    random = np.random.default_rng(0)
+    random, counts = np.random.default_rng(0), sizes_of(character)[0]
     corners = blend_skin(character.vertices, character.weights, character.bind)[character.triangles]
     spans = _area_vectors(corners)
     areas, parts = np.linalg.norm(spans, axis=1), triangle_parts(character)
@@ -58,8 +70,8 @@ def sample_outside(character: Character) -> Samples:
     occluders = np.einsum("nk,nkd->dn", everywhere_mix, corners[everywhere])
     pixel = float(np.sqrt(areas.sum() * OCCLUDERS_PER_PIXEL / OCCLUDERS))
 
-    covered = [part for part in range(len(PARTS)) if areas[parts == part].sum() > 1.0]
-    drawn = [scatter(areas * (parts == part), COUNTS[part] * CANDIDATES_PER_SAMPLE, random) for part in covered]
+    covered = [part for part in range(len(counts)) if areas[parts == part].sum() > 1.0]
+    drawn = [scatter(areas * (parts == part), counts[part] * CANDIDATES_PER_SAMPLE, random) for part in covered]
     faces, mix = (np.concatenate(column) for column in zip(*drawn, strict=True))
     points, normals = np.einsum("nk,nkd->nd", mix, corners[faces]), unit(spans[faces])
     front, back = _views(occluders, pixel, points + pixel * np.stack([normals, -normals]), normals)
@@ -67,9 +79,9 @@ def sample_outside(character: Character) -> Samples:
     views = np.maximum(front, back)
 
     blocks = []
-    for part, count in enumerate(COUNTS):
+    for part, count in enumerate(counts):
         if part not in covered:
-            blocks.append(_bare_bone(character, part))
+            blocks.append(_bare_bone(character, parts_of(character).joints[part], count))
             continue
         own = np.flatnonzero(parts[faces] == part)
         seen = own[views[own] >= min(2, np.sort(views[own])[-count])]
@@ -83,9 +95,9 @@ def sample_outside(character: Character) -> Samples:
             (mix[chosen] * character.softness[triangles]).sum(1) if len(character.softness) else np.zeros(count),
         ))  # fmt: skip
     points, normals, weights, softness = (np.concatenate(column) for column in zip(*blocks, strict=True))
-    # Only hands follow fingers, which halves the work of skinning.
-    beside_hands = ~np.isin(PART_OF_SAMPLE, [PART["hand.l"], PART["hand.r"]])
-    weights[beside_hands] = weights[beside_hands] @ TO_BODY_JOINTS @ np.eye(BODY_JOINTS, len(JOINTS))
+    if character.plan is None:  # only hands follow fingers, which halves the work of skinning
+        beside_hands = ~np.isin(PART_OF_SAMPLE, [PART["hand.l"], PART["hand.r"]])
+        weights[beside_hands] = weights[beside_hands] @ TO_BODY_JOINTS @ np.eye(BODY_JOINTS, len(JOINTS))
     return Samples(points, normals, weights, softness)
 
 
@@ -109,10 +121,10 @@ def clustered(points: Array, samples: Array) -> list[Array]:
     return clustered(points, ordered[:middle]) + clustered(points, ordered[middle:])
 
 
-def clusters_of(points: Array) -> Array:
+def clusters_of(points: Array, counts: tuple[int, ...] = COUNTS, probes: tuple[int, ...] = PROBES) -> Array:
     """[N / 8, 8] for a body's samples. Row c is of sample 8c's part, and holds probes if that is one."""
-    samples = np.arange(len(points))
-    runs = [run for part, count in zip(SLICES, PROBES, strict=True) for run in np.split(samples[part], [count])]
+    parts = np.split(np.arange(len(points)), np.cumsum(counts)[:-1])
+    runs = [run for part, count in zip(parts, probes, strict=True) for run in np.split(part, [count])]
     return np.array([cluster for run in runs for cluster in clustered(points, run)])
 
 
@@ -148,12 +160,16 @@ def _views(occluders: Array, pixel: float, probes: Array, normals: Array) -> Arr
     return views
 
 
-def _bare_bone(character: Character, part: int) -> tuple[Array, ...]:
+def _bare_bone(character: Character, joint: int, count: int) -> tuple[Array, ...]:
     """A small ball at the joint of a part that has no skin."""
-    joint = JOINT.get(PARTS[part], 0)
-    half = spread_directions(COUNTS[part] // 2)
+    half = spread_directions(count // 2)
     normals = np.concatenate([half, -half])
     normals = normals[farthest_points(normals, len(normals))]
     turn, shift = character.bind[joint, :, :3], character.bind[joint, :, 3]
     points = character.joints[joint] + 2.0 * normals
-    return (points - shift) @ turn, normals @ turn, np.eye(len(JOINTS))[[joint] * len(normals)], np.zeros(len(normals))
+    return (
+        (points - shift) @ turn,
+        normals @ turn,
+        np.eye(len(character.joints))[[joint] * len(normals)],
+        np.zeros(len(normals)),
+    )

@@ -48,7 +48,9 @@ PART = {name: index for index, name in enumerate(PARTS)}
 def limb_of(part: str) -> list[str]:
     """The parts of its arm or leg; or else the part alone."""
     name, _, side = part.partition(".")
-    return [f"{each}.{side}" for each in (ARM[1:] if name in ARM else LEG[:3])] if side else [part]
+    if name[-1].isdigit():  # a creature's
+        return [f"{each}{name[-1]}.{side}" for each in ("leg", "foot")]
+    return [f"{each}.{side}" for each in (ARM[1:] if name in ARM else LEG[:3])] if name in (*ARM, *LEG) else [part]
 
 
 def both(joint: str) -> list[int]:
@@ -83,13 +85,6 @@ def lineage(joint: int) -> list[int]:
     return [] if joint < 0 else [joint, *lineage(PARENTS[joint])]
 
 
-def _generations() -> list[tuple[npt.NDArray[Any], npt.NDArray[Any]]]:
-    depths = np.array([len(lineage(joint)) for joint in range(len(JOINTS))])
-    levels = (np.flatnonzero(depths == depth) for depth in range(2, depths.max() + 1))
-    return [(level, np.take(PARENTS, level)) for level in levels]
-
-
-GENERATIONS = _generations()  # the joints at each depth below the hips, with their parents
 CARRIED_BY = np.array([np.isin(range(len(JOINTS)), lineage(joint)) for joint in range(len(JOINTS))], np.float32)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .skeleton import leg_length
+from .skeleton import FEET, JOINT, PARENTS, leg_length
 
 Array = npt.NDArray[Any]
 
@@ -79,8 +79,43 @@ class Skin:
 
 
 @dataclass(frozen=True)
+class Chain:
+    """Joints of a creature that do one job, from the trunk outwards."""
+
+    role: str  # "trunk", "neck", "tail", "leg", "wing" or "arm"; a neck ends in the head
+    joints: list[int]
+    side: str = ""  # "l" or "r"
+    order: int = 0  # of a leg among those of its side, from the front
+    ankle: int = 0  # of a leg: how many of its joints lie above the foot
+
+    @property
+    def name(self) -> str:
+        return self.role + str(self.order + 1) * (self.role == "leg") + f".{self.side}" * bool(self.side)
+
+
+@dataclass(frozen=True)
+class BodyPlan:
+    """A creature's skeleton. Its first joint lies midway between its hips."""
+
+    parents: list[int]  # each joint comes after its parent
+    chains: list[Chain]
+    tips: Array  # [J, 3] at rest: for its last joint, a chain's end or a leg's toe; for the trunk's, their skin
+
+    @property
+    def legs(self) -> list[Chain]:
+        """The left ones and then the right ones, each from the front."""
+        return sorted((each for each in self.chains if each.role == "leg"), key=lambda leg: (leg.side, leg.order))
+
+    def chain(self, name: str) -> Chain | None:
+        return next((each for each in self.chains if each.name == name), None)
+
+
+@dataclass(frozen=True)
 class Character:
-    """A body on the standard skeleton, in standard space. The hips joint lies midway between the thighs."""
+    """A body in standard space: on the standard skeleton, or on a creature's own in place of those 52 joints.
+
+    A humanoid's hips joint lies midway between the thighs.
+    """
 
     joints: Array  # [52, 3] in the reference pose
     present: Array  # [52] bool; a joint that the rig lacks moves rigidly with its parent
@@ -90,10 +125,29 @@ class Character:
     weights: Array  # [V, 52], rows sum to one
     softness: Array = field(default_factory=lambda: np.zeros(0, np.float32))  # [V], or empty for a firm body
     stand_in: bool = False  # the mesh is a mannequin fitted to a bare skeleton, so only roughly the real body
+    plan: BodyPlan | None = None  # of a creature
+
+    @property
+    def parents(self) -> tuple[int, ...]:
+        return tuple(self.plan.parents if self.plan else PARENTS)
+
+    @property
+    def feet(self) -> list[int]:
+        """The joints that stand on the floor: a humanoid's heels and toes."""
+        return [leg.joints[-1] for leg in self.plan.legs] if self.plan else FEET
+
+    @property
+    def head(self) -> int:
+        neck = self.plan and self.plan.chain("neck")
+        return neck.joints[-1] if neck else 0 if self.plan else JOINT["head"]
 
     @property
     def leg_length(self) -> float:
-        return leg_length(self.joints)
+        """A creature's is from hip to toe as it stands."""
+        if self.plan is None:
+            return leg_length(self.joints)
+        hips = [leg.joints[0] for leg in self.plan.legs]
+        return float(np.linalg.norm(self.joints[hips] - self.plan.tips[self.feet], axis=1).mean())
 
 
 @dataclass(frozen=True)
@@ -103,12 +157,15 @@ class Motion:
     rotations: Array  # [F, 52, 3, 3], each relative to its parent
     root: Array  # [F, 3] position of the hips joint
     fps: float
+    slack: Array | None = None  # [F, J, 3] cm in its parent's axes, by which a creature's rig has shifted each joint
 
     def __len__(self) -> int:
         return len(self.root)
 
     def take(self, frames: slice | Array) -> "Motion":
-        return Motion(self.rotations[frames], self.root[frames], self.fps)
+        return Motion(
+            self.rotations[frames], self.root[frames], self.fps, None if self.slack is None else self.slack[frames]
+        )
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ import bpy
 import numpy as np
 
 from ..common.settings import Options
+from ..creature.clips import standard_motion
 from ..errors import RetargetError, explained
 from ..humanoid.clip.source_scene import SourceScene
 from ..humanoid.repair.stream_filter import StreamFilter
-from ..humanoid.rig.binding import Binding, standard_motion
+from ..humanoid.rig.binding import Binding
 from ..humanoid.rotations import transposed
 from ..humanoid.types import Array, Motion
 from ..scene.data.rigs import check_armature, find, identity
@@ -46,7 +47,7 @@ class Following:
             SharedSpace(source_scene, [target], replace(options, loop=False), [[]]),
             Poser(armatures[1], target),
         )
-        self._filter = options.repair and StreamFilter(options.repair.strength)
+        self._filter = not target.character.plan and options.repair and StreamFilter(options.repair.strength)
         moving = (bpy.data.objects[item.name] for item in source_scene.scenery if len(item.matrices) > 1)
         self._movers = [(identity(thing), np.linalg.inv(np.array(thing.matrix_world))) for thing in moving]
         self.seen: Seen | None = None

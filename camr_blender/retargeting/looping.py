@@ -26,7 +26,10 @@ def as_loop(request: SolveRequest, wanted: bool | None) -> tuple[SolveRequest, i
     may_close = bool(wanted) or request.method in ("full", "network")
     # Leading a body to its first pose would take it off what it touches.
     widest_seam = NEARLY_CLOSED if is_alone and may_close else CLOSED
-    periods = [find_period(pair.motion, forced=bool(wanted), widest_seam=widest_seam) for pair in request.pairs]
+    periods = [
+        find_period(pair.motion, forced=bool(wanted), widest_seam=widest_seam, body=pair.source)
+        for pair in request.pairs
+    ]
     period = periods[0] if wanted or len(set(periods)) == 1 else 0
     if wanted and not period:
         raise RetargetError(f"A loop needs more than {SHORTEST_PERIOD} frames. Choose more, or switch off Loop.")

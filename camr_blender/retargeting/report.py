@@ -5,6 +5,7 @@ from typing import Any
 
 from ..common.settings import FEET, OFF, Costume, Options
 from ..contact import describe, part_name
+from ..creature.kinds import kind_of
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.repair.mends import RepairRecord, describe_mend
 from ..humanoid.repair.sources import roughness_notes
@@ -56,6 +57,7 @@ def make_report(
         "target": target.anatomy.rig.name,
         "action": action,
         "method": options.method,
+        "body": kind_of(target.character),
         "device": figures.get("device", "cpu"),
         "frames": [start, start + len(source_clip.motion) - 1],
         "fps": source_clip.motion.fps,
@@ -74,7 +76,8 @@ def make_report(
         "seconds": {stage: round(value, 3) for stage, value in (figures.get("seconds", {}) | seconds).items()},
         "notes": [
             *source_clip.notes,
-            *([] if source_clip.repair else roughness_notes(source_clip.motion)),
+            *([] if source_clip.repair or target.character.plan else roughness_notes(source_clip.motion)),
+            *_creature_notes(target, options),
             *_rig_notes(source_clip.binding),
             *_rig_notes(target),
             *figures.get("notes", []),
@@ -129,10 +132,18 @@ def _costume_notes(worn: list[dict[str, Any]], start: int, costume: Costume | No
     return lines + ["No chain of bones was found that could swing."] * (swings and not any(e["bones"] for e in worn))
 
 
+def _creature_notes(target: Binding, options: Options) -> list[str]:
+    if not target.character.plan:
+        return []
+    ran = "Its chains were copied" if options.method == "copy" else "Its contacts were solved on its own chains"
+    return [f"'{target.anatomy.rig.name}' is {kind_of(target.character)}. {ran}, with no network, repair or costume."]
+
+
 def _rig_notes(binding: Binding) -> list[str]:
     anatomy, notes = binding.anatomy, []
     if anatomy.flesh is None:
-        notes.append(f"'{anatomy.rig.name}' has no skinned body, so a mannequin was fitted to it.")
+        stand_in = "stick figure" if anatomy.creature else "mannequin"
+        notes.append(f"'{anatomy.rig.name}' has no skinned body, so a {stand_in} was fitted to it.")
     if anatomy.misnamed:
         notes.append(f"The bones of '{anatomy.rig.name}' that are named left are on its right, and were taken as such.")
     if anatomy.doubts:

@@ -125,25 +125,23 @@ class Retargeting(SolverCall):
         if face := self.face(index):
             self._carried[index] = yield from aside(carry, face, read_face_rig(armature, binding))
         # The materials name bones of the first target.
-        outfit = yield from preparing(
-            binding, costume and (replace(costume, materials=()) if index else costume), self._moved_by_source(index)
+        costume, is_humanoid = (
+            costume and (replace(costume, materials=()) if index else costume),
+            not binding.character.plan,
         )
+        outfit = (yield from preparing(binding, costume, self._moved_by_source(index))) if is_humanoid else None
         solution = self.solution(index)
         self._solved = self._solved or time.perf_counter()
         check_armature(armature, "target")
         check_writable(armature)
         if not bone_layout(armature) == binding.anatomy.rig.layout:
             raise RetargetError(f"The bones of '{armature.name}' were edited while the solver ran. Retarget again.")
-        copy, compared = (
-            self.shared.for_source(index, each) for each in (self.shared.plain_copies[index], solution.motion)
-        )
-        directions = mirrored_directions(source_clip.directions) if self._options.mirror else source_clip.directions
-        remarks = yield from aside(
-            check_directions, directions, binding.character, copy, compared, source_clip.first_frame
-        )
+        remarks = (yield from aside(self._remarks, index)) if is_humanoid else []
         if index not in self._dressed:
-            around = self.shared.request.scenery, self.shared.request.pairs[index].target_size
-            self._dressed[index] = yield from dressing(*outfit, solution, *around, self.shared.period)
+            around = self.shared.request.scenery, self.shared.request.pairs[index].target_size, self.shared.period
+            self._dressed[index] = (
+                (yield from dressing(outfit[0], outfit[1], solution, *around)) if outfit else Dressed()
+            )
         name = name or self._name(index, armature)
         keyed = (yield from self._rekeying(index, armature, name, earlier)) if earlier else None
         action, notes = keyed or (yield from self._keying(index, armature, name))
@@ -157,6 +155,13 @@ class Retargeting(SolverCall):
         self._keying_notes[index] = notes
         notes = [*self.source_scene.notes, *notes, *remarks]
         return Draft(armature, action, name, self._clip(), None, notes, with_face=self._options.face)
+
+    def _remarks(self, index: int) -> list[str]:
+        """On limbs that do not point as the source's bones do."""
+        clip, motions = self.source_scene.clips[index], (self.shared.plain_copies[index], self.solution(index).motion)
+        copy, compared = (self.shared.for_source(index, each) for each in motions)
+        directions = mirrored_directions(clip.directions) if self._options.mirror else clip.directions
+        return check_directions(directions, self.targets[index].character, copy, compared, clip.first_frame)
 
     def face(self, index: int = 0) -> Face | None:
         """The source's, as the target is to play it."""

@@ -8,18 +8,22 @@ import numpy as np
 from ..common.files import weights_path
 from ..common.settings import Options, check_mirror
 from ..contact import Contact
+from ..creature.copying import copy_rotations, mirrored_character, mirrored_motion, stride_of
+from ..creature.kinds import check_pairing
+from ..errors import RetargetError
 from ..humanoid.clip.location import (
     Space,
     as_performed,
-    copy_on_location,
     find_shared_space,
     moved_motion,
+    on_own_way,
     shared_strays,
 )
 from ..humanoid.clip.source_clip import SourceClip
 from ..humanoid.clip.source_scene import SceneThing, SourceScene
-from ..humanoid.mirroring import is_symmetric, mirrored_character, mirrored_motion, mirrored_path
-from ..humanoid.pose import copy_rotations, forward_kinematics
+from ..humanoid.mirroring import is_symmetric, mirrored_path
+from ..humanoid.parts import parts_of
+from ..humanoid.pose import forward_kinematics
 from ..humanoid.rig.binding import Binding, moved
 from ..humanoid.rotations import nearest_rotation, rotate, transposed
 from ..humanoid.skeleton import MIRRORED, TO_BODY_JOINTS, both
@@ -46,6 +50,23 @@ def _performer(clip: SourceClip) -> Character:
     return replace(body, stand_in=True) if clip.repair and clip.repair.is_rough else body
 
 
+def _check_bodies(
+    source_scene: SourceScene, targets: Sequence[Binding], options: Options, edits: Sequence[list[Contact]]
+) -> None:
+    for clip, target, own in zip(source_scene.clips, targets, edits, strict=True):
+        check_pairing(clip.binding, target)
+        name, parts = target.anatomy.rig.name, parts_of(target.character).names
+        for edit in (edit for edit in own if edit.edited):
+            if lacking := [each for each in (edit.hand, edit.part)[: 1 + edit.is_on_own_body] if each not in parts]:
+                raise RetargetError(f"'{name}' has no '{lacking[0]}' for '{edit.label}'. It has: {', '.join(parts)}.")
+        if target.character.plan and options.method not in ("full", "copy"):
+            raise RetargetError(
+                f"The method '{options.method}' knows only humanoids, and '{name}' is none. Choose 'full'."
+            )
+        if target.character.plan and (source_scene.props or targets[1:]):
+            raise RetargetError(f"'{name}' is a creature, which takes no props or partners. Retarget it alone.")
+
+
 class SharedSpace:
     def __init__(
         self, source_scene: SourceScene, targets: Sequence[Binding], options: Options, edits: Sequence[list[Contact]]
@@ -53,6 +74,7 @@ class SharedSpace:
         """`edits` are each pair's, on the scene's frames."""
         clips, on_location = source_scene.clips, source_scene.has_scenery or len(source_scene.clips) > 1
         check_mirror(options, on_location=on_location)
+        _check_bodies(source_scene, targets, options, edits)
         if on_location:
             to_shared = find_shared_space(clips, floor_given=source_scene.floor_given)[None]
             self._sources, self._targets = (
@@ -75,7 +97,7 @@ class SharedSpace:
             motions = [replace(source_clip.motion, root=as_performed(source_clip).root - shift)]
             real_sizes = [Space.of(targets[0], source_clip.binding.to_standard).size]
         bodies = [(_performer(clip), motion) for clip, motion in zip(clips, motions, strict=True)]
-        shown = [(mirrored_character(a), mirrored_motion(b)) for a, b in bodies] if options.mirror else bodies
+        shown = [(mirrored_character(a), mirrored_motion(a, b)) for a, b in bodies] if options.mirror else bodies
         sides = zip(clips, shown, targets, edits, self._sources, self._targets, strict=True)
         pairs = [_pair_request(*each, on_location=on_location) for each in sides]
         if options.mirror and (planted := pairs[0].planted) is not None:
@@ -96,7 +118,8 @@ class SharedSpace:
         scenery, how = [_thing(item, to_shared)[0] for item in source_scene.scenery], (options.method, options.device)
         self._to_shared, self._shift, self._mirror = to_shared[0], clips[0].shift[0], options.mirror
         request = SolveRequest(pairs, *how, options.tuning, str(weights_path()), scenery, props, on_location)
-        request = replace(request, reflects=options.mirror and not props and is_symmetric(pairs[0].target))
+        is_plain_mirror = options.mirror and not props and not pairs[0].target.plan
+        request = replace(request, reflects=is_plain_mirror and is_symmetric(pairs[0].target))
         self.request, self.period = as_loop(request, options.loop)
         self.plain_copies = [pair.copy for pair in pairs]  # as they were before a loop was closed
 
@@ -105,9 +128,9 @@ class SharedSpace:
         pair = self.request.pairs[0]
         if self.request.on_location:
             pose = moved_motion(self._sources[0].from_standard, pose)
-            return pose, copy_on_location(pair.source, pose, pair.target, pair.source_size / pair.target_size)
+            return pose, _copy_on_location(pair.source, pose, pair.target, pair.source_size / pair.target_size)
         pose = replace(pose, root=pose.root - self._shift)
-        pose = mirrored_motion(pose) if self._mirror else pose
+        pose = mirrored_motion(pair.source, pose) if self._mirror else pose
         return pose, copy_rotations(pair.source, pose, pair.target)
 
     def moved_paths(self, moves: Sequence[Array]) -> list[Array]:
@@ -143,6 +166,11 @@ class SharedSpace:
         return matrices
 
 
+def _copy_on_location(source: Character, motion: Motion, target: Character, scale: float) -> Motion:
+    """`scale` takes the source's space to the target's."""
+    return on_own_way(source, motion, copy_rotations(source, motion, target), scale - stride_of(source, target))
+
+
 def _pair_request(
     clip: SourceClip,
     source: tuple[Character, Motion],
@@ -154,7 +182,7 @@ def _pair_request(
     on_location: bool,
 ) -> PairRequest:
     bodies = *source, target.character
-    copy = copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
+    copy = _copy_on_location(*bodies, theirs.size / ours.size) if on_location else copy_rotations(*bodies)
     edits = edits_for_solver(contacts, clip, target)
     planted = clip.repair.planted if clip.repair else None
     return PairRequest(clip.binding.anatomy.rig.name, *bodies, copy, edits, theirs.size, ours.size, planted)

@@ -12,6 +12,7 @@ import scipy
 import torch
 
 from ..worker.serving import say_compiling, serve
+from .creatures.stream import CreatureStream
 from .devices import CPU, LONG, SHORT, device_name, timed_trial, verdict_on
 from .kernels.compiling import when_compiling
 from .learned.weights import network_on
@@ -19,7 +20,7 @@ from .live.session import LiveSolve
 from .maths.tensors import choose_device
 from .session import drag, preview, solve, solve_on
 
-_streams: list[LiveSolve] = []  # the one that is open, until any other job comes
+_streams: list[LiveSolve | CreatureStream] = []  # the one that is open, until any other job comes
 
 
 def describe(weights: str) -> dict[str, str]:
@@ -55,7 +56,7 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
         return describe(argument) | (try_devices(argument) if task == "trial" else {})
     if task == "push":
         return _streams[0].push(argument)
-    _streams[:] = [LiveSolve(argument)] if task == "open" else []
+    _streams[:] = [(CreatureStream if argument.pairs[0].target.plan else LiveSolve)(argument)] if task == "open" else []
     if task == "open":
         return None
     if task == "drag":

@@ -13,6 +13,7 @@ from ..humanoid.mirroring import mirrored_motion
 from ..humanoid.types import Array, Motion
 from ..worker.requests import ContactPreview, DraggedPose, Solution, SolveRequest
 from .contacts.hands.grips import Held
+from .creatures import session as creatures
 from .devices import CPU, on_best_device
 from .geometry.kinematics import MotionTensors, corrected, full_pose, rebased
 from .learned.weights import network_on
@@ -34,6 +35,8 @@ UNEDITED_SHARE = 0.85  # of the progress, if there are edits too
 
 
 def solve(request: SolveRequest, progress: Progress = lambda share: None) -> list[Solution]:
+    if request.pairs[0].target.plan:
+        return creatures.solve(request, progress)
     request = reflected_request(request) if request.reflects else request
     solutions, notes = on_best_device(
         request, lambda device: solve_on(request, device, progress, key_of(request, device)), solve_on
@@ -166,6 +169,8 @@ def _was_on_first_frame(edit: Contact) -> bool:
 
 def preview(request: SolveRequest) -> list[list[ContactPreview]]:
     """Each source's contacts, and where they lie on both bodies."""
+    if request.pairs[0].target.plan:
+        return creatures.preview(request)
     request = reflected_request(request) if request.reflects else request
 
     with sharing_cores(), torch.inference_mode():

@@ -16,6 +16,7 @@ from bpy.types import Context, PropertyGroup
 
 from ..common.settings import FEET, MOST_KEY_TOLERANCE, MOST_REPAIR_STRENGTH, MOST_STRENGTH
 from ..contact import FLOOR_NAME, HANDS, part_name
+from ..humanoid.parts import CREATURE_PARTS
 from ..humanoid.skeleton import PARTS
 from ..scene.data.actions import animates
 from ..scene.data.results import keep
@@ -30,13 +31,13 @@ from .updating import contact_edited
 
 _PARTS = [
     (part, part_name(part).capitalize(), f"It touches the {part_name(part)}", number)
-    for number, part in enumerate((*PARTS, FLOOR_NAME))
+    for number, part in enumerate((*PARTS, FLOOR_NAME, *CREATURE_PARTS))
 ]
 
 
 _TOUCHING = [
     (part, part_name(part).capitalize(), f"The {part_name(part)} touches", number)
-    for number, part in enumerate(dict.fromkeys((*HANDS, *PARTS)))
+    for number, part in enumerate(dict.fromkeys((*HANDS, *PARTS, *CREATURE_PARTS)))
     if not part.startswith("upper_arm")
 ]
 

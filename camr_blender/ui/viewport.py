@@ -9,6 +9,7 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d, region_2d_to_origi
 from mathutils import Vector
 
 from ..errors import explain
+from ..humanoid.parts import CREATURE_PARTS
 from ..humanoid.skeleton import PARTS, limb_of
 from ..scene.showing.marks import ends_in_scene
 from ..scene.showing.preview import move_group
@@ -87,7 +88,7 @@ class CAMR_OT_drag_contact(Drag, Operator):
             return {"PASS_THROUGH"}
         live.stop()  # the handles belong to the keyed result
         contact, target = shown.contact, _target_of(context.scene.camr, shown)
-        parts = set(PARTS) - set(limb_of(contact.hand)) if contact.is_on_own_body else {contact.hand}
+        parts = {*PARTS, *CREATURE_PARTS} - set(limb_of(contact.hand)) if contact.is_on_own_body else {contact.hand}
         try:
             self._binding = binding_of(context.scene.camr, target)
         except Exception as error:

@@ -15,12 +15,14 @@ from ..common.files import patiently
 from ..common.settings import Tuning
 from ..contact import Contact
 from ..humanoid.rig.side_bones import SideMotion
-from ..humanoid.types import Array, Character, Motion
+from ..humanoid.types import Array, BodyPlan, Chain, Character, Motion
 from .requests import ContactPreview, DraggedPose, PairRequest, Prop, Solution, SolveRequest, StreamedPose, Thing
 
 _CLASSES = {
     kind.__name__: kind
     for kind in (
+        BodyPlan,
+        Chain,
         Character,
         Contact,
         Motion,

@@ -1,14 +1,13 @@
 """The shared space: one for several sources, their targets and what they touch, with Z up and the floor at zero."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..pose import copy_rotations, forward_kinematics
+from ..pose import posed
 from ..rig.binding import Binding, moved
 from ..rig.root_path import steady
-from ..skeleton import FEET
 from ..types import Array, Character, Motion
 from .floor import CAPTURE_ERROR, SUPPORT_SPEED
 from .source_clip import SourceClip
@@ -35,18 +34,18 @@ class Space:
 def moved_motion(matrix: Array, motion: Motion) -> Motion:
     rotations = motion.rotations.copy()
     rotations[:, 0] = matrix[:3, :3] @ rotations[:, 0]
-    return Motion(rotations, moved(matrix, motion.root), motion.fps)
+    return replace(motion, rotations=rotations, root=moved(matrix, motion.root))
 
 
 def as_performed(source_clip: SourceClip) -> Motion:
-    return Motion(source_clip.motion.rotations, source_clip.motion.root + source_clip.shift, source_clip.motion.fps)
+    return replace(source_clip.motion, root=source_clip.motion.root + source_clip.shift)
 
 
 def _soles(character: Character, motion: Motion) -> tuple[Array, Array]:
-    """[F, 4] the heights of heels and toes, and their speeds."""
-    feet = forward_kinematics(character.joints, motion)[1][:, FEET]
+    """[F, feet] the heights of heels and toes, and their speeds."""
+    feet = posed(character, motion)[1][:, character.feet]
     speeds = np.linalg.norm(np.diff(feet, axis=0, prepend=feet[:1]), axis=-1) * motion.fps
-    return feet[..., 2] - character.joints[FEET, 2], speeds
+    return feet[..., 2] - character.joints[character.feet, 2], speeds
 
 
 def find_shared_space(clips: Sequence[SourceClip], *, floor_given: bool) -> Array:
@@ -76,15 +75,14 @@ def find_shared_space(clips: Sequence[SourceClip], *, floor_given: bool) -> Arra
     return to_shared
 
 
-def copy_on_location(source: Character, motion: Motion, target: Character, scale: float) -> Motion:
-    """Copied rotations on the source's own way and ground. `scale` takes the source's space to the target's."""
-    copy, ratio = copy_rotations(source, motion, target), target.leg_length / source.leg_length
+def on_own_way(source: Character, motion: Motion, copy: Motion, scale: float) -> Motion:
+    """A copy on the source's own way and ground. It travels `scale` times the source's way further than it did."""
     soles, speeds = _soles(source, motion)
     frames = np.arange(len(motion))
     supported = speeds[frames, soles.argmin(1)] < SUPPORT_SPEED
     ground = np.interp(frames, frames[supported], soles.min(1)[supported]) if supported.any() else 0 * frames
     way = steady(np.column_stack([motion.root[:, :2], ground]), SWAY_SECONDS * motion.fps)
-    return Motion(copy.rotations, copy.root + (scale - ratio) * way, motion.fps)
+    return Motion(copy.rotations, copy.root + scale * way, motion.fps)
 
 
 def shared_strays(paths: Sequence[Array], strides: Sequence[float], fps: float) -> Array:

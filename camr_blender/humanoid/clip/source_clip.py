@@ -178,7 +178,8 @@ def motion_at_rate(motion: Motion, fps: float) -> Motion:
     if abs(fps - motion.fps) < 1e-3:
         return motion
     rotations, root = (resampled(values, motion.fps, fps) for values in (motion.rotations, motion.root))
-    return Motion(nearest_rotation(rotations), root, fps)
+    slack = None if motion.slack is None else resampled(motion.slack, motion.fps, fps)
+    return Motion(nearest_rotation(rotations), root, fps, slack)
 
 
 def side_bones_at_rate(bones: dict[str, SideMotion], old_fps: float, fps: float) -> dict[str, SideMotion]:
@@ -202,13 +203,15 @@ def clip_at_rate(source_clip: SourceClip, fps: float) -> SourceClip:
         return source_clip
     # Between two frames a limb turns with its joints, and so need not point between its two directions.
     motion, joints = motion_at_rate(source_clip.motion, fps), source_clip.binding.character.joints
-    before, after = (body_directions(forward_kinematics(joints, each)[1]) for each in (source_clip.motion, motion))
-    unexplained = resampled(source_clip.directions - before, old, fps)
+    directions = resampled(source_clip.directions, old, fps)
+    if not source_clip.binding.character.plan:
+        before, after = (body_directions(forward_kinematics(joints, each)[1]) for each in (source_clip.motion, motion))
+        directions += after - resampled(before, old, fps)
     return replace(
         source_clip,
         motion=motion,
         shift=resampled(source_clip.shift, old, fps),
-        directions=unit(after + unexplained) * resampled(source_clip.directions.any(-1, keepdims=True) * 1.0, old, fps),
+        directions=unit(directions) * resampled(source_clip.directions.any(-1, keepdims=True) * 1.0, old, fps),
         side_bones=side_bones_at_rate(source_clip.side_bones, old, fps),
         face=face_at_rate(source_clip.face, old, fps),
     )

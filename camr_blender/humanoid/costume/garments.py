@@ -152,6 +152,8 @@ def find_garments(
 
     What the source has `animated` is given by plain names, and is left out.
     """
+    if binding.character.plan:  # a creature's tail and wings are its body's
+        return []
     anatomy, rig, chosen = binding.anatomy, binding.anatomy.rig, dict(chosen or {})
     others = [b for b in side_bones(anatomy, twisting=True) if anatomy.owners[b] < BODY_JOINTS and rig.deforms[b]]
     others = [b for b in others if not any(b in leg.bones for leg in anatomy.folded_legs)]

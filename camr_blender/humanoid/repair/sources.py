@@ -39,6 +39,8 @@ def repaired_sources(scene: SourceScene, repair: Repair | None, fps: float | Non
 
 def _repaired(clip: SourceClip, at_rate: SourceClip, repair: Repair, scene: SourceScene) -> SourceClip:
     """The whole clip is repaired, so that a frame is the same in any range."""
+    if clip.binding.character.plan:  # its networks know only people
+        return at_rate
     start, count, character = clip.first_frame, len(clip.motion), clip.binding.character
     # Reading took out some of the floor's drift, by a guess that stances can better.
     whole, shifts = clip.whole or (clip.motion, clip.shift)

@@ -1,22 +1,24 @@
 """The difference between a motion and its cleaned version, as moves of the rig's own bones."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..pose import forward_kinematics
+from ..pose import posed
 from ..rotations import about, from_rotation_vector, to_rotation_vector, transposed
 from ..types import Array, Motion
 from .anatomy import joint_heads
-from .binding import Binding, standard_motion
+from .binding import Binding, moved
 
 FADE_SECONDS = 0.25  # beyond a frame range, over which its correction dies away
 
 
-def amending_moves(binding: Binding, poses: Array, before: Motion, after: Motion, start: int) -> Array:
+def amending_moves(binding: Binding, poses: Array, whole: Motion, before: Motion, after: Motion, start: int) -> Array:
     """[F, 52, 4, 4] the move in the world of whatever rides on each joint, from where `poses` have it.
 
-    `poses` are the joints' bones through the whole clip, in which `before` and `after` begin at row `start`.
+    `poses` are the joints' bones through the `whole` clip, in which `before` and `after` begin at row `start`.
     """
-    whole, count = standard_motion(binding, poses, before.fps), len(before)
+    count = len(before)
     beyond = np.arange(len(whole)) - start
     nearest = beyond.clip(0, count - 1)
     share = (1 - np.abs(beyond - nearest) / (1 + FADE_SECONDS * before.fps)).clip(min=0)
@@ -27,11 +29,12 @@ def amending_moves(binding: Binding, poses: Array, before: Motion, after: Motion
         count, -1, 3
     )
     rotations = from_rotation_vector(share[:, None, None] * changes[nearest]) @ whole.rotations
-    amended = Motion(rotations, whole.root + share[:, None] * (after.root - before.root)[nearest], whole.fps)
-
-    (old_turns, old_places), (turns, places) = (
-        forward_kinematics(binding.character.joints, m) for m in (whole, amended)
+    amended = replace(
+        whole, rotations=rotations, root=whole.root + share[:, None] * (after.root - before.root)[nearest]
     )
-    axes, heads = binding.to_standard[:3, :3], joint_heads(binding.anatomy, poses)
+
+    (old_turns, old_places), (turns, places) = (posed(binding.character, m) for m in (whole, amended))
+    axes, to_world = binding.to_standard[:3, :3], np.linalg.inv(binding.to_standard)
+    heads = moved(to_world, old_places) if binding.character.plan else joint_heads(binding.anatomy, poses)
     back = np.linalg.inv(axes)
     return about(back @ turns @ transposed(old_turns) @ axes, heads, heads + (places - old_places) @ back.T)

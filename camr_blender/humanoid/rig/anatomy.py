@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import RetargetError
 from ..skeleton import JOINT, JOINTS, MIRRORED, PARENTS, PART, TO_PARTS, both
-from ..types import Array, Rig, Skin, Spring
+from ..types import Array, Character, Rig, Skin, Spring
 from .branches import Branches
 from .folded_legs import FoldedLeg, find_folded_legs, stand_in_knee
 from .hierarchy import body_hierarchy
@@ -47,6 +47,13 @@ class Anatomy:
     skins: tuple[Skin, ...] = ()  # all that it wears and holds, whether body or not
     springs: Mapping[str, Spring] = field(default_factory=dict)  # of the bones that a VRM file lets swing
     driven: frozenset[str] = frozenset()  # the bones that have constraints or drivers
+    # If its joints are not the standard ones: the move to standard space, the body, and whether it stands as it rests.
+    creature: tuple[Array, Character, bool] | None = None
+
+    @property
+    def head(self) -> int:
+        """The joint."""
+        return self.creature[1].head if self.creature else JOINT["head"]
 
 
 def anatomy_of(rig: Rig, skins: list[Skin], given: Mapping[str, str] | None = None, *, chosen: bool = False) -> Anatomy:
@@ -136,6 +143,13 @@ def _merge(
     pieces = list(zip(skins, weights, strict=True))
     if not chosen:
         pieces = _without_props(rig, bones, pieces)
+    flesh = merged(pieces)
+    # A hat or a pair of gloves alone is not a body.
+    return flesh if flesh and (flesh.weights @ TO_PARTS).any(0).sum() >= len(PART) / 2 else None
+
+
+def merged(pieces: list[tuple[Skin, Array]]) -> Flesh | None:
+    """Of skins with their [V, joints] weights."""
     kept: list[tuple[Array, Array, Array, Array, list[str]]] = []
     origins = []
     for skin, weight in pieces:
@@ -151,9 +165,6 @@ def _merge(
     if not kept:
         return None
     vertices, triangles, weight, softness, names = (np.concatenate(column) for column in zip(*kept, strict=True))
-    # A hat or a pair of gloves alone is not a body.
-    if (weight @ TO_PARTS).any(0).sum() < len(PART) / 2:
-        return None
     return Flesh(
         vertices, triangles, weight / weight.sum(1, keepdims=True), softness, tuple(names.tolist()), tuple(origins)
     )

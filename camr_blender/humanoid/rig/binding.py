@@ -7,7 +7,7 @@ import numpy as np
 from ..mannequin.body import estimate_stature, fit_mannequin
 from ..pose import blend_skin, skinning_transforms, to_local
 from ..rotations import nearest_rotation, transposed, unit
-from ..skeleton import HEIGHT, JOINT, JOINTS, PARENTS, both
+from ..skeleton import HEIGHT, JOINT, PARENTS, both
 from ..types import Array, Character, Motion
 from .aiming import aimed_at_joints
 from .anatomy import Anatomy, Flesh, joint_heads, rest_heads
@@ -33,10 +33,10 @@ class Binding:
     @property
     def trunk(self) -> list[str]:
         """The names of the bones from the hips to the head."""
+        plan, head = self.character.plan, self.character.head
+        joints = [*plan.chains[0].joints, head] if plan else range(head + 1)
         return [
-            self.anatomy.rig.bones[bone]
-            for bone in self.bones[: JOINT["head"] + 1]
-            if bone not in (-1, self.anatomy.object_bone)
+            self.anatomy.rig.bones[bone] for bone in self.bones[joints] if bone not in (-1, self.anatomy.object_bone)
         ]
 
     @property
@@ -51,6 +51,8 @@ def moved(matrix: Array, points: Array) -> Array:
 
 def bind(anatomy: Anatomy) -> Binding:
     """A rig without flesh gets a mannequin's body."""
+    if anatomy.creature:
+        return Binding(anatomy, *anatomy.creature[:2])
     flesh, present = anatomy.flesh, anatomy.bones >= 0
     heads = rest_heads(anatomy)
     placed = present.copy()
@@ -119,7 +121,7 @@ def standard_motion(binding: Binding, poses: Array, fps: float) -> Motion:
 
 def joint_moves(binding: Binding, motion: Motion) -> Array:
     """[F, 52, 4, 4] the move in world space, from rest, of whatever rides on each joint."""
-    moves = np.tile(np.eye(4), (len(motion), len(JOINTS), 1, 1))
+    moves = np.tile(np.eye(4), (*motion.rotations.shape[:2], 1, 1))
     moves[:, :, :3] = skinning_transforms(binding.character, motion)
     return np.linalg.inv(binding.to_standard) @ moves @ binding.to_standard
 

@@ -26,11 +26,20 @@ _TRUNK = [JOINT[name] for name in ("hips", *SPINE, "neck", "head")]
 def bone_moves(binding: Binding, motion: Motion) -> dict[int, Array]:
     """For each bone that has a part in the pose, its [F, 4, 4] move from rest in world space."""
     anatomy, moves = binding.anatomy, joint_moves(binding, motion)
+    if anatomy.creature:
+        return {bone: moves[:, anatomy.owners[bone]] for bone in creature_bones(anatomy)}
     between = _share_bend(anatomy, moves)
     result = {int(bone): moves[:, joint] for joint, bone in enumerate(binding.bones) if bone >= 0}
     result.setdefault(carrier_of(anatomy), moves[:, 0])
     result = _twist_moves(anatomy, moves) | result | between
     return with_folded_legs(anatomy, result, {bone: rest[None] for bone, rest in enumerate(anatomy.rig.rest)})
+
+
+def creature_bones(anatomy: Anatomy) -> list[int]:
+    """Its joints' bones, and those with skin that no joint carries."""
+    joints = anatomy.bones[anatomy.bones >= 0].tolist()
+    skinned = np.flatnonzero(anatomy.skinned > 0).tolist()
+    return joints + [bone for bone in skinned if set(joints).isdisjoint(anatomy.rig.lineage(bone))]
 
 
 def with_folded_legs(anatomy: Anatomy, moves: dict[int, Array], poses: Mapping[int, Array]) -> dict[int, Array]:

@@ -11,9 +11,9 @@ from .names import Meaning
 FEWEST_BONES = 13  # hips, and three for each limb
 
 
-def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
-    """The same bones, each parented to the deforming bone that it anatomically hangs from."""
-    deforms = rig.deforms if rig.deforms.sum() >= FEWEST_BONES else np.ones_like(rig.deforms)
+def deforming_hierarchy(rig: Rig, fewest: int = FEWEST_BONES) -> Rig:
+    """The same bones, each parented to the deforming bone above it. With fewer of those, all bones count."""
+    deforms = rig.deforms if rig.deforms.sum() >= fewest else np.ones_like(rig.deforms)
     tolerance = 1e-3 * np.ptp(rig.heads, axis=0).max()
     stand_ins = [bone if deforms[bone] else _twin(rig, deforms, bone, tolerance) for bone in range(len(rig.bones))]
     tops = frozenset(bone for bone, parent in enumerate(rig.parents) if parent < 0)
@@ -21,8 +21,13 @@ def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
     for bone in range(len(rig.bones)):
         ancestors = (stand_ins[ancestor] for ancestor in rig.lineage(bone)[1:])
         body = _reparented(body, bone, next((a for a in ancestors if a >= 0 and bone not in body.lineage(a)), -1))
-    body = _with_named_ends(body, meanings)
-    depths = {b: len(body.lineage(b)) for b in np.flatnonzero(deforms).tolist() if not meanings[b].helper}
+    return body
+
+
+def body_hierarchy(rig: Rig, meanings: list[Meaning]) -> Rig:
+    """The same bones, each parented to the deforming bone that it anatomically hangs from."""
+    body = _with_named_ends(deforming_hierarchy(rig), meanings)
+    depths = {b: len(body.lineage(b)) for b in np.flatnonzero(body.deforms).tolist() if not meanings[b].helper}
     lower_limbs = [bone for bone, depth in depths.items() if depth >= 3 and not meanings[bone].twist]
     lower_limbs = [bone for bone in lower_limbs if not meanings[bone].dangling]
     for bone in (bone for bone, depth in depths.items() if depth <= 3):

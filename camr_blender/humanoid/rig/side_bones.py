@@ -108,6 +108,8 @@ def side_moves(binding: Binding, sources: Mapping[str, SideMotion], moves: Mappi
 
 def followers(anatomy: Anatomy) -> dict[int, int]:
     """Unreal's IK bones, and the joint that each follows."""
+    if anatomy.creature:
+        return {}
     leaders = {bone: _leader(anatomy.rig, bone) for bone in range(len(anatomy.rig.bones))}
     return {bone: JOINT[leader] for bone, leader in leaders.items() if leader and anatomy.bones[JOINT[leader]] >= 0}
 

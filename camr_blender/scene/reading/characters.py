@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 
 import bpy
@@ -11,12 +11,14 @@ import numpy as np
 
 from ...common.size_limits import MOST_FRAMES, check_size
 from ...common.slices import Sliced, aside, blocking, in_pieces, pause
+from ...creature.clips import make_source_clip
+from ...creature.kinds import any_anatomy
 from ...errors import RetargetError
 from ...humanoid.clip.rest_pose import is_pose
 from ...humanoid.clip.sampled_poses import SampledPoses, opening_frames, survey_frames
-from ...humanoid.clip.source_clip import SourceClip, make_source_clip
+from ...humanoid.clip.source_clip import SourceClip
 from ...humanoid.costume.trimming import without_hanging_skin
-from ...humanoid.rig.anatomy import Anatomy, anatomy_of
+from ...humanoid.rig.anatomy import Anatomy
 from ...humanoid.rig.binding import Binding, bind
 from ...humanoid.rig.side_bones import anchor_of, read_side_bones, side_bones
 from ...humanoid.types import Array
@@ -35,13 +37,14 @@ from ..data.actions import (
 from ..data.layers import base_action, layers_of
 from ..data.object_root import rest_placement
 from ..data.results import TAKE, import_notes
-from ..data.rigs import driven_bones, read_body_poses, read_rig
+from ..data.rigs import driven_bones, read_body_poses, read_poses, read_rig
 from ..data.sandbox import Sandbox, sandbox
 from ..data.skins import can_be_worn, meshes_of, read_skins, usual_meshes
 from .faces import face_span, reading_face
 from .humanoid_table import declared_bones, declared_springs
 
 Meshes = Sequence[bpy.types.Object] | None
+STANCE_FRAMES = 150  # that show how a creature stands, if its rest pose does not
 FROZEN = 1e-6  # of the size of a pose's numbers
 
 
@@ -52,6 +55,7 @@ def _anatomy(
     meshes: Meshes,
     given: Mapping[str, str],
     props: Sequence[bpy.types.Object] = (),
+    action: bpy.types.Action | None = None,
 ) -> Anatomy:
     if meshes is not None and (strangers := [mesh for mesh in meshes if mesh not in meshes_of(armature)]):
         raise RetargetError(
@@ -66,9 +70,18 @@ def _anatomy(
     declared = {
         joint: name for joint, name in declared_bones(armature).items() if name not in given.values() or not name
     }
-    anatomy = anatomy_of(
-        read_rig(armature, world), skins[: len(counted)], declared | dict(given), chosen=meshes is not None
-    )
+
+    @cache
+    def survey() -> Array | None:
+        span = key_range(action, armature) if action else _animated_span(armature, set())
+        if span is None:
+            return None
+        frames = np.unique(np.linspace(*span, STANCE_FRAMES).round()).tolist()
+        poses, worlds = read_poses(box, playing_copy(box, armature, action), range(len(armature.pose.bones)), frames)
+        return worlds[:, None] @ poses if np.isfinite(poses).all() else None
+
+    rig, given = read_rig(armature, world), declared | dict(given)
+    anatomy = any_anatomy(rig, skins[: len(counted)], given, survey, chosen=meshes is not None)
     worn = (skin for skin in skins if np.isfinite(skin.vertices).all() and np.isfinite(skin.weight_values).all())
     return replace(anatomy, skins=tuple(worn), springs=declared_springs(armature), driven=driven_bones(armature))
 
@@ -80,7 +93,7 @@ def read_anatomy(armature: bpy.types.Object, meshes: Meshes = None, given: Mappi
 
 def read_target(armature: bpy.types.Object, meshes: Meshes = None, given: Mapping[str, str] | None = None) -> Binding:
     anatomy = read_anatomy(armature, meshes, given)
-    if anatomy.flesh is None and not is_pose(anatomy):
+    if not (anatomy.flesh or anatomy.creature or is_pose(anatomy)):
         if not playing_actions(armature):
             raise RetargetError(
                 f"The rest pose of '{armature.name}' is not a body's pose. "
@@ -126,7 +139,7 @@ def reading_source_clip(
     fps = render.fps / render.fps_base
     read = np.unique(np.concatenate([frames, survey_frames(span), opening_frames(span, fps)]))
     with sandbox() as box:
-        anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props)
+        anatomy = _anatomy(box, armature, span[0], meshes, given or {}, props, action)
     others = _moving_side_bones(armature, anatomy, [action] if action else playing_actions(armature))
     yield from pause()
 

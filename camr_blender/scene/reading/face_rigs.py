@@ -12,7 +12,6 @@ from ...humanoid.rig.anatomy import Anatomy
 from ...humanoid.rig.binding import Binding, moved
 from ...humanoid.rig.names import words_of
 from ...humanoid.rig.side_bones import plain_name, side_bones
-from ...humanoid.skeleton import JOINT
 from ...humanoid.types import Array
 from ..data.companions import shape_keys_of
 from ..data.skins import meshes_of
@@ -45,10 +44,10 @@ def _face_bones(armature: bpy.types.Object, binding: Binding) -> dict[str, int]:
     anatomy, rig = binding.anatomy, binding.anatomy.rig
     found: dict[str, int] = {}
     for bone in side_bones(anatomy):
-        if anatomy.owners[bone] == JOINT["head"] and not anatomy.meanings[bone].helper:
+        if anatomy.owners[bone] == anatomy.head and not anatomy.meanings[bone].helper:
             words = [word for word in words_of(rig.bones[bone]) if not (word in _PADDING or word.isdigit())]
             if _EYE_WORDS.intersection(words[-1:]):
-                head, eye = moved(binding.to_standard, rig.heads[[anatomy.bones[JOINT["head"]], bone]])
+                head, eye = moved(binding.to_standard, rig.heads[[anatomy.bones[anatomy.head], bone]])
                 found.setdefault(EYES[int(eye[0] < head[0])], bone)
             elif _JAW_WORDS.intersection(words[-1:]) and "upper" not in words:
                 found.setdefault(JAW, bone)

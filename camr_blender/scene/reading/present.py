@@ -6,9 +6,10 @@ import bpy
 import numpy as np
 
 from ...common.slices import at_once
+from ...creature.clips import make_source_clip
 from ...errors import RetargetError
 from ...humanoid.clip.sampled_poses import SampledPoses
-from ...humanoid.clip.source_clip import SourceClip, make_source_clip
+from ...humanoid.clip.source_clip import SourceClip
 from ...humanoid.clip.source_scene import SourceScene
 from ...humanoid.costume.trimming import without_hanging_skin
 from ...humanoid.rig.anatomy import Anatomy

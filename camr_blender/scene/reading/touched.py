@@ -52,8 +52,11 @@ def find_touched(
     props = [m for m in meshes if hanging_from(m, source) and m.name not in (flesh.meshes if flesh else ())]
     loose = [mesh for mesh in meshes if mesh not in bodies and mesh not in props]
     others = [each for each in armatures if each != source and each in shown and playing_actions(each)]
-    bones = np.where(binding.bones == binding.anatomy.object_bone, -1, binding.bones)[:BODY_JOINTS]
-    hands = np.isin(np.flatnonzero(bones >= 0), both("hand"))
+    is_creature = bool(binding.character.plan)
+    bones = np.where(binding.bones == binding.anatomy.object_bone, -1, binding.bones)[
+        : None if is_creature else BODY_JOINTS
+    ]
+    hands = np.isin(np.flatnonzero(bones >= 0), both("hand")) & (not is_creature)
     touched: set[bpy.types.Object] = set()
     held: set[bpy.types.Object] = set()
     places: dict[bpy.types.Object, list[Array]] = {mesh: [] for mesh in loose}

@@ -9,7 +9,7 @@ import numpy as np
 from ...humanoid.mannequin.encounters import Box
 from ...humanoid.mannequin.wardrobe import Pattern
 from ...humanoid.rig.binding import Binding, moved
-from ...humanoid.skeleton import JOINTS, PARENTS
+from ...humanoid.skeleton import JOINTS
 from ...humanoid.types import Array, Character, Motion
 from ..data.actions import assign, set_keys
 from ..data.skeletons import add_skeleton, bone_name
@@ -31,7 +31,7 @@ def add_skin(armature: bpy.types.Object, binding: Binding, name: str) -> bpy.typ
     character, rig = binding.character, binding.anatomy.rig
     bones = binding.bones.copy()
     for joint in np.flatnonzero(bones < 0):
-        bones[joint] = bones[PARENTS[joint]]
+        bones[joint] = bones[character.parents[joint]]
     # The rig's true rest pose may not be the one that the mannequin was bound in.
     rests = np.array([armature.pose.bones[int(bone)].bone.matrix_local for bone in bones])
     to_rest = rests @ np.linalg.inv(rig.rest[bones]) @ np.linalg.inv(binding.to_standard)

@@ -11,6 +11,7 @@ import numpy as np
 from mathutils import Matrix, Vector
 
 from ...contact import Contact
+from ...humanoid.parts import parts_of
 from ...humanoid.rig.binding import Binding, joint_moves
 from ...humanoid.skeleton import JOINT, lineage
 from ...humanoid.types import Array, Motion
@@ -40,6 +41,10 @@ class Mark:
 
 
 def _carrier(binding: Binding, part: str) -> int:
+    if binding.character.plan:
+        parts = parts_of(binding.character)
+        own = np.flatnonzero(parts.of_joints @ np.equal(parts.names, part) * (part != "torso"))
+        return next((int(joint) for joint in own[::-1] if binding.bones[joint] >= 0), 0)
     joints = lineage(JOINT.get({"torso": "spine"}.get(part, part), 0))
     return next(joint for joint in joints if binding.bones[joint] >= 0)
 

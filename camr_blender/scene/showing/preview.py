@@ -9,8 +9,8 @@ import numpy as np
 
 from ...contact import Contact, part_name
 from ...humanoid.clip.source_clip import SourceClip
+from ...humanoid.parts import parts_of
 from ...humanoid.rig.binding import Binding, moved
-from ...humanoid.skeleton import PART, SIDES, TO_PARTS
 from ...humanoid.types import Array
 from ...worker.requests import ContactPreview
 from ..data.sandbox import sandbox
@@ -171,10 +171,10 @@ def _paint(armature: bpy.types.Object, binding: Binding, places: dict[str, Array
     rests = _rest_points(armature, meshes)
     points = moved(binding.from_armature, np.concatenate(rests))
     soles = {}
-    for side in SIDES:
-        foot = character.vertices[character.weights @ TO_PARTS[:, PART[f"foot.{side}"]] > 0.5]
+    for part in (parts := parts_of(character)).feet:
+        foot = character.vertices[character.weights @ parts.of_joints[:, part] > 0.5]
         sole = foot[foot[:, 2] <= foot[:, 2].min(initial=np.inf) + SOLE_HEIGHT / 2]
-        soles[f"camr {part_name(f'foot.{side}').capitalize()} on floor"] = sole[:: 1 + len(sole) // 100]
+        soles[f"camr {part_name(parts.names[part]).capitalize()} on floor"] = sole[:: 1 + len(sole) // 100]
     for name, centres in (places | soles).items():
         weights = _falloff(points, centres, SOLE_HEIGHT if name in soles else RADIUS)
         for mesh, own in zip(

@@ -6,11 +6,12 @@ import bpy
 import numpy as np
 
 from ...common.slices import Sliced, aside, in_pieces
+from ...creature.clips import standard_motion
 from ...humanoid.clip.source_clip import SourceClip
 from ...humanoid.rig.amendment import amending_moves
-from ...humanoid.rig.bone_poses import with_folded_legs
+from ...humanoid.rig.bone_poses import creature_bones, with_folded_legs
 from ...humanoid.rig.side_bones import SideMotion, followers
-from ...humanoid.skeleton import HEIGHT, JOINT
+from ...humanoid.skeleton import HEIGHT
 from ...humanoid.types import Array, Motion
 from ..data.results import ORIGIN
 from ..data.rigs import read_body_poses
@@ -37,9 +38,10 @@ def amending_action(
     last = source_clip.first_frame + len(cleaned) - 1
     frames = range(min(source_clip.first_frame, source_clip.span[0]), max(last, source_clip.span[-1]) + 1)
     joints = anatomy.bones[anatomy.bones >= 0].tolist()
-    spine = rig.lineage(int(anatomy.bones[JOINT["head"]]))
+    spine = rig.lineage(int(anatomy.bones[anatomy.head]))
     owners = {bone: int(anatomy.owners[bone]) for bone in spine if not set(joints).isdisjoint(rig.lineage(bone))}
     owners |= {bone: int(anatomy.owners[bone]) for bone in joints}
+    owners |= {bone: int(anatomy.owners[bone]) for bone in (creature_bones(anatomy) if anatomy.creature else ())}
     beside = {b: joint for b, joint in followers(anatomy).items() if not armature.pose.bones[b].constraints}
     owners |= {bone: int(anatomy.owners[bone]) for leg in anatomy.folded_legs for bone in leg.bones}
     order = sorted({*owners, *beside} - {anatomy.object_bone}, key=lambda bone: len(rig.lineage(bone)))
@@ -56,6 +58,7 @@ def amending_action(
             amending_moves,
             binding,
             of_joints,
+            standard_motion(binding, of_joints, cleaned.fps),
             source_clip.as_read or source_clip.motion,
             cleaned,
             source_clip.first_frame - frames[0],

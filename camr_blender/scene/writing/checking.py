@@ -55,7 +55,7 @@ def check_pose(
         solved = np.stack([moves[rig.bones[bone]][span] @ rests[bone] for bone in joints], axis=1)
         errors = np.linalg.norm((shown[:, joints] - solved)[..., :3, 3], axis=-1) / centimetre
         # A wrong turn of any other joint shows in its children's positions.
-        ends = np.isin(joints, binding.bones[_ENDS])
+        ends = np.isin(joints, binding.bones[[anatomy.head, *binding.character.feet] if anatomy.creature else _ENDS])
         errors[:, ends] += 10 * np.linalg.norm((shown[:, joints] - solved)[:, ends, :3, :3], axis=-2).max(-1)
         growth = np.abs(np.linalg.norm(shown[..., :3, :3], axis=-2) - 1).max(-1) * lengths / centimetre
         body.append(errors if joints_only else np.maximum(errors, growth[:, joints] / 2))

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...common.slices import Sliced, aside, in_pieces, pause
 from ...humanoid.key_fitting import Keys, Track, fit_keys
+from ...humanoid.parts import parts_of
 from ...humanoid.rig.binding import Binding
 from ...humanoid.rotations import from_quaternions, from_rotation_vector, transposed, unit
-from ...humanoid.skeleton import FEET, JOINT, JOINTS, PARENTS
 from ...humanoid.types import Array
 from ..data.actions import curves_for, keys_of, set_smooth_keys
 from ..data.rigs import poses_of
@@ -94,11 +94,13 @@ def thin_object(thing: bpy.types.Object, frames: range, tolerance: float, reach:
 def _tolerances(binding: Binding, heads: Array, frames: range, thinning: Thinning) -> Array:
     """[F, bones] from the bones' [F, bones, 3] heads in cm."""
     allowed = np.full(heads.shape[:2], thinning.tolerance, float)
+    character, parts = binding.character, parts_of(binding.character)
     for part, first, last in thinning.touching:
         rows = slice(max(first - frames[0], 0), max(last + 1 - frames[0], 0))
-        bones = binding.bones[[joint for joint in range(len(JOINTS)) if JOINT.get(part) in (joint, PARENTS[joint])]]
+        own = parts.joints[parts.names.index(part)]
+        bones = binding.bones[[j for j, parent in enumerate(character.parents) if own and own in (j, parent)]]
         allowed[rows, bones[bones >= 0]] = TOUCHING_SHARE * thinning.tolerance
-    for bone in binding.bones[FEET][binding.bones[FEET] >= 0]:
+    for bone in binding.bones[character.feet][binding.bones[character.feet] >= 0]:
         slow = np.linalg.norm(np.diff(heads[:, bone], axis=0), axis=1) * thinning.fps < PLANTED_SPEED
         allowed[np.convolve(slow, [1, 1]) > 0, bone] = min(PLANTED_SHARE * thinning.tolerance, MOST_PLANTED)
     return allowed

@@ -37,7 +37,7 @@ def make_skin(character: Character, points: Array, normals: Array, weights: Arra
             columns.append(own * weights[run, joint, None])
             blocks.append((joint, first, count, done))
             done += count
-    return Skin(tensor(np.concatenate(columns).T.copy()), tensor(blocks), tensor(starts))
+    return Skin(tensor(np.concatenate([np.zeros((0, 7)), *columns]).T.copy()), tensor(blocks), tensor(starts))
 
 
 def mesh_skin(character: Character) -> Skin:

@@ -9,18 +9,17 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from torch import Tensor
 
+from ...humanoid.parts import parts_of
 from ...humanoid.pose import blend_skin
 from ...humanoid.sampling import (
-    COUNTS,
-    PART_OF_SAMPLE,
-    SLICES,
     Samples,
     clusters_of,
     farthest_points,
     sample_outside,
+    sizes_of,
     spread_directions,
 )
-from ...humanoid.skeleton import BODY_JOINTS, JOINT, PARENTS, PARTS, TO_BODY_JOINTS, TO_PARTS, both_parts
+from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
 from ..maths.tensors import dot, least_by_row, tensor, unit
 from ..model.humanoid import HUMANOID
@@ -32,7 +31,6 @@ LANDMARKS = 160
 SOLE_POINTS = 144
 BULK_SHARES = (0.08, 0.92)  # of a part's surface, along each axis
 AROUND = 48  # samples
-HANDS, FEET = both_parts("hand"), both_parts("foot")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,49 +79,55 @@ def reference_pose(joints: Tensor) -> Pose:
     return Pose(torch.eye(3).expand(1, len(joints), 3, 3), joints[None])
 
 
-def make_surface(character: Character) -> Surface:
-    samples = sample_outside(character)
-    joints = tensor(character.joints)
+def make_surface(character: Character, skeleton: Skeleton = HUMANOID) -> Surface:
+    samples, parts, (counts, probes) = sample_outside(character), parts_of(character), sizes_of(character)
+    joints, part_of = tensor(character.joints), np.repeat(np.arange(len(counts)), counts)
+    slices, supple = (
+        list(map(slice, skeleton.starts.tolist(), skeleton.starts[1:].tolist())),
+        skeleton.is_supple.numpy(),
+    )
     skin, hands = (
-        make_skin(character, samples.points[rows], samples.normals[rows], samples.weights[rows], counts)
-        for rows, counts in ((slice(None), COUNTS), (np.isin(PART_OF_SAMPLE, HANDS), [COUNTS[hand] for hand in HANDS]))
+        make_skin(character, samples.points[rows], samples.normals[rows], samples.weights[rows], own)
+        for rows, own in ((slice(None), counts), (supple[part_of], np.compress(supple, counts).tolist()))
     )
-    sole_points, sole_weights = map(
-        np.concatenate, zip(*(_sole(character, samples, foot) for foot in FEET), strict=True)
-    )
+    soles = (_sole(character, samples, parts.of_joints[:, foot], slices[foot]) for foot in parts.feet)
+    sole_points, sole_weights = map(np.concatenate, zip(*soles, strict=True))
+    # A joint that only curls counts as the one that carries it.
+    to_turning = np.eye(len(joints)) if character.plan else TO_BODY_JOINTS
     (points,), (normals,), _ = skin.posed(reference_pose(joints))
     normals = unit(normals)
-    nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in SLICES]
+    nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in slices]
     spacing = [np.median(distances[:, 1]) for distances, _ in nearest]
-    radius = tensor(np.maximum(spacing, 0.1)[PART_OF_SAMPLE])
-    geodesic, thickness = _geodesics(points.numpy()), _thickness(points, normals, radius)
+    radius = tensor(np.maximum(spacing, 0.1)[part_of])
+    geodesic, thickness = _geodesics(points.numpy(), part_of, parts.above), _thickness(points, normals, radius)
     return Surface(
         joints=joints,
-        movable=tensor(np.append(character.present[:BODY_JOINTS], True)[:, None]).float(),
+        movable=tensor(np.append(character.present[: skeleton.turning], True)[:, None]).float(),
         bound=tensor(samples.points),
         points=points,
         normals=normals,
-        weights=tensor(samples.weights @ TO_BODY_JOINTS),
-        curl_weights=tensor(samples.weights[:, BODY_JOINTS:].copy()),
+        weights=tensor(samples.weights @ to_turning),
+        curl_weights=tensor(samples.weights[:, skeleton.turning :].copy()),
         skin=skin,
         hands=hands,
-        soles=make_skin(character, sole_points, 0 * sole_points, sole_weights, [SOLE_POINTS] * len(FEET)),
+        soles=make_skin(character, sole_points, 0 * sole_points, sole_weights, [SOLE_POINTS] * len(parts.feet)),
         radius=radius,
         thickness=thickness,
         softness=tensor(samples.softness),
         landmark=tensor(geodesic.argmin(0)),
         geodesic=tensor(geodesic),
-        bulk=tensor([_bulk(points[part].numpy(), thickness[part].numpy()) for part in SLICES]),
-        clusters=tensor(clusters_of(points.numpy())),
-        around=tensor(np.concatenate([index + part.start for (_, index), part in zip(nearest, SLICES, strict=True)])),
+        bulk=tensor([_bulk(points[part].numpy(), thickness[part].numpy()) for part in slices]),
+        clusters=tensor(clusters_of(points.numpy(), counts, probes)),
+        around=tensor(np.concatenate([index + part.start for (_, index), part in zip(nearest, slices, strict=True)])),
+        skeleton=skeleton,
     )
 
 
-def _sole(character: Character, samples: Samples, foot: int) -> tuple[Array, Array]:
-    """Bound points, and their weights."""
-    own = np.flatnonzero(character.weights @ TO_PARTS[:, foot] > 0.5)
+def _sole(character: Character, samples: Samples, joints: Array, foot: slice) -> tuple[Array, Array]:
+    """Bound points, and their weights. The foot has these [J] `joints` and samples."""
+    own = np.flatnonzero(character.weights @ joints > 0.5)
     if not len(own):
-        rows = np.resize(np.flatnonzero(foot == PART_OF_SAMPLE), SOLE_POINTS)
+        rows = np.resize(np.arange(foot.start, foot.stop), SOLE_POINTS)
         return samples.points[rows], samples.weights[rows]
     points = blend_skin(character.vertices[own], character.weights[own], character.bind)
     # A foot can lie on any side. A third of the directions are nearly straight down, where a flat sole changes its
@@ -152,15 +156,14 @@ def _bulk(points: Array, thickness: Array) -> tuple[Array, Array]:
     return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
 
 
-def _geodesics(points: Array) -> Array:
+def _geodesics(points: Array, part_of: Array, above: list[int]) -> Array:
     """Shortest paths over near neighbours, which also step from one shell to the next."""
-    joined = np.eye(len(PARTS), dtype=bool)
-    for part, name in enumerate(PARTS[1:], 1):
-        parent = TO_PARTS[PARENTS[JOINT["neck" if name == "head" else name]]].argmax()
+    joined = np.eye(len(above), dtype=bool)
+    for part, parent in enumerate(above):
         joined[part, parent] = joined[parent, part] = True
     lengths, ends = KDTree(points).query(points, 14)
     starts = np.broadcast_to(np.arange(len(points))[:, None], ends.shape)
-    keep = joined[PART_OF_SAMPLE[starts], PART_OF_SAMPLE[ends]]
+    keep = joined[part_of[starts], part_of[ends]]
     graph = csr_array(
         (lengths[keep] + 1e-6, (starts[keep].astype(np.int32), ends[keep].astype(np.int32))), (len(points),) * 2
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,15 +15,14 @@ from ..geometry.hands import hand_shapes
 from ..geometry.kinematics import MotionTensors, full_pose
 from ..geometry.obstacles import Floor, Obstacle, OwnBody
 from ..geometry.surface import pose_surface
-from ..maths.tensors import Bundle, combine, smoothstep, take, tensor
+from ..maths.tensors import Bundle, combine, smoothstep, take
 from ..plan.incidental import with_incidental_touches
 from ..plan.scene_analysis import PairAnalysis, SceneAnalysis, Timing
 from ..plan.source_analysis import SourceAnalysis, feet_of, floor_under
-from ..plan.things import Piece, build_pieces
 from ..terms.problem import Body
+from .scenery import StreamedScenery
 
 REMEMBERED, WEIGHED = 7, 3  # frames: for the touches' strengths, and for their intent
-ROAMING = 100.0  # cm from where the scenery was sampled, at which it is sampled again
 CLOSING = (9.0, 3.0)  # cm between two hands, over which they come to belong together
 NOW = slice(-1, None)
 
@@ -36,8 +34,7 @@ def _appended(past: Bundle | None, now: Bundle) -> Bundle:
 class Watcher:
     def __init__(self, request: SolveRequest, source: Body, target: Body) -> None:
         self._request, self._source, self._target = request, source, target
-        self._scenery: list[Piece] = []
-        self._sampled_at = np.full(3, np.inf)
+        self._scenery = StreamedScenery(request)
         self.forget()
 
     def forget(self) -> None:
@@ -45,23 +42,12 @@ class Watcher:
         self._intent, self._hold = torch.zeros(1, len(SLOT_PARTS)), torch.zeros(1)
         self.parting: Tensor | None = None  # of hands that hold each other
 
-    def _scenery_at(self, pose: StreamedPose) -> tuple[Piece, ...]:
-        """Scenery that can move came with a path of two frames."""
-        request, pair = self._request, self._request.pairs[0]
-        paths = dict(zip((each.name for each in request.scenery if len(each.path) > 1), pose.paths, strict=True))
-        root = pair.source_size * pose.motion.root[0]
-        if request.scenery and np.linalg.norm(root - self._sampled_at) > ROAMING:
-            things = [replace(t, path=np.stack(2 * [paths[t.name]])) if t.name in paths else t for t in request.scenery]
-            here = replace(request, pairs=[replace(pair, motion=pose.motion.take(np.zeros(2, int)))], scenery=things)
-            self._scenery, self._sampled_at = build_pieces(here, 2, cyclic=False, roaming=ROAMING)[0], root
-            self._past = None
-        own = (paths.get(piece.shape.names[0], np.eye(3, 4)) for piece in self._scenery)
-        return tuple(Piece(piece.shape, tensor(path[None])) for piece, path in zip(self._scenery, own, strict=True))
-
     def analyse(self, pose: StreamedPose) -> tuple[SceneAnalysis, Tensor]:
         """Of this one frame. Also returns which of all slots its touches are."""
         request, surface, fps = self._request, self._source.surface, pose.motion.fps
-        pair, clip, scenery = request.pairs[0], MotionTensors.of(pose.motion), self._scenery_at(pose)
+        pair, clip, sampled = request.pairs[0], MotionTensors.of(pose.motion), self._scenery.sampled
+        scenery = self._scenery.at(pose)
+        self._past = self._past if sampled is self._scenery.sampled else None
         now = full_pose(surface.joints, clip)
         feet = feet_of(surface, now)
         floor = floor_under(now, feet)

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from ...errors import RetargetError
-from ...humanoid.pose import forward_kinematics
+from ...humanoid.pose import posed
 from ...humanoid.skeleton import BODY_JOINTS
 from ...humanoid.types import Array
 from ...worker.requests import SolveRequest, Thing
@@ -33,7 +33,9 @@ class Piece:
 
 def _joints(request: SolveRequest) -> Array:
     """[F, J, 3] of all sources, in the shared space."""
-    poses = (forward_kinematics(pair.source.joints, pair.motion)[1][:, :BODY_JOINTS] for pair in request.pairs)
+    poses = (
+        posed(pair.source, pair.motion)[1][:, : None if pair.source.plan else BODY_JOINTS] for pair in request.pairs
+    )
     return np.concatenate([pair.source_size * each for pair, each in zip(request.pairs, poses, strict=True)], 1)
 
 
