@@ -1,4 +1,4 @@
-"""`camr demo`: generated performances, from a slim mannequin onto a bulky one."""
+"""`camr demo`: generated performances, from a slim mannequin onto a bulky one, and from a hound onto a boar."""
 
 import argparse
 import math
@@ -8,6 +8,7 @@ import bpy
 from ..api import start
 from ..batch.steps import pictured_bodies
 from ..common.settings import Options
+from ..creature.menagerie import BOAR, FRAMES, HOUND, make_animal, walk_and_graze
 from ..exchange.exporting import export
 from ..exchange.importing import empty_scene
 from ..exchange.pictures import render_picture
@@ -18,6 +19,7 @@ from ..humanoid.types import Character
 from ..retargeting.report import summary
 from ..retargeting.run import Retargeting
 from ..scene.reading.world import Pair, Surroundings
+from ..scene.showing.animals import add_animal, key_animal
 from ..scene.showing.mannequins import add_box, add_mannequin, add_performer
 
 SHOWN_FRAME = 55  # of each encounter
@@ -60,6 +62,15 @@ def _encounters(slim: Character, bulky: Character) -> list[Retargeting]:
     return runs
 
 
+def _grazing() -> Retargeting:
+    """Behind all the others."""
+    hound, boar = make_animal(HOUND), make_animal(BOAR)
+    source, target = add_animal(hound, "Hound"), add_animal(boar, "camr boar")
+    key_animal(source, hound, walk_and_graze(hound))
+    source.location, target.location = (-1, 6.5, 0), (1, 6.5, 0)
+    return _retarget(source, target, Surroundings())
+
+
 def run(arguments: argparse.Namespace) -> int:
     empty_scene(FPS)
     slim, bulky = make_mannequin(SLIM), make_mannequin(BULKY)
@@ -71,6 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     routine = pictured_bodies(_retarget(source, target, Surroundings()))
     columns = [(routine, round(seconds * FPS)) for seconds in MOMENTS.values()]
     columns += [(pictured_bodies(each), SHOWN_FRAME) for each in _encounters(slim, bulky)]
+    columns.append((pictured_bodies(_grazing()), FRAMES - 1))
     blend, picture, action = (
         arguments.output / "demo.blend",
         arguments.output / "demo.png",

@@ -83,7 +83,10 @@ def _tips(figure: Figure, bones: list[int], chains: list[Chain], joints: Array, 
     for chain in chains[1:]:
         last = chain.joints[-1]
         tips[last] = figure.path([bones[joint] for joint in chain.joints if bones[joint] >= 0])[-1]
-        if chain.role == "leg" and bones[last] < 0:
+        if chain.role == "neck":  # a head points with its muzzle, however long its ears are
+            skull = figure.skin_of(bones[last])
+            tips[last] = skull[skull[:, 1] <= np.percentile(skull[:, 1], 10)].mean(0)
+        elif chain.role == "leg" and bones[last] < 0:
             joints[last] = tips[last]
         elif chain.role == "leg" and not len(vertices):  # a capture's last joint is where its paw turns
             tips[last] = joints[last]

@@ -15,6 +15,7 @@ from .standing import Standing, own_bones
 # Shares of a leg's length. A foot lies flat, or else is low and short.
 FLAT, FOOT_HEIGHT, FOOT_LENGTH, STUB, COLLAR = 0.08, 0.2, 0.28, 0.12, 0.3
 CHEST = 0.12  # of the size; a bone that starts so far behind the shoulders is no part of the neck
+SKULL = 0.2  # of the vertices from the neck on, that a head has at least
 RUMP = 0.5  # of the trunk's width; a bone with wider skin is no tail unless it points backwards
 SHORTEST_WING = 0.3  # of a leg
 
@@ -63,7 +64,8 @@ def _neck(figure: Figure, limbs: list[int], names: tuple[str, ...]) -> list[int]
         return []
     carried = figure.carries[line] @ figure.details
     named = [at for at, bone in enumerate(line) if "head" in words_of(names[bone])]
-    return line[: 1 + (named[0] if named else int((carried - np.append(carried[1:], 0)).argmax()))]
+    skull = max((carried - np.append(carried[1:], 0)).argmax(), np.flatnonzero(carried >= SKULL * carried[0])[-1])
+    return line[: 1 + (named[0] if named else int(skull))]
 
 
 def _tail(figure: Figure, others: list[int], rump: float, width: float) -> list[int]:
@@ -86,7 +88,7 @@ def _wings(figure: Figure, legs: list[list[int]]) -> dict[str, list[int]]:
     leg, found = np.mean([figure.length(each) for each in legs]), {}
     for side in "lr":
         own = (own_bones(figure, tip, [*middle, *(e[0] for e in legs)]) for tip in tips if figure.sides[tip] == side)
-        line = max((line for line in own if len(line) > 1), key=figure.length, default=[])
+        line = max((line for line in own if len(line) > 1), key=lambda line: abs(figure.path(line)[-1, 0]), default=[])
         if line and figure.length(line) > (SHORTEST_WING if len(legs) == 2 else 1.2) * leg:
             found[f"{'wing' if figure.length(line) > 1.1 * leg else 'arm'}.{side}"] = line
     return found if len({name[:-2] for name in found}) == 1 and len(found) == 2 else {}

@@ -11,12 +11,13 @@ from ..humanoid.rig import binding as humanoid
 from ..humanoid.rig.anatomy import Anatomy
 from ..humanoid.rig.binding import FAR_START, Binding, bind, moved
 from ..humanoid.rig.root_path import steady
-from ..humanoid.rotations import nearest_rotation, rotate, transposed
+from ..humanoid.rotations import about, frame_of, nearest_rotation, rotate, transposed, unit
 from ..humanoid.types import Array, Motion
 from ..humanoid.vectors import length
-from .legs import local_turns, toes_of
+from .legs import local_turns, plan_of, toes_of
 
 FLOOR_SECONDS = 1.0  # before and after a frame, in which a capture shows its floor
+UPRIGHT, ALONG = 0.7, 0.98  # cosines: of a trunk that ever stands, and of an up that is along an axis
 SUNKEN = 8.0  # cm; feet that stand further under the rest pose's floor show that it is lower
 LOWEST_SHARE = 10  # the percentile of the lowest foot's heights that is the floor
 
@@ -37,6 +38,16 @@ def standard_motion(binding: Binding, poses: Array, fps: float) -> Motion:
     return Motion(local_turns(character, turns), true[:, 0], fps, slack)
 
 
+def _stood_up(binding: Binding, trunk: Array) -> Binding:
+    """For a clip that is as tipped over as its rest pose, by its trunk's [F, 3, 3] turns. It then faces ahead."""
+    ways = unit(np.array([trunk[:, :, 2].mean(0), trunk[0, :, 0]]))
+    up, left = (np.sign(way) * (np.abs(way) > ALONG) if np.abs(way).max() > ALONG else way for way in ways)
+    turn = about(frame_of(up, left)[:, [1, 2, 0]].T, np.zeros(3), np.zeros(3))
+    body = binding.character
+    body = replace(body, bind=body.bind @ turn.T, vertices=moved(turn, body.vertices).astype(np.float32))
+    return replace(binding, to_standard=turn @ binding.to_standard, character=body)
+
+
 def _drifting_floor(lowest: Array, fps: float) -> Array:
     """[F] under a capture, from its lowest foot's heights."""
     reach = min(round(FLOOR_SECONDS * fps), len(lowest) - 1)
@@ -50,13 +61,15 @@ def make_source_clip(
     """Of a humanoid or a creature. Its floor and starting place are settled on the whole clip's `span`."""
     if anatomy.creature is None:
         return source_clip.make_source_clip(name, anatomy, sampled, span, frames, floor_height)
-    binding, (_, character, stands_at_rest) = bind(anatomy), anatomy.creature
-    assert character.plan
-    survey = sampled.at(survey_frames(span))
+    binding, stands_at_rest, survey = bind(anatomy), anatomy.creature[2], sampled.at(survey_frames(span))
     whole = standard_motion(binding, survey.poses, sampled.fps)
+    if not stands_at_rest and whole.rotations[:, 0, 2, 2].max() < UPRIGHT:
+        binding = _stood_up(binding, whole.rotations[:, 0])
+        whole = standard_motion(binding, survey.poses, sampled.fps)
+    character = binding.character
     is_whole = np.array_equal(survey.frames, frames)
     motion = whole if is_whole else standard_motion(binding, sampled.at(np.array(frames)).poses, sampled.fps)
-    lowest = (toes_of(character, whole)[2][..., 2] - character.plan.tips[character.feet, 2]).min(1)
+    lowest = (toes_of(character, whole)[2][..., 2] - plan_of(character).tips[character.feet, 2]).min(1)
     floor = np.full(len(whole), np.percentile(lowest, LOWEST_SHARE))
     if floor_height is not None:
         floor[:] = moved(binding.to_standard, np.array([0, 0, floor_height]))[2]

@@ -6,36 +6,26 @@ import numpy as np
 
 from ..humanoid import mirroring, pose
 from ..humanoid.mirroring import FLIP
-from ..humanoid.rotations import between, from_rotation_vector, partway, rotate, to_rotation_vector, unit
+from ..humanoid.rotations import between, from_rotation_vector, partway, rotate, to_rotation_vector, transposed, unit
 from ..humanoid.types import Array, BodyPlan, Chain, Character, Motion
 from ..humanoid.vectors import length, smoothstep
-from .legs import local_turns, toes_of, with_toes_at
+from .ends import reaching_down, with_tail_above_floor
+from .legs import local_turns, plan_of, segments_of, toes_of, with_toes_at
 
 OVERREACH = 1.1  # a stride may be so much longer, for the room between front and hind feet
+SHARP_BEND = (0.6, 1.2)  # radians along a trunk
 LIMP_TAIL = 1.3  # legs; a longer one is carried
-TAIL_CLEARANCE = 6.0  # cm of its bones over the floor
-LOWERED = (0.8, 0.4)  # of its usual height, over which a head comes to reach down
-STEEPEST = 0.9  # the sine of a neck's fall
-
-
-def _plan(character: Character) -> BodyPlan:
-    assert character.plan
-    return character.plan
-
-
-def _segments(character: Character, joints: list[int]) -> Array:
-    return np.diff(np.vstack([character.joints[joints], _plan(character).tips[joints[-1]]]), axis=0)
 
 
 def _shares(character: Character, joints: list[int]) -> Array:
     """How far along the chain each joint's bone has its middle."""
-    lengths = length(_segments(character, joints))
+    lengths = length(segments_of(character, joints))
     return (lengths.cumsum() - lengths / 2) / lengths.sum()
 
 
 def _along_trunk(character: Character) -> tuple[list[int], Array]:
-    """Its joints from the back, and where the skin of each lies between a quadruped's hips, or else between its ends."""
-    plan = _plan(character)
+    """Its joints from the back, and where each one's skin lies between a quadruped's hips, or else the ends."""
+    plan = plan_of(character)
     joints = sorted(plan.chains[0].joints, key=lambda joint: -plan.tips[joint, 1])
     places = plan.tips[joints, 1]
     ends = character.joints[[leg.joints[0] for leg in plan.legs], 1] if len(plan.legs) == 4 else places
@@ -54,32 +44,59 @@ def _matched(source: Character, theirs: list[int], target: Character, ours: list
 
 def _pointing_alike(source: Character, theirs: Chain, target: Character, ours: Chain, turns: Array) -> Array:
     """A tail or a wing is modelled in whatever way is handy, so it takes the source's directions."""
-    ways, shares = _segments(source, theirs.joints), (_shares(source, theirs.joints), _shares(target, ours.joints))
+    ways, shares = segments_of(source, theirs.joints), (_shares(source, theirs.joints), _shares(target, ours.joints))
     ways = np.column_stack([np.interp(shares[1], shares[0], each) for each in unit(ways).T])
-    return _sampled(turns[:, theirs.joints], *shares) @ between(_segments(target, ours.joints), ways)
+    return _sampled(turns[:, theirs.joints], *shares) @ between(segments_of(target, ours.joints), ways)
 
 
 def _swing(source: Character, theirs: Chain, target: Character, ours: Chain) -> float:
     """The share of the source's turns that a tail takes. A dragon's does not hang as a horse's does."""
     their_size, our_size = (
-        length(_segments(body, own.joints)).sum() / body.leg_length for body, own in ((source, theirs), (target, ours))
+        length(segments_of(body, own.joints)).sum() / body.leg_length
+        for body, own in ((source, theirs), (target, ours))
     )
     return float(min(max(their_size, LIMP_TAIL) / our_size, 1)) ** 2
 
 
-def _turns(source: Character, turns: Array, places: Array, target: Character) -> Array:
-    """Of the target's joints in standard space. A chain that the source lacks rides on the trunk, and so do legs."""
-    result = np.empty((len(turns), len(target.joints), 3, 3))
+def _hip_line(character: Character, places: Array, *, to_chest: bool = False) -> Array:
+    """[..., 3] from a quadruped's hind hips to its front ones, or to the joint that those hang from."""
+    front, hind = ([leg.joints[0] for leg in plan_of(character).legs if leg.order == order] for order in (0, 1))
+    front = [character.parents[hip] for hip in front] if to_chest else front
+    return places[..., front, :].mean(-2) - places[..., hind, :].mean(-2)
+
+
+def _trunk(source: Character, turns: Array, places: Array, target: Character) -> Array:
+    """The target's turns, of which only the trunk's are set. Its shoulders dip as far as the source's do."""
+    result = np.tile(np.eye(3), (len(turns), len(target.joints), 1, 1))
     (theirs, known), (ours, wanted) = _along_trunk(source), _along_trunk(target)
     result[:, ours] = _sampled(turns[:, theirs], known, wanted)
-    for chain in _plan(target).chains[1:]:
-        own, twin = chain.joints, _plan(source).chain(chain.name)
+    if len(plan_of(target).legs) == 4:
+        rest = rotate(turns[:, theirs[0]], _hip_line(source, source.joints, to_chest=True))
+        line = rotate(
+            between(rest, _hip_line(source, places, to_chest=True)) @ turns[:, theirs[0]],
+            _hip_line(target, target.joints),
+        )
+        # Only a sharp bend is in doubt. Short of that, the line shows the swing of the shoulder blades.
+        bend = length(to_rotation_vector(turns[:, theirs[-1]] @ transposed(turns[:, theirs[0]])))
+        for _ in range(2):
+            now = pose.posed(target, Motion(local_turns(target, result), 0 * line, 1.0))[1]
+            error = to_rotation_vector(between(_hip_line(target, now), line)) * smoothstep(bend, *SHARP_BEND)[:, None]
+            shares = (0.2 + wanted.clip(0, 1)) / (0.2 + wanted.clip(0, 1)).mean()
+            result[:, ours] = from_rotation_vector(error[:, None] * shares[:, None]) @ result[:, ours]
+    return result
+
+
+def _turns(source: Character, turns: Array, places: Array, target: Character) -> Array:
+    """Of the target's joints in standard space. A chain that the source lacks rides on the trunk, and so do legs."""
+    result = _trunk(source, turns, places, target)
+    for chain in plan_of(target).chains[1:]:
+        own, twin = chain.joints, plan_of(source).chain(chain.name)
         result[:, own] = result[:, target.parents[own[0]], None]
         if twin and chain.role == "leg":
             foot = own[chain.ankle :]
             result[:, foot] = _matched(source, twin.joints[twin.ankle :], target, foot, turns)
         elif twin and chain.role == "neck":
-            result[:, own] = _neck(source, twin, target, chain, turns, places)
+            result[:, own] = _neck(source, twin, target, chain, turns)
         elif twin:
             alike, share = _pointing_alike(source, twin, target, chain, turns), _swing(source, twin, target, chain)
             for joint, each in zip(own, alike.swapaxes(0, 1), strict=True):
@@ -89,44 +106,12 @@ def _turns(source: Character, turns: Array, places: Array, target: Character) ->
     return result
 
 
-def _neck(source: Character, theirs: Chain, target: Character, ours: Chain, turns: Array, places: Array) -> Array:
+def _neck(source: Character, theirs: Chain, target: Character, ours: Chain, turns: Array) -> Array:
     """With the head. Its bend is spread from the chest to the head, however many bones either has."""
-    their_bones, our_bones = _segments(source, theirs.joints), _segments(target, ours.joints)
-    their_lengths, our_lengths = length(their_bones), length(our_bones)
-    known, wanted = ((e[:-1].cumsum() - e[:-1] / 2) / (e[:-1].sum() + 1e-9) for e in (their_lengths, our_lengths))
+    lengths = (length(segments_of(body, own.joints))[:-1] for body, own in ((source, theirs), (target, ours)))
+    known, wanted = ((each.cumsum() - each / 2) / (each.sum() + 1e-9) for each in lengths)
     chain = turns[:, [source.parents[theirs.joints[0]], *theirs.joints]]
-    bent = _sampled(chain, np.r_[-0.2, known, 1.2], np.r_[wanted, 1.2])
-
-    # A neck that is carried higher has further to bend, to reach down as the source's does.
-    head, base = places[:, theirs.joints[-1], 2], places[:, theirs.joints[0], 2] / source.joints[theirs.joints[0], 2]
-    lowered = smoothstep(head / source.joints[theirs.joints[-1], 2] / base.clip(min=0.8), *LOWERED) * smoothstep(
-        base, 0.5, 0.75
-    )
-    facing = between(rotate(bent[:, -1], our_bones[-1]), rotate(chain[:, -1], their_bones[-1]))
-    further = np.zeros(bent.shape[:3])
-    further[:, -1] = to_rotation_vector(facing)
-    if len(wanted):
-        now = rotate(bent[:, :-1], our_bones[:-1]).sum(1)
-        drop = head * our_lengths[-1] / their_lengths[-1] - base * target.joints[ours.joints[0], 2]
-        rise, left = (drop / length(now)).clip(-STEEPEST, 0), chain[:, 0, :, 0]
-        pitch = np.arcsin(unit(now)[:, 2]) - np.arcsin(rise)
-        further[:, :-1] = (pitch.clip(min=0)[:, None] * left)[:, None] * (0.7 + wanted[:, None]).clip(max=1.1)
-    return from_rotation_vector(lowered[:, None, None] * further) @ bent
-
-
-def _with_tail_above_floor(character: Character, motion: Motion) -> Motion:
-    """What would go under it trails behind instead."""
-    if (tail := _plan(character).chain("tail")) is None:
-        return motion
-    turns, places = pose.posed(character, motion)
-    start, back = places[:, tail.joints[0]], np.cross((0, 0, 1), turns[:, 0, :, 0]) + 1e-6
-    for joint, bone in zip(tail.joints, _segments(character, tail.joints), strict=True):
-        way = unit(rotate(turns[:, joint], bone))
-        rise = np.maximum(way[:, 2], ((TAIL_CLEARANCE - start[:, 2]) / length(bone)).clip(max=0))
-        level = unit(way * (1, 1, 0) + 3 * (rise - way[:, 2])[:, None] * back)
-        raised = level * np.sqrt(1 - rise[:, None] ** 2) + np.outer(rise, (0, 0, 1))
-        turns[:, joint], start = between(way, raised) @ turns[:, joint], start + length(bone) * raised
-    return replace(motion, rotations=local_turns(character, turns))
+    return _sampled(chain, np.r_[-0.2, known, 1.2], np.r_[wanted, 1.2])
 
 
 def is_same_body(source: Character, target: Character) -> bool:
@@ -138,28 +123,28 @@ def stride_of(source: Character, target: Character) -> float:
     ratio = target.leg_length / source.leg_length
     if source.plan is None or len(source.plan.legs) != 4:
         return ratio
-    theirs, ours = (np.ptp(_plan(each).tips[each.feet, 1]) for each in (source, target))
+    theirs, ours = (np.ptp(plan_of(each).tips[each.feet, 1]) for each in (source, target))
     return float(np.clip(OVERREACH * ours / max(theirs, 1e-6), 0.6 * ratio, ratio))
 
 
 def toe_goals(source: Character, motion: Motion, target: Character, ours: Motion, stride: float) -> Array:
     """[F, legs, 3] each toe is as far from its usual place under its hip as the source's, times the `stride`."""
     (turns, places, toes), our_places = toes_of(source, motion), pose.posed(target, ours)[1]
-    hips = [[leg.joints[0] for leg in _plan(each).legs] for each in (source, target)]
-    rests = [_plan(each).tips[each.feet] - each.joints[own] for each, own in zip((source, target), hips, strict=True)]
+    hips = [[leg.joints[0] for leg in plan_of(each).legs] for each in (source, target)]
+    rests = [plan_of(each).tips[each.feet] - each.joints[own] for each, own in zip((source, target), hips, strict=True)]
     trunk = _sampled(turns[:, _along_trunk(source)[0]], _along_trunk(source)[1], np.array([0.5]))
     # What the legs differ by stays upright under a trunk that only pitches, and turns with one that lies down.
     left = trunk[:, 0, :, 0]
     level = from_rotation_vector(np.outer(np.arctan2(left[:, 1], left[:, 0]), (0, 0, 1)))
     standing = smoothstep(np.abs(left[:, 2]), 0.7, 0.3) * smoothstep(trunk[:, 0, 2, 2], -0.3, 0.2)
-    grounded = standing[:, None] * smoothstep(toes[..., 2] - _plan(source).tips[source.feet, 2], 40.0, 10.0)
+    grounded = standing[:, None] * smoothstep(toes[..., 2] - plan_of(source).tips[source.feet, 2], 40.0, 10.0)
     turned, upright = (rotate(each, rests[1] - stride * rests[0]) for each in (trunk, level[:, None]))
     difference = turned + grounded[..., None] * (upright - turned)
     return our_places[:, hips[1]] + stride * (toes - places[:, hips[0]]) + difference
 
 
 def _between_hips(character: Character, motion: Motion) -> Array:
-    return pose.posed(character, motion)[1][:, [leg.joints[0] for leg in _plan(character).legs]].mean(1)
+    return pose.posed(character, motion)[1][:, [leg.joints[0] for leg in plan_of(character).legs]].mean(1)
 
 
 def copy_rotations(source: Character, motion: Motion, target: Character) -> Motion:
@@ -175,7 +160,7 @@ def copy_rotations(source: Character, motion: Motion, target: Character) -> Moti
     turns = _turns(source, *pose.posed(source, motion), target)
     copy = Motion(local_turns(target, turns), np.column_stack([stride * theirs[:, :2], height]), motion.fps)
     copy = replace(copy, root=2 * copy.root - _between_hips(target, copy))
-    copy = _with_tail_above_floor(target, copy)
+    copy = with_tail_above_floor(target, reaching_down(source, motion, target, copy))
     return with_toes_at(target, copy, toe_goals(source, motion, target, copy, stride))
 
 

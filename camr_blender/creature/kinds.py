@@ -23,7 +23,11 @@ def _stands_as_a_person(anatomy: Anatomy) -> bool:
     heads = rest_heads(anatomy)
     chest, head = unit(np.array([heads[both("upper_arm")].mean(0), heads[JOINT["head"]]]) - heads[0])
     legs = unit(heads[0] - heads[both("foot")].mean(0))
-    return bool(min(chest @ legs, head @ legs) > IN_LINE)
+    # A capture of an animal may rest with every limb along the spine, but it has a tail.
+    hips, rig = int(anatomy.bones[0]), anatomy.rig
+    tails = (bone for bone in rig.children(hips) if not {bone, *rig.below(bone)} & {*anatomy.bones.tolist()})
+    may_have_tail = anatomy.flesh is None and any(len(rig.below(bone)) for bone in tails)
+    return bool(min(chest @ legs, head @ legs) > IN_LINE and not may_have_tail)
 
 
 def _is_a_beast(body: Character, person: Anatomy | None) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..humanoid.pose import posed, to_local
 from ..humanoid.rotations import between, from_rotation_vector, rotate, unit
-from ..humanoid.types import Array, Chain, Character, Motion
+from ..humanoid.types import Array, BodyPlan, Chain, Character, Motion
 from ..humanoid.vectors import length
 
 SPRAWLING = 0.7  # a leg that reaches this far sideways for its drop bends in an upright plane
@@ -12,6 +12,16 @@ STRAIGHT, TIGHTEST = np.radians(5), np.radians(155)
 STRAIGHTENING = 0.9  # the share of its bend that a leg may give up
 SOFT = 0.04  # of its length, over which a leg eases into its full stretch
 _FOLDS = np.concatenate([np.linspace(-1, 0, 12, endpoint=False), np.linspace(0, 1, 40)])
+
+
+def plan_of(character: Character) -> BodyPlan:
+    assert character.plan
+    return character.plan
+
+
+def segments_of(character: Character, joints: list[int]) -> Array:
+    """[joints, 3] the bones at rest of a chain's last joints."""
+    return np.diff(np.vstack([character.joints[joints], plan_of(character).tips[joints[-1]]]), axis=0)
 
 
 def toes_of(character: Character, motion: Motion) -> tuple[Array, Array, Array]:

@@ -16,7 +16,7 @@ FLATTEST = 0.2  # of its length, that a leg drops by at least
 ON_FLOOR = 0.3  # of a limb's drop, within which its end stands on the floor
 TOES = 0.4  # of a leg's length; tips that fork nearer to their ends are of one foot
 SHORTEST_LEG = 0.4  # of the longest
-EVEN = 0.6  # of the highest hip's height, for every hip of a body that is tilted to stand
+EVEN = 0.6  # of the longest leg and the highest hip, for all of a body that has to be turned to stand
 TWINS = 0.6  # of a leg's length, within which the other side's lies in the mirror
 X, Y, Z = np.eye(3)
 
@@ -88,6 +88,8 @@ def _legs(figure: Figure) -> list[list[int]]:
             not is_toe and lowest[tip] - floor < ON_FLOOR * (top[tip] - floor) and floor < ON_FLOOR * top[tip]
         )
     legs = [own_bones(figure, tip, [*middle, *(other for other in feet if other != tip)]) or [tip] for tip in feet]
+    # What forks far from the trunk is a feather or a finger.
+    legs = [leg for leg in legs if figure.length(leg) > (1 - TOES) * figure.length(limbs[leg[-1]])]
     longest = max(map(figure.length, legs), default=0.0)
     legs = [leg for leg in legs if figure.length(leg) > SHORTEST_LEG * longest and len(leg) > 1]
 
@@ -150,14 +152,16 @@ def find_standing(figure: Figure, names: tuple[str, ...], axes: Array) -> Standi
     (left, offset), found = plane, []
     tried: list[Array] = []
     exact = [way * each for each in (*np.eye(3), *unit(axes.T)) for way in (1, -1)]
-    for bonus, up in ((2.5, Z), *((0.5, up) for up in exact), *((0.0, up) for up in _tilts(figure, left))):
+    for bonus, up in ((1.5, Z), *((0.5, up) for up in exact), *((0.0, up) for up in _tilts(figure, left))):
         if abs(up @ left) > 0.3 or any(up @ each > ALONG for each in tried):
             continue
         tried.append(up)
         upright = _in_axes(figure, left, offset, up)[0]
         legs = _legs(upright)
         hips = [upright.heads[leg, 2].max() for leg in legs]
-        if hips and _is_balanced(upright, legs) and (bonus or min(hips) > EVEN * max(hips)):
+        lengths = list(map(upright.length, legs))
+        is_even = legs and (up is Z or min(lengths) > EVEN * max(lengths)) and (bonus or min(hips) > EVEN * max(hips))
+        if is_even and _is_balanced(upright, legs):
             feet = [upright.skin_of(leg[-1])[:, 2].min() for leg in legs]
             found.append((len(legs) + bonus - 4 * max(feet) / figure.size * (up is not Z), up, upright, legs))
             if up is Z and len(legs) > 2:

@@ -44,7 +44,10 @@ class PicturedBody:
         """The vertices and triangles of the characters, then of the things, as the camera sees them."""
         bodies = [self, *self.partners]
         centre = np.mean([each.size * each.motion.root[frame] for each in bodies], 0) * (1, 1, 0)
-        view = SIDE_VIEW if self.partners or self.things else VIEW
+        view = SIDE_VIEW if self.partners or self.things or self.character.plan else VIEW
+        if self.character.plan:  # a creature is longer than a cell is wide
+            view = view * min(0.9 * CELL[0] / (self.size * np.ptp(self.character.vertices, axis=0).max()), 1)
+            centre = np.append(self._skin(frame)[:, :2].mean(0), 0)
         meshes = [((each._skin(frame) - centre) @ view.T, each.character.triangles) for each in bodies]
         for thing in self.things:
             path = thing.path[min(frame, len(thing.path) - 1)]

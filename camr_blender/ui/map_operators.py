@@ -9,12 +9,30 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..bone_map import BoneMap
 from ..errors import RetargetError
+from ..humanoid.parts import CHAIN_ENDS
+from ..humanoid.rig.anatomy import Anatomy
 from ..humanoid.rig.mapping import mirror_bone
 from ..humanoid.skeleton import JOINTS, opposite
 from ..scene.data.rigs import read_rig
 from ..scene.reading.characters import read_anatomy
 from . import choices
 from .base import Action
+
+
+def _rows(anatomies: list[Anatomy]) -> list[str]:
+    """A humanoid's joints; or the first and the last bone of each chain that creatures with these legs may have."""
+    beasts = [each for each in anatomies if each.creature]
+    if not beasts:
+        return list(JOINTS)
+    legs = {name.replace("foot", "leg") for each in beasts for name in each.bone_names}
+    chains = [
+        name for name in CHAIN_ENDS if not name.startswith(("leg", "foot")) or name.replace("foot", "leg") in legs
+    ]
+    return list(
+        dict.fromkeys(
+            [*(key for name in chains for key in (name, CHAIN_ENDS[name])), *JOINTS * (len(beasts) < len(anatomies))]
+        )
+    )
 
 
 def _fill(context: Context) -> list[str]:
@@ -26,15 +44,16 @@ def _fill(context: Context) -> list[str]:
     armatures = choices.settle_pair(context)
     settings.bones.clear()
     settings.shape_pairs = ""
-    for joint in JOINTS:
-        settings.bones.add().name = joint
+    anatomies = {}
     for side, armature in zip(choices.SIDES, armatures, strict=True):
         setattr(settings, f"mapped_{side}", armature)
         try:
-            anatomy = read_anatomy(armature)
+            anatomies[side] = read_anatomy(armature)
         except RetargetError as error:
             problems.append(str(error))
-            continue
+    for joint in _rows(list(anatomies.values())):
+        settings.bones.add().name = joint
+    for side, anatomy in anatomies.items():
         for row in settings.bones:
             for field in (side, f"{side}_found"):
                 setattr(row, field, anatomy.bone_names.get(row.name, ""))
@@ -69,7 +88,7 @@ class CAMR_OT_mirror_bones(Action, Operator):
         corrected = getattr(choices.bone_map(settings, corrections_only=True), side)
         for joint, name in corrected.items():
             other = opposite(joint)
-            if other not in corrected:
+            if other not in corrected and other in settings.bones:
                 setattr(settings.bones[other], side, mirror_bone(rig, name) if name in rig.bones else "")
 
 
@@ -86,7 +105,9 @@ class CAMR_OT_load_bone_map(Action, Operator, ImportHelper):
         loaded = BoneMap.load(self.filepath)
         for side, armature in zip(choices.SIDES, choices.settle_pair(context), strict=True):
             for joint, name in getattr(loaded, side).items():
-                if joint not in JOINTS or (name and name not in armature.data.bones):
+                if joint not in (*JOINTS, *CHAIN_ENDS, *CHAIN_ENDS.values()) or (
+                    name and name not in armature.data.bones
+                ):
                     raise RetargetError(
                         f"The map gives '{name}' as '{joint}', which does not fit '{armature.name}'. "
                         "Load a map made for this rig."
@@ -95,7 +116,10 @@ class CAMR_OT_load_bone_map(Action, Operator, ImportHelper):
         context.scene.camr.shape_pairs = json.dumps(loaded.shapes)
         for side in choices.SIDES:
             for joint, name in getattr(loaded, side).items():
-                setattr(context.scene.camr.bones[joint], side, name)
+                rows = context.scene.camr.bones
+                row = rows.get(joint) or rows.add()
+                row.name = joint
+                setattr(row, side, name)
 
 
 class CAMR_OT_save_bone_map(Action, Operator, ExportHelper):

@@ -36,10 +36,11 @@ def bone_moves(binding: Binding, motion: Motion) -> dict[int, Array]:
 
 
 def creature_bones(anatomy: Anatomy) -> list[int]:
-    """Its joints' bones, and those with skin that no joint carries."""
-    joints = anatomy.bones[anatomy.bones >= 0].tolist()
-    skinned = np.flatnonzero(anatomy.skinned > 0).tolist()
-    return joints + [bone for bone in skinned if set(joints).isdisjoint(anatomy.rig.lineage(bone))]
+    """Its joints' bones, those between two of them, and those with skin that no joint carries."""
+    rig, joints = anatomy.rig, set(anatomy.bones[anatomy.bones >= 0].tolist())
+    is_carried = [not joints.isdisjoint(rig.lineage(bone)) for bone in range(len(rig.bones))]
+    between = {above for bone in joints for above in rig.lineage(bone) if is_carried[above]}
+    return sorted(between | {bone for bone in np.flatnonzero(anatomy.skinned > 0).tolist() if not is_carried[bone]})
 
 
 def with_folded_legs(anatomy: Anatomy, moves: dict[int, Array], poses: Mapping[int, Array]) -> dict[int, Array]:

@@ -15,6 +15,7 @@ from .influences import Moves, influences_on
 
 NOTICEABLE, OVERRIDDEN = 0.5, 3.0  # cm between the solved and the evaluated pose
 ADRIFT, TORN = 3.0, 15.0  # cm by which a further bone leaves its parent, or grows; rigs move those on purpose too
+IK_KNEES = 5.0
 FRAMES_AT_ONCE = 500
 PLAIN_STRIDE = 5  # frames; a rig that only these keys move can err in its hierarchy, but not suddenly
 _ENDS = [JOINT["head"], *both("hand"), *both("foot")]
@@ -57,6 +58,8 @@ def check_pose(
         # A wrong turn of any other joint shows in its children's positions.
         ends = np.isin(joints, binding.bones[[anatomy.head, *binding.character.feet] if anatomy.creature else _ENDS])
         errors[:, ends] += 10 * np.linalg.norm((shown[:, joints] - solved)[:, ends, :3, :3], axis=-2).max(-1)
+        if anatomy.creature:  # IK puts the knees of a leg with many where it likes
+            errors[:, [rig.bones[bone] in anatomy.driven for bone in joints] & ~ends] /= IK_KNEES
         growth = np.abs(np.linalg.norm(shown[..., :3, :3], axis=-2) - 1).max(-1) * lengths / centimetre
         body.append(errors if joints_only else np.maximum(errors, growth[:, joints] / 2))
         parents = [rig.parents[bone] for bone in attached]

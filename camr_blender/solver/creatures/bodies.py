@@ -23,7 +23,7 @@ from ..model.creature import skeleton_of
 MUZZLE = 15.0  # cm of the head, from its front
 DIRECTIONS = 20  # in each half of the sphere, in which a joint's outermost vertices are kept
 LOOK_AHEAD, GIVE = 2.0, 0.6  # cm
-NEAR_HIP = 0.45  # of a leg or a tail, which may sink into the trunk that it hangs from
+NEAR_HIP = 0.65  # of a leg or a tail, which may sink into the trunk that it hangs from
 KEPT_BODIES = 8
 
 

@@ -64,7 +64,7 @@ def figures_of(states: dict[str, Search], judged: list[Judged], stride: float, f
             "deepest_cm": None,
             "foot_slide_cm_s": slide_of(at.toes, done, feet, fps),
             "legs_deepest_cm": round(max(-float(at.depths[0].min()), 0.0), 1),
-            "under_floor_cm": round(max(-float(at.heights.min()), 0.0), 1),
+            "under_floor_cm": round(max(-float((at.heights + done.sunk).min()), 0.0), 1),
         }
     figures["marks"] = [
         {"frames": np.arange(each[0].first, each[0].last + 1)[::3], "ends": _gaps(after, *each)[1][::3].numpy()}

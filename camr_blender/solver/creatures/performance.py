@@ -9,8 +9,8 @@ from torch import Tensor
 
 from ...contact import FLOOR_NAME, Contact
 from ...humanoid.types import Motion
-from ..kernels.searching import least_in_runs
-from ..maths.tensors import gaussian_filter, pick, smoothstep
+from ..kernels.searching import FAR, least_in_runs
+from ..maths.tensors import dilate, gaussian_filter, pick, smoothstep
 from ..maths.timeline import runs_of
 from .bodies import Beast
 from .ground import Ground
@@ -20,6 +20,7 @@ OWN_CLEARANCE = (0.6, 0.35)  # of a part's height as it stands; a belly that is 
 TOE_DOWN = (7.0, 2.0)
 STILL, LOW = (110.0, 50.0), (14.0, 8.0)  # cm/s and cm; a bare foot that is both is planted
 STAND_IN_SOLES = 15  # the percentile of a bare foot's heights that is its sole
+THROUGH = (15.0, 60.0)  # cm under the floor
 STEP = 8.0  # cm that the source may have sunk into what it stands on
 BRIEFEST = 0.1  # seconds
 
@@ -31,7 +32,7 @@ class Performance:
     toes: Tensor  # [F, legs, 3]
     heights: Tensor  # [F, supports] of each one's lowest point over the ground
     hold: Tensor  # [F, supports] from 0 to 1: how surely it is on the ground, times any edit's strength
-    grounds: Tensor  # [F, supports] the ground's own height there
+    sunk: Tensor  # [F, supports] cm that each may go under it
 
 
 def lowest_of(
@@ -65,7 +66,10 @@ def performance_of(source: Beast, motion: Motion, ground: Ground) -> Performance
     hold = gaussian_filter(hold, motion.fps / 30)
     hold[:, feet] = smoothstep(heights[:, feet], *PLANTED)
     hold[:, source.muzzle + 1 :] = smoothstep(heights[:, source.muzzle + 1 :], *TOE_DOWN)
-    return Performance(toes, heights.clamp(min=0), hold, pick(under, rows))
+    # A flight in place beats its wings through the floor, which is then not meant to be there.
+    is_wing = torch.tensor([name.startswith("wing") for name in source.supports])
+    sunk = dilate(FAR * smoothstep(-heights, *THROUGH) * is_wing, round(motion.fps / 2))
+    return Performance(toes, heights.clamp(min=0), hold, sunk)
 
 
 def supports_of(beast: Beast, part: str) -> list[int]:
@@ -78,8 +82,8 @@ def for_target(performance: Performance, source: Beast, target: Beast) -> Perfor
     names = source.supports
     rows = [names.index(name) if name in names else 0 for name in target.supports]
     is_shared = torch.tensor([name in names for name in target.supports])
-    heights, hold, grounds = (each[:, rows] for each in (performance.heights, performance.hold, performance.grounds))
-    return Performance(performance.toes, heights, hold * is_shared, grounds)
+    heights, hold, sunk = (each[:, rows] for each in (performance.heights, performance.hold, performance.sunk))
+    return Performance(performance.toes, heights, hold * is_shared, sunk * is_shared)
 
 
 def list_contacts(beast: Beast, hold: Tensor, fps: float, parts: Sequence[str] = ("torso", "head")) -> list[Contact]:
@@ -110,4 +114,4 @@ def edited(performance: Performance, beast: Beast, edits: Sequence[Contact], fps
         hold[:, supports[-1:]] = hold[:, supports[-1:]].maximum(is_new)
         heights[:, supports[-1:]] *= 1 - is_new
         hold[:, supports] *= 1 + (edit.strength - 1) * wanted
-    return Performance(performance.toes, heights, hold, performance.grounds)
+    return Performance(performance.toes, heights, hold, performance.sunk)

@@ -76,13 +76,17 @@ class Search:
     def gap_of(self, touch: Touch) -> tuple[Tensor, Tensor, Tensor]:
         """[F, 1] the distance, and the samples between which it is."""
         starts, posed = self.beast.skeleton.starts, self.posed
-        own = posed.points[:, starts[touch.part] : starts[touch.part + 1]]
+        own = posed.points[:, span := slice(starts[touch.part], starts[touch.part + 1])]
         if touch.spot is None:
             distance, nearest = clearance(self.beast.surface, posed, own, touch.other)
         else:
             distance = (own - posed.points[:, touch.spot, None]).norm(dim=2)
             nearest = torch.full_like(distance, touch.spot, dtype=torch.long)
-        least, at = distance.min(1, keepdim=True)
+        # A limb touches with its outer half.
+        outwards = (self.beast.surface.points[span] - self.beast.joints[self.beast.parts.joints[touch.part]]).norm(
+            dim=1
+        )
+        least, at = distance.masked_fill((outwards < outwards.median()) & (touch.part > 0), FAR).min(1, keepdim=True)
         return least, at + starts[touch.part], nearest.gather(1, at)
 
 
@@ -114,10 +118,13 @@ def rests(at: Search) -> Iterator[Residuals]:
 
 
 def floor(at: Search) -> Iterator[Residuals]:
-    """r = height of each part's lowest points over the ground ≥ 0."""
+    """r = height of each part's lowest points over the ground + the depth that it is allowed ≥ 0."""
     starts, heights = at.beast.outline.starts[: at.beast.muzzle + 1], at.points[..., 2] - at.under
-    rows = least_in_runs(heights, starts, starts.diff().clamp(max=LOWEST))
-    yield at.upwards(rows, pick(heights, rows) + SLACK, FLOOR, FLOOR_SCALE, both_ways=False)
+    counts = starts.diff().clamp(max=LOWEST)
+    rows, sunk = least_in_runs(heights, starts, counts), at.wishes.performance.sunk[:, : len(counts)]
+    yield at.upwards(
+        rows, pick(heights, rows) + sunk.repeat_interleave(counts, 1) + SLACK, FLOOR, FLOOR_SCALE, both_ways=False
+    )
 
 
 def scenery(at: Search) -> Iterator[Residuals]:
