@@ -14,6 +14,7 @@ from camr_blender.solver.geometry.jerk import LIMB_JOINTS
 from camr_blender.solver.geometry.kinematics import ROOT
 from camr_blender.solver.kernels import stepping
 from camr_blender.solver.kernels import table as columns
+from camr_blender.solver.optimise.descent import Prior
 from camr_blender.solver.plan.resting import plan_resting_palms
 from camr_blender.solver.plan.scene_analysis import analyse_scene
 from camr_blender.solver.plan.state import copied_state
@@ -136,11 +137,12 @@ def test_the_jacobian_foretells_the_cost_that_a_new_search_finds(scene, term):
 def test_a_stage_has_the_term_and_its_fault_stays_without_it(scene, term):
     (state, target), costs = disturbed(term), []
     assert any(term in stage.terms for stage in STAGES)
-    if term is e.calm_joints:  # it asks for what the pose's own springs ask for, unless its places are elsewhere
-        target.problem = replace(target.problem, calm=target.problem.calm + 2)
-    start, before = target.correction, descent_on(term, target)[0].start.cost.sum()
+    # Without the term, the pose stays as it was disturbed.
+    target.problem = replace(
+        target.problem, prior=Prior(torch.full((len(target.correction), 1), 0.3), start := target.correction)
+    )
     for terms in ({term: 1.0}, {}):
         target.correction = start
         Run(state, Tuning(), None).on_frames(target, *2 * [replace(stages.PLACE, terms=terms, margins=(0.0,))])
         costs.append(descent_on(term, target)[0].start.cost.sum())
-    assert costs[0] < 0.7 * before and (costs[0] < 0.7 * costs[1] or costs[1] == 0)
+    assert costs[0] < 0.7 * costs[1]
