@@ -59,6 +59,10 @@ def crossed_legs():
     return solve_request(motion=standing((-16, -9, 0), (16, 9, 0)), target=body(BOOTS))
 
 
+def raised_knee():
+    return solve_request(motion=posed(thigh_l=(-2.2, 0, 0), shin_l=(1.6, 0, 0)))
+
+
 def folded_arms():
     turns = {"shoulder_l": (0, 0.2, -1.1), "shoulder_r": (0, -0.3, 1.1)}
     return solve_request(motion=posed(**turns, forearm_l=(0, 0, -2), forearm_r=(0, 0, 2)))
@@ -70,7 +74,8 @@ SITUATIONS = [
     (lambda: on_hips(body()), [e.contact_map, e.calm_joints]),
     (lambda: solve_request(motion=prayer()), [e.relative_hand_pose]),
     (folded_arms, [e.arm_order]),
-    (crossed_legs, [e.leg_penetration, e.limb_crossing]),
+    (raised_knee, [e.leg_penetration]),
+    (crossed_legs, [e.limb_crossing]),
     (lambda: on_the_hands(1.2), [e.floor, e.touches, e.world_contact_map, e.palms]),
     (carrying, [e.prop_penetration, e.grips, e.prop_turns]),
     (at_a_wall, [e.world_penetration]),
@@ -137,10 +142,9 @@ def test_the_jacobian_foretells_the_cost_that_a_new_search_finds(scene, term):
 def test_a_stage_has_the_term_and_its_fault_stays_without_it(scene, term):
     (state, target), costs = disturbed(term), []
     assert any(term in stage.terms for stage in STAGES)
-    # Without the term, the pose stays as it was disturbed.
-    target.problem = replace(
-        target.problem, prior=Prior(torch.full((len(target.correction), 1), 0.3), start := target.correction)
-    )
+    # The worst frame's disturbance is held on all frames, so that smoothness alone cannot mend it.
+    start = target.correction[descent_on(term, target)[0].start.cost.argmax()].expand_as(target.correction).clone()
+    target.problem = replace(target.problem, prior=Prior(torch.ones(len(start), 1), start))
     for terms in ({term: 1.0}, {}):
         target.correction = start
         Run(state, Tuning(), None).on_frames(target, *2 * [replace(stages.PLACE, terms=terms, margins=(0.0,))])
