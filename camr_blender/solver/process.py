@@ -64,6 +64,12 @@ def handle(task: str, argument: Any, progress: Callable[[float], None]) -> Any:
     return preview(argument) if task == "preview" else solve(argument, progress)
 
 
+def think_ahead() -> None:
+    for stream in _streams:
+        if isinstance(stream, LiveSolve):
+            stream.think_ahead()
+
+
 def main(folder: Path) -> None:
     when_compiling(say_compiling)
-    serve(folder, handle)
+    serve(folder, handle, think_ahead)

@@ -51,7 +51,8 @@ def _waiting_requests(folder: Path) -> list[int]:
         return [int(match[1]) for name in os.listdir(folder) if (match := re.fullmatch(rf"{REQUEST}-(\d+)", name))]
 
 
-def serve(folder: Path, handle: Handler) -> NoReturn:
+def serve(folder: Path, handle: Handler, think_ahead: Callable[[], None] = lambda: None) -> NoReturn:
+    """`think_ahead` is called after each reply, for work that the next request would otherwise begin with."""
     _folders.append(folder)
 
     # Nothing here waits on standard input: on Windows, a thread that does can hang the first import of numpy.
@@ -100,3 +101,5 @@ def serve(folder: Path, handle: Handler) -> NoReturn:
             if is_disk_full(error):  # so not even the log can say it
                 os._exit(errno.ENOSPC)
             raise
+        with contextlib.suppress(Exception):  # the next request meets it again, and can tell
+            think_ahead()

@@ -11,12 +11,12 @@ from torch import Tensor
 from ..geometry.correspondence import find_places
 from ..geometry.obstacles import Places
 from ..geometry.surface import Surface
-from ..maths.tensors import constant, length, mixed, rows_at
+from ..kernels.touching import BLEND_SAMPLES, patches_and_influences
+from ..maths.tensors import constant
 from .intent import BRUSHING
 from .touches import FLOOR, OWN_BODY, Touches
 
-PATCH_SAMPLES, BLEND_SAMPLES = 24, 8
-PATCH_RADIUS = 6.0  # cm round a hand's place on its own body within which any touch will do
+PATCH_SAMPLES = 24
 
 
 class Hold(Enum):
@@ -58,19 +58,15 @@ class Goals:
 def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface] = {}) -> Goals:
     """`partners` are by their place among the obstacles. Only the floor and the own body get a hold."""
     live, on_own = touches.nearness + touches.strength > 0, touches.obstacle == OWN_BODY
-    effector = _locate(target, touches.part, touches.effector_point, live, BLEND_SAMPLES)
-    patch, mix = _locate(target, touches.label, touches.place, live & on_own, PATCH_SAMPLES)
-    samples, at_rest = patch[..., :BLEND_SAMPLES].clone(), rows_at(target.points, patch)
-    beside = length(at_rest - mixed(at_rest[:, :, :BLEND_SAMPLES], mix)[:, :, None])
-    patch = patch.where((beside <= PATCH_RADIUS) | ~touches.hand_on_body[..., None], patch[..., :1])
-    influence = mixed(rows_at(target.weights, effector[0]), effector[1]) - mixed(
-        rows_at(target.weights, samples), mix * on_own[..., None]
+    effector = find_places(target, touches.part, touches.effector_point, BLEND_SAMPLES, live)
+    patch, mix = find_places(target, touches.label, touches.place, PATCH_SAMPLES, live & on_own)
+    samples = patch[..., :BLEND_SAMPLES].clone()
+    patch, influence = patches_and_influences(
+        target.points, target.weights, *effector, patch, mix, touches.obstacle, touches.hand_on_body
     )
     for number, surface in partners.items():
         here = live & (touches.obstacle == number)
-        samples[here], mix[here] = (
-            each[here] for each in _locate(surface, touches.label, touches.place, here, BLEND_SAMPLES)
-        )
+        samples[here], mix[here] = find_places(surface, touches.label[here], touches.place[here], BLEND_SAMPLES)
     places, effector_points = Places(touches.place, samples, mix), Places(touches.effector_point, *effector)
     hand, hold = touches.hand_on_body.numpy(), np.zeros(touches.tolerance.shape, np.float32)
     for where, kind in (
@@ -83,15 +79,3 @@ def make_goals(touches: Touches, target: Surface, partners: Mapping[int, Surface
     ):
         hold[where] = kind.value
     return Goals(touches, places, effector_points, patch, influence, torch.from_numpy(hold))
-
-
-def _locate(surface: Surface, parts: Tensor, places: Tensor, live: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The samples round [F, S] described places, and a mix of the first few. Only the `live` ones matter."""
-    at, samples = live.numpy(), np.zeros((*parts.shape, count), np.int64)
-    found, squares = find_places(
-        surface, torch.from_numpy(parts.numpy()[at]), torch.from_numpy(places.numpy()[at]), count
-    )
-    # The weights reach zero at the last sample, so the place glides as samples come and go.
-    mix, nearest = np.ones((*parts.shape, BLEND_SAMPLES), np.float32), squares.numpy()[:, :BLEND_SAMPLES]
-    samples[at], mix[at] = found.numpy(), np.square(nearest[:, -1:] - nearest) + 1e-9
-    return torch.from_numpy(samples), torch.from_numpy(mix / mix.sum(-1, keepdims=True))

@@ -12,9 +12,11 @@ from torch import Tensor
 
 from ...humanoid.skeleton import PART, both_parts
 from ..geometry.proximity import FAR
+from ..kernels.touching import FLOOR as FLOOR
+from ..kernels.touching import OWN_BODY as OWN_BODY
 from ..maths.tensors import combine, indices, made_once, rows_at
 
-FLOOR, OWN_BODY, FIRST_THING = 0, 1, 2  # among the obstacles
+FIRST_THING = OWN_BODY + 1  # among the obstacles
 # In cm: a part this near is in contact; by this the contact has faded out; within this it keeps to the same side.
 TOUCHING, RELEASED, NEARBY = 1.2, 5.0, 14.0
 STAND_IN_ERROR = 2.5  # cm that a real body may stand proud of the mannequin

@@ -9,13 +9,12 @@ from ...humanoid.pose import blend_skin
 from ...humanoid.sampling import CLUSTERS, PART_OF_SAMPLE
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
-from ..kernels.searching import nearest_described
-from ..maths.tensors import indices, made_lately, rows_at
+from ..kernels.touching import NORMAL_SCALE, samples_round
+from ..maths.tensors import indices, made_lately
 from .surface import Surface
 
 OFFSET_SCALE = 20.0  # cm of offset that count as much as a whole skin weight
 _PART_OF_SAMPLE = tuple(PART_OF_SAMPLE.tolist())
-NORMAL_SCALE = 5.0  # cm that a unit difference of normals counts as
 
 
 def vertex_features(character: Character) -> Array:
@@ -52,9 +51,18 @@ def _described(surface: Surface) -> Tensor:
     return torch.cat([surface.points, NORMAL_SCALE * surface.normals], 1).T.contiguous()
 
 
-def find_places(surface: Surface, parts: Tensor, places: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """For [M, 6] described places on [M] parts: the [M, count] nearest samples, and their squared distances."""
-    centres, sizes = rows_at(surface.bulk, parts).unbind(1)
-    wanted = torch.cat([centres + sizes * places[:, :3], NORMAL_SCALE * places[:, 3:]], 1)
-    samples, squares = nearest_described(_described(surface), surface.skeleton.starts, parts, wanted, count)
-    return samples, squares
+def find_places(
+    surface: Surface, parts: Tensor, places: Tensor, count: int, live: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """For [..., 6] described places on these parts: the [..., count] nearest samples, and a mix of the first few."""
+    live = torch.ones_like(parts, dtype=torch.bool) if live is None else live
+    samples, mix = samples_round(
+        _described(surface),
+        surface.skeleton.starts,
+        surface.bulk,
+        parts.flatten(),
+        places.reshape(-1, 6),
+        live.flatten(),
+        count,
+    )
+    return samples.view(*parts.shape, count), mix.view(*parts.shape, mix.shape[1])

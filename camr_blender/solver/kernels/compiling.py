@@ -34,13 +34,22 @@ def helper(function: Function) -> Function:
     return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
+def _arrays(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(
+        [
+            each.contiguous().numpy() if type(each) is torch.Tensor else _arrays(each) if type(each) is tuple else each
+            for each in values
+        ]
+    )
+
+
 def kernel(function: Function) -> Function:
     """Arrays are single floats, 64-bit integers or booleans, so that each is compiled once. It frees the GIL."""
     compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
 
     @wraps(function)
     def on_tensors(*arguments: Any) -> Any:
-        outcome = compiled(*[each.contiguous().numpy() if type(each) is torch.Tensor else each for each in arguments])
+        outcome = compiled(*_arrays(arguments))
         if type(outcome) is tuple:
             return tuple(map(torch.from_numpy, outcome))
         return None if outcome is None else torch.from_numpy(outcome)

@@ -18,7 +18,7 @@ def _between(influence: Array, samples: Array, weights: Array, frame: int, at: i
 
 
 @helper
-def _blank(frames: int, count: int, joints: int) -> tuple[Array, Array, Array, Array, Array, Array]:
+def blank(frames: int, count: int, joints: int) -> tuple[Array, Array, Array, Array, Array, Array]:
     """Points, directions, influences, values, weights and samples."""
     vectors, numbers = np.zeros((2, frames, count, 3), np.float32), np.zeros((2, frames, count), np.float32)
     influence, samples = np.zeros((frames, count, joints), np.float32), np.zeros((frames, count, 2), np.int64)
@@ -47,7 +47,7 @@ def collisions(
     `limbs` has each one's first probe, its end, and how many push back. A probe that is not in the open weighs less
     where the two samples are within a `fold` along the skin.
     """
-    point, direction, influence, value, weight, samples = _blank(len(points), limbs[:, 2].sum(), weights.shape[1])
+    point, direction, influence, value, weight, samples = blank(len(points), limbs[:, 2].sum(), weights.shape[1])
     ranks, chosen = np.empty(limbs[:, 2].max(), np.float32), np.empty(limbs[:, 2].max(), np.int64)
     gaps, shares = np.empty(len(probes)), np.empty(len(probes))
     for frame in range(len(points)):
@@ -81,7 +81,7 @@ def lying(
     points: Array, normals: Array, weights: Array, first: int, nearest: Array, gaps: Array, shares: Array, count: int
 ) -> tuple[Array, ...]:
     """The `count` most pressing of the [F, P] samples from the `first` on are drawn to their nearest ones."""
-    point, direction, influence, value, weight, samples = _blank(len(points), count, weights.shape[1])
+    point, direction, influence, value, weight, samples = blank(len(points), count, weights.shape[1])
     kept, chosen = np.empty(count, np.float32), np.empty(count, np.int64)
     for frame in range(len(points)):
         kept[:] = np.inf
@@ -116,7 +116,7 @@ def bone_bounds(
 
     Returns the points, the directions and the values. `copied` are the copy's turns against the parents.
     """
-    point, direction, _, value, _, _ = _blank(len(positions), len(joints), np.int64(0))
+    point, direction, _, value, _, _ = blank(len(positions), len(joints), np.int64(0))
     for frame in range(len(positions)):
         for at, joint in enumerate(joints):
             axis, rest = v.item(axes, frame, at), v.row(along, at)
@@ -132,7 +132,7 @@ def bone_bounds(
 @kernel
 def mixed_places(points: Array, normals: Array, samples: Array, mix: Array) -> tuple[Array, Array]:
     """[F, S, 3] points and unit normals, from [F, S, K] samples and their shares."""
-    point, normal, _, _, _, _ = _blank(len(mix), mix.shape[1], np.int64(0))
+    point, normal, _, _, _, _ = blank(len(mix), mix.shape[1], np.int64(0))
     for frame in range(len(mix)):
         for slot in range(mix.shape[1]):
             place, facing = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
@@ -148,7 +148,7 @@ def mixed_places(points: Array, normals: Array, samples: Array, mix: Array) -> t
 @kernel
 def soft_offsets(first: Array, second: Array, softness: float) -> tuple[Array, Array]:
     """Between two sets of [F, P, n, 3] points: the [F, P, 3] way where they are nearest, and how near that is."""
-    way, _, _, least, _, _ = _blank(len(first), first.shape[1], np.int64(0))
+    way, _, _, least, _, _ = blank(len(first), first.shape[1], np.int64(0))
     for frame in range(len(first)):
         ours, theirs = first[frame], second[frame]
         for pair in range(len(ours)):

@@ -14,14 +14,14 @@ MOST_CANDIDATES = 1024  # their index has to fit in ten bits
 
 
 @helper
-def _gather(columns: Array, points: Array, frame: int, samples: Array) -> None:
+def gather(columns: Array, points: Array, frame: int, samples: Array) -> None:
     for at in range(len(samples)):
         for axis in range(3):
             columns[axis, at] = points[frame, samples[at], axis]
 
 
 @helper
-def _nearest(columns: Array, first: int, count: int, point: v.Vector) -> int:
+def nearest_column(columns: Array, first: int, count: int, point: v.Vector) -> int:
     """Among `count` of the [3, N] columns. With the index in a distance's lowest bits, a minimum does for an argmin."""
     x, y, z, start = np.float32(point[0]), np.float32(point[1]), np.float32(point[2]), np.uint64(first)
     least = np.int32(2**31 - 1)
@@ -102,7 +102,7 @@ def clearances(
                     for sample in range(first, first + (count if is_supple[part] else count // SAMPLES_PER_ANCHOR)):
                         for axis in range(3):
                             laid_out[axis, sample] = points[frame, sample, axis]
-                anchor = anchors[part] = first + _nearest(laid_out, first, count // SAMPLES_PER_ANCHOR, middle)
+                anchor = anchors[part] = first + nearest_column(laid_out, first, count // SAMPLES_PER_ANCHOR, middle)
                 offset = v.minus(middle, v.item(points, frame, anchor))
                 apart = v.length(offset)
                 is_behind = v.dot(offset, v.item(normals, frame, anchor)) < 0 and apart < thickness[anchor] + 2
@@ -115,14 +115,14 @@ def clearances(
                 first, count = starts[part], starts[part + 1] - starts[part]
                 if not is_supple[part] and gathered != anchors[part]:
                     gathered = anchors[part]
-                    _gather(columns, points, frame, around[gathered])
+                    gather(columns, points, frame, around[gathered])
                 where[found, 0], where[found, 1], where[found, 2] = frame, cluster, part
                 for probe in range(size):
                     point, beyond = v.item(own, cluster, probe), 0.0
                     if is_supple[part]:
-                        sample = first + _nearest(laid_out, first, count, point)
+                        sample = first + nearest_column(laid_out, first, count, point)
                     else:
-                        sample = around[gathered, _nearest(columns, np.int64(0), around.shape[1], point)]
+                        sample = around[gathered, nearest_column(columns, np.int64(0), around.shape[1], point)]
                     for axis in range(3):
                         low, high = boxes[frame, part, 0, axis], boxes[frame, part, 1, axis]
                         beyond += max(low - point[axis], point[axis] - high, 0.0) ** 2
@@ -145,46 +145,6 @@ def deepest(where: Array, distance: Array, nearest: Array, columns: Array, frame
             if distance[pair, probe] < least[frame, column]:
                 least[frame, column], samples[frame, column] = distance[pair, probe], nearest[pair, probe]
     return least, samples
-
-
-@kernel
-def nearest_on_patches(
-    points: Array,
-    normals: Array,
-    radius: Array,
-    starts: Array,
-    asked: Array,
-    parts: Array,
-    patches: Array,
-    spots: Array,
-    preference: float,
-) -> tuple[Array, Array, Array]:
-    """For the `asked` of [F, S] slots, where each one's part is nearest to its [F, S, K] patch of discs.
-
-    Returns the part's sample, the patch's, and the offset that lies outside that disc; just under it counts as on it.
-    A sample may be `preference` cm further for each cm that it is nearer to its slot's spot.
-    """
-    own, other = np.zeros(asked.shape, np.int64), np.zeros(asked.shape, np.int64)
-    offsets, columns = np.zeros(spots.shape, np.float32), np.empty((3, patches.shape[2]), np.float32)
-    for frame in range(len(asked)):
-        for slot in range(asked.shape[1]):
-            if not asked[frame, slot]:
-                continue
-            patch, best = patches[frame, slot], np.inf
-            _gather(columns, points, frame, patch)
-            for sample in range(starts[parts[frame, slot]], starts[parts[frame, slot] + 1]):
-                point = v.item(points, frame, sample)
-                disc = patch[_nearest(columns, np.int64(0), len(patch), point)]
-                offset, normal = v.minus(point, v.item(points, frame, disc)), v.unit(v.item(normals, frame, disc))
-                height = v.dot(offset, normal)
-                aside = v.plus(offset, normal, -height)
-                aside = v.times(aside, max(1 - 0.7 * radius[disc] / v.length(aside), 0.0))
-                offset = v.plus(aside, normal, height - min(max(height, -1.0), 0.0))
-                cost = v.length(offset) + preference * v.length(v.minus(point, v.item(spots, frame, slot)))
-                if cost < best:
-                    best, own[frame, slot], other[frame, slot] = cost, sample, disc
-                    v.store(offsets, frame, slot, offset)
-    return own, other, offsets
 
 
 @helper
@@ -210,22 +170,3 @@ def least_in_runs(values: Array, starts: Array, counts: Array) -> Array:
                 if values[frame, column] < kept[-1]:
                     keep_least(kept, columns, np.float64(values[frame, column]), column)
     return chosen
-
-
-@kernel
-def nearest_described(known: Array, starts: Array, parts: Array, wanted: Array, count: int) -> tuple[Array, Array]:
-    """[M, count] the samples of each of [M] parts whose [D, N] columns are nearest to the [M, D] rows, with squares."""
-    samples, least = np.zeros((len(parts), count), np.int64), np.full((len(parts), count), np.inf, np.float32)
-    squares = np.empty(known.shape[1], np.float32)
-    for at in range(len(parts)):
-        first, stop = np.uint64(starts[parts[at]]), np.uint64(starts[parts[at] + 1])
-        squares[first:stop] = 0
-        for axis in range(len(known)):
-            value = wanted[at, axis]
-            for sample in range(first, stop):
-                squares[sample] += (known[axis, sample] - value) * (known[axis, sample] - value)
-        kept, chosen = least[at], samples[at]
-        for sample in range(np.int64(first), np.int64(stop)):
-            if squares[sample] < kept[count - 1]:
-                keep_least(kept, chosen, np.float64(squares[sample]), sample)
-    return samples, least

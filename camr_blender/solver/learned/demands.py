@@ -14,7 +14,7 @@ from ...humanoid.skeleton import BODY_JOINTS, LEG, PARENTS, both
 from ..contacts.touches import OWN_BODY
 from ..geometry.kinematics import Pose, carried_by, full_pose
 from ..maths.tensors import dot, indices
-from ..optimise.residuals import Residuals, Table
+from ..optimise.residuals import Residuals, Table, scaled
 from ..terms.energy import WHOLE_BODY, arm_penetration, floor, leg_penetration, limb_crossing
 from ..terms.footholds import FootPlan, foothold_residuals
 from ..terms.penetration import LOOK_AHEAD
@@ -39,8 +39,8 @@ def measure_demands(body: Body, problem: Problem, plan: FootPlan) -> Tensor:
     on_floor = problem.world and replace(problem.world, source=None)  # it was trained without things
     goals = problem.goals.weakened(problem.goals.touches.obstacle <= OWN_BODY)
     at = Search(body, replace(problem, goals=goals, world=on_floor), pose, WHOLE_BODY, Tuning(), feeling=False)
-    contacts = touch_residuals(body.surface, at.posed, goals.weakened(problem.unclasped), at.reaching, 0.0)
-    del contacts[1]  # it only damps steps
+    touch = touch_residuals(body.surface, at.posed, goals.weakened(problem.unclasped), at.reaching, 0.0)
+    contacts = [scaled(touch, touch.inequality)]  # the others only damp steps
     if problem.gestures:
         contacts.append(hand_pose_residuals(problem.gestures.hand_pose, pose, 0.0))
     sunk, wanted, pins = (

@@ -22,6 +22,7 @@ from ..optimise.gauss_newton import TemporalWeights
 from ..plan import placement
 from ..plan.body_cache import bodies_of
 from ..plan.relaxed_contacts import relax_far_contacts, relax_far_rests
+from ..plan.scene_analysis import SceneAnalysis
 from ..plan.state import SolveState, TargetState
 from ..plan.targets import problem_of
 from ..schedules import stages as s
@@ -34,7 +35,7 @@ from ..terms.search import Search
 from ..terms.temporal import STILL
 from .feet import FootLock
 from .smoothing import ARM_ROWS, ROWS, TRUNK_ROWS, Smoothing
-from .watching import Watcher
+from .watching import Foreseen, Watcher
 
 # Costs of a step, times the squared lever: for the legs, for the rest, and added for a still arm.
 LEG_DAMPING, DAMPING, STILL_DAMPING = 1.0, 3.0, 70.0
@@ -65,11 +66,17 @@ class LiveSolve:
         self._watcher.forget()
 
     @torch.inference_mode()
+    def think_ahead(self) -> None:
+        """Does part of the next step's work, while Blender is busy with the last answer."""
+        self._watcher.look_ahead()
+
+    @torch.inference_mode()
     def push(self, pose: StreamedPose) -> Motion:
         """The target's pose."""
         if pose.afresh:
             self._forget()
-        state, slots = self._state_of(pose)
+        scene, seen = self._watcher.analyse(pose)
+        state, slots = self._state_of(pose, scene, seen), seen.slots
         target, fps = state.turn_of(0), pose.motion.fps
         copied = target.problem.copied.positions[0].numpy()
         with flushing_denormals():
@@ -84,10 +91,9 @@ class LiveSolve:
         self._watcher.parting = gestures.hand_pose.parting if gestures else None
         return corrected(target.problem.copy, tensor(shown.correction[None])).as_motion(fps)
 
-    def _state_of(self, pose: StreamedPose) -> tuple[SolveState, Tensor]:
-        """With which of all slots its touches are."""
-        (scene, slots), copy, still = self._watcher.analyse(pose), MotionTensors.of(pose.copy), torch.zeros(1)
-        problem, effort = problem_of(scene, 0, copy, still, ()), self._effort[:, slots]
+    def _state_of(self, pose: StreamedPose, scene: SceneAnalysis, seen: Foreseen) -> SolveState:
+        slots, still = seen.slots, torch.zeros(1)
+        problem, effort = problem_of(scene, 0, MotionTensors.of(pose.copy), seen.goals, ()), self._effort[:, slots]
         if self._last:
             problem = replace(problem, hinges=self._last[0].problem.hinges)
         target = TargetState(
@@ -104,7 +110,7 @@ class LiveSolve:
             drawn_back=still > 0,
         )
         self._plan_feet(target)
-        return SolveState(scene, [target], ()), slots
+        return SolveState(scene, [target], ())
 
     def _plan_feet(self, target: TargetState) -> None:
         source, scale, surface = target.analysis.source, target.analysis.scale, self._body.surface

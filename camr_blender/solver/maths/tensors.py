@@ -109,14 +109,14 @@ def least_by_row(values: Tensor, rows: Tensor, count: int, empty: float) -> Tens
     return values.new_full([count], empty).scatter_reduce_(0, rows, values, "amin")
 
 
-def mixed(values: Tensor, mix: Tensor) -> Tensor:
-    """[..., K, N] values, weighted by a [..., K] mix."""
-    return (values * mix[..., None]).sum(-2)
+@made_once
+def _ones(device: torch.device, kind: torch.dtype) -> Tensor:
+    return torch.ones(3, dtype=kind, device=device)
 
 
 def dot(first: Tensor, second: Tensor) -> Tensor:
     products = first * second
-    return products @ products.new_ones(3)  # several times faster than a sum over three
+    return products @ _ones(products.device, products.dtype)  # several times faster than a sum over three
 
 
 def length(vectors: Tensor) -> Tensor:

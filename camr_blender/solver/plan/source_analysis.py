@@ -25,7 +25,7 @@ from ..terms.footholds import Feet
 from ..terms.penetration import ARMS, HAND_AND_FOREARM_PROBES, deepest
 from ..terms.problem import Body, Tolerance
 from ..terms.reaching import reaching
-from ..terms.touches import slack_of
+from ..terms.touches import slack_of, touch_residuals
 
 MOST_DEPTH_TOLERANCE = (0.3, 0.8, 1.0)  # cm, for the hand, the forearm and the upper arm
 MOST_CONTACT_TOLERANCE = 6.0  # cm
@@ -102,8 +102,8 @@ def _with_tolerance(source: SourceAnalysis, body: Body) -> SourceAnalysis:
         return depths, overlap.clamp(0, MOST_OVERLAP_TOLERANCE)
 
     def short(frames: Tensor) -> Tensor:
-        goals = make_goals(take(touches, frames), surface)
-        return -slack_of(goals, reaching(surface, posed_on(frames), goals, []))
+        goals, posed = make_goals(take(touches, frames), surface), posed_on(frames)
+        return -slack_of(touch_residuals(surface, posed, goals, reaching(surface, posed, goals, []), None))
 
     knots, missed = knot_frames(count), torch.zeros_like(touches.tolerance)
     depths = (through_knots(each, count) for each in by_frames(lambda span: sunk(knots[span]), len(knots)))

@@ -4,7 +4,6 @@ E = Σ_terms w_term Σ_residuals k · ρ(r), with ρ as in `optimise.residuals`;
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -16,7 +15,7 @@ from ..geometry.kinematics import Pose, corrected, full_pose, rotate
 from ..geometry.proximity import FAR
 from ..maths.cores import in_pieces
 from ..maths.tensors import concatenate, smoothstep, take
-from ..optimise.residuals import OUT_OF_PLAY, Residuals, Table, joint_pins, scaled
+from ..optimise.residuals import OUT_OF_PLAY, Residuals, Table, joint_pins
 from .arm_order import arm_order_residuals
 from .contact_map import contact_map_residuals
 from .crossing import crossing_residuals
@@ -135,10 +134,8 @@ def touches(at: Search) -> Iterator[Residuals]:
     """r = the source's gap + margin − distance of any part from its place on an obstacle ≥ 0 (E_j2j)."""
     if (at.goals.touches.nearness + at.goals.touches.strength).any():
         goals = at.goals.weakened(at.problem.unclasped)
-        given = at.surface, at.posed, goals, at.reaching, at.scope.margin, at.world.urgency if at.world else 1.0
-        sharpness = 1 + (at.scope.contact_sharpness - 1) * goals.touches.hand_on_body
-        for found in touch_residuals(*given):
-            yield scaled(replace(found, robust_scale=found.robust_scale / sharpness), sharpness)
+        urgency, sharpness = at.world.urgency if at.world else 1.0, at.scope.contact_sharpness
+        yield touch_residuals(at.surface, at.posed, goals, at.reaching, at.scope.margin, urgency, sharpness)
 
 
 def world_contact_map(at: Search) -> Iterator[Residuals]:

@@ -6,15 +6,14 @@ import torch
 from torch import Tensor
 
 from ..contacts.goals import Goals
-from ..contacts.touches import FLOOR, LOWER_ARMS, OWN_BODY, slots_on
-from ..geometry.obstacles import PART_OF_CLUSTER, UP, Obstacle, OwnBody, Partner, are_partners
+from ..contacts.touches import LOWER_ARMS, OWN_BODY, slots_on
+from ..geometry.obstacles import PART_OF_CLUSTER, Obstacle, OwnBody, Partner, are_partners
 from ..geometry.proximity import FAR
 from ..geometry.surface import PosedSurface, Surface
-from ..kernels.searching import least_in_runs, nearest_on_patches
-from ..maths.tensors import constant, dot, either, indices, length, pick, rows_at
+from ..kernels.touching import find_closest
+from ..maths.tensors import combine, dot, indices, length, pick
 from .world import Survey
 
-EFFECTOR_POINT_PREFERENCE = 0.1  # cm further that a part's nearest point may be, for each that it is closer to that
 DETOUR = (5.0, 12.0)  # cm beside its place from which a prop makes one, and the widest
 
 
@@ -51,18 +50,39 @@ def reaching(
         if not isinstance(obstacle, OwnBody) and (not isinstance(obstacle, Partner) or here.any()):
             located = zip(obstacle.locate(goals.places), (place, normal), strict=True)
             place, normal = (new.where(here, old) for new, old in located)
-    closest = Closest(torch.full_like(touches.gap, FAR), touches.part * 0, normal, 0 * goals.influence)
-    closest = _surveyed(goals, found, normal) if found else closest
-    influence = goals.influence - closest.carrier
-    # What is carried to the body is led over the skin, and not the skin over it. Else a cup stops under a big chin.
-    brought = ((closest.carrier.sum(2) > 0.5) & ~slots_on(LOWER_ARMS, touches))[..., None]
-    normal = (-facing).where(brought, normal)
-    height = dot(point - place, normal)
-    aside = point - place - height[..., None] * normal
-    detour = brought[..., 0] * (length(aside) - DETOUR[0]).clamp(0, DETOUR[1])
-    closest = _on_floor(surface, posed, goals, place, closest) if obstacles else closest
-    closest = _on_own_body(surface, posed, goals, point, closest)
-    return Reaching(place.where(brought, point), normal, height, aside, influence, detour, closest)
+    acted_on, influence, brought = point, goals.influence, None
+    if found:
+        closest = _surveyed(goals, found, normal)
+        # What is carried to the body is led over the skin, and not the skin over it. Else a cup stops under a big chin.
+        brought = ((closest.carrier.sum(2) > 0.5) & ~slots_on(LOWER_ARMS, touches))[..., None]
+        normal, acted_on, influence = (
+            (-facing).where(brought, normal),
+            place.where(brought, point),
+            influence - closest.carrier,
+        )
+    else:
+        nowhere = torch.full_like(touches.gap, FAR), torch.zeros_like(touches.part)
+        closest = Closest(*nowhere, normal.clone(), torch.zeros_like(influence))
+    closest = combine(Tensor.contiguous, closest)
+    find_closest(
+        *vars(closest).values(),
+        posed.points,
+        posed.normals,
+        surface.radius,
+        surface.weights,
+        surface.skeleton.starts,
+        touches.part,
+        touches.obstacle,
+        touches.strength if obstacles else touches.strength * (touches.obstacle == OWN_BODY),
+        goals.patch,
+        point,
+        place,
+    )
+    height = dot(offset := point - place, normal)
+    aside, detour = offset - height[..., None] * normal, torch.zeros_like(height)
+    if brought is not None:
+        detour = brought[..., 0] * (length(aside) - DETOUR[0]).clamp(0, DETOUR[1])
+    return Reaching(acted_on, normal, height, aside, influence, detour, closest)
 
 
 def _surveyed(goals: Goals, found: Survey, normal: Tensor) -> Closest:
@@ -74,32 +94,3 @@ def _surveyed(goals: Goals, found: Survey, normal: Tensor) -> Closest:
     distance, cluster = near.distance[:, None].where(right, FAR).min(2)
     carriers = pick(found.carriers, touches.obstacle)
     return Closest(distance, near.sample.gather(1, cluster), pick(near.direction, cluster), carriers)
-
-
-def _on_floor(surface: Surface, posed: PosedSurface, goals: Goals, place: Tensor, others: Closest) -> Closest:
-    if not (asked := (goals.touches.obstacle == FLOOR) & (goals.touches.strength > 0)).any():
-        return others
-    starts = surface.skeleton.starts
-    sample = least_in_runs(posed.points[..., 2], starts, torch.ones_like(starts[1:])).gather(1, goals.touches.part)
-    distance = pick(posed.points, sample)[..., 2] - place[..., 2]
-    return either(asked, Closest(distance, sample, constant(UP, place).expand_as(place), 0 * others.carrier), others)
-
-
-def _on_own_body(surface: Surface, posed: PosedSurface, goals: Goals, point: Tensor, others: Closest) -> Closest:
-    """Between the part and the patch round its place. Most slots are idle, so only the others are searched."""
-    touches = goals.touches
-    if not (asked := (touches.obstacle == OWN_BODY) & (touches.strength > 0.01)).any():
-        return others
-    own, other, offset = nearest_on_patches(
-        posed.points,
-        posed.normals,
-        surface.radius,
-        surface.skeleton.starts,
-        asked,
-        touches.part,
-        goals.patch,
-        point,
-        EFFECTOR_POINT_PREFERENCE,
-    )
-    distance = length(offset)
-    return either(asked, Closest(distance, own, offset / distance[..., None], rows_at(surface.weights, other)), others)
