@@ -11,9 +11,9 @@ from torch import Tensor
 from ..geometry.correspondence import find_places
 from ..geometry.obstacles import Places
 from ..geometry.surface import Surface
+from ..kernels.intending import BRUSHING
 from ..kernels.touching import BLEND_SAMPLES, patches_and_influences
 from ..maths.tensors import constant
-from .intent import BRUSHING
 from .touches import FLOOR, OWN_BODY, Touches
 
 PATCH_SAMPLES = 24

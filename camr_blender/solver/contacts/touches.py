@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,6 +15,7 @@ from ...humanoid.skeleton import PART, both_parts
 from ..geometry.proximity import FAR
 from ..kernels.touching import FLOOR as FLOOR
 from ..kernels.touching import OWN_BODY as OWN_BODY
+from ..kernels.touching import greatest_by_part
 from ..maths.tensors import combine, indices, made_once, rows_at
 
 FIRST_THING = OWN_BODY + 1  # among the obstacles
@@ -24,6 +26,7 @@ STEADY_SECONDS = 0.05  # over which what is found of a touch is smoothed
 PAUSE_SECONDS = 0.4  # touches closer together than this, like the claps of applause, are one contact
 HANDS, FEET_PARTS = both_parts("hand"), both_parts("foot")
 LOWER_ARMS = HANDS + both_parts("forearm")
+_IS_HAND = np.isin(range(len(PART)), HANDS)
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,11 @@ class Touches:
 
     @cached_property
     def hand_on_body(self) -> Tensor:
-        return slots_on(HANDS, self) & (self.obstacle == OWN_BODY)
+        return torch.from_numpy(_IS_HAND[self.part.numpy()] & (self.obstacle.numpy() == OWN_BODY))
 
     @cached_property
     def between_hands(self) -> Tensor:
-        return self.hand_on_body & ((self.label == HANDS[0]) | (self.label == HANDS[1]))
+        return torch.from_numpy(self.hand_on_body.numpy() & _IS_HAND.take(self.label.numpy(), mode="clip"))
 
     @cached_property
     def gap_between_hands(self) -> Tensor:
@@ -89,8 +92,8 @@ def slots_on(parts: Sequence[int], touches: Touches) -> Tensor:
 
 def by_part(values: Tensor, touches: Touches, parts: Sequence[int]) -> Tensor:
     """[F, parts] the greatest of the [F, S] values on each part, or zero."""
-    greatest = values.new_zeros(len(values), len(PART)).scatter_reduce(1, touches.part, values, "amax")
-    return greatest[:, indices(parts, values)]
+    greatest: Tensor = greatest_by_part(values.float(), touches.part, indices(parts, values))
+    return greatest
 
 
 def live_slots(touches: Touches) -> Touches:

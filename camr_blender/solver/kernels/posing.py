@@ -94,3 +94,15 @@ def skinned(basis: Array, blocks: Array, starts: Array, rotations: Array, positi
         for n in range(count):
             flat_normals[3 * n], flat_normals[3 * n + 1], flat_normals[3 * n + 2] = sums[3, n], sums[4, n], sums[5, n]
     return points, normals, boxes
+
+
+@kernel
+def curl_amounts(rotations: Array, curls: Array) -> Array:
+    """[F, values] how much of each curl the last joints' rotations have in them."""
+    amounts, turning = np.zeros((len(rotations), len(curls)), np.float32), rotations.shape[1] - curls.shape[1]
+    for frame in range(len(rotations)):
+        for joint in range(curls.shape[1]):
+            turn = v.to_vector(v.matrix(rotations, frame, turning + joint))
+            for value in range(len(curls)):
+                amounts[frame, value] += v.dot(turn, v.item(curls, value, joint))
+    return amounts

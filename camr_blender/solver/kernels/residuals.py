@@ -9,6 +9,8 @@ from . import vectors as v
 from .compiling import helper, kernel
 from .searching import FAR, keep_least
 
+BEYOND = (14.0, 8.0)  # cm; a place of a hand that is this far off is not lying on what is nearest to it
+
 
 @helper
 def _between(influence: Array, samples: Array, weights: Array, frame: int, at: int, own: int, other: int) -> None:
@@ -78,15 +80,27 @@ def collisions(
 
 @kernel
 def lying(
-    points: Array, normals: Array, weights: Array, first: int, nearest: Array, gaps: Array, shares: Array, count: int
+    points: Array,
+    normals: Array,
+    weights: Array,
+    first: int,
+    distance: Array,
+    nearest: Array,
+    wanted: Array,
+    wishes: Array,
+    slack: float,
+    count: int,
 ) -> tuple[Array, ...]:
-    """The `count` most pressing of the [F, P] samples from the `first` on are drawn to their nearest ones."""
+    """The `count` most pressing of the [F, P] samples from the `first` on come to within their `wanted` distance."""
     point, direction, influence, value, weight, samples = blank(len(points), count, weights.shape[1])
     kept, chosen = np.empty(count, np.float32), np.empty(count, np.int64)
+    gaps, shares = np.empty(wishes.shape[1]), np.empty(wishes.shape[1])
     for frame in range(len(points)):
-        kept[:] = np.inf
-        for at in range(gaps.shape[1]):
-            rank = np.float64(shares[frame, at] * (gaps[frame, at] - 1))
+        kept[:], total = np.inf, min(max(wishes[frame].sum(), 3.0), count)
+        for at in range(len(gaps)):
+            gaps[at] = max(wanted[frame, at], 0.0) + slack - distance[frame, at]
+            shares[at] = wishes[frame, at] * v.smoothstep(np.float64(distance[frame, at]), *BEYOND) / total
+            rank = shares[at] * (gaps[at] - 1)
             if rank < kept[-1]:
                 keep_least(kept, chosen, rank, at)
         for place in range(count):
@@ -96,7 +110,7 @@ def lying(
             v.store(point, frame, place, own)
             v.store(direction, frame, place, v.times(v.unit(away), -1.0))
             _between(influence, samples, weights, frame, place, first + at, other)
-            value[frame, place], weight[frame, place] = gaps[frame, at], shares[frame, at]
+            value[frame, place], weight[frame, place] = max(gaps[at], -BEYOND[0]), shares[at]
     return point, direction, influence, value, weight, samples
 
 

@@ -211,3 +211,29 @@ def add_orientation(
                             hessian[frame, 3 * own + a, 3 * other + b] += held[joint] * block[a][b]
                             hessian[frame, 3 * other + b, 3 * own + a] += held[joint] * block[a][b] * (other != own)
                 above = parents[above]
+
+
+@kernel
+def spring_costs(springs: Array, values: Array) -> Array:
+    """[K, F] Σ weight · (how far each of the [F, n] values is out of its range)².
+
+    `springs` is [K, 3, F, n]: the weights, the least values and the greatest.
+    """
+    costs = np.zeros((len(springs), len(values)), np.float32)
+    for kind in range(len(springs)):
+        for frame in range(len(values)):
+            for at in range(values.shape[1]):
+                within = min(max(values[frame, at], springs[kind, 1, frame, at]), springs[kind, 2, frame, at])
+                costs[kind, frame] += springs[kind, 0, frame, at] * (values[frame, at] - within) ** 2
+    return costs
+
+
+@kernel
+def add_springs(hessian: Array, gradient: Array, springs: Array, values: Array) -> None:
+    for kind in range(len(springs)):
+        for frame in range(len(values)):
+            for at in range(values.shape[1]):
+                value, least, most = values[frame, at], springs[kind, 1, frame, at], springs[kind, 2, frame, at]
+                if not least < value < most:
+                    hessian[frame, at, at] += springs[kind, 0, frame, at]
+                    gradient[frame, at] += springs[kind, 0, frame, at] * (value - min(max(value, least), most))

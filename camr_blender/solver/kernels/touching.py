@@ -15,6 +15,9 @@ BLEND_SAMPLES = 8
 NORMAL_SCALE = 5.0  # cm that a unit difference of normals counts as
 PATCH_RADIUS = 6.0  # cm round a hand's place on its own body within which any touch will do
 EFFECTOR_POINT_PREFERENCE = 0.1  # cm further that a part's nearest point may be, for each that it is closer to that
+LYING = (3.0, 1.0)  # cm from the surface, over which a place on the hand comes to lie on it
+SUNK = (-1.0, -3.0)  # likewise, to have sunk in
+PALM_PREFERENCE, DEEP_DISCOUNT = 0.8, 0.6
 
 GAP, LIFT, ASIDE, SIDE, ACROSS, PULLS = range(6)  # the residuals of one touch
 TOUCH_WEIGHT, LIFT_WEIGHT, SIDE_WEIGHT = 45.0, 3.0, 11.0
@@ -208,3 +211,38 @@ def pulls(
                 weight[frame, pull] *= sharpness
                 scale[frame, pull] /= sharpness
     return point, direction, influence, value, weight, samples, scale
+
+
+@kernel
+def greatest_by_part(values: Array, parts: Array, wanted: Array) -> Array:
+    """[F, wanted] the greatest of the values on each of these parts, or zero."""
+    greatest = np.zeros((len(values), len(wanted)), np.float32)
+    for frame in range(len(values)):
+        for slot in range(values.shape[1]):
+            for at, part in enumerate(wanted):
+                if parts[frame, slot] == part:
+                    greatest[frame, at] = max(greatest[frame, at], values[frame, slot])
+    return greatest
+
+
+@kernel
+def lying_shares(distance: Array, facing: Array, twins: Array, palm: Array, firmness: Array) -> tuple[Array, Array]:
+    """For two hands: the [F, 2, N] distances of their samples' `twins` from the body, and how far those lie on it.
+
+    `palm` is the cosine by which each faces as the palm does, and `firmness` is [F, 2].
+    """
+    apart, shares = np.empty(distance.shape, np.float32), np.zeros(distance.shape, np.float32)
+    for frame in range(len(distance)):
+        for hand in range(2):
+            deepest = FAR
+            for at, twin in enumerate(twins[hand]):
+                apart[frame, hand, at] = distance[frame, hand, twin]
+                deepest = min(deepest, distance[frame, hand, twin])
+            # A hand that has sunk in was meant to lie on the side that faces the body, or else on its palm.
+            preference = PALM_PREFERENCE * v.smoothstep(deepest, *SUNK)
+            for at in range(twins.shape[1] * (firmness[frame, hand] > 0)):
+                depth = np.float64(apart[frame, hand, at])
+                faces = v.smoothstep(facing[frame, hand, twins[hand, at]] + preference * palm[hand, at], -0.2, 0.3)
+                lies = v.smoothstep(depth, *LYING) * (1 - DEEP_DISCOUNT * v.smoothstep(depth, *SUNK))
+                shares[frame, hand, at] = firmness[frame, hand] * lies * faces
+    return apart, shares

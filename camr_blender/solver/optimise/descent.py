@@ -11,7 +11,7 @@ from ..geometry.kinematics import MotionTensors, Pose, corrected, forward_kinema
 from ..geometry.surface import Surface
 from ..kernels import stepping
 from ..maths.tensors import dilate, gaussian_filter, indices, length, unit
-from .gauss_newton import NormalEquations, Spring, TemporalWeights
+from .gauss_newton import NormalEquations, TemporalWeights
 from .residuals import Table
 
 DAMPING, CURL_DAMPING = 0.005, 20.0  # the first times the squared lever
@@ -22,6 +22,7 @@ BOUND_TOLERANCE = 0.01  # radians that are just cut off
 SHORT_STEP = 0.3  # the share that is tried of a step that raised the energy
 # For another step to follow, one must gain this share of a frame's energy, and this much more.
 CONVERGED, NEGLIGIBLE = 0.05, 1.0
+SPRINGS = "posture", "prior", "finger_limits"
 FAILED = "not factorised"
 
 
@@ -83,14 +84,22 @@ class Descent:
         self._joints = indices([row for row in rows if row < skeleton.root], correction)
         self._curls = slice(3 * (len(self._joints) + self._moves_root), None)
         self._slopes, self._levers = self._curl_slopes(self._table), self._own(skeleton.smooth_levers[None])[0]
-        local = skeleton.local_levers.clone()
-        local[skeleton.root, :2] *= posture.root_weight
-        self._springs = {"posture": Spring(self._own(local[None]))}
-        if prior := posture.prior:
-            weight = prior.weight if prior.weight.shape[1] == 1 else self._by_axis(prior.weight)
-            self._springs["prior"] = Spring(weight * self._levers, self._own(prior.correction))
+        self._springs = self._springs_of(posture)
         self._temporal = TemporalWeights(*(self._by_axis(each) * self._levers for each in vars(temporal).values()))
         self.start = self._point_in(correction, self._found_in)
+
+    def _springs_of(self, posture: Posture) -> Tensor:
+        """As `spring_costs` takes them, in the order of SPRINGS."""
+        springs = torch.zeros(len(SPRINGS), 3, len(self._found_at), len(self._levers))
+        (to_copy, to_prior, curl_stops), local = springs.numpy(), self._skeleton.local_levers.numpy().copy()
+        local[self._skeleton.root, :2] *= posture.root_weight
+        to_copy[0] = local[self._rows.numpy()].ravel()
+        if prior := posture.prior:
+            weight = prior.weight if prior.weight.shape[1] == 1 else self._by_axis(prior.weight)
+            to_prior[0], to_prior[1:] = (weight * self._levers).numpy(), self._own(prior.correction).numpy()
+        if bounds := posture.curl_bounds:
+            curl_stops[0, :, self._curls], curl_stops[1:, :, self._curls] = CURL_STOP, [each.numpy() for each in bounds]
+        return springs
 
     def _own(self, correction: Tensor) -> Tensor:
         return correction.index_select(1, self._rows).flatten(1)
@@ -113,13 +122,6 @@ class Descent:
         )
         return slopes
 
-    def _springs_at(self, values: Tensor) -> dict[str, Spring]:
-        if not (bounds := self._posture.curl_bounds):
-            return self._springs
-        within = values.clone()
-        within[:, self._curls].clamp_(*bounds)
-        return self._springs | {"finger_limits": Spring(CURL_STOP * (values != within), within)}
-
     def _point_in(self, correction: Tensor, pose: Pose, table: Table | None = None) -> Point:
         table, slopes = (table, self._curl_slopes(table)) if table else (self._table, self._slopes)
         curled, then = (correction - self._found_at).flatten(1)[:, 3 * self._skeleton.root + 3 :], self._found_in
@@ -138,7 +140,7 @@ class Descent:
         values, posture = self._own(point.correction), self._posture
         return {
             **(costs or {"geometry": point.cost}),
-            **{name: spring.cost(values) for name, spring in self._springs_at(values).items()},
+            **dict(zip(SPRINGS, stepping.spring_costs(self._springs, values).unbind(), strict=True)),
             "orientation": stepping.orientation_costs(
                 point.pose.rotations, posture.copied.rotations, posture.world_weights
             ),
@@ -171,8 +173,7 @@ class Descent:
         stepping.add_orientation(
             equations.hessian, equations.gradient, parents, pose.rotations, copied, weights, axes, self._joints
         )
-        for spring in self._springs_at(values).values():
-            equations.add_spring(spring, values)
+        stepping.add_springs(equations.hessian, equations.gradient, self._springs, values)
         return equations
 
     def step(self, point: Point, damping: Tensor | None = None) -> Tensor:

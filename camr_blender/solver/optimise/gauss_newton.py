@@ -5,22 +5,9 @@ Gradients and Hessians are those of half the energy.
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from ..kernels.banded import solve_smooth
-
-
-@dataclass(frozen=True)
-class Spring:
-    """The cost Σ weight · (x − rest)². Both broadcast to the unknowns' shape."""
-
-    weight: Tensor
-    rest: Tensor = torch.zeros(())
-
-    def cost(self, values: Tensor) -> Tensor:
-        """[F]"""
-        return (self.weight * (values - self.rest).square()).flatten(1).sum(1)
 
 
 @dataclass(frozen=True)
@@ -53,10 +40,6 @@ class NormalEquations:
     def __init__(self, jacobian: Tensor, violations: Tensor) -> None:
         """Of [F, L] residuals with their [F, L, n] Jacobian, both times the root of their weights."""
         self.hessian, self.gradient = jacobian.mT @ jacobian, (violations[:, None] @ jacobian)[:, 0]
-
-    def add_spring(self, spring: Spring, values: Tensor) -> None:
-        self.hessian.diagonal(dim1=1, dim2=2).add_(spring.weight)
-        self.gradient += spring.weight * (values - spring.rest)
 
     def add_walls(self, normals: Tensor, reach: Tensor) -> None:
         """The cost Σ (normal · (step − reach))², of [F, n / 3, 3] vectors for each three unknowns."""

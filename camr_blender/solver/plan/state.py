@@ -53,7 +53,8 @@ class TargetState:
         nearness = touches.nearness.where(touches.hand_on_body, touches.nearness * self.effort)  # it keeps its side
         goals = replace(self.problem.goals, touches=replace(touches.weakened(self.effort), nearness=nearness))
         if gestures:
-            pose = either(self.drawn_back, gestures.drawn_back, gestures.hand_pose)
+            pose = gestures.hand_pose
+            pose = either(self.drawn_back, gestures.drawn_back, pose) if self.drawn_back.any() else pose
             hold = gestures.hand_pose.hold * self.effort.where(touches.between_hands, 1).amin(1).sqrt()
             gestures = replace(gestures, hand_pose=replace(pose, hold=hold))
         return replace(self.problem, goals=goals, gestures=gestures, footholds=self.plan)
