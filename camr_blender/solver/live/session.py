@@ -1,18 +1,28 @@
 """One stream: each pose takes one round of the full solve's terms, started from where the last poses were heading."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ...humanoid.rotations import transposed
 from ...humanoid.skeleton import FEET
 from ...humanoid.types import Motion
 from ...humanoid.vectors import length, smoothstep
 from ...worker.requests import SolveRequest, StreamedPose
 from ..contacts.searches import SLOT_PARTS
-from ..geometry.kinematics import FINGER_ROWS, PAIR, ROOT, MotionTensors, corrected, full_pose, within_bounds
+from ..geometry.kinematics import (
+    FINGER_ROWS,
+    PAIR,
+    ROOT,
+    MotionTensors,
+    corrected,
+    forward_kinematics,
+    full_pose,
+    within_bounds,
+)
 from ..geometry.surface import sole_heights
 from ..learned.weights import network_on
 from ..maths.cores import flushing_denormals
@@ -31,11 +41,12 @@ from ..schedules.rounds import Run, Unknowns, descent_of
 from ..terms import energy
 from ..terms.crossing import LEG_ON_LEG, overlaps
 from ..terms.footholds import FootPlan
+from ..terms.problem import Problem
 from ..terms.search import Search
 from ..terms.temporal import STILL
 from .feet import FootLock
 from .smoothing import ARM_ROWS, ROWS, TRUNK_ROWS, Smoothing
-from .watching import Foreseen, Watcher
+from .watching import Watcher
 
 # Costs of a step, times the squared lever: for the legs, for the rest, and added for a still arm.
 LEG_DAMPING, DAMPING, STILL_DAMPING = 1.0, 3.0, 70.0
@@ -44,6 +55,19 @@ RELAXING_SECONDS, CALMING_SECONDS = 0.4, 0.08
 ROAMING_ROOT = 0.1  # among scenery, a factor on the cost of leaving the copied path
 FOLLOW = replace(s.SMOOTH, name="follow", moves=[*s.EVERY_ROW, *FINGER_ROWS], steps=1)
 _ALONE = TemporalWeights(torch.zeros(0, ROWS), torch.zeros(0, ROWS))
+
+
+@dataclass(frozen=True)
+class Foreseen:
+    """What is asked of the target in a pose."""
+
+    scene: SceneAnalysis
+    problem: Problem
+    slots: Tensor  # which of all slots the touches are
+
+
+def _continued(before: Motion, now: Motion) -> Motion:
+    return Motion(now.rotations @ transposed(before.rotations) @ now.rotations, 2 * now.root - before.root, now.fps)
 
 
 class LiveSolve:
@@ -63,20 +87,30 @@ class LiveSolve:
         stride = 1.0 if self._request.on_location else self._pair.target.leg_length / self._pair.source.leg_length
         self._feet, self._effort = FootLock(self._pair.source.stand_in, stride), torch.ones(1, len(SLOT_PARTS))
         self._pace, self._arm_speeds, self._last = torch.zeros(1, ROWS, 3), np.zeros(2), None
+        self._poses: list[StreamedPose] = []  # the last two
+        self._foreseen: Foreseen | None = None
+        self._searched: tuple[Search, Tensor] | None = None  # by the last step, with its slots
         self._watcher.forget()
 
     @torch.inference_mode()
     def think_ahead(self) -> None:
-        """Does part of the next step's work, while Blender is busy with the last answer."""
-        self._watcher.look_ahead()
+        """Finds what is asked in the pose that is expected next, while Blender is busy with the last answer."""
+        if self._last and self._searched:
+            self._relax(self._last[0], *self._searched)
+            self._searched = None
+        if self._poses and not self._foreseen:
+            before, now = self._poses[0], self._poses[-1]
+            motion, copy = _continued(before.motion, now.motion), _continued(before.copy, now.copy)
+            self._foreseen = self._asked_in(replace(now, motion=motion, copy=copy))
 
     @torch.inference_mode()
     def push(self, pose: StreamedPose) -> Motion:
         """The target's pose."""
         if pose.afresh:
             self._forget()
-        scene, seen = self._watcher.analyse(pose)
-        state, slots = self._state_of(pose, scene, seen), seen.slots
+        self.think_ahead()
+        asked, self._foreseen, self._poses = self._foreseen or self._asked_in(pose), None, [*self._poses[-1:], pose]
+        state = self._state_of(pose, asked)
         target, fps = state.turn_of(0), pose.motion.fps
         copied = target.problem.copied.positions[0].numpy()
         with flushing_denormals():
@@ -85,20 +119,31 @@ class LiveSolve:
                 shown = Smoothing(target.correction[0].numpy(), copied)
             else:
                 last, shown = self._last
-                self._follow(target, last, slots)
+                self._searched = self._follow(target, last), asked.slots
                 shown.follow(target.correction[0].numpy(), copied, fps)
-        self._last, gestures = (target, shown), target.problem.gestures
-        self._watcher.parting = gestures.hand_pose.parting if gestures else None
+        self._last = target, shown
         return corrected(target.problem.copy, tensor(shown.correction[None])).as_motion(fps)
 
-    def _state_of(self, pose: StreamedPose, scene: SceneAnalysis, seen: Foreseen) -> SolveState:
-        slots, still = seen.slots, torch.zeros(1)
-        problem, effort = problem_of(scene, 0, MotionTensors.of(pose.copy), seen.goals, ()), self._effort[:, slots]
+    def _asked_in(self, pose: StreamedPose) -> Foreseen:
+        scene, slots = self._watcher.analyse(pose)
+        problem = problem_of(scene, 0, MotionTensors.of(pose.copy), torch.zeros(1), ())
+        self._watcher.parting = problem.gestures.hand_pose.parting if problem.gestures else None
         if self._last:
             problem = replace(problem, hinges=self._last[0].problem.hinges)
+        return Foreseen(
+            scene, placement.without_soles(problem, len(slots)) if self._request.on_location else problem, slots
+        )
+
+    def _state_of(self, pose: StreamedPose, asked: Foreseen) -> SolveState:
+        scene, copy, still = self._watcher.updated(asked.scene, pose), MotionTensors.of(pose.copy), torch.zeros(1)
+        floor, copied = (
+            scene.pairs[0].source.floor * scene.pairs[0].scale,
+            forward_kinematics(self._body.surface.joints, copy),
+        )
+        effort = self._effort[:, asked.slots]
         target = TargetState(
             analysis=scene.pairs[0],
-            problem=placement.without_soles(problem, len(slots)) if scene.request.on_location else problem,
+            problem=replace(asked.problem, copy=copy, copied=copied, floor=floor),
             plan=FootPlan(torch.zeros(1, 2, 3), torch.zeros(1, 2)),
             correction=torch.zeros(1, ROOT + 1, 3),
             hanging=still,
@@ -146,7 +191,7 @@ class LiveSolve:
         damping[ARM_ROWS[0]], damping[ARM_ROWS[1]], damping[TRUNK_ROWS] = arms[0], arms[1], arms.min()
         return tensor(fps / 30 * damping[None])
 
-    def _follow(self, target: TargetState, last: TargetState, slots: Tensor) -> None:
+    def _follow(self, target: TargetState, last: TargetState) -> Search:
         rate, stage, surface = target.fps / 30, self._stage, self._body.surface
         start = within_bounds(target.problem.copy, last.correction + CARRIED_PACE ** (1 / rate) / rate * self._pace)
         problem = replace(target.planned_problem, prior=Prior(self._damping(target, last), start))
@@ -158,7 +203,7 @@ class LiveSolve:
         self._pace = rate * (target.correction - last.correction)
         if overlaps(surface, self._body.pieces, search.posed, problem.limb_order)[0, : len(LEG_ON_LEG)].max() > 0:
             self._feet.give_way(descent.point_at(target.correction).pose.positions[0, PAIR["foot"]].numpy())
-        self._relax(target, search, slots)
+        return search
 
     def _relax(self, target: TargetState, search: Search, slots: Tensor) -> None:
         """The effort for a touch falls for as long as its place is out of reach."""

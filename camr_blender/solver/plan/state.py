@@ -21,7 +21,7 @@ from ..terms.problem import Body, Problem
 from ..terms.world import World
 from .scene_analysis import PairAnalysis, SceneAnalysis
 from .source_analysis import feet_of, tracked
-from .targets import dangling, goals_of, held_prop, problem_of
+from .targets import dangling, held_prop, problem_of
 
 
 @dataclass
@@ -149,7 +149,7 @@ def copied_state(scene: SceneAnalysis) -> SolveState:
         hanging, source = dangling(pair, timing.fps), pair.source
         feet = tracked(feet_of, pair.target_body.surface, copy)
         plan, start = FootPlan(feet.joints[:, :2], 0 * feet.soles), copy.root.new_zeros(len(hanging), ROOT + 1, 3)
-        problem, nowhere = problem_of(scene, index, copy, goals_of(scene, index, hanging), props), hanging < 0
+        problem, nowhere = problem_of(scene, index, copy, hanging, props), hanging < 0
         undecided = torch.ones_like(source.touches.gap), torch.ones_like(source.touches.imposed), nowhere, nowhere
         target = TargetState(pair, problem, plan, start, hanging, timing.fps, timing.period, *undecided)
         if scene.request.on_location:  # until the feet have found their places, they ask for nothing

@@ -64,7 +64,7 @@ def held_prop(scene: SceneAnalysis, index: int, copy: MotionTensors) -> Held:
     return plan_grips(theirs, prop.size, prop.joint, hold, source, target, pair.scale, fixed, scene.timing.fps)
 
 
-def goals_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> Goals:
+def _goals_of(scene: SceneAnalysis, index: int, hanging: Tensor) -> Goals:
     pair = scene.pairs[index]
     touches, request, obstacles = pair.source.touches.meant(), pair.request, pair.source.obstacles
     feet, hands, shins = (slots_on(parts, touches) for parts in (FEET_PARTS, HANDS, both_parts("shin")))
@@ -111,7 +111,9 @@ def _holding(problem: Problem, hold: Tensor, touches: Touches, prop: int) -> Pro
     return replace(problem, goals=problem.goals.weakened(1 - given_up), gestures=gestures)
 
 
-def problem_of(scene: SceneAnalysis, index: int, copy: MotionTensors, goals: Goals, props: tuple[Held, ...]) -> Problem:
+def problem_of(
+    scene: SceneAnalysis, index: int, copy: MotionTensors, hanging: Tensor, props: tuple[Held, ...]
+) -> Problem:
     pair = scene.pairs[index]
     source, surface = pair.source, pair.target_body.surface
     meant, gestures = source.touches.meant(), None
@@ -130,7 +132,7 @@ def problem_of(scene: SceneAnalysis, index: int, copy: MotionTensors, goals: Goa
     problem = Problem(
         copy,
         forward_kinematics(surface.joints, copy),
-        goals,
+        _goals_of(scene, index, hanging),
         hinge_axes(copy),
         source.floor * pair.scale,
         arm_order(source.pose),

@@ -18,7 +18,7 @@ from ..metrics.measuring import Measured, measure
 from ..optimise.descent import Prior
 from ..plan.placement import without_soles
 from ..plan.state import SolveState, TargetState
-from ..plan.targets import goals_of, held_prop, problem_of
+from ..plan.targets import held_prop, problem_of
 from ..terms.footholds import FootPlan
 from .methods import solve_state
 from .offline import decide_hands, finish, place_and_reach, reach
@@ -97,7 +97,7 @@ def _edited(state: SolveState, edits: list[list[Contact]], props: tuple[Held, ..
     """The same poses, with what the edits ask for."""
     scene, targets = state.scene.edited(edits), []
     for index, (target, pair, own) in enumerate(zip(state.targets, scene.pairs, edits, strict=True)):
-        problem = problem_of(scene, index, target.problem.copy, goals_of(scene, index, target.hanging), props)
+        problem = problem_of(scene, index, target.problem.copy, target.hanging, props)
         ankles = forward_kinematics(target.body.surface.joints, target.clip).positions[:, PAIR["foot"]]
         plan = FootPlan(ankles, target.plan.hold * (1 - _freed_feet(own, target)))
         problem = replace(
