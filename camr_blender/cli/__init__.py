@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import explain
-from ..worker.client import stop_solvers
+from ..worker.client import stop_solvers, warm_up
 from .arguments import make_parser
 
 FAILED, INTERRUPTED = 1, 130
@@ -24,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
+        if arguments.command in ("retarget", "clean") and getattr(arguments, "method", "") != "copy":
+            warm_up()  # it loads beside bpy
         return int(import_module(f".{arguments.command}", __name__).run(arguments))
     except ImportError as error:
         print(

@@ -13,7 +13,6 @@ from ..errors import RetargetError
 from ..exchange.pictures import check_preview_path, picture_beside
 from ..formats.kinds import OUTPUTS, check_output, format_of
 from ..retargeting.report import summary, with_partners
-from ..worker.client import idle_solver
 from .arguments import check_outputs, recipe_of
 
 
@@ -28,8 +27,6 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, arguments.output, arguments.report, preview, *partner_outputs(arguments.output, recipe))
     if len(recipe.action) > 1:
         raise RetargetError(f"`camr {arguments.command}` takes one --action. Use `camr batch` for several.")
-    if recipe.method != "copy":
-        idle_solver()
 
     source = open_source(arguments.source, recipe)
     source_scene = sources_from(source, next(iter(recipe.action), None), recipe)

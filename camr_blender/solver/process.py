@@ -6,10 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import torch  # first, because it looks through every module that is loaded
+
+# isort: split
 import numba
 import numpy as np
 import scipy
-import torch
 
 from ..worker.serving import say_compiling, serve
 from .creatures.stream import CreatureStream

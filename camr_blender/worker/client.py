@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from ..common.files import PACKAGE, weights_path
 from ..errors import RetargetError
@@ -39,6 +40,7 @@ def _inherited() -> Interpreter:
 configured: Callable[[], Interpreter] = _inherited
 _workers: list[Worker] = []
 _reserved: list[Worker] = []
+_interpreters: WeakKeyDictionary[Worker, Interpreter] = WeakKeyDictionary()  # that they were started with
 
 
 def interpreter() -> Interpreter:
@@ -105,12 +107,13 @@ def idle_solver(*, reserving: bool = False) -> Worker:
     One that is reserved gets no other job until it is released.
     """
     unpack_bundle()
-    command = _command()
-    for worker in [w for w in _workers if not w.busy and (not w.alive or w.command != command)]:
+    command, chosen = _command(), interpreter()
+    for worker in [w for w in _workers if not w.busy and (not w.alive or _interpreters[w] != chosen)]:
         worker.stop()
         _workers.remove(worker)
     if all(worker.busy for worker in _workers):
         _workers.append(Worker(command, _ALLOCATOR | _THREADS | dict(os.environ), "the solver"))
+        _interpreters[_workers[-1]] = chosen
     worker = next(worker for worker in _workers if not worker.busy)
     if reserving:
         _workers.remove(worker)

@@ -3,6 +3,7 @@
 It is run by its path, because inside Blender the package has a name that no other Python can import.
 """
 
+import gc
 import importlib
 import importlib.util
 import json
@@ -25,7 +26,11 @@ def main(kind: str, paths: str, folder: str) -> None:
     sys.modules["camr_blender"] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     try:
-        importlib.import_module(f"camr_blender.{kind}").main(Path(folder))
+        gc.disable()  # imports leave no garbage, and to search for some would take a sixth of their time
+        server = importlib.import_module(f"camr_blender.{kind}")
+        gc.freeze()
+        gc.enable()
+        server.main(Path(folder))
     except ImportError as error:
         print(
             f"{error}. Install the solver in camr's preferences, "

@@ -21,7 +21,8 @@ from ...humanoid.sampling import (
 )
 from ...humanoid.skeleton import TO_BODY_JOINTS
 from ...humanoid.types import Array, Character
-from ..maths.tensors import dot, least_by_row, tensor, unit
+from ..kernels.searching import thicknesses
+from ..maths.tensors import tensor, unit
 from ..model.humanoid import HUMANOID
 from ..model.skeleton import Skeleton
 from .kinematics import Pose
@@ -99,7 +100,7 @@ def make_surface(character: Character, skeleton: Skeleton = HUMANOID) -> Surface
     nearest = [KDTree(points[part].numpy()).query(points[part].numpy(), AROUND) for part in slices]
     spacing = [np.median(distances[:, 1]) for distances, _ in nearest]
     radius = tensor(np.maximum(spacing, 0.1)[part_of])
-    geodesic, thickness = _geodesics(points.numpy(), part_of, parts.above), _thickness(points, normals, radius)
+    geodesic, thickness = _geodesics(points.numpy(), part_of, parts.above), thicknesses(points.T, normals.T, radius)
     return Surface(
         joints=joints,
         movable=tensor(np.append(character.present[: skeleton.turning], True)[:, None]).float(),
@@ -135,16 +136,6 @@ def _sole(character: Character, samples: Samples, joints: Array, foot: slice) ->
     directions = -spread_directions(SOLE_POINTS // 3)
     outermost = own[(points @ np.concatenate([directions, -directions, directions * (0.15, 0.15, 1)]).T).argmax(0)]
     return character.vertices[outermost], character.weights[outermost]
-
-
-def _thickness(points: Tensor, normals: Tensor, radius: Tensor) -> Tensor:
-    """How far behind each sample the far side of the body lies. Stops an ear or a fingertip casting a shadow."""
-    depth = (points * normals).sum(1, keepdim=True) - normals @ points.T
-    outside = torch.cdist(points, points).square_().addcmul_(depth, depth, value=-1).sub_((1.2 * radius).square())
-    at, other = (outside < 0).nonzero().unbind(1)
-    far_side = (depth[at, other] > 0) & (dot(normals[at], normals[other]) < 0)
-    nearest = least_by_row(depth[at, other][far_side], at[far_side], len(points), torch.inf)
-    return torch.where(nearest.isfinite(), nearest, radius).maximum(radius)
 
 
 def _bulk(points: Array, thickness: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from .compiling import helper, kernel
 FAR = 1e3  # cm
 SAMPLES_PER_ANCHOR = 5
 MOST_CANDIDATES = 1024  # their index has to fit in ten bits
+_NONE = 2**31 - 1
 
 
 @helper
@@ -24,7 +25,7 @@ def gather(columns: Array, points: Array, frame: int, samples: Array) -> None:
 def nearest_column(columns: Array, first: int, count: int, point: v.Vector) -> int:
     """Among `count` of the [3, N] columns. With the index in a distance's lowest bits, a minimum does for an argmin."""
     x, y, z, start = np.float32(point[0]), np.float32(point[1]), np.float32(point[2]), np.uint64(first)
-    least = np.int32(2**31 - 1)
+    least = np.int32(_NONE)
     for at in range(np.uint64(count)):
         a, b, c = columns[0, start + at] - x, columns[1, start + at] - y, columns[2, start + at] - z
         least = min(least, np.int32(np.float32(a * a + b * b + c * c).view(np.int32) & -1024 | np.int32(at)))
@@ -170,3 +171,23 @@ def least_in_runs(values: Array, starts: Array, counts: Array) -> Array:
                 if values[frame, column] < kept[-1]:
                     keep_least(kept, columns, np.float64(values[frame, column]), column)
     return chosen
+
+
+@kernel
+def thicknesses(points: Array, normals: Array, radius: Array) -> Array:
+    """How far behind each of [3, N] samples the body's far side lies. Stops an ear or a fingertip casting a shadow."""
+    result, per_cm = radius.copy(), np.float32(1e5)  # only a minimum of integers is taken many at once
+    for at in range(len(radius)):
+        x, y, z, least = normals[0, at], normals[1, at], normals[2, at], np.int32(_NONE)
+        for other in range(np.uint64(len(radius))):
+            a, b, c = (
+                points[0, at] - points[0, other],
+                points[1, at] - points[1, other],
+                points[2, at] - points[2, other],
+            )
+            depth, facing = a * x + b * y + c * z, normals[0, other] * x + normals[1, other] * y + normals[2, other] * z
+            is_hit = a * a + b * b + c * c - depth * depth < np.float32(1.44) * radius[other] * radius[other]
+            least = min(least, np.int32(per_cm * depth) if is_hit & (depth > 0) & (facing < 0) else np.int32(_NONE))
+        if least < _NONE:
+            result[at] = max(least / per_cm, radius[at])
+    return result

@@ -104,11 +104,6 @@ def rows_at(values: Tensor, index: Tensor) -> Tensor:
     return torch.from_numpy(values.numpy().take(index.numpy(), 0))
 
 
-def least_by_row(values: Tensor, rows: Tensor, count: int, empty: float) -> Tensor:
-    """[count] the least of the [M] values that belong to each row."""
-    return values.new_full([count], empty).scatter_reduce_(0, rows, values, "amin")
-
-
 @made_once
 def _ones(device: torch.device, kind: torch.dtype) -> Tensor:
     return torch.ones(3, dtype=kind, device=device)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from scipy.interpolate import CubicSpline
 from torch import Tensor
 
 from ...humanoid.rotations import nearest_rotation
@@ -43,6 +42,8 @@ def resample(values: Array, count: int) -> Array:
     """`count` frames over the same span, with the same first and last."""
     if count == len(values):
         return values
+    from scipy.interpolate import CubicSpline  # slow to import, and most clips are at the working rate
+
     return CubicSpline(np.linspace(0, 1, len(values)), values)(np.linspace(0, 1, count))
 
 
