@@ -47,6 +47,7 @@ class Worker:
         self.command, self._environment, self._name = list(command), dict(environment), name
         self._folder = Path(tempfile.mkdtemp(prefix="camr-"))
         self.busy, self._progress, self._number = False, 0.0, 0
+        self._has_said_compiling = False
         self._cancelled: list[tuple[int, float]] = []  # requests, with the times
         self._wanted = try_lock(self._folder / WANTED)
         self._start()
@@ -125,12 +126,13 @@ class Worker:
         The child is stopped if the user interrupts the wait, or if `timeout` seconds bring no progress.
         """
         asked = started = looked = time.monotonic()
-        told, has_said = 0.0, False
+        told = 0.0
         try:
             while not self.ready():
                 if time.monotonic() - looked > PROGRESS_SECONDS:
                     looked = time.monotonic()
-                    if not has_said and (has_said := self.is_compiling):
+                    if self.is_compiling and not self._has_said_compiling:
+                        self._has_said_compiling = True
                         print(f"{COMPILING_TEXT}. It takes about half a minute.", file=sys.stderr, flush=True)
                     if self.progress() > told:
                         started = looked
