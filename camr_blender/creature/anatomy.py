@@ -111,7 +111,9 @@ def creature_anatomy(rig: Rig, skins: list[Skin], given: Mapping[str, str], surv
     figure = figure_of(rig, skins)
     is_bare = figure is None or len(np.unique(figure.owners)) < 5  # a collar or a saddle is no body
     figure = figure_of(rig, [stand_in_skin(rig, survey())]) if is_bare else figure
-    if figure is None or not (stood := _stand(rig, figure := joined_by_skin(figure), survey, is_bare=is_bare)):
+    if figure is None or not (
+        stood := _stand(rig, figure := joined_by_skin(figure, rig.tails), survey, is_bare=is_bare)
+    ):
         return None
     standing, stance, is_rest = stood
     if len(standing.legs) > 2 * MOST_LEGS:
@@ -124,7 +126,10 @@ def creature_anatomy(rig: Rig, skins: list[Skin], given: Mapping[str, str], surv
     if not any(own for name, own in found.chains.items() if name.startswith("leg")):
         raise RetargetError(f"The bone map leaves '{rig.name}' no leg. Give it one.")
     bones, parents, chains = _joints(standing.figure, found)
-    rig, joint_of = replace(rig, parents=figure.parents), {bone: joint for joint, bone in enumerate(bones) if bone >= 0}
+    joint_of = {bone: joint for joint, bone in enumerate(bones) if bone >= 0}
+    # A loose branch that has no joint stays loose, and so gets keys of its own.
+    is_limb = figure.carries[:, list(joint_of)].any(1)
+    rig = replace(rig, parents=tuple(np.where(is_limb, figure.parents, rig.parents).tolist()))
     owners = np.array(
         [next((joint_of[b] for b in rig.lineage(bone) if b in joint_of), 0) for bone in range(len(rig.bones))]
     )

@@ -18,6 +18,7 @@ CHEST = 0.12  # of the size; a bone that starts so far behind the shoulders is n
 SKULL = 0.2  # of the vertices from the neck on, that a head has at least
 RUMP = 0.5  # of the trunk's width; a bone with wider skin is no tail unless it points backwards
 SHORTEST_WING = 0.3  # of a leg
+SAME_STEP = 0.005  # of their length, by which two pieces of one bone differ
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,15 @@ def _is_collar(figure: Figure, bones: list[int], *, is_first: bool) -> bool:
     return bool(share < STUB or (is_first and share < COLLAR and leads_out))
 
 
+def _without_segments(figure: Figure, bones: list[int]) -> list[int]:
+    """A bent limb's bones may be cut into equal pieces, to share out their twist. Those cuts are no joints."""
+    steps = np.diff(figure.heads[bones], axis=0)
+    is_cut = np.linalg.norm(np.diff(steps, axis=0), axis=1) < SAME_STEP * np.linalg.norm(steps[1:], axis=1)
+    return bones if is_cut.sum() < 2 or is_cut.all() else np.delete(bones, 1 + np.flatnonzero(is_cut)).tolist()
+
+
 def _leg_and_foot(figure: Figure, bones: list[int]) -> tuple[list[int], list[int]]:
-    own = bones
+    own = bones = _without_segments(figure, bones)
     while len(own) > 3 and _is_collar(figure, own, is_first=own is bones):
         own = own[1:]
     path, whole, ankle = figure.path(own), figure.length(own), len(own)
@@ -70,7 +78,9 @@ def _neck(figure: Figure, limbs: list[int], names: tuple[str, ...]) -> list[int]
 
 def _tail(figure: Figure, others: list[int], rump: float, width: float) -> list[int]:
     """The longest line in the middle that ends behind the hind legs' hips."""
-    tips = (leaf for leaf in figure.leaves if not figure.sides[leaf] and not figure.carries[others, leaf].any())
+    middle = figure.alive & np.equal(figure.sides, "")
+    ends = np.flatnonzero(middle & (figure.carries[:, middle].sum(1) == 1)).tolist()  # it may end in a fan of feathers
+    tips = (end for end in ends if not figure.carries[others, end].any())
     lines = [line for tip in tips if (line := own_bones(figure, tip, others)) and figure.path(line)[-1, 1] > rump]
     line = max(lines, key=lambda line: figure.length(line) - 5 * abs(figure.heads[line[0], 0]), default=[])
     ways = unit(np.diff(figure.path(line), axis=0)) if line else np.zeros((0, 3))
@@ -132,6 +142,9 @@ def corrected(found: Bones, figure: Figure, given: Mapping[str, str], names: tup
                     f"The {end} '{last}' of '{rig}' does not hang from its {chain} '{first}'. Correct the map."
                 )
             chains[chain] = line[line.index(names.index(first)) :] if first else []
+    for leg in (name for name in chains if name.startswith("leg")):
+        whole = _without_segments(figure, chains[leg] + chains.get(leg.replace("leg", "foot"), []))
+        chains[leg] = [bone for bone in chains[leg] if bone in whole]
     used = [bone for own in chains.values() for bone in own]
     if twice := [names[bone] for bone in used if used.count(bone) > 1]:
         raise RetargetError(f"The bone map has '{twice[0]}' of '{rig}' in two chains. Let one end before it.")

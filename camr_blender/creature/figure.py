@@ -12,8 +12,8 @@ POINTS_A_BONE = 48
 OFF_CENTRE = 0.025  # of the size, from which a bone is on one side
 TWINS_APART = 0.15  # of the size, at most, between a branch and its twin's mirror image
 TUBE_RADIUS, TUBE_SIDES = 0.012, 4  # the first of the skeleton's size
-# Shares of all skin: that the body's top bone carries, that a root may have, and that a loose branch has.
-CORE_SHARE, ROOT_SHARE, MOST_LOOSE_SHARE = 0.8, 0.02, 0.12
+# Shares of all skin: that the body's top bone carries, that a root may have, and that a loose foot may have.
+CORE_SHARE, ROOT_SHARE, FOOT_SHARE = 0.6, 0.02, 0.12
 
 
 @dataclass(frozen=True)
@@ -170,23 +170,49 @@ def figure_of(rig: Rig, skins: list[Skin]) -> Figure | None:
     return Figure(rig.parents, rig.heads, vertices[rows].astype(float), owners[rows], areas[rows] * shares, details)
 
 
-def joined_by_skin(figure: Figure) -> Figure:
-    """With each branch that hangs from a root, as an IK rig's feet do, hung from the limb that its skin continues."""
+def joined_by_skin(figure: Figure, tails: Array) -> Figure:
+    """With each branch that hangs from a root, as an IK rig's feet do, hung from what its skin continues."""
     areas = np.bincount(figure.owners, figure.areas, len(figure.parents)) / figure.areas.sum()
     shares = figure.carries @ areas
     core = max(np.flatnonzero(shares >= min(CORE_SHARE, shares.max())).tolist(), key=lambda b: len(figure.line(b)))
     # Above the body there is no skin, but for a few stray vertices on the very top.
     roots = [bone for at, bone in enumerate(figure.line(core)[:-1]) if areas[bone] <= ROOT_SHARE * (at == 0)]
-    parents, body = list(figure.parents), [b for b in np.flatnonzero(areas).tolist() if b not in roots[:1]]
-    for bone in np.flatnonzero((areas > 0) & (shares < MOST_LOOSE_SHARE) & ~figure.carries[core]).tolist():
-        above = [each for each in figure.line(bone)[:-1] if each not in roots]
-        if not areas[above].any() and not any(figure.carries[each, core] for each in above):
-            apart = np.linalg.norm(figure.points[:, None] - figure.points[figure.owners == bone], axis=2).min(1)
-            others = [each for each in body if figure.carries[core, each] or each in roots]
-            nearest = min(others, key=lambda each: np.percentile(apart[figure.owners == each], 10), default=-1)
-            ends = [leaf for leaf in figure.leaves if nearest >= 0 and figure.carries[nearest, leaf]]
-            is_foot = (
-                len(ends) == 1 and figure.length(figure.line(ends[0])[-2:]) > np.ptp(figure.skin_of(bone), axis=0).max()
-            )
-            parents[bone] = ends[0] if is_foot else parents[bone]
-    return replace(figure, parents=tuple(parents))
+    skinned = [bone for bone in np.flatnonzero(areas).tolist() if bone not in roots[:1]]
+    loose = [
+        bone
+        for bone in skinned
+        if not figure.carries[bone, core]
+        and not any(
+            areas[above] or figure.carries[above, core] for above in figure.line(bone)[:-1] if above not in roots
+        )
+    ]
+    body = [bone for bone in skinned if not figure.carries[loose, bone].any()]
+    parents, heads = np.array(figure.parents), figure.heads.copy()
+
+    def nearest_to(bone: int) -> int:
+        apart = np.linalg.norm(figure.points[:, None] - figure.points[figure.owners == bone], axis=2).min(1)
+        return min(body, key=lambda each: np.percentile(apart[figure.owners == each], 10))
+
+    def gap_of(point: Array) -> float:
+        return float(np.linalg.norm(np.vstack([heads[body], tails[body]]) - point, axis=1).min())
+
+    for bone in sorted(loose, key=lambda bone: -shares[bone]):
+        ends, tips = (
+            [leaf for leaf in figure.leaves if figure.carries[each, leaf]] for each in (nearest_to(bone), bone)
+        )
+        tip = min(tips, key=lambda leaf: gap_of(tails[leaf]))
+        if tip != bone and gap_of(tails[tip]) < gap_of(heads[bone]) / 2:  # it runs to the body, as Rigify's tails do
+            line = figure.line(tip)[len(figure.line(bone)) - 1 :]
+            heads[line] = np.vstack([heads[line[1:]], tails[tip]])
+            parents[line] = [*line[1:], nearest_to(tip)]
+        elif (
+            len(ends) == 1
+            and shares[bone] < FOOT_SHARE
+            and figure.length(figure.line(ends[0])[-2:]) > np.ptp(figure.skin_of(bone), axis=0).max()
+        ):
+            parents[bone] = ends[0]
+        elif tip != bone and parents[bone] < 0:
+            parents[bone] = nearest_to(bone)
+        if tip != bone and parents[bone] not in ends:
+            body += [each for each in skinned if figure.carries[bone, each]]
+    return replace(figure, parents=tuple(parents.tolist()), heads=heads)

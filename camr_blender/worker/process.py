@@ -38,7 +38,7 @@ class Cancelled(BaseException):
 
 def pause_after(started: float, longest: float) -> float:
     """Seconds until the next look for a message. A stream's comes soon, and must not be kept waiting."""
-    return min(longest, 0.0001 + (time.monotonic() - started) / 100)
+    return min(longest, 0.0001 + (time.monotonic() - started) / 30)
 
 
 class Worker:

@@ -1,9 +1,10 @@
 """Finds the controls of a rig that Rigify generated, by how its bones are linked and where they lie."""
 
-import bpy
-import numpy as np
+from itertools import product
 
-from .influences import Moves, carriers_of
+import bpy
+
+from .influences import Moves, carriers_of, own_target
 
 _FK = 1.0  # of the IK_FK switch
 
@@ -19,7 +20,9 @@ def switches(armature: bpy.types.Object) -> list[tuple[str, str, float]]:
 
 
 def _is_control(bone: bpy.types.PoseBone) -> bool:
-    return bool(bone.custom_shape) and not bone.bone.use_deform
+    """Not one that also turns with another, as a tail's do: its keys would not say where it is."""
+    is_led = any(each.type == "COPY_ROTATION" and each.enabled for each in bone.constraints)
+    return bool(bone.custom_shape) and not bone.bone.use_deform and not is_led
 
 
 def rigify_controls(armature: bpy.types.Object, moves: Moves, trunk: list[str]) -> Moves:
@@ -31,19 +34,34 @@ def rigify_controls(armature: bpy.types.Object, moves: Moves, trunk: list[str]) 
     controls = {name: move for name, move in moves.items() if _is_control(bones[name])}
     carriers = {name: [bones[each] for each in carriers_of(armature, name)] for name in moves if name not in controls}
     tolerance = 1e-3 * (bones[trunk[0]].bone.head_local - bones[trunk[-1]].bone.head_local).length
-    for name, above in carriers.items():
-        own = [b for b in above if _is_control(b) and not all(b.lock_rotation) and _sits_on(b, bones[name], tolerance)]
+    tweaks: set[str] = set()
+    # Where two bones meet, a control is of the one that starts there.
+    for end, (name, above) in product(("head_local", "tail_local"), carriers.items()):
+        place = getattr(bones[name].bone, end)
+        own = [b for b in above if _is_control(b) and (b.bone.head_local - place).length <= tolerance]
+        own = [b for b in own if not all(b.lock_rotation) and b.name not in tweaks]
         # A limb's tweak, which the bone copies directly, is left for the rig to share out the twist.
         if len(own) > 1 and own[0] == above[0] and name not in trunk:
-            own = own[1:]
+            tweaks.add(own.pop(0).name)
         for control in own:
             controls.setdefault(control.name, moves[name])
     below_hips, below_head = (carriers.get(trunk[end], []) for end in (0, -1))
     if torsos := [bone for bone in below_hips if _is_control(bone) and bone in below_head and bone.parent]:
-        controls.setdefault(torsos[-1].name, moves[trunk[1]])
+        controls.setdefault(torsos[-1].name, moves[trunk[:2][-1]])
+    for name, above in carriers.items():  # a tweak at the end of a chain carries nothing, and is only pointed at
+        for tip in _stretched_to(armature, [bones[name], *above[:1]]):
+            is_left_behind = (
+                not any(tip in each for each in carriers.values()) and tip.parent and tip.parent.constraints
+            )
+            if (
+                is_left_behind
+                and _is_control(tip)
+                and (tip.bone.head_local - bones[name].bone.tail_local).length <= tolerance
+            ):
+                controls.setdefault(tip.name, moves[name])
     return controls
 
 
-def _sits_on(control: bpy.types.PoseBone, bone: bpy.types.PoseBone, tolerance: float) -> bool:
-    ends = np.array([bone.bone.head_local, bone.bone.tail_local])
-    return bool(np.linalg.norm(ends - control.bone.head_local, axis=1).min() <= tolerance)
+def _stretched_to(armature: bpy.types.Object, bones: list[bpy.types.PoseBone]) -> list[bpy.types.PoseBone]:
+    names = (own_target(armature, each) for bone in bones for each in bone.constraints if each.type == "STRETCH_TO")
+    return [armature.pose.bones[name] for name in names if name]
