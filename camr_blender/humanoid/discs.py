@@ -1,4 +1,7 @@
-"""A body's samples on one frame as oriented discs, and signed distances from its parts. The solver's are in torch."""
+"""A body's samples on one frame as oriented discs, and signed distances from its parts.
+
+Costumes need these without the solver, because the method `copy` works where that cannot be installed.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,7 +65,7 @@ class Discs:
         return nearest
 
     def distances(self, points: Array, wanted: Array, beyond: Array) -> Distances:
-        """Of the [parts, P] `wanted` pairs, by the rules of the solver's `disc_distance`."""
+        """Of the [parts, P] `wanted` pairs, by the rules of the solver's `kernels.searching`."""
         parts, probes = wanted.nonzero()
         nearest = self.nearest(points := points.take(probes, 0), parts)
         offsets = points - self.points.take(nearest, 0)

@@ -10,7 +10,7 @@ from .types import Array, Character
 MOST_LEGS = 6  # on one side
 _NUMBERED = [f"{order}.{side}" for order in range(1, MOST_LEGS + 1) for side in SIDES]
 _LIMBS = [f"{role}.{side}" for role in ("wing", "arm") for side in SIDES]
-CREATURE_PARTS = ("tail", *_LIMBS, *(f"{kind}{each}" for each in _NUMBERED for kind in ("leg", "foot")))
+CREATURE_PARTS = ("tail", *(f"{kind}{each}" for each in _NUMBERED for kind in ("leg", "foot")), *_LIMBS)
 # What a bone map calls the first bone of each of a creature's chains, and its last.
 CHAIN_ENDS = {"neck": "head"} | {
     name: "_end.".join(name.split(".")) + "_end" * ("." not in name) for name in CREATURE_PARTS

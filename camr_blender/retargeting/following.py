@@ -72,6 +72,10 @@ class Following:
                 raise RetargetError(f"The bones of '{armature.name}' were edited while it was live. Start again.")
         return found
 
+    @property
+    def is_compiling(self) -> bool:
+        return self.solved is None and self._worker.is_compiling
+
     def has_moved(self, graph: bpy.types.Depsgraph) -> bool:
         matrices = present_pose(self.armatures[0], self._scene.clips[0].binding.anatomy, graph)[0]
         return self.seen is None or self.seen.frame != _frame() or not np.array_equal(matrices, self.seen.matrices)

@@ -120,12 +120,12 @@ def _follow(live: Live, graph: bpy.types.Depsgraph) -> None:
         live.has_ended |= not live.recording.takes(scene.frame_current)
         if not live.has_ended:
             live.recording.add(following, graph)
-    if was != _status(live) or live.asked_to_record:
+    if was != _status(live) or live.asked_to_record or following.is_compiling:
         redraw()
 
 
-def _status(live: Live) -> tuple[bool, str]:
-    return live.following.is_open, live.following.failure
+def _status(live: Live) -> tuple[bool, bool, str]:
+    return live.following.is_open, bool(live.following.solved), live.following.failure
 
 
 def _has_ended(live: Live) -> bool:

@@ -7,6 +7,7 @@ from bpy.types import Context, Header, Panel, PropertyGroup, UILayout
 
 from ..common.settings import STRENGTHS
 from ..scene.data.layers import base_action
+from ..worker.process import COMPILING_TEXT
 from . import choices, showing
 from .installing import Installing
 from .live import countdown
@@ -127,6 +128,8 @@ def _live_status(layout: UILayout, context: Context, settings: PropertyGroup) ->
         paragraph(
             layout, context, f"{live.following.failure} Live now copies rotations. Switch it off and on.", "ERROR"
         )
+    elif live and live.following.is_compiling:
+        paragraph(layout, context, f"{COMPILING_TEXT}. Until then, Live copies rotations.", "TIME")
     elif live and live.asked_to_record:
         paragraph(layout, context, f"Recording starts in about {countdown(live)} s.", "REC")
     elif live and not live.following.is_open:

@@ -421,3 +421,32 @@ def test_import_and_repair_a_rough_file(window, tmp_path):
     window.photograph("stances")
     window.click(CONTACTS + 2 + 4 * HEADER + 29)
     assert not window.ask("camr.repair") and retarget(window)["repair"] is None
+
+
+def test_an_animal_is_retargeted_previewed_mapped_and_followed(window):
+    window.ask(
+        "bpy.data.batch_remove(list(objects)); "
+        "zoo, put = module('creature.menagerie'), module('scene.showing.animals'); "
+        "hound, boar = zoo.make_animal(zoo.HOUND, cell=3.5), zoo.make_animal(zoo.BOAR, cell=3.5); "
+        "camr.source, camr.target = put.add_animal(hound, 'Source'), put.add_animal(boar, 'Target'); "
+        "put.key_animal(camr.source, hound, zoo.walk_and_graze(hound)); camr.target.location.x = 1.2; "
+        "bpy.context.scene.frame_current = zoo.FRAMES - 5; bpy.ops.ed.undo_push()"
+    )
+    assert retarget(window)["body"] == "a creature with four legs" and window.ask("len(camr.contacts)")
+    window.photograph("animal")
+    window.key("ctrl+z")
+    window.click(CONTACTS)
+    window.click(PREVIEW)
+    window.wait("len(camr.contacts) and camr.contacts[0].group in objects['Target body'].vertex_groups")
+    window.click(FIRST_CONTACT)
+    window.photograph("animal_contact")
+    window.ask("bpy.ops.object.mode_set(mode='OBJECT')")
+    window.click(CONTACTS)
+    window.click(CONTACTS + 2 + 6 * HEADER)
+    window.click(CONTACTS + 2 + 6 * HEADER + 29)  # Find Bones
+    window.wait("any(row.name == 'leg2.r' for row in camr.bones)")
+    window.photograph("animal_bones")
+    window.click(LIVE, across=ON_LIVE)
+    window.wait(SOLVED)
+    assert window.ask("objects['Target'].pose.bones['neck 2'].tail.z") < 0.2
+    window.photograph("animal_live")

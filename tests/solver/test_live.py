@@ -12,6 +12,7 @@ from camr_blender.common.settings import Tuning
 from camr_blender.humanoid.pose import copy_rotations
 from camr_blender.humanoid.skeleton import FEET
 from camr_blender.solver.geometry.kinematics import ROOT, to_vector
+from camr_blender.solver.live import watching
 from camr_blender.solver.live.session import LiveSolve
 from camr_blender.solver.live.smoothing import ROWS, Smoothing
 from camr_blender.solver.metrics.measuring import measure
@@ -122,3 +123,15 @@ def test_smoothing_settles_alike_at_any_rate(fps):
         smoothing.follow(wanted, still, fps)
         peak = max(peak, smoothing.correction.max())
     assert peak < 1.05 and np.allclose(smoothing.correction, 1, atol=0.02)
+
+
+def test_thinking_ahead_changes_no_answer_and_leaves_the_next_step_no_source_to_search(monkeypatch):
+    motion = routine(CLAP)
+    live, shown = LiveSolve(solve_request(motion=motion.take([0]))), []
+    for pose in poses(motion):
+        with monkeypatch.context() as patch:
+            if shown:
+                patch.delattr(watching, "sight")
+            shown.append(live.push(pose).rotations)
+        live.think_ahead()
+    assert np.array_equal(np.concatenate(shown), streamed(motion).rotations)

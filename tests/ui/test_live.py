@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 
-from camr_blender.ui import choices, live
+from camr_blender.ui import choices, live, panels
 from camr_blender.ui.drag_preview import DragPreview
 from camr_blender.ui.session import session
 from camr_blender.worker import client
@@ -221,3 +221,16 @@ def test_the_body_follows_a_drag_and_hardly_moves_on_release(chosen):
     row.moved, row.place = True, preview.place
     bpy.ops.camr.update()
     assert np.abs(tracks(chosen.target, [20])[0] - dragged).max() < 0.03
+
+
+def test_live_says_when_it_waits_for_the_compiler(chosen, monkeypatch, tmp_path):
+    said = []
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(panels, "paragraph", lambda layout, context, text, icon: said.append(text))
+    client.stop_solvers()
+    bpy.ops.camr.live()
+    tick_until(lambda: session.live.following.is_compiling)
+    panels._live_status(None, bpy.context, chosen)
+    bpy.ops.camr.live()
+    client.stop_solvers()
+    assert "Compiling" in said[0]
