@@ -50,7 +50,7 @@ from .watching import Watcher
 
 # Costs of a step, times the squared lever: for the legs, for the rest, and added for a still arm.
 LEG_DAMPING, DAMPING, STILL_DAMPING = 1.0, 3.0, 70.0
-CARRIED_PACE = 0.5  # the share of a correction's last change that is expected again, at 30 frames a second
+CARRIED_PACE = 0.25  # the share of a correction's last change that is expected again, at 30 frames a second
 RELAXING_SECONDS, CALMING_SECONDS = 0.4, 0.08
 ROAMING_ROOT = 0.1  # among scenery, a factor on the cost of leaving the copied path
 FOLLOW = replace(s.SMOOTH, name="follow", moves=[*s.EVERY_ROW, *FINGER_ROWS], steps=1)
