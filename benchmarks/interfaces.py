@@ -18,12 +18,14 @@ import numpy as np
 import camr_blender
 from camr_blender import api
 from camr_blender.common.settings import Options
+from camr_blender.creature.menagerie import BOAR, HOUND, make_animal, walk_and_graze
 from camr_blender.exchange.exporting import export
-from camr_blender.exchange.importing import open_file
+from camr_blender.exchange.importing import empty_scene, open_file
 from camr_blender.humanoid.mannequin.body import BULKY, make_mannequin
 from camr_blender.humanoid.mannequin.wardrobe import braid, cape, skirt
 from camr_blender.retargeting.solver_call import SolverCall
 from camr_blender.scene.data.actions import curves_of, keys_of, set_linear_keys
+from camr_blender.scene.showing.animals import add_animal, key_animal
 from camr_blender.scene.showing.mannequins import add_garment
 from camr_blender.worker.requests import DraggedPose
 
@@ -89,6 +91,15 @@ def _dragging(source: bpy.types.Object, target: bpy.types.Object, frames: int) -
     yield "One pose of a drag", float(np.median(seconds))
 
 
+def of_an_animal(frames: int) -> Timings:
+    empty_scene(30)
+    hound, boar = (make_animal(breed, CELL) for breed in (HOUND, BOAR))
+    source, target, walk = add_animal(hound, "Source"), add_animal(boar, "Target"), walk_and_graze(hound)
+    key_animal(source, hound, walk.take(np.pad(np.arange(len(walk)), (0, frames), "reflect")[:frames]))
+    camr_blender.retarget(source, target, frame_range=(1, 20))
+    yield "`retarget()` of an animal", seconds_of(partial(camr_blender.retarget, source, target))
+
+
 def from_files(frames: int, folder: Path) -> Timings:
     for role, name in enumerate(("clip.glb", "hero.fbx")):
         both = stage(frames if role == 0 else 2, CELL)
@@ -119,7 +130,7 @@ def main(lengths: list[int]) -> None:
     print("| Way in | Frames | Seconds | Over the bake |\n|---|---|---|---|")
     for frames in lengths:
         with tempfile.TemporaryDirectory() as folder:
-            timings = [*in_blender(frames), *from_files(frames, Path(folder))]
+            timings = [*in_blender(frames), *of_an_animal(frames), *from_files(frames, Path(folder))]
         for name, seconds in timings:
             print(f"| {name} | {frames} | {seconds:.3f} | {seconds / timings[0][1]:.1f} |", flush=True)
     camr_blender.unregister()  # bpy crashes at exit while a class is registered

@@ -43,8 +43,8 @@ class FootLock:
             self._shift[:, :2] /= np.maximum(length(self._shift[:, :2]) / MOST_SHIFT, 1)[:, None]
         self._last, self.ankles = (theirs, ours), ours[:2] + self._shift
 
-    def give_way(self, ankles: Array) -> None:
+    def give_way(self, ankles: Array, share: float = YIELDING) -> None:
         """A foot that the other leg has pushed aside to these [2, 3] places stands there from now on."""
         pushed = (ankles - self.ankles) * (1, 1, 0)
-        pushed *= YIELDING * np.maximum(1 - PLAY / length(pushed), 0)[:, None]
+        pushed *= share * np.maximum(1 - PLAY / length(pushed), 0)[:, None]
         self._shift, self.ankles = self._shift + pushed, self.ankles + pushed

@@ -176,6 +176,11 @@ class LiveSolve:
         run.on_frames(
             target, *[replace(s.PLACE, root_weight=self._stage.root_weight)] * bool(target.problem.world), s.PLANT
         )
+        if placement.is_cramped(target):
+            run.on_frames(target, s.STEP_ASIDE, s.STEP_ASIDE)
+            ankles = forward_kinematics(self._body.surface.joints, target.clip).positions[0, PAIR["foot"]]
+            self._feet.give_way(ankles.numpy(), share=1.0)
+            target.plan = replace(target.plan, ankles=tensor(self._feet.ankles[None]))
         reach(run, target, s.UNTANGLE, s.APPROACH, s.SETTLE)
         run.on_frames(target, self._stage, self._stage)
 
