@@ -5,9 +5,8 @@ from typing import Any
 
 import bpy
 
-from camr_blender.api import retarget, start, start_following
+from camr_blender.api import retarget, start
 from camr_blender.common.settings import Options, Tuning
-from camr_blender.retargeting.following import Follower
 from camr_blender.retargeting.run import Result
 from camr_blender.scene.data.actions import curves_of
 
@@ -27,11 +26,6 @@ paper_no_penetration = _variant("paper", avoid_penetration=0)
 paper_no_feet = _variant("paper", plant_feet=0)
 paper_no_geodesic = _variant("paper", geodesic_weights=False)
 paper_in_joint_space = _variant("paper", use_eso=False)
-
-
-def follow_without_network(source: bpy.types.Object, target: bpy.types.Object) -> Follower:
-    """As `follow`, but a fresh start is made from copied rotations."""
-    return Follower(start_following(source, target, Options(tuning=Tuning(use_network=False))))
 
 
 def thinned(source: bpy.types.Object, target: bpy.types.Object) -> None:

@@ -11,6 +11,7 @@ import bpy
 import numpy as np
 
 from ..bone_map import BoneMap
+from ..common.progress import timed
 from ..errors import RetargetError
 from ..exchange.exporting import export
 from ..exchange.importing import actions_of, open_file, set_frame_rate
@@ -162,7 +163,9 @@ def deliver(
         face = run.face(index)
         if recipe.clean and format_of(path) == "vrma":  # of all its frames, and not only the cleaned ones
             face = read_source_clip(armature, result.action, given=recipe.target_bones).face
-        export(path, armature, {title: result.action}, contents, result.props, face)
+        with timed(seconds := result.report["seconds"], "export"):
+            export(path, armature, {title: result.action}, contents, result.props, face)
+        seconds["total"] = round(seconds["total"] + seconds["export"], 3)
     return results
 
 
