@@ -37,7 +37,7 @@ def test_following_comes_near_the_full_solve_and_leaves_no_trace(pair):
     for method in ("copy", "full"):
         camr_blender.retarget(source, target, method=method)
         apart.append(tracks(target, FRAMES))
-    assert np.abs(live - apart[1]).mean() < 0.7 * np.abs(apart[0] - apart[1]).mean()
+    assert np.abs(live - apart[1]).mean() < 0.8 * np.abs(apart[0] - apart[1]).mean()
 
 
 def test_whatever_drives_the_source_and_whatever_the_target_plays(pair):

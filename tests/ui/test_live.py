@@ -227,10 +227,10 @@ def test_live_says_when_it_waits_for_the_compiler(chosen, monkeypatch, tmp_path)
     said = []
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(panels, "paragraph", lambda layout, context, text, icon: said.append(text))
-    client.stop_solvers()
+    monkeypatch.setattr(client, "_workers", [])  # none that is warm
     bpy.ops.camr.live()
     tick_until(lambda: session.live.following.is_compiling)
     panels._live_status(None, bpy.context, chosen)
     bpy.ops.camr.live()
-    client.stop_solvers()
+    client._workers.pop().stop()
     assert "Compiling" in said[0]
