@@ -40,6 +40,15 @@ def _is_a_beast(body: Character, person: Anatomy | None) -> bool:
     return bool(has_tail and rise < PRONE if person else has_tail or rise < PRONE)
 
 
+def _misreads(beast: Anatomy, person: Anatomy) -> bool:
+    """Whether it takes a person's fingers for legs, or a limb for a tail, as a rest pose that is no stance may."""
+    assert beast.creature and (plan := beast.creature[1].plan)
+    legs = {bone for leg in plan.legs for bone in beast.bones[leg.joints].tolist()}
+    tail = beast.bones[chain.joints].tolist() if (chain := plan.chain("tail")) else []
+    limbs = {*person.bones[JOINT["shoulder.l"] :].tolist()}
+    return legs.isdisjoint(person.bones[both("shin")].tolist()) or not limbs.isdisjoint(tail)
+
+
 def any_anatomy(rig: Rig, skins: list[Skin], given: Mapping[str, str], survey: Survey, *, chosen: bool) -> Anatomy:
     """A bone map that names joints of only one kind settles it."""
     is_said = bool(_ONLY_CREATURES & set(given))
@@ -53,6 +62,8 @@ def any_anatomy(rig: Rig, skins: list[Skin], given: Mapping[str, str], survey: S
     if person and _stands_as_a_person(person):
         return person
     beast = creature_anatomy(rig, skins, {}, survey)
+    if person and beast and _misreads(beast, person):
+        return person
     if beast and beast.creature and (is_said or _is_a_beast(beast.creature[1], person)):
         return (creature_anatomy(rig, skins, given, survey) if given else None) or beast
     if person:
