@@ -8,13 +8,14 @@ import camr_blender
 from camr_blender import BoneMap, RetargetError
 from camr_blender.creature.legs import toes_of, with_toes_at
 from camr_blender.creature.menagerie import BOAR, HOUND, Breed
+from camr_blender.exchange.importing import open_file
 from camr_blender.humanoid.pose import posed
 from camr_blender.humanoid.types import Motion
-from camr_blender.scene.reading.characters import read_anatomy, read_target
+from camr_blender.scene.reading.characters import read_anatomy, read_source_clip, read_target
 from camr_blender.scene.showing.animals import bone_names
 from camr_blender.scene.showing.mannequins import add_mannequin
 from tests.animals import animal, anonymous, performing, random_breed, standing, turned, with_feet_on_a_root
-from tests.bodies import body
+from tests.bodies import SHARED, body
 from tests.creature.test_moving import assert_walks_alike
 
 TURNS = [(0, 0, 0), (0, 0, np.pi), (0, 0, 0.7), (np.pi / 2, 0, 0), (0, np.pi / 2, 0), (-1.2, 0, 0)]
@@ -113,3 +114,9 @@ def test_a_bare_capture_whose_rest_pose_is_no_stance_is_read_from_its_motion(sce
     report = camr_blender.retarget(source, target).report
     assert report["body"] == expected["body"] and "stick figure" in " ".join(report["notes"])
     assert_walks_alike(skinned, target, BOAR, frames, slide=6.0)
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the shared captures")
+@pytest.mark.parametrize("name", ["rokoko_dance.bvh", "cmu_85_04.fbx"])
+def test_a_person_whose_rest_pose_is_no_stance_is_no_creature(scene, name):
+    assert read_source_clip(open_file(SHARED / "field" / name, for_motion=True)).binding.character.plan is None
